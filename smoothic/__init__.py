@@ -1,0 +1,58 @@
+"""Robust distributional regression with automatic variable selection."""
+
+from typing import TYPE_CHECKING, Any
+
+from smoothic._api import smoothic
+from smoothic._bootstrap import BootstrapResult
+from smoothic._compare import compare
+from smoothic._datasets import load_boston, load_diabetes
+from smoothic._errors import (
+    ConvergenceWarning,
+    GuardWarning,
+    InputError,
+    SmoothicError,
+    SmoothicWarning,
+)
+from smoothic._families.base import Family
+from smoothic._families.normal import Normal
+from smoothic._families.sgnd import SGND, Laplace
+from smoothic._fitting.control import Control
+from smoothic._report.document import Summary
+from smoothic._results import SmoothicResult
+from smoothic._storage.model import load
+from smoothic._version import __version__
+
+if TYPE_CHECKING:
+    from smoothic._families.distribution import sgnd
+
+__all__ = [
+    "SGND",
+    "BootstrapResult",
+    "Control",
+    "ConvergenceWarning",
+    "Family",
+    "GuardWarning",
+    "InputError",
+    "Laplace",
+    "Normal",
+    "SmoothicError",
+    "SmoothicResult",
+    "SmoothicWarning",
+    "Summary",
+    "__version__",
+    "compare",
+    "load",
+    "load_boston",
+    "load_diabetes",
+    "sgnd",
+    "smoothic",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # scipy.stats is slow to import, and fitting does not need it.
+    if name == "sgnd":
+        from smoothic._families.distribution import sgnd
+
+        return sgnd
+    raise AttributeError(f"module 'smoothic' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Error distributions: per-row log-likelihoods and their derivatives."""

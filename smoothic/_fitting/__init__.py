@@ -1,0 +1,1 @@
+"""The solver and the searches. Arrays only: no frames, names or families."""

@@ -1,0 +1,1 @@
+"""Estimates in the user's units, delta BIC and the bootstrap."""

@@ -1,0 +1,38 @@
+"""How much the BIC rises when a term is dropped and the model refitted."""
+
+import math
+
+import pandas as pd
+
+from smoothic._fitting.fitter import Fit, Fitter
+from smoothic._fitting.terms import Model
+from smoothic._problem import Problem
+from smoothic._types import COMPONENTS
+
+
+def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
+    """NaN marks a component that lacks the term, or a refit that found no maximum."""
+    terms, price = fitter.terms, math.log(fitter.sample.size)
+
+    def rise(dropped: list[int]) -> float:
+        gone: Model = frozenset().union(*(terms.with_dependents[t] for t in dropped))
+        gone &= fit.model
+        start = fit.without(terms.columns_of(gone))[1]
+        refit = fitter.fit(fit.model - gone, start, fit.loglik)
+        if not (refit.is_maximum and fit.is_maximum):
+            return math.nan
+        return 2 * (fit.loglik - refit.loglik) - price * terms.width(gone)
+
+    places: dict[str, dict[str, int]] = {}
+    for term in sorted(fit.model):
+        component, label = problem.labels[term]
+        places.setdefault(label, {})[component] = term
+    rows = [
+        [
+            *(rise([found[c]]) if c in found else math.nan for c in COMPONENTS),
+            rise(list(found.values())),
+        ]
+        for found in places.values()
+    ]
+    index = pd.Index(list(places), name="term")
+    return pd.DataFrame(rows, index=index, columns=[*COMPONENTS, "both"], dtype=float)

@@ -1,0 +1,88 @@
+"""What a selection found, as plain numbers in the user's units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._families.base import Family
+from smoothic._fitting.exact import Ranking
+from smoothic._fitting.fitter import Fit, Fitter
+from smoothic._fitting.newton import Status
+from smoothic._fitting.select import Selection
+from smoothic._problem import Labels, Problem
+from smoothic._types import Array
+
+
+class RankedModel(NamedTuple):
+    terms: Labels
+    criterion: float
+    kappa: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    family: Family  # as fitted: the guard may have fixed its kappa
+    held: bool
+    selected: Labels
+    coefficients: Array
+    covariance: Array  # NaN for dropped terms
+    is_estimated: Array
+    loglik: float
+    converged: bool
+    fitted: Array  # the location and the log squared scale of each row
+    path: Array | None  # per standard deviation; the last row is the final fit
+    ranked: tuple[RankedModel, ...]
+    proved: bool
+    gap: float
+
+
+def estimate(problem: Problem, selection: Selection) -> Estimates:
+    outcome, ranking = selection.outcome, selection.ranking
+    fitter, fit = outcome.fitter, outcome.fit
+    is_estimated = np.zeros(fitter.size, bool)
+    is_estimated[fit.columns] = True
+    path = None
+    if outcome.path is not None:
+        spread = np.concatenate([basis.spread for basis in problem.bases])
+        steps = np.vstack([outcome.path, fit.theta])
+        path = problem.to_user(steps)[:, : len(spread)] * spread
+    return Estimates(
+        family=fitter.family,
+        held=selection.held,
+        selected=problem.named(fit.model),
+        coefficients=np.where(is_estimated, problem.to_user(fit.theta), 0.0),
+        covariance=_covariance(problem, fit),
+        is_estimated=is_estimated,
+        loglik=float(problem.loglik(fit.loglik)),
+        converged=fit.status is Status.CONVERGED and fit.covariance is not None,
+        fitted=problem.fitted(fit.theta),
+        path=path,
+        ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
+        proved=bool(ranking and ranking.trusted and ranking.gap == 0),
+        gap=float(ranking.gap) if ranking else float("nan"),
+    )
+
+
+def describe_ranking(
+    problem: Problem, fitter: Fitter, ranking: Ranking
+) -> tuple[RankedModel, ...]:
+    return tuple(
+        RankedModel(
+            problem.named(fit.model),
+            float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
+            float(fitter.family._kappa(fitter.shapes(fit))),
+        )
+        for fit in ranking.fits
+    )
+
+
+def _covariance(problem: Problem, fit: Fit) -> Array:
+    """The paper's sandwich, which without a penalty is the inverse information."""
+    size, active = len(fit.theta), np.ix_(fit.columns, fit.columns)
+    covariance = np.full((size, size), np.nan)
+    if fit.covariance is not None and fit.status is not Status.FAILED:
+        matrix = problem.linear_map(size)[0][active]
+        product = matrix @ fit.covariance @ matrix.T
+        covariance[active] = (product + product.T) / 2
+    return covariance

@@ -1,0 +1,75 @@
+"""Refitting on one resample of the rows."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._families.sgnd import KAPPA_FLOOR
+from smoothic._fitting.fitter import Fit, Fitter
+from smoothic._fitting.newton import Status
+from smoothic._fitting.sample import Sample
+from smoothic._fitting.select import select
+from smoothic._fitting.terms import Model
+from smoothic._fitting.threads import numerics
+from smoothic._types import Array
+
+
+class Draw(NamedTuple):
+    theta: Array
+    model: Model
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """Called with a seed, it returns a Draw, or in words why there is none."""
+
+    fitter: Fitter
+    model: Model
+    start: Array
+    search: str | None  # None keeps the selected terms
+
+    def __call__(self, seed: np.random.SeedSequence) -> Draw | str:
+        with numerics():
+            sample = _resample(self.fitter.sample, np.random.default_rng(seed))
+            if np.ptp(sample.y) == 0:
+                return "the response was constant"
+            fitter = replace(self.fitter, sample=sample)
+            if self.search is None:
+                fit = fitter.finish(fitter.refit(self.model, self.start))
+                theta = fit.theta
+            else:
+                selection = select(fitter, self.search, ranked=1)
+                fit, family = selection.outcome.fit, selection.outcome.fitter.family
+                held = (
+                    [math.log(family._kappa([]) - KAPPA_FLOOR)]
+                    if selection.held
+                    else []
+                )
+                theta = np.append(fit.theta, held)
+            if not _is_identified(sample, fit):
+                return (
+                    "a column was constant or collinear, as when a rare level is missed"
+                )
+        if fit.status is Status.AT_BOUND:
+            return "the shape ran to the end of its range"
+        if fit.status is not Status.CONVERGED:
+            return "the fit did not converge"
+        return Draw(theta, fit.model)
+
+
+def _resample(sample: Sample, rng: np.random.Generator) -> Sample:
+    """Each drawn row once, with its number of draws as a frequency weight."""
+    weights = np.ones(len(sample.y)) if sample.counts is None else sample.counts
+    counts = rng.multinomial(round(sample.size), weights / weights.sum())
+    rows = np.flatnonzero(counts)
+    return sample.take(rows, counts[rows].astype(float))
+
+
+def _is_identified(sample: Sample, fit: Fit) -> bool:
+    for matrix, picks in zip(sample.matrices, sample.split(fit.columns), strict=True):
+        used = matrix[picks]
+        if len(used) and np.linalg.eigvalsh(used @ used.T)[0] < 1e-12 * len(sample.y):
+            return False
+    return True

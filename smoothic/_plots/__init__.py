@@ -1,0 +1,1 @@
+"""Plots, drawn from plain tables. Importing these modules imports matplotlib."""

@@ -1,0 +1,98 @@
+"""Reports as plain text, at most 88 columns wide."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+
+from tabulate import tabulate
+
+from smoothic._report.blocks import Block, Bullets, Facts, Table
+
+WIDTH = 88
+_LEAST_LABEL_WIDTH = 10
+
+
+def as_text(title: str, blocks: Sequence[Block]) -> str:
+    pieces = [f"{title}\n{'=' * len(title)}"]
+    for block in blocks:
+        if isinstance(block, Facts):
+            indent = max(len(name) for name, _ in block.pairs) + 3
+            lines = (
+                _fill(text, f"{name}:".ljust(indent)) for name, text in block.pairs
+            )
+            pieces.append("\n".join(lines))
+        elif isinstance(block, Table):
+            pieces.append(_table(block))
+        elif isinstance(block, Bullets):
+            items = (_fill(item, "- ") for item in block.items)
+            pieces.append("\n".join([f"{block.title}:", *items]))
+        else:
+            pieces.append(_fill(block.text))
+    return "\n\n".join(pieces)
+
+
+def _fill(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+    )
+
+
+def _table(table: Table) -> str:
+    labels, *cells = zip(*table.rows, strict=True)
+    headers = [textwrap.fill(name, 24) for name in table.header]
+    columns = [_on_decimal_point(column) for column in cells]
+    widths = [
+        2 + max(map(len, [*name.splitlines(), *column]))
+        for name, column in zip(headers[1:], columns, strict=True)
+    ]
+    # Columns that do not fit go into a further table below.
+    groups: list[list[int]] = [[]]
+    for at, width in enumerate(widths):
+        if sum(widths[i] for i in groups[-1]) + width > WIDTH - _LEAST_LABEL_WIDTH:
+            groups.append([])
+        groups[-1].append(at)
+
+    pieces = []
+    for group in groups:
+        room = WIDTH - sum(widths[at] for at in group)
+        rows, long_labels = [], {}
+        for row, label in enumerate(" ".join(text.splitlines()) for text in labels):
+            if len(label) > room:
+                long_labels[row], label = label, ""
+            rows.append([label, *(columns[at][row] for at in group)])
+        lines = _tabulate(rows, [headers[0], *(headers[at + 1] for at in group)])
+        # A label too long for its column gets the line above its numbers.
+        for row, label in long_labels.items():
+            lines[row - len(rows)] = (
+                f"{_fill(label)}\n{lines[row - len(rows)]}".rstrip()
+            )
+        pieces.append("\n".join(lines))
+    return "\n".join([_fill(table.title), "\n\n".join(pieces)]).strip("\n")
+
+
+def _tabulate(rows: list[list[str]], header: list[str]) -> list[str]:
+    # The header goes in as rows, because tabulate would pad a real one by two more.
+    stacked = [name.split("\n") for name in header]
+    depth = max(map(len, stacked))
+    top = zip(*([""] * (depth - len(name)) + name for name in stacked), strict=True)
+    lines = tabulate(
+        [*top, *rows],
+        tablefmt="simple",
+        colalign=["left", *["right"] * (len(header) - 1)],
+        disable_numparse=True,
+        preserve_whitespace=True,
+    ).split("\n")
+    rule, *body, _ = (line.rstrip() for line in lines)
+    return [*body[:depth], rule, *body[depth:]]
+
+
+def _on_decimal_point(cells: Sequence[str]) -> list[str]:
+    tails = [len(re.sub(r"^[^.]*", "", cell)) for cell in cells]
+    return [
+        cell + " " * (max(tails) - tail)
+        for cell, tail in zip(cells, tails, strict=True)
+    ]

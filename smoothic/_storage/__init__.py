@@ -1,0 +1,1 @@
+"""Saved models: one versioned file, with no pickle in it."""

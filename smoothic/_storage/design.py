@@ -1,0 +1,118 @@
+"""A design as a tree of plain values, and back. The keys are the file format."""
+
+import importlib
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+from smoothic._design.design import Design, Scope
+from smoothic._design.lexer import Expression
+from smoothic._design.parts import Part, Term
+from smoothic._design.variables import Rows, Variable
+from smoothic._storage.archive import UnsavableError, encode
+
+Tree = dict[str, Any]
+
+
+def design_tree(design: Design) -> Tree:
+    return {
+        "formula": design.formula,
+        "response": _variable_tree(design.response),
+        "parts": [_part_tree(part) for part in design.parts],
+        "scope": {name: _borrowed_tree(value) for name, value in design.scope.items()},
+        "columns": dict(design.rows.columns),
+        "index": design.rows.index,
+        "y": design.y,
+        "counts": design.counts,
+        "incomplete": design.incomplete,
+    }
+
+
+def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
+    scope = Scope()
+    for name, (kind, content) in tree["scope"].items():
+        if kind == "value":
+            scope[name] = content
+        elif kind == "import":
+            module = importlib.import_module(content[0])
+            scope[name] = getattr(module, content[1]) if content[1] else module
+        elif name in caller:
+            scope[name] = caller[name]
+    return Design(
+        tree["formula"],
+        _variable(tree["response"]),
+        tuple(_part(part) for part in tree["parts"]),
+        scope,
+        Rows(tree["columns"], tree["index"]),
+        tree["y"],
+        tree["counts"],
+        tree["incomplete"],
+    )
+
+
+def _borrowed_tree(value: Any) -> tuple[str, Any]:
+    """Constants are stored and libraries named; the user's own code cannot be."""
+    if isinstance(value, ModuleType):
+        return "import", (value.__name__, None)
+    name = getattr(value, "__name__", "")
+    for library in ("math", "numpy", "scipy.special"):
+        if name and getattr(importlib.import_module(library), name, None) is value:
+            return "import", (library, name)
+    try:
+        encode(value, [])
+    except UnsavableError:
+        return "caller", None
+    return "value", value
+
+
+def _part_tree(part: Part) -> Tree:
+    terms = [
+        {
+            "variables": [_variable_tree(variable) for variable in term.variables],
+            "full": term.full,
+            "picks": term.picks,
+            "requires": sorted(term.requires),
+        }
+        for term in part.terms
+    ]
+    offsets = [_variable_tree(variable) for variable in part.offsets]
+    return {"intercept": part.intercept, "terms": terms, "offsets": offsets}
+
+
+def _part(tree: Tree) -> Part:
+    terms = (
+        Term(
+            tuple(map(_variable, term["variables"])),
+            term["full"],
+            term["picks"],
+            frozenset(term["requires"]),
+        )
+        for term in tree["terms"]
+    )
+    return Part(tree["intercept"], tuple(terms), tuple(map(_variable, tree["offsets"])))
+
+
+def _variable_tree(variable: Variable) -> Tree:
+    expression = variable.expression
+    return {
+        "label": expression.label,
+        "columns": expression.columns,
+        "code": expression.code,
+        "borrowed": expression.borrowed,
+        "states": variable.states,
+        "suffixes": variable.suffixes,
+        "levels": variable.levels,
+        "contrasts": variable.contrasts,
+        "is_rowwise": variable.is_rowwise,
+    }
+
+
+def _variable(tree: Tree) -> Variable:
+    return Variable(
+        Expression(tree["label"], tree["columns"], tree["code"], tree["borrowed"]),
+        tree["states"],
+        tree["suffixes"],
+        tree["levels"],
+        tree["contrasts"],
+        tree["is_rowwise"],
+    )
