@@ -101,6 +101,7 @@ def smoothic(
             if isinstance(weights, str)
             else "...",
             control or Control(),
+            progress,
         )
         selection = select(settings.fitter(problem, resolved, bar), search)
         _check_kept_scale(settings, selection)

@@ -72,7 +72,7 @@ def compare(
             ["  Seconds", *(rounded(seconds.get(n, math.nan), 2) for n in fits)]
         )
     title = "Estimates of the selected terms; blank where not selected"
-    blocks: list[Block] = [Table(title, ["Term", *map(str, fits)], rows)]
+    blocks: list[Block] = [Table(title, ["Term", *map(str, fits)], rows, True)]
     doubts = [
         f"{name}: {note}"
         for name, fit in fits.items()

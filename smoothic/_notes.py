@@ -27,8 +27,8 @@ NARROW_INTERVALS = (
     "Report those of bootstrap() instead."
 )
 SMOOTHED_CURVATURE = (
-    "The density has a sharp peak, so the standard errors come from a smoothed "
-    "curvature and are approximate."
+    "The density has a sharp peak, so the standard errors of the location are a "
+    "kernel approximation."
 )
 _NO_GUARD = "control=Control(guard=False)"
 _REASONS = {
@@ -36,6 +36,8 @@ _REASONS = {
     "almost exactly, where the likelihood can grow without limit",
     Objection.LONE_ROW: "a single row, such as the only one of its level, would get a "
     "scale of its own, and that has no finite estimate",
+    Objection.WILD_TAILS: "with tails this heavy, scale terms would chase the few "
+    "largest outliers",
     Objection.SCALE_BUDGET: f"each scale column needs {guard.ROWS_PER_SCALE_COLUMN} rows",
     Objection.WEAK_EVIDENCE: f"with under {guard.SMALL_SAMPLE} rows a scale term needs "
     "strong evidence, as weak ones predict badly",
@@ -56,9 +58,10 @@ def notes_on(
         *_convergence(selection, estimates),
         *_held_kappa(selection),
         *_limits(problem, selection),
-        *_data(problem, selection, estimates),
+        *_data(problem),
+        *_outlier(problem, selection, estimates),
         *_exact_search(selection),
-        *_standard_errors(selection),
+        *_heavy_tails(selection),
     ]
 
 
@@ -145,17 +148,17 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
             f"overrule this, offer fewer terms or pass {_NO_GUARD}.",
             GuardWarning,
         )
-    elif SCALE in outcome.grown:
+    elif SCALE in outcome.grown and not outcome.fit.model.isdisjoint(
+        outcome.fitter.terms.by_component[SCALE]
+    ):
         yield Note(
             "The rows cannot support all the scale terms at once, so the scale was grown "
             "from a constant, and only the location has paths."
         )
 
 
-def _data(
-    problem: Problem, selection: Selection, estimates: Estimates
-) -> Iterator[Note]:
-    design, fitter = problem.design, selection.outcome.fitter
+def _data(problem: Problem) -> Iterator[Note]:
+    design = problem.design
     if share := problem.sample.tied_share:
         yield Note(
             f"The response has many ties: {share:.0%} of the rows share one value. A "
@@ -171,19 +174,34 @@ def _data(
             SmoothicWarning,
         )
 
+
+def _outlier(
+    problem: Problem, selection: Selection, estimates: Estimates
+) -> Iterator[Note]:
+    design, fitter = problem.design, selection.outcome.fitter
+    shapes = fitter.shapes(selection.outcome.fit)
+    kappa = fitter.family._kappa(shapes)
     location, log_variance = estimates.fitted
     u = (design.y - location) * np.exp(-log_variance / 2)
     worst = int(np.abs(u).argmax())
-    shapes = fitter.shapes(selection.outcome.fit)
-    peak, tail = fitter.family.loglik(
-        np.array([0.0, u[worst]]), [np.zeros(2)] * 2 + shapes
-    )
+    eta = [np.zeros(2), np.zeros(2), *shapes]
+    peak, tail = fitter.family.loglik(np.array([0.0, u[worst]]), eta)
     # Under the fitted law this drop is about gamma distributed, with shape 1 / kappa.
-    if peak - tail > math.log(design.size) + 12 + 3 / fitter.family._kappa(shapes):
+    is_gross = peak - tail > math.log(design.size) + 12 + 3 / kappa
+    if not is_gross and kappa >= 1 and not problem.sample.tied_share:
+        # Light tails inflate the scale until the outliers look ordinary.
+        distance = np.abs(design.y - np.median(design.y[:: 1 + len(u) // 5000]))
+        worst = int(distance.argmax())
+        is_gross = (distance > 1e-4 * distance[worst]).mean() < 0.2
+    if is_gross:
+        cure = (
+            "Check the data"
+            if kappa < 1
+            else "Check the data, or let kappa fall below 1"
+        )
         yield Note(
-            f"The response in {row_name(design.rows.index, worst)} is far outside its "
-            "fitted distribution, and such outliers can distort the fit. Check the data, "
-            "or allow heavier tails with family='sgnd'.",
+            f"The response in {row_name(design.rows.index, worst)} is a gross outlier, and "
+            f"may distort the fit. {cure}.",
             SmoothicWarning,
         )
 
@@ -218,9 +236,18 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
         yield Note(f"{stopped}, so top_models() may miss runners-up. {more_time}")
 
 
-def _standard_errors(selection: Selection) -> Iterator[Note]:
+def _heavy_tails(selection: Selection) -> Iterator[Note]:
     fitter, fit = selection.outcome.fitter, selection.outcome.fit
+    kappa = fitter.family._kappa(fitter.shapes(fit))
+    # Fitting one row exactly gains 2 / kappa in deviance, against a BIC cost of log n.
+    if kappa < 1 and 2 / kappa > 0.6 * math.log(fitter.sample.size):
+        yield Note(
+            f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can earn "
+            "its place by fitting one row exactly. Terms with a small delta BIC may be "
+            "noise: check them with bootstrap(reselect=True).",
+            SmoothicWarning,
+        )
     if fit.surface is not fitter.family:
         yield Note(SMOOTHED_CURVATURE)
-    if fitter.family._kappa(fitter.shapes(fit)) < 1.25:
+    if kappa < 1.25:
         yield Note(NARROW_INTERVALS)

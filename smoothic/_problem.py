@@ -88,12 +88,7 @@ class Problem:
 
     def fitted(self, theta: Array) -> Array:
         """The location and the log squared scale of the training rows."""
-        sample = self.sample
-        location, scale = (
-            theta[sample.edges[at] : sample.edges[at + 1]] @ sample.matrices[at]
-            + (0.0 if offset is None else offset)
-            for at, offset in enumerate(sample.offsets)
-        )
+        location, scale = self.sample.predictors(theta)
         return np.array(
             [location * self.unit + self.centre, scale + 2 * math.log(self.unit)]
         )

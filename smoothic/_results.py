@@ -178,13 +178,16 @@ class SmoothicResult:
         if not ranked:
             raise SmoothicError("top_models() needs a fit made with search='exact'.")
         if check_count("n", n, 1) > RANKED_MODELS:
-            with Progress("auto") as bar, numerics():
+            with Progress(self._settings.progress) as bar, numerics():
                 fitter = self._settings.fitter(
                     self._problem, self._estimates.family, bar
                 )
                 best = fitter.refit(self._problem.model(self.selected), self._start)
                 ranking = rank_models(
-                    fitter, offered_terms(fitter), fitter.finish(best), n
+                    fitter,
+                    offered_terms(fitter, self._estimates.held),
+                    fitter.finish(best),
+                    n,
                 )
             if not ranking.finished:
                 warn(
@@ -361,7 +364,7 @@ class SmoothicResult:
     @cached_property
     def _deltas(self) -> pd.DataFrame:
         assert self._solution is not None  # a loaded fit comes with its table
-        with Progress("auto") as bar, numerics():
+        with Progress(self._settings.progress) as bar, numerics():
             bar.describe("delta BIC")
             fitter = self._settings.fitter(self._problem, self._estimates.family, bar)
             return delta_bic_table(self._problem, fitter, self._solution)

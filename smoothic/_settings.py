@@ -22,6 +22,7 @@ class Settings:
     hierarchy: bool
     weights: str | None  # as the call would spell them
     control: Control
+    progress: bool | str = "auto"
 
     def cost(self, observations: float) -> float:
         if isinstance(self.criterion, str):

@@ -47,7 +47,13 @@ def standardize(
             part = _without(part, aliased.found)
 
 
-def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
+def columnwise_basis(part: Part, values: Values, rows: int) -> Basis:
+    """Each column centred and scaled on its own, as a lasso wants them."""
+    return _scaled(part, part.matrix(values, rows), np.full(rows, 1 / rows))[0]
+
+
+def _scaled(part: Part, matrix: Array, shares: Array) -> tuple[Basis, Array]:
+    """Scale in place. Also returns each raw column's size, in its new unit."""
     width = len(matrix)
     to_user, spread, size = np.eye(width), np.zeros(width), np.ones(width)
     constant: dict[int, list[int]] = {}
@@ -77,6 +83,12 @@ def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
         size[at] /= unit
     if constant:
         raise _AliasedError(constant)
+    return Basis(matrix, to_user, spread), size
+
+
+def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
+    basis, size = _scaled(part, matrix, shares)
+    to_user = basis.to_user
 
     def combine(rows: Array, sources: Array, mixture: Array) -> None:
         matrix[rows] = mixture @ matrix[sources]
@@ -99,8 +111,8 @@ def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
                 raise _AliasedError({int(at): [] for at in own[lost]})
             factor = _cholesky(gram / np.outer(norms, norms), own)
             combine(own, own, solve_triangular(factor, np.diag(1 / norms), lower=True))
-    _cholesky(_gram(matrix, shares), np.arange(width))
-    return Basis(matrix, to_user, spread)
+    _cholesky(_gram(matrix, shares), np.arange(len(matrix)))
+    return basis
 
 
 def _gram(matrix: Array, shares: Array) -> Array:

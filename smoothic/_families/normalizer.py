@@ -51,6 +51,19 @@ def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
     )
 
 
+def blurred_log_constant(
+    kappa: float, tau: float, blur: float
+) -> tuple[float, float, float]:
+    """The same with u^2 + blur^2 for u^2. It only steers, so differences will do."""
+    step = 1e-4 * kappa
+    kappas = kappa + step * np.array([[-1.0], [0.0], [1.0]])
+    least = (blur * blur / (math.hypot(blur, tau) + tau)) ** kappas
+    a = (least + np.exp(_LOG_T)) ** (1 / kappas)
+    u = np.sqrt(np.maximum(a * (a + 2 * tau) - blur * blur, 0))
+    below, at, above = least[:, 0] - np.log(2 * u @ _WEIGHTS)
+    return at, (above - below) / (2 * step), (above - 2 * at + below) / step**2
+
+
 def absolute_moment(order: float, kappa: float, tau: float) -> float:
     """E |U|^order for the standard SGND."""
     u = from_smooth_abs(np.exp(_LOG_T / kappa), tau)

@@ -10,11 +10,12 @@ import numpy as np
 
 from smoothic._errors import check_number
 from smoothic._families.base import Derivatives, Family, Predictors
-from smoothic._families.normalizer import log_constant, smooth_abs
+from smoothic._families.normalizer import blurred_log_constant, log_constant, smooth_abs
 from smoothic._types import Array
 
 KAPPA_FLOOR = 0.2
 DEFAULT_TAU = 0.15
+_TINY = 1e-150  # added to u^2, to keep the derivatives finite at a zero residual
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,7 @@ class SGND(Family):
 
     kappa: float | None = None
     tau: float = DEFAULT_TAU
-    # Added to u^2. The default only keeps a zero residual finite.
-    _blur_squared: float = field(default=1e-150, init=False, repr=False)
+    _blur: float = field(default=0.0, init=False, repr=False)
 
     name = "sgnd"
     _shape_bounds = (math.log(0.01), math.log(50 - KAPPA_FLOOR))
@@ -76,7 +76,7 @@ class SGND(Family):
         inverse_s = np.exp(minus_log_s)
         u = (y - eta[0]) * inverse_s
         square = u * u
-        blurred_square = square + self._blur_squared
+        blurred_square = square + (self._blur**2 or _TINY)
         root = np.sqrt(blurred_square + tau * tau)
         a = blurred_square / (root + tau)
         log_a = np.log(a)
@@ -110,6 +110,8 @@ class SGND(Family):
         )
 
     def _log_constant(self, kappa: Any) -> Any:
+        if self._blur:
+            return blurred_log_constant(kappa, self.tau, self._blur)
         if isinstance(kappa, float):
             return log_constant(kappa, self.tau)
         return np.vectorize(log_constant)(kappa, self.tau)
@@ -130,7 +132,7 @@ class SGND(Family):
         kappa = self._kappa(shapes)
         blurred = copy.copy(self)
         typical_u = kappa ** (-1 / kappa)
-        object.__setattr__(blurred, "_blur_squared", (width * typical_u) ** 2)
+        object.__setattr__(blurred, "_blur", width * typical_u)
         return blurred
 
     def _held_at(self, kappa: float) -> Family | None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,20 +55,20 @@ class Climber:
             if ascent.status is not Status.STOPPED or not self._is_cusped(ascent.theta):
                 return self._smooth_summit(ascent)
             theta = ascent.theta
-        return self._climb_cusped(theta)
+        return self._climb_cusped(theta, target)
 
-    def _climb_cusped(self, theta: Array) -> Summit:
+    def _climb_cusped(self, theta: Array, target: float) -> Summit:
         """Round the peak off, then sharpen it by stages.
 
-        Every zero residual is a kink, and below kappa 1 a local maximum. The first
-        width is the usual bandwidth of median regression's standard errors.
+        Every zero residual is a kink, and below kappa 1 a local maximum.
         """
-        width = self.sample.size ** (-1 / 3)
-        wide = self.family._blurred(self._shapes(theta), 4 * width)
-        theta = self._ascend(wide, theta, tolerance=1e-2).theta
+        width = self.sample.bandwidth
+        wide = self.family._blurred(self._shapes(theta), 3 * width)
+        theta = self._ascend(wide, theta, tolerance=1e-1).theta
         surface = self.family._blurred(self._shapes(theta), width)
         ascent = broad = self._ascend(surface, theta, tolerance=1e-6)
-        status = broad.status
+        status, exact = broad.status, self.likelihood(self.family)
+        loglik = exact.value(broad.theta)
         for factor in _SHARPENING:
             if status not in (Status.CONVERGED, Status.AT_BOUND):
                 break
@@ -79,9 +80,13 @@ class Climber:
                 ascent.expansion
             )
             status = status if is_kink else ascent.status
-        if not self._is_cusped(ascent.theta):
+            before, loglik = loglik, exact.value(ascent.theta)
+            # The gains shrink from stage to stage, so the last one bounds the rest.
+            if loglik + 4 * abs(loglik - before) + 1 < target:
+                status = Status.STOPPED
+        if status is not Status.STOPPED and not self._is_cusped(ascent.theta):
             return self._smooth_summit(self._ascend(self.family, ascent.theta))
-        loglik = self.likelihood(self.family).value(ascent.theta)
+        loglik = loglik if math.isfinite(loglik) else -math.inf
         information = broad.expansion.information
         return Summit(ascent.theta, loglik, status, surface, broad.theta, information)
 
@@ -111,12 +116,13 @@ class Climber:
                 or (mind_cusp and self._is_cusped(theta))
             )
 
-        settings = {
-            "tolerance": tolerance or self.tolerance,
-            "max_iterations": self.max_iterations,
-            "curved_from": int(np.searchsorted(self.columns, self.sample.edges[SCALE])),
-        }
-        ascent = maximize(likelihood, theta, stop=stop, here=here, **settings)  # type: ignore[arg-type]
+        solve = partial(
+            maximize,
+            tolerance=tolerance or self.tolerance,
+            max_iterations=self.max_iterations,
+            curved_from=self._first_scale,
+        )
+        ascent = solve(likelihood, theta, stop=stop, here=here)
         if _collapsed(ascent.expansion):
             return ascent._replace(status=Status.FAILED)
         if not is_outside(ascent.theta):
@@ -132,11 +138,10 @@ class Climber:
                 information=whole.information[:free, :free],
             )
 
-        rest, _, status = maximize(
+        rest, _, status = solve(
             with_shapes_pinned,
             ascent.theta[:free],
             stop=lambda _, here, __: _collapsed(here),
-            **settings,  # type: ignore[arg-type]
         )
         theta = np.concatenate([rest, pinned])
         renamed = {Status.CONVERGED: Status.AT_BOUND, Status.STOPPED: Status.FAILED}
@@ -146,6 +151,10 @@ class Climber:
         theta, here, status = ascent
         loglik = here.value if math.isfinite(here.value) else -math.inf
         return Summit(theta, loglik, status, self.family, theta, here.information)
+
+    @property
+    def _first_scale(self) -> int:
+        return int(np.searchsorted(self.columns, self.sample.edges[SCALE]))
 
     def _shapes(self, theta: Array) -> list[float]:
         return theta[len(theta) - len(self.family.shape_names) :].tolist()

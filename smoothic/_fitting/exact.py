@@ -54,7 +54,6 @@ class _Search:
         self._best = [incumbent]
         self._queue: list[_Branch] = []
         self._order = itertools.count()
-        self._always = fitter.size - fitter.terms.width(fitter.terms.everything)
         self._lowest_doubt = math.inf
         self._refusal: tuple[float, Model, Objection] | None = None
         self._refits = 0
@@ -95,13 +94,10 @@ class _Search:
         is_full = len(self._best) == self._count
         return self._fitter.criterion(self._best[-1]) if is_full else math.inf
 
-    def _price(self, model: Model) -> float:
-        return self._fitter.cost * (self._always + self._fitter.terms.width(model))
-
     def _push(
         self, allowed: Model, promised: Model, deviance: float, parent: Fit | None
     ) -> bool:
-        bound = deviance + self._price(promised)
+        bound = deviance + self._fitter.price(promised)
         if bound >= self._cutoff() or self._guard.over_budget(promised):
             return False
         branch = _Branch(bound, -next(self._order), allowed, promised, deviance, parent)
@@ -118,7 +114,7 @@ class _Search:
         else:
             fit = self._refit(branch)
             if not fitter.family._is_log_concave(fitter.shapes(fit)):
-                self._doubt(-2 * fit.loglik + self._price(promised))
+                self._doubt(-2 * fit.loglik + self._fitter.price(promised))
             if fit.status is Status.STOPPED:
                 return
             if fit.is_maximum:
@@ -142,12 +138,11 @@ class _Search:
         if parent is None:
             return fitter.refit(branch.allowed)
         dropped = fitter.terms.columns_of(parent.model - branch.allowed)
-        needed = (self._price(branch.promised) - self._cutoff()) / 2
         return fitter.refit(
             branch.allowed,
             parent.without(dropped)[1],
             parent.loglik,
-            target=needed if fitter.control.shortcuts else -math.inf,
+            target=fitter.target(branch.promised, self._cutoff()),
             tolerance=_BOUND_TOLERANCE,
         )
 

@@ -93,7 +93,11 @@ class Fitter:
         return self.sample.edges[-1] + len(self.family.shape_names)
 
     @cached_property
-    def _known(self) -> dict[Model, Fit]:
+    def _known(self) -> dict[Model, tuple[Fit, float]]:
+        return {}
+
+    @cached_property
+    def _surroundings(self) -> dict[Model, Expansion]:
         return {}
 
     def criterion(self, fit: Fit) -> float:
@@ -113,16 +117,38 @@ class Fitter:
 
     def around(self, fit: Fit) -> Expansion:
         """The expansion at a fit in every coefficient, dropped ones included."""
-        every = np.arange(self.size)
-        return Likelihood(self.sample, fit.surface, every, self.progress)(fit.centre)
+        if fit.model not in self._surroundings:
+            every = np.arange(self.size)
+            likelihood = Likelihood(self.sample, fit.surface, every, self.progress)
+            self._surroundings.clear()  # they are large, and only the last recurs
+            self._surroundings[fit.model] = likelihood(fit.centre)
+        return self._surroundings[fit.model]
 
     def fit(
-        self, model: Model, start: Array | None = None, expected: float = -math.inf
+        self,
+        model: Model,
+        start: Array | None = None,
+        expected: float = -math.inf,
+        *,
+        beat: float = math.inf,
     ) -> Fit:
-        """Fit a model once, and remember it."""
-        if model not in self._known:
-            self._known[model] = self.refit(model, start, expected)
-        return self._known[model]
+        """``refit``, remembered. It may stop early if it cannot ``beat`` a criterion."""
+        target = self.target(model, beat)
+        known, missed = self._known.get(model, (None, -math.inf))
+        if known is None or (known.status is Status.STOPPED and target < missed):
+            known = self.refit(model, start, expected, target=target)
+            self._known[model] = known, target
+        return known
+
+    def target(self, model: Model, criterion: float) -> float:
+        """The log-likelihood that would give a model this criterion."""
+        return (
+            (self.price(model) - criterion) / 2 if self.control.shortcuts else -math.inf
+        )
+
+    def price(self, model: Model) -> float:
+        """The criterion's charge for a model's parameters."""
+        return self.cost * (self.size - self.terms.width(self.terms.everything - model))
 
     def refit(
         self,

@@ -4,27 +4,30 @@ A flexible scale or shape can raise the likelihood, even without limit, by fitti
 few rows exactly. Each rule asks how many rows really carry a feature of the fit.
 """
 
-from collections.abc import Iterator
 from enum import Enum, auto
 
 import numpy as np
 
 from smoothic._fitting.fitter import Fit, Fitter
 from smoothic._fitting.newton import Status
+from smoothic._fitting.support import scale_support
 from smoothic._fitting.terms import Model
-from smoothic._types import LOCATION, SCALE, Array
+from smoothic._types import SCALE
 
 ROWS_FOR_SHAPE = 50
-ROWS_PER_SCALE_COLUMN = 15
+ROWS_PER_SCALE_COLUMN = 20
 ROWS_PER_LOCATION_COLUMN = 2
-SMALL_SAMPLE = 100
-_STRONG_EVIDENCE = 6.0
-_MOST_LEVERAGE = 0.45
+SMALL_SAMPLE = 150
+_STRONG_EVIDENCE = 10.0  # a BIC difference that Kass and Raftery call very strong
+_MOST_BIAS = 0.45  # just under the 0.5 of a level that has two rows
+_SMALLEST_TIED_SCALE = 0.1  # any number of tied rows can be fitted exactly
+_CARRYING_ROWS = 5  # for each scale column after the first
 
 
 class Objection(Enum):
     COLLAPSE = auto()
     LONE_ROW = auto()
+    WILD_TAILS = auto()
     SCALE_BUDGET = auto()
     WEAK_EVIDENCE = auto()
     LOCATION_BUDGET = auto()
@@ -56,7 +59,15 @@ class Guard:
             return Objection.LOCATION_BUDGET
         return None
 
-    def lone_row_terms(self) -> Model:
+    def barred(self, held: bool) -> dict[int, Objection]:
+        """Terms that no search may offer, given whether the guard ``held`` kappa."""
+        terms, barred = self._fitter.terms, {}
+        if held and self._fitter.family._kappa([]) < 1:
+            barred = dict.fromkeys(terms.by_component[SCALE], Objection.WILD_TAILS)
+        barred |= dict.fromkeys(self._lone_row_terms(), Objection.LONE_ROW)
+        return {term: why for term, why in barred.items() if term not in terms.kept}
+
+    def _lone_row_terms(self) -> Model:
         """Scale terms that give one row a scale of its own, with their dependents."""
         sample, terms = self._fitter.sample, self._fitter.terms
         found: Model = frozenset()
@@ -102,44 +113,6 @@ class Guard:
         kappa = self._fitter.family._kappa(self._fitter.shapes(fit))
         return fit.status is not Status.FAILED and low <= kappa <= high
 
-    def rests_on_few_rows(self, fit: Fit) -> bool:
-        """Whether some row's scale is set mostly by rows that the location absorbs.
-
-        A row of leverage h keeps a share 1 - h of its variance in its residual. The
-        leverages, smoothed by the scale model, so estimate the bias of each log
-        variance; it is the correction that restricted likelihood would make.
-        """
-        sample = self._fitter.sample
-        picks = sample.split(fit.columns)
-        alpha = fit.theta[sample.edges[SCALE] + picks[SCALE]]
-
-        def blocks() -> Iterator[tuple[Array, Array, Array, Array | float]]:
-            for rows in sample.blocks():
-                x, z = (
-                    sample.matrices[at][picks[at], rows] for at in (LOCATION, SCALE)
-                )
-                offset = sample.offsets[SCALE]
-                log_variance = alpha @ z + (0 if offset is None else offset[rows])
-                counts = 1.0 if sample.counts is None else sample.counts[rows]
-                yield x, z, counts * np.exp(-log_variance), counts
-
-        # Sums of outer products are all that the leverages need.
-        gram_x, gram_z = (np.zeros((len(p), len(p))) for p in picks)
-        for x, z, precision, counts in blocks():
-            gram_x += (x * precision) @ x.T
-            gram_z += (z * counts) @ z.T
-        if not np.isfinite(gram_x).all():
-            return True
-        inverse_x, inverse_z = (
-            np.linalg.pinv(g, hermitian=True) for g in (gram_x, gram_z)
-        )
-        pull = np.zeros(len(gram_z))
-        for x, z, precision, _ in blocks():
-            pull += z @ (np.einsum("ij,ij->j", inverse_x @ x, x) * precision)
-        bias = np.zeros(len(sample.matrices[SCALE]))
-        bias[picks[SCALE]] = inverse_z @ pull
-        return bool((bias @ sample.matrices[SCALE]).max() > _MOST_LEVERAGE)
-
     def _can_hold(self) -> bool:
         return self._is_on and self._fitter.family._held_at(2.0) is not None
 
@@ -152,12 +125,25 @@ class Guard:
             return None
         if over := self.over_budget(fit.model):
             return over
-        if optional and self.rests_on_few_rows(fit):
+        if not optional:
+            return None
+        support = scale_support(fitter.sample, fit.columns, fit.theta)
+        if not support.bias <= _MOST_BIAS:
+            return Objection.COLLAPSE
+        if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.tied_share:
             return Objection.COLLAPSE
         if fitter.sample.size < SMALL_SAMPLE:
-            for term in optional:
-                columns = terms.columns_of(terms.with_dependents[term] & fit.model)
-                bar = fitter.cost * len(columns) + _STRONG_EVIDENCE
-                if fit.without(columns)[0] < bar:
+            if support.carrying_rows < _CARRYING_ROWS * (terms.width(optional) - 1):
+                return Objection.COLLAPSE
+            # The terms together, and then each one given the others.
+            groups = [
+                optional,
+                *(terms.with_dependents[t] & fit.model for t in optional),
+            ]
+            for group in dict.fromkeys(groups):
+                start = fit.without(terms.columns_of(group))[1]
+                simpler = fitter.fit(fit.model - group, start, fit.loglik)
+                gain = fitter.criterion(simpler) - fitter.criterion(fit)
+                if gain < _STRONG_EVIDENCE * terms.width(group):
                     return Objection.WEAK_EVIDENCE
         return None

@@ -25,7 +25,7 @@ def descend(
     """Take the best permitted move among ``add`` and ``drop`` until none gains."""
     while True:
         tried = [
-            (fitter.fit(model, start, fit.loglik), term)
+            (fitter.fit(model, start, fit.loglik, beat=fitter.criterion(fit)), term)
             for term, model, start in _close_calls(fitter, fit, add, drop)
         ]
         tried.sort(key=lambda move: fitter.criterion(move[0]))

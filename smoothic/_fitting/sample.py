@@ -8,7 +8,7 @@ import numpy as np
 
 from smoothic._types import Array
 
-_BLOCK_ROWS = 4096
+_BLOCK_CELLS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,11 @@ class Sample:
     def size(self) -> float:
         """The number of observations that the rows stand for."""
         return float(len(self.y) if self.counts is None else self.counts.sum())
+
+    @property
+    def bandwidth(self) -> float:
+        """The usual width for estimating a density at its median, in residuals."""
+        return self.size ** (-1 / 3)
 
     @cached_property
     def edges(self) -> tuple[int, ...]:
@@ -54,8 +59,17 @@ class Sample:
 
     def blocks(self) -> Iterator[slice]:
         """Runs of rows whose temporaries fit in the processor's cache."""
-        for start in range(0, len(self.y), _BLOCK_ROWS):
-            yield slice(start, start + _BLOCK_ROWS)
+        rows = max(_BLOCK_CELLS // max(8, *map(len, self.matrices)), 512)
+        for start in range(0, len(self.y), rows):
+            yield slice(start, start + rows)
+
+    def predictors(self, theta: Array) -> list[Array]:
+        """Each matrix's linear predictor, for a full coefficient vector."""
+        return [
+            theta[self.edges[at] : self.edges[at + 1]] @ self.matrices[at]
+            + (0.0 if offset is None else offset)
+            for at, offset in enumerate(self.offsets)
+        ]
 
     def take(self, rows: Array, counts: Array | None) -> "Sample":
         return Sample(

@@ -43,39 +43,46 @@ def telescope_search(fitter: Fitter, offered: Model) -> Outcome | None:
         (SCALE,): terms.kept | (offered & location),
         (LOCATION, SCALE): terms.kept,
     }
+    best: tuple[tuple[float, int], Outcome] | None = None
     for grown, model in starts.items():
-        is_last = model == terms.kept
         if guard.over_budget(model):
             continue
         fitter.describe("full model")
         full = fitter.fit(model)
-        if full.status is Status.FAILED and fitter.control.guard and not is_last:
+        if (
+            full.status is Status.FAILED
+            and fitter.control.guard
+            and model != terms.kept
+        ):
             continue
         if not guard.supports_shape(full):
-            return None
-        outcomes = []
+            return best[1] if best else None
         unit = _residual_scale(fitter, full)
         for gain in _LOCATION_GAINS:
             fitter.describe("telescope")
             track = telescope(fitter, full, gain / unit)
             fit = fitter.fit(track.model, track.path[-1], full.loglik)
-            if not guard.objection(fit):
-                fitter.describe("add or drop")
-                descent = descend(fitter, guard, fit, add=offered, drop=offered)
-                # A run whose path ends on the final model wins a tie.
-                rank = fitter.criterion(descent.fit), len(descent.fit.model ^ fit.model)
-                outcomes.append((rank, Outcome(fitter, *descent, track.path, grown)))
-        if outcomes:
-            return min(outcomes, key=lambda pair: pair[0])[1]
-    raise AssertionError("the guard never objects to the kept terms alone")
+            if guard.objection(fit):
+                continue
+            fitter.describe("add or drop")
+            if grown:
+                fit = descend(fitter, guard, fit, add=location, drop=location).fit
+            descent = descend(fitter, guard, fit, add=offered, drop=offered)
+            # A run whose path ends on the final model wins a tie.
+            rank = fitter.criterion(descent.fit), len(descent.fit.model ^ track.model)
+            if best is None or rank < best[0]:
+                best = rank, Outcome(fitter, *descent, track.path, grown)
+        # A scale model that stands in a location term's way may be the wrong one.
+        if best and (grown or location.isdisjoint(best[1].refused)):
+            break
+    assert best is not None  # the guard never objects to the kept terms alone
+    return best[1]
 
 
 def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     """A standard deviation that outliers do not inflate, nor exact fits shrink to 0."""
     sample = fitter.sample
-    residuals = sample.y - fit.centre[: sample.edges[SCALE]] @ sample.matrices[LOCATION]
-    if (offset := sample.offsets[LOCATION]) is not None:
-        residuals -= offset
+    residuals = sample.y - sample.predictors(fit.centre)[LOCATION]
     if sample.tied_share:
         return root_mean_square(residuals, sample.counts)
     return max(1.4826 * median_size(residuals, sample.counts), 1e-12)

@@ -1,5 +1,6 @@
 """A whole selection: run the search, and hold kappa where it cannot be estimated."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from smoothic._fitting.exact import Ranking, rank_models
 from smoothic._fitting.fitter import Fitter
-from smoothic._fitting.guard import Guard, Objection
+from smoothic._fitting.guard import Guard
 from smoothic._fitting.moves import descend
 from smoothic._fitting.searches import (
     Outcome,
@@ -36,58 +37,74 @@ class Selection:
     ranking: Ranking | None
 
 
-def offered_terms(fitter: Fitter) -> Model:
-    terms = fitter.terms
-    return terms.everything - (Guard(fitter).lone_row_terms() - terms.kept)
+def offered_terms(fitter: Fitter, held: bool) -> Model:
+    return fitter.terms.everything.difference(Guard(fitter).barred(held))
 
 
 def select(fitter: Fitter, search: str, ranked: int = RANKED_MODELS) -> Selection:
-    guard, offered = Guard(fitter), offered_terms(fitter)
+    guard = Guard(fitter)
+    barred = guard.barred(held=False)
+    offered = fitter.terms.everything.difference(barred)
     run = SEARCHES[search]
     outcome = run(fitter, offered) if guard.may_estimate_shape() else None
     if outcome is None or not guard.supports_shape(outcome.fit):
-        held = _hold_kappa(fitter, offered, run)
+        held = _hold_kappa(fitter, run)
         may_release = outcome is None and guard.may_estimate_shape()
         outcome = (_release(fitter, offered, held) if may_release else None) or held
 
+    is_held = outcome.fitter.family is not fitter.family
+    if is_held:
+        barred = Guard(outcome.fitter).barred(held=True)
     ranking = None
     if search == "exact":
+        offered = fitter.terms.everything.difference(barred)
         ranking = rank_models(outcome.fitter, offered, outcome.fit, ranked)
         is_same = ranking.fits[0].model == outcome.fit.model
         refused = (outcome.refused if is_same else {}) | ranking.refused
         outcome = replace(outcome, fit=ranking.fits[0], refused=refused)
-    lone = dict.fromkeys(fitter.terms.everything - offered, Objection.LONE_ROW)
     outcome = replace(
-        outcome, fit=outcome.fitter.finish(outcome.fit), refused=outcome.refused | lone
+        outcome,
+        fit=outcome.fitter.finish(outcome.fit),
+        refused=outcome.refused | barred,
     )
-    return Selection(outcome, outcome.fitter.family is not fitter.family, ranking)
+    return Selection(outcome, is_held, ranking)
 
 
-def _hold_kappa(fitter: Fitter, offered: Model, run: Search) -> Outcome:
-    """Start from normal tails, and halve or double kappa for as long as that pays."""
+def _hold_kappa(fitter: Fitter, run: Search) -> Outcome:
+    """Start from fairly heavy tails, and move outwards for as long as that pays.
+
+    Few rows understate the scale, and heavy tails are the cheaper insurance against it.
+    """
 
     def attempt(kappa: float) -> tuple[float, Outcome]:
         family = fitter.family._held_at(kappa)
         assert family is not None
-        outcome = run(replace(fitter, family=family), offered)
+        held = replace(fitter, family=family)
+        outcome = run(held, offered_terms(held, held=True))
         assert outcome is not None
-        # Below kappa 1 each location coefficient fits one row exactly, and such a row
-        # gains 1 / kappa in log-likelihood that no new row would.
-        exact_rows = np.searchsorted(outcome.fit.columns, fitter.sample.edges[SCALE])
+        # Below kappa 1 each location coefficient fits a row exactly (two, allowing for
+        # rounded data), which gains 1 / kappa in log-likelihood that no new row would.
+        exact_rows = 2 * np.searchsorted(
+            outcome.fit.columns, fitter.sample.edges[SCALE]
+        )
         return outcome.criterion + 2 * exact_rows * max(1 / kappa - 1, 0), outcome
 
-    score, best = attempt(2.0)
+    score, middle = attempt(1.25)
     heavier = (1.0,) if fitter.sample.tied_share else (1.0, 0.5, 0.25)
-    high = Guard(fitter).kappa_range(best.fit)[1]
-    lighter = tuple(kappa for kappa in (4.0, 8.0, 16.0) if 2 * kappa <= high)
-    normal = best
+    high = Guard(fitter).kappa_range(middle.fit)[1]
+    lighter = (2.0, *(kappa for kappa in (4.0, 8.0, 16.0) if 2 * kappa <= high))
+    # Leaving the middle is a way of estimating kappa, so it costs a parameter.
+    best, bar = middle, score - math.log(fitter.sample.size)
     for ladder in (heavier, lighter):
+        last = score
         for kappa in ladder:
             rival_score, rival = attempt(kappa)
-            if rival_score >= score:
+            if rival_score >= last:
                 break
-            score, best = rival_score, rival
-        if best is not normal:
+            last = rival_score
+            if rival_score < bar:
+                best, bar = rival, rival_score
+        if best is not middle:
             break
     return best
 

@@ -7,10 +7,11 @@ import numpy as np
 from smoothic._families.base import Family
 from smoothic._fitting.newton import solve_definite
 from smoothic._fitting.sample import Sample
-from smoothic._types import LOCATION, SCALE, Array
+from smoothic._types import Array
 
 # The largest of a million normal residuals is about 7 times their median size.
-_GROSS_RATIO = 8.0
+_GROSS_RATIO = 12.0
+_ROWS_FOR_SLOPES = 10
 
 
 def least_squares(matrix: Array, y: Array, weights: Array | None) -> Array:
@@ -57,20 +58,26 @@ def resistant_fit(matrix: Array, y: Array, counts: Array | None) -> tuple[Array,
 
 
 def cold_start(sample: Sample, family: Family, columns: Array) -> Array:
-    """Coefficients at ``columns`` for a resistant location and a constant scale."""
-    location, scale = (
+    """Coefficients at ``columns``, from regressions alone."""
+    x, z = (
         matrix[picks]
         for matrix, picks in zip(sample.matrices, sample.split(columns), strict=True)
     )
-    location_offset, scale_offset = (
-        np.zeros(len(sample.y)) if sample.offsets[at] is None else sample.offsets[at]
-        for at in (LOCATION, SCALE)
-    )
-    assert scale_offset is not None
-    beta, residuals = resistant_fit(location, sample.y - location_offset, sample.counts)
-    # An offset's level is no news about the rows' relative scales.
-    level = np.average(scale_offset, weights=sample.counts)
-    relative = residuals * np.exp((level - scale_offset) / 2)
-    log_variance, *shapes = family.start(relative + 1e-12, sample.counts)
-    constant = np.full(len(sample.y), log_variance - level)
-    return np.concatenate([beta, least_squares(scale, constant, sample.counts), shapes])
+    shift, known = sample.predictors(np.zeros(sample.edges[-1]))
+    y, counts = sample.y - shift, sample.counts
+    beta, residuals = resistant_fit(x, y, counts)
+    log_variance = known
+    if len(z) > 1 and sample.size >= _ROWS_FOR_SLOPES * len(columns):
+        # Unequal scales would pass for heavy tails, whose cusp is slow to climb.
+        for _ in range(2):
+            relative = residuals * np.exp(-log_variance / 2)
+            floor = 0.3 * median_size(relative, counts) + 1e-6 * np.abs(relative).mean()
+            logs = np.log(relative**2 + floor**2 + 1e-300)
+            log_variance = log_variance + least_squares(z, logs, counts) @ z
+            inverse_scale = np.exp(-log_variance / 2)
+            beta = resistant_fit(x * inverse_scale, y * inverse_scale, counts)[0]
+            residuals = y - beta @ x
+    log_variance = log_variance - np.average(log_variance, weights=counts)
+    level, *shapes = family.start(residuals * np.exp(-log_variance / 2) + 1e-12, counts)
+    alpha = least_squares(z, level + log_variance - known, counts)
+    return np.concatenate([beta, alpha, shapes])

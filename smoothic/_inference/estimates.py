@@ -7,9 +7,10 @@ import numpy as np
 
 from smoothic._families.base import Family
 from smoothic._fitting.exact import Ranking
-from smoothic._fitting.fitter import Fit, Fitter
+from smoothic._fitting.fitter import Fitter
 from smoothic._fitting.newton import Status
 from smoothic._fitting.select import Selection
+from smoothic._inference.covariance import covariance
 from smoothic._problem import Labels, Problem
 from smoothic._types import Array
 
@@ -42,20 +43,20 @@ def estimate(problem: Problem, selection: Selection) -> Estimates:
     fitter, fit = outcome.fitter, outcome.fit
     is_estimated = np.zeros(fitter.size, bool)
     is_estimated[fit.columns] = True
-    path = None
+    matrix, path = covariance(problem, fitter, fit), None
     if outcome.path is not None:
         spread = np.concatenate([basis.spread for basis in problem.bases])
-        steps = np.vstack([outcome.path, fit.theta])
-        path = problem.to_user(steps)[:, : len(spread)] * spread
+        steps = [theta[: len(spread)] for theta in (*outcome.path, fit.theta)]
+        path = problem.to_user(np.array(steps)) * spread
     return Estimates(
         family=fitter.family,
         held=selection.held,
         selected=problem.named(fit.model),
         coefficients=np.where(is_estimated, problem.to_user(fit.theta), 0.0),
-        covariance=_covariance(problem, fit),
+        covariance=np.full((fitter.size,) * 2, np.nan) if matrix is None else matrix,
         is_estimated=is_estimated,
         loglik=float(problem.loglik(fit.loglik)),
-        converged=fit.status is Status.CONVERGED and fit.covariance is not None,
+        converged=fit.status is Status.CONVERGED and matrix is not None,
         fitted=problem.fitted(fit.theta),
         path=path,
         ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
@@ -75,14 +76,3 @@ def describe_ranking(
         )
         for fit in ranking.fits
     )
-
-
-def _covariance(problem: Problem, fit: Fit) -> Array:
-    """The paper's sandwich, which without a penalty is the inverse information."""
-    size, active = len(fit.theta), np.ix_(fit.columns, fit.columns)
-    covariance = np.full((size, size), np.nan)
-    if fit.covariance is not None and fit.status is not Status.FAILED:
-        matrix = problem.linear_map(size)[0][active]
-        product = matrix @ fit.covariance @ matrix.T
-        covariance[active] = (product + product.T) / 2
-    return covariance

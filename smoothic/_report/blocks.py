@@ -14,6 +14,7 @@ class Table(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    is_read_across: bool = False  # each row has its own decimals, so columns need none
 
     @property
     def alignment(self) -> list[str]:

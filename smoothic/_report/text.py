@@ -44,7 +44,7 @@ def _fill(text: str, lead: str = "") -> str:
 def _table(table: Table) -> str:
     labels, *cells = zip(*table.rows, strict=True)
     headers = [textwrap.fill(name, 24) for name in table.header]
-    columns = [_on_decimal_point(column) for column in cells]
+    columns = [c if table.is_read_across else _on_decimal_point(c) for c in cells]
     widths = [
         2 + max(map(len, [*name.splitlines(), *column]))
         for name, column in zip(headers[1:], columns, strict=True)

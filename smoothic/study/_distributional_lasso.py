@@ -1,0 +1,118 @@
+"""A lasso with separate penalties on the location and the scale."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from smoothic._api import caller_names
+from smoothic._families.base import Family
+from smoothic._fitting.sample import Sample
+from smoothic._fitting.threads import numerics
+from smoothic._types import LOCATION, SCALE, Array
+from smoothic.study._distributional import mean_loglik, null_fit, rival_family
+from smoothic.study._rival import (
+    Candidate,
+    RivalFit,
+    check_penalties,
+    lowest_bic,
+    rival_problem,
+)
+
+_GRID_POINTS = 20
+_STATIONARY = 1e-4
+
+
+def distributional_lasso(
+    formula: str,
+    data: Any,
+    *,
+    family: str | Family | None = None,
+    location_penalties: Sequence[float] | None = None,
+    scale_penalties: Sequence[float] | None = None,
+) -> RivalFit:
+    """Maximize the mean log-likelihood less an L1 penalty for each component.
+
+    The BIC chooses among all pairs of penalties. Columns have unit variance, and the
+    response is in units of its least-squares residuals.
+
+    Args:
+        family: The plain generalized normal unless given.
+        location_penalties: By default 20, from the empty model downwards.
+        scale_penalties: Likewise.
+    """
+    resolved = rival_family(family)
+    with numerics():
+        problem, notes = rival_problem(
+            formula, data, caller_names(), constant_scale=False
+        )
+        sample, start = problem.sample, null_fit(problem, resolved)
+        pull = np.abs(mean_loglik(sample, resolved, start)[1])
+        grids = []
+        for at, name, given, span in (
+            (LOCATION, "location_penalties", location_penalties, 3e-3),
+            (SCALE, "scale_penalties", scale_penalties, 2e-2),
+        ):
+            largest = pull[sample.edges[at] + 1 : sample.edges[at + 1]].max(initial=0.0)
+            # Twice the null fit's pull: one component's terms can strengthen the other's.
+            default = np.unique(2 * largest * np.geomspace(1, span, _GRID_POINTS))
+            grids.append(check_penalties(name, default if given is None else given))
+        surface = _surface(sample, resolved, start, *grids)
+        return lowest_bic("distributional lasso", problem, resolved, surface, notes)
+
+
+def _surface(
+    sample: Sample,
+    family: Family,
+    start: Array,
+    locations: list[float],
+    scales: list[float],
+) -> Iterator[Candidate]:
+    edges = sample.edges
+    for location in locations:
+        theta = start
+        for at, scale in enumerate(scales):
+            prices = np.zeros(len(start))
+            prices[edges[LOCATION] + 1 : edges[SCALE]] = location
+            prices[edges[SCALE] + 1 : edges[-1]] = scale
+            theta, converged = _solve(sample, family, prices, theta)
+            start = start if at else theta
+            loglik = mean_loglik(sample, family, theta)[0] * sample.size
+            tuning = {"location_penalty": location, "scale_penalty": scale}
+            yield Candidate(theta, loglik, tuning, converged)
+
+
+def _solve(
+    sample: Sample, family: Family, prices: Array, start: Array
+) -> tuple[Array, bool]:
+    """Splitting each coefficient into two non-negative parts makes the penalty smooth."""
+    size, first_shape = len(start), sample.edges[-1]
+
+    def loss(parts: Array) -> tuple[float, Array]:
+        value, gradient = mean_loglik(sample, family, parts[:size] - parts[size:])
+        if not np.isfinite(value + gradient.sum()):
+            return 1e10, np.zeros(2 * size)
+        penalty = prices @ (parts[:size] + parts[size:])
+        return penalty - value, np.concatenate([prices - gradient, prices + gradient])
+
+    upper = np.full((2, size), np.inf)
+    upper[:, first_shape:] = np.abs(family._shape_bounds)[::-1, None]
+    solution = minimize(
+        loss,
+        np.concatenate([np.maximum(start, 0), np.maximum(-start, 0)]),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(0, upper.ravel()),
+        options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 30},
+    )
+    theta = solution.x[:size] - solution.x[size:]
+    gradient = mean_loglik(sample, family, theta)[1]
+    slack = np.where(
+        theta == 0,
+        np.abs(gradient) - prices,
+        np.abs(gradient - np.sign(theta) * prices),
+    )
+    # At a cusp the gradient need not vanish, so only the solver's own verdict is left.
+    at_cusp = family._is_cusped(theta[first_shape:].tolist()) and solution.status != 1
+    return theta, bool(slack.max() < _STATIONARY or at_cusp)

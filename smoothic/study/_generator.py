@@ -1,0 +1,53 @@
+"""The paper's simulation design."""
+
+import numpy as np
+import pandas as pd
+
+from smoothic._errors import check_count, check_number
+from smoothic._families.sgnd import DEFAULT_TAU
+from smoothic._parallel import Seed
+
+BETA = np.array([1, 0.5, 0.5, 1, 0.5, 1, 0, 0, 0, 0, 0, 0])
+ALPHA = np.array([0.5, 1, 0.5, 1, 0, 0, 0.5, 1, 0, 0, 0, 0])
+
+
+def simulate(
+    n: int,
+    kappa: float = 2.0,
+    *,
+    tau: float = DEFAULT_TAU,
+    constant_scale: bool = False,
+    noise_columns: int = 0,
+    seed: Seed = None,
+) -> pd.DataFrame:
+    """Draw ``x1`` to ``x12`` and an SGND response ``y``.
+
+    x1 to x6 move the location, and x1 to x4, x7 and x8 the scale, unless
+    ``constant_scale``. x1 and x11 are exponential; x3 and x10 Bernoulli(0.75); x2, x6,
+    x9 and x12 normal with correlations 0.5^lag; the rest, and any ``noise_columns``,
+    independent normal. Each is divided by its sample standard deviation.
+    """
+    from smoothic._families.distribution import sgnd
+
+    n = check_count("n", n, 10)
+    kappa = check_number("kappa", kappa, 0.1, closed=True)
+    tau = check_number("tau", tau, 0, closed=True)
+    if not isinstance(seed, np.random.Generator | None):
+        seed = check_count("seed", seed, 0)
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal(
+        (len(BETA) + check_count("noise_columns", noise_columns, 0), n)
+    )
+    x[[0, 10]] = rng.exponential(size=(2, n))
+    x[[2, 9]] = rng.random((2, n)) < 0.75
+    for earlier, later in ((1, 5), (5, 8), (8, 11)):
+        x[later] = 0.5 * x[earlier] + 0.75**0.5 * x[later]
+    spread = x.std(axis=1, ddof=1, keepdims=True)
+    x /= np.where(spread > 0, spread, 1.0)
+
+    designed = x[: len(BETA)]
+    scale = 1.0 if constant_scale else np.exp(ALPHA @ designed / 2)
+    y = BETA @ designed + scale * sgnd.rvs(kappa, tau, size=n, random_state=rng)
+    return pd.DataFrame(
+        {f"x{at + 1}": column for at, column in enumerate(x)} | {"y": y}
+    )

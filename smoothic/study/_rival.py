@@ -1,0 +1,128 @@
+"""What the rival methods share: their standardized problem and their result."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothic._design.basis import columnwise_basis
+from smoothic._design.design import Design, build_design
+from smoothic._errors import ConvergenceWarning, InputError, SmoothicError, warn
+from smoothic._families.base import Family
+from smoothic._problem import Problem, coefficient_index, make_problem
+from smoothic._types import COMPONENTS
+
+
+class Candidate(NamedTuple):
+    """A fit at one setting of the tuning parameters, in the solver's units."""
+
+    theta: np.ndarray
+    loglik: float
+    tuning: dict[str, float]
+    converged: bool = True
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RivalFit:
+    """A rival method's fit at its lowest BIC. ``compare`` accepts it.
+
+    The attributes mean what they do on a SmoothicResult. Penalized estimates have no
+    standard errors.
+
+    Attributes:
+        tuning: The chosen tuning parameters.
+        trace: The BIC at every setting that was tried.
+    """
+
+    method: str
+    params: pd.Series
+    selected: dict[str, list[str]]
+    llf: float
+    bic: float
+    kappa: float
+    nobs: int
+    converged: bool
+    notes: list[str]
+    tuning: dict[str, float]
+    trace: pd.DataFrame
+    _design: Design = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        terms = sum(map(len, self.selected.values()))
+        return f"<RivalFit: {self.method}, {terms} terms, BIC {self.bic:.2f}>"
+
+
+def rival_problem(
+    formula: str, data: Any, caller: Mapping[str, Any], *, constant_scale: bool
+) -> tuple[Problem, list[str]]:
+    """Columns with mean 0 and variance 1, each penalized alone; and the data's notes."""
+    built = build_design(formula, data, caller, constant_scale=constant_scale)
+    design = built.design
+    if any(part.offsets or not part.intercept for part in design.parts):
+        raise InputError(
+            "The rival methods need an intercept and take no offsets. Change the formula."
+        )
+    values = design.training_values()
+    bases = [columnwise_basis(part, values, len(design.y)) for part in design.parts]
+    return make_problem(design, bases, built.offsets), built.notes
+
+
+def lowest_bic(
+    method: str,
+    problem: Problem,
+    family: Family,
+    candidates: Iterable[Candidate],
+    notes: list[str],
+) -> RivalFit:
+    """The degrees of freedom are the non-zero slopes, the intercepts and the shapes."""
+    design, edges = problem.design, problem.sample.edges
+    tried = list(candidates)
+    is_free = np.ones(len(tried[0].theta), bool)
+    is_free[: edges[-1]] = False
+    is_free[list(edges[:-1])] = True
+    counts = np.array([(is_free | (c.theta != 0)).sum() for c in tried])
+    logliks = np.array([problem.loglik(candidate.loglik) for candidate in tried])
+    bics = -2 * logliks + math.log(design.size) * counts
+    if not np.isfinite(bics).any():
+        raise SmoothicError(
+            f"The {method} found no finite fit. Check the data for ties."
+        )
+    at = int(np.where(np.isfinite(bics), bics, np.inf).argmin())
+    best = tried[at]
+    if not best.converged:
+        notes = [
+            f"The {method} did not converge, so do not report its numbers.",
+            *notes,
+        ]
+        warn(notes[0], ConvergenceWarning)
+
+    index = coefficient_index(design, family.shape_names)
+    params = pd.Series(problem.to_user(best.theta), index, name="estimate")
+    chosen = dict.fromkeys(
+        (key[0], term) for key, term in design.owners.items() if params[key]
+    )
+    return RivalFit(
+        method,
+        params,
+        {c: [term for part, term in chosen if part == c] for c in COMPONENTS},
+        float(logliks[at]),
+        float(bics[at]),
+        float(family._kappa(best.theta[edges[-1] :].tolist())),
+        len(design.y),
+        best.converged,
+        notes,
+        dict(best.tuning),
+        pd.DataFrame([c.tuning for c in tried]).assign(parameters=counts, bic=bics),
+        _design=design,
+    )
+
+
+def check_penalties(argument: str, given: Any) -> list[float]:
+    """The user's penalties, largest first, which suits warm starts."""
+    values = pd.to_numeric(pd.Series(np.ravel(given)), errors="coerce").to_numpy(float)
+    if len(values) == 0 or not (np.isfinite(values) & (values >= 0)).all():
+        raise InputError(f"{argument} must be numbers of at least 0, not {given!r}.")
+    return sorted(values.tolist(), reverse=True)

@@ -1,0 +1,168 @@
+"""Running one cell of the paper's simulation study."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothic._api import smoothic
+from smoothic._errors import SmoothicError, SmoothicWarning, check_count, check_number
+from smoothic._families.sgnd import DEFAULT_TAU, KAPPA_FLOOR
+from smoothic._parallel import Seed, run_tasks, spawn_seeds
+from smoothic._progress import Progress
+from smoothic._types import COMPONENTS, INTERCEPT, Array
+from smoothic.study._generator import ALPHA, BETA, simulate
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationResult:
+    """The paper's metrics for one cell.
+
+    Attributes:
+        selection: By component. C: the mean number of true zeros set to zero. IC: of
+            true effects set to zero. PT: how often the terms were exactly right. MSE:
+            the mean squared error of the linear predictor.
+        inference: By coefficient, for the intercepts and the true effects. SE: the
+            standard deviation of the estimates. SEE: the mean estimated standard error.
+            CP: the coverage of the 95% interval; a dropped term counts as a miss.
+        replicates: How many fits the figures rest on.
+        failed: Replicates left out because they gave no converged fit.
+        held: Replicates, among those used, in which the guard held kappa.
+    """
+
+    selection: pd.DataFrame
+    inference: pd.DataFrame
+    replicates: int
+    failed: int
+    held: int
+
+
+class _Replicate(NamedTuple):
+    estimates: Array
+    errors: Array
+    covered: Array
+    squared_errors: Array
+    held: bool
+
+
+@dataclass(frozen=True)
+class _Cell:
+    n: int
+    kappa: float
+    tau: float
+    constant_scale: bool
+    bootstrap: int
+
+    @property
+    def truth(self) -> pd.Series:
+        names = [INTERCEPT, *(f"x{at + 1}" for at in range(len(BETA)))]
+        slopes = {"location": BETA, "scale": () if self.constant_scale else ALPHA}
+        values = {
+            (component, name): value
+            for component in COMPONENTS
+            for name, value in zip(names, [0.0, *slopes[component]], strict=False)
+        }
+        values["shape", INTERCEPT] = math.log(self.kappa - KAPPA_FLOOR)
+        return pd.Series(values).rename_axis(["component", "term"])
+
+    def __call__(self, seed: np.random.SeedSequence) -> _Replicate | None:
+        rng, truth = np.random.default_rng(seed), self.truth
+        data = simulate(
+            self.n,
+            self.kappa,
+            tau=self.tau,
+            constant_scale=self.constant_scale,
+            seed=rng,
+        )
+        model: Literal["mpr", "spr"] = "spr" if self.constant_scale else "mpr"
+        try:
+            with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+                fit = smoothic("y ~ .", data, model=model, tau=self.tau, progress=False)
+                source = (
+                    fit.bootstrap(self.bootstrap, seed=rng, n_jobs=1, progress=False)
+                    if self.bootstrap
+                    else fit
+                )
+        except SmoothicError:
+            return None
+        if not fit.converged:
+            return None
+
+        estimates = fit.params.reindex(truth.index, fill_value=0.0).to_numpy(copy=True)
+        estimates[-1] = math.log(fit.kappa - KAPPA_FLOOR)
+        lower, upper = source.conf_int().reindex(truth.index).to_numpy().T
+        x = np.column_stack([np.ones(self.n), data.to_numpy()[:, :-1]])
+        misses = np.split((estimates - truth.to_numpy())[:-1], [x.shape[1]])
+        return _Replicate(
+            estimates,
+            source.bse.reindex(truth.index).to_numpy(),
+            ((lower <= truth) & (truth <= upper)).to_numpy(),
+            np.array([np.mean((x[:, : len(miss)] @ miss) ** 2) for miss in misses]),
+            fit._estimates.held,
+        )
+
+
+def run_simulation(
+    n: int,
+    kappa: float,
+    replicates: int = 1000,
+    *,
+    tau: float = DEFAULT_TAU,
+    constant_scale: bool = False,
+    bootstrap: int = 0,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | Literal["auto"] = "auto",
+) -> SimulationResult:
+    """Fit the default model to ``replicates`` draws of ``simulate``.
+
+    Args:
+        constant_scale: Draw with a constant scale, and fit ``model="spr"``.
+        bootstrap: If not 0, take each fit's standard errors and percentile intervals
+            from this many resamples, and not from the information.
+        seed: It gives the same figures for any ``n_jobs``.
+    """
+    simulate(n, kappa, tau=tau, seed=0)  # refuses bad arguments before any work starts
+    check_number("kappa", kappa, KAPPA_FLOOR)
+    if bootstrap:
+        check_count("bootstrap", bootstrap, 2)
+    cell = _Cell(n, kappa, tau, constant_scale, bootstrap)
+    seeds = spawn_seeds(seed, check_count("replicates", replicates, 2))
+    with Progress(progress, "replicates", replicates) as bar:
+        bar.describe(f"kappa {kappa:.2f}, n {n}")
+        runs = [run for run in run_tasks(cell, seeds, n_jobs, bar) if run is not None]
+    if len(runs) < 2:
+        raise SmoothicError(f"Hardly any fit succeeded with {n} rows. Use a larger n.")
+
+    estimates, errors, covered, squared_errors, held = map(
+        np.array, zip(*runs, strict=True)
+    )
+    truth = cell.truth
+    component, term = (truth.index.get_level_values(at) for at in (0, 1))
+    is_null, is_dropped = truth.to_numpy() == 0, estimates == 0
+    selection = {}
+    for at, name in enumerate(COMPONENTS):
+        if (own := (component == name) & (term != INTERCEPT)).any():
+            selection[name] = {
+                "C": is_dropped[:, own & is_null].sum(axis=1).mean(),
+                "IC": is_dropped[:, own & ~is_null].sum(axis=1).mean(),
+                "PT": (is_dropped == is_null)[:, own].all(axis=1).mean(),
+                "MSE": squared_errors[:, at].mean(),
+            }
+    columns = {
+        "truth": truth,
+        "estimate": estimates.mean(axis=0),
+        "SE": estimates.std(axis=0, ddof=1),
+        "SEE": pd.DataFrame(errors).mean().to_numpy(),
+        "CP": covered.mean(axis=0),
+    }
+    return SimulationResult(
+        pd.DataFrame(selection).T.rename_axis("component"),
+        pd.DataFrame(columns)[~is_null | (term == INTERCEPT)],
+        len(runs),
+        replicates - len(runs),
+        int(held.sum()),
+    )
