@@ -1,12 +1,20 @@
 """The one call that fits a model."""
 
+import math
 import sys
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from smoothic._design.design import build_design
-from smoothic._errors import InputError, check_choice, check_flag, check_number, listing
+from smoothic._errors import (
+    InputError,
+    SmoothicError,
+    check_choice,
+    check_flag,
+    check_number,
+    listing,
+)
 from smoothic._families.base import Family
 from smoothic._families.resolve import resolve_family
 from smoothic._fitting.control import Control
@@ -104,7 +112,7 @@ def smoothic(
             progress,
         )
         selection = select(settings.fitter(problem, resolved, bar), search)
-        _check_kept_scale(settings, selection)
+        _check_maximum(settings, selection)
         estimates = estimate(problem, selection)
         notes = notes_on(problem, selection, estimates)
 
@@ -127,7 +135,12 @@ def caller_names() -> Mapping[str, Any]:
     return ChainMap(*scopes, frame.f_globals)
 
 
-def _check_kept_scale(settings: Settings, selection: Selection) -> None:
+def _check_maximum(settings: Settings, selection: Selection) -> None:
+    if not math.isfinite(selection.outcome.fit.loglik):
+        raise SmoothicError(
+            "The likelihood could not be evaluated at any starting point. Check the "
+            "offsets and the family, and look for extreme values in the data."
+        )
     kept = settings.keep["scale"]
     if (
         kept

@@ -17,7 +17,7 @@ from smoothic._errors import (
 )
 from smoothic._inference.resampling import Draw
 from smoothic._inference.wald import wald_table
-from smoothic._notes import NARROW_INTERVALS, SMOOTHED_CURVATURE
+from smoothic._notes import KERNEL_ERRORS, NARROW_INTERVALS
 from smoothic._problem import Problem
 from smoothic._report.document import Summary
 from smoothic._report.summary import build_summary
@@ -101,9 +101,7 @@ class BootstrapResult:
         content = self._fit._content()
         table = wald_table(self._fit.params, self.bse, 0.05)
         table[["conf_low", "conf_high"]] = self.conf_int().to_numpy()
-        notes = [
-            n for n in content.notes if n not in (NARROW_INTERVALS, SMOOTHED_CURVATURE)
-        ]
+        notes = [n for n in content.notes if n not in (NARROW_INTERVALS, KERNEL_ERRORS)]
         if self._failures:
             notes.append(self._failure_note())
         source = (

@@ -22,6 +22,10 @@ class InputError(SmoothicError, ValueError):
     """A formula, data set, argument or file that cannot be used."""
 
 
+class NoSpreadError(InputError):
+    """A response that is constant, or that the predictors fit exactly."""
+
+
 class SmoothicWarning(UserWarning):
     """The root of every warning that smoothic gives."""
 

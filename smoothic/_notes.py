@@ -26,9 +26,9 @@ NARROW_INTERVALS = (
     "Kappa is near or below 1, where Wald intervals for the location are too narrow. "
     "Report those of bootstrap() instead."
 )
-SMOOTHED_CURVATURE = (
-    "The density has a sharp peak, so the standard errors of the location are a "
-    "kernel approximation."
+KERNEL_ERRORS = (
+    "The location's standard errors are a kernel approximation: the observed curvature "
+    "misleads when the density has a sharp peak or some rows are fitted exactly."
 )
 _NO_GUARD = "control=Control(guard=False)"
 _REASONS = {
@@ -38,7 +38,7 @@ _REASONS = {
     "scale of its own, and that has no finite estimate",
     Objection.WILD_TAILS: "with tails this heavy, scale terms would chase the few "
     "largest outliers",
-    Objection.SCALE_BUDGET: f"each scale column needs {guard.ROWS_PER_SCALE_COLUMN} rows",
+    Objection.SCALE_BUDGET: f"each scale coefficient needs {guard.ROWS_PER_SCALE_COLUMN} rows",
     Objection.WEAK_EVIDENCE: f"with under {guard.SMALL_SAMPLE} rows a scale term needs "
     "strong evidence, as weak ones predict badly",
     Objection.LOCATION_BUDGET: "the location may have at most half as many columns as "
@@ -61,7 +61,7 @@ def notes_on(
         *_data(problem),
         *_outlier(problem, selection, estimates),
         *_exact_search(selection),
-        *_heavy_tails(selection),
+        *_heavy_tails(selection, estimates),
     ]
 
 
@@ -236,7 +236,7 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
         yield Note(f"{stopped}, so top_models() may miss runners-up. {more_time}")
 
 
-def _heavy_tails(selection: Selection) -> Iterator[Note]:
+def _heavy_tails(selection: Selection, estimates: Estimates) -> Iterator[Note]:
     fitter, fit = selection.outcome.fitter, selection.outcome.fit
     kappa = fitter.family._kappa(fitter.shapes(fit))
     # Fitting one row exactly gains 2 / kappa in deviance, against a BIC cost of log n.
@@ -247,7 +247,7 @@ def _heavy_tails(selection: Selection) -> Iterator[Note]:
             "noise: check them with bootstrap(reselect=True).",
             SmoothicWarning,
         )
-    if fit.surface is not fitter.family:
-        yield Note(SMOOTHED_CURVATURE)
+    if estimates.is_pooled:
+        yield Note(KERNEL_ERRORS)
     if kappa < 1.25:
         yield Note(NARROW_INTERVALS)

@@ -12,7 +12,7 @@ from scipy.linalg import block_diag, solve_triangular
 
 from smoothic._design.basis import Basis
 from smoothic._design.design import Design
-from smoothic._errors import InputError, check_choice, suggestion
+from smoothic._errors import InputError, NoSpreadError, check_choice, suggestion
 from smoothic._fitting.sample import Sample
 from smoothic._fitting.start import least_squares, root_mean_square
 from smoothic._fitting.terms import Model, Terms
@@ -98,7 +98,9 @@ def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Prob
     y, counts, label = design.y, design.counts, design.response.expression.label
     magnitude = float(np.abs(y).max())
     if np.ptp(y) <= 1e-15 * magnitude:
-        raise InputError(f"The response {label!r} is constant. Choose one that varies.")
+        raise NoSpreadError(
+            f"The response {label!r} is constant. Choose one that varies."
+        )
     if not 1e-120 < magnitude < 1e120:
         raise InputError(f"The response {label!r} is too large or small. Rescale it.")
     target = y if offsets[LOCATION] is None else y - offsets[LOCATION]
@@ -114,12 +116,20 @@ def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Prob
         if unit > 1e-3 * total:  # else sweep again: this may be mere rounding
             break
     if unit <= 1e-11 * total + 4e-16 * magnitude:
-        raise InputError(
+        raise NoSpreadError(
             f"The predictors fit the response {label!r} exactly, which leaves no spread "
             "to model. Remove the columns that are computed from it or that sum to it."
         )
 
     location_offset, scale_offset = offsets
+    if scale_offset is not None and (
+        np.ptp(scale_offset) > 30 or abs(scale_offset[0]) > 100
+    ):
+        raise InputError(
+            f"The scale's offset runs from {scale_offset.min():.3g} to "
+            f"{scale_offset.max():.3g}. It is added to the log of the variance, so that "
+            "is too extreme. For a variance proportional to v, write offset(log(v))."
+        )
     if location_offset is not None:
         location_offset = location_offset / unit
     if not design.parts[SCALE].intercept:

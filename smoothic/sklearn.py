@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from smoothic._api import smoothic
+from smoothic._errors import NoSpreadError, warn
+from smoothic._results import SmoothicResult
 from smoothic._types import Array
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.linear_model import LinearRegression
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -23,10 +26,13 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
     """``smoothic("y ~ .", ...)`` on a numeric matrix; see there for the parameters.
 
     Attributes:
-        result_: The SmoothicResult, with the summary, plots and intervals.
+        result_: The SmoothicResult, with the summary, plots and intervals; None
+            if the features fit the response exactly.
         coef_: The location's coefficients; 0 for a dropped feature.
         intercept_: The location's intercept.
     """
+
+    result_: SmoothicResult | None
 
     def __init__(
         self,
@@ -56,22 +62,32 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         while response in features:
             response += "_"
         frame[response] = np.asarray(y, dtype=float)
-        self.result_ = smoothic(
-            f"{response} ~ .", frame, progress=False, **self.get_params()
-        )
-        location = self.result_.params["location"]
-        self.intercept_ = float(location.iloc[0])
+        try:
+            result = smoothic(
+                f"{response} ~ .", frame, progress=False, **self.get_params()
+            )
+        except NoSpreadError as error:
+            # scikit-learn expects a regressor to fit such data, so give the exact line.
+            warn(f"{error} Using least squares instead, so result_ is None.")
+            line = LinearRegression().fit(X, y)
+            self.result_ = None
+            self.coef_, self.intercept_ = line.coef_, float(line.intercept_)
+            return self
+        location = result.params["location"]
+        self.result_, self.intercept_ = result, float(location.iloc[0])
         self.coef_ = location.reindex(features, fill_value=0.0).to_numpy()
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
         """The means, and with ``return_std`` each row's standard deviation too."""
         check_is_fitted(self)
-        frame = self._frame(validate_data(self, X, reset=False))
-        mean = self.result_.predict(frame).to_numpy()
-        return (
-            (mean, self.result_.predict(frame, "sd").to_numpy()) if return_std else mean
-        )
+        X = validate_data(self, X, reset=False)
+        mean = X @ self.coef_ + self.intercept_
+        if not return_std:
+            return mean
+        if self.result_ is None:
+            return mean, np.zeros(len(mean))
+        return mean, self.result_.predict(self._frame(X), "sd").to_numpy()
 
     def _frame(self, X: Array) -> pd.DataFrame:
         default = [f"x{at}" for at in range(X.shape[1])]

@@ -24,4 +24,4 @@ def load_diabetes() -> pd.DataFrame:
 
 def _read(name: str) -> pd.DataFrame:
     with resources.files(__package__).joinpath(name).open("rb") as file:
-        return pd.read_csv(file, float_precision="round_trip")
+        return pd.read_csv(file)

@@ -63,7 +63,7 @@ def _scaled(part: Part, matrix: Array, shares: Array) -> tuple[Basis, Array]:
         centred = np.subtract(column, mean, out=column if part.intercept else None)
         # The first mean of a column far from zero is off by its rounding.
         remainder = float(centred @ shares)
-        variance = float((centred * centred) @ shares) - remainder**2
+        variance = float((centred * centred) @ shares) - remainder * remainder
         spread[at] = np.sqrt(max(variance, 0.0))
         size[at] = np.hypot(mean, spread[at])
         if not np.isfinite(variance) or 0 < size[at] < 1e-120 or size[at] > 1e120:

@@ -10,9 +10,9 @@ from formulaic.errors import FormulaicError
 from smoothic._design.columns import quoted
 from smoothic._design.frame import Frame
 from smoothic._design.lexer import Expression, lex
+from smoothic._design.limits import check_size
 from smoothic._errors import InputError, warn
 
-MOST_COLUMNS = 2000
 _OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")", "."}
 _Piece = Expression | str
 
@@ -163,12 +163,11 @@ def _part(pieces: list[_Piece], dot: list[Expression], formula: str) -> PartForm
 
 def _check_pieces(pieces: list[_Piece], dot_size: int, formula: str) -> None:
     """Refuse what formulaic would misread, or would take minutes to expand."""
-    names = 0
     for at, piece in enumerate(pieces):
         before = pieces[at - 1] if at else "+"
         if isinstance(piece, Expression) or piece == ".":
-            names += dot_size if piece == "." else 1
-        elif before in ("^", "**") and piece.isdigit() and int(piece) > 0:
+            continue
+        if before in ("^", "**") and piece.isdigit() and int(piece) > 0:
             base = pieces[at - 2]
             if isinstance(base, Expression):
                 name = quoted(base.label) if base.is_column else base.label
@@ -181,11 +180,8 @@ def _check_pieces(pieces: list[_Piece], dot_size: int, formula: str) -> None:
                 f"Cannot read {piece!r} in the formula {formula!r}. Put arithmetic inside "
                 "I(...), and a name that holds spaces, symbols or only digits in backticks."
             )
-    if names > MOST_COLUMNS or _expanded_size(pieces, dot_size) > 100 * MOST_COLUMNS:
-        raise InputError(
-            f"The formula {formula[:80]!r} expands past the limit of {MOST_COLUMNS} "
-            "columns in one part. Offer fewer terms or lower-order interactions."
-        )
+    # Repeated products collapse, so the bound may overstate the terms many times over.
+    check_size(f"The formula {formula[:80]!r}", _expanded_size(pieces, dot_size) / 100)
 
 
 def _expanded_size(pieces: list[_Piece], dot_size: int) -> float:

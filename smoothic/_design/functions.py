@@ -92,6 +92,7 @@ _BORROWED = [
     "Sum",
     "Treatment",
 ]
+BASES = ("bs", "cc", "cr", "ns", "poly")  # their second argument sets their width
 FACTOR_FUNCTIONS = {"C": _coded, "factor": _factor, "relevel": _relevel}
 FUNCTIONS: dict[str, Any] = {
     **{name: TRANSFORMS[name] for name in _BORROWED},

@@ -9,13 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothic._design.formula import MOST_COLUMNS, PartFormula
+from smoothic._design.formula import PartFormula
 from smoothic._design.lexer import Expression
+from smoothic._design.limits import check_size
 from smoothic._design.variables import Variable
 from smoothic._errors import InputError, listing
 from smoothic._types import INTERCEPT, Array
-
-MOST_CELLS = 500_000_000
 
 Values = Mapping[Expression, Array]
 
@@ -111,7 +110,9 @@ def plan_part(
         )
         size = math.prod(len(v.names(f)) for v, f in zip(members, full, strict=True))
         width += size
-        _check_size(width, rows)
+        check_size(
+            f"A design of {rows:,} rows by {width:,} or more columns", width, rows
+        )
         requires: frozenset[str] = frozenset()
         if hierarchy and len(key) > 1:
             requires = frozenset(t.label for other, t in terms.items() if other < key)
@@ -137,15 +138,6 @@ def plan_part(
     _check_names([INTERCEPT, *part.names[int(part.intercept) :]])
     _check_names([term.label for term in part.terms])
     return part, empty
-
-
-def _check_size(width: int, rows: int) -> None:
-    if width > MOST_COLUMNS or width * rows > MOST_CELLS:
-        raise InputError(
-            f"The design needs at least {width:,} columns by {rows:,} rows. The limit for "
-            f"one part is {MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells. Offer fewer "
-            "terms or levels, or fewer rows."
-        )
 
 
 def _check_names(names: Sequence[str]) -> None:

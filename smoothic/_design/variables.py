@@ -5,6 +5,7 @@ import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,15 @@ from smoothic._design.columns import (
     Column,
     as_factor,
     cast_to_levels,
+    check_not_numbers,
     is_factor,
     level_name,
     read_column,
     row_name,
 )
-from smoothic._design.formula import MOST_COLUMNS
-from smoothic._design.functions import FUNCTIONS, Coded
+from smoothic._design.functions import BASES, FUNCTIONS, Coded
 from smoothic._design.lexer import Expression
+from smoothic._design.limits import check_size
 from smoothic._errors import InputError, SmoothicError, suggestion
 from smoothic._types import Array
 
@@ -121,6 +123,10 @@ def _run(
     def with_state(function: Any) -> Any:
         def call(*args: Any, **options: Any) -> Any:
             nonlocal calls
+            if any(function is FUNCTIONS[name] for name in BASES):
+                given = (*args[1:2], options.get("df"), options.get("degree"))
+                width = max((n for n in given if isinstance(n, Real)), default=1)
+                check_size(repr(expression.label), float(width), len(rows.index))
             calls += 1
             states.extend({} for _ in range(calls - len(states)))
             return function(*args, _state=states[calls - 1], **options)
@@ -139,6 +145,8 @@ def _run(
     try:
         with np.errstate(all="ignore"):
             return eval(compile(expression.code, "<formula>", "eval"), names)
+    except SmoothicError:
+        raise
     except Exception as error:
         cure = "Check its arguments, and that its columns are of the right kind."
         if "&" in expression.code or "|" in expression.code:
@@ -219,14 +227,14 @@ def _learn_factor(
 ) -> tuple[Variable, Array]:
     coded = value if isinstance(value, Coded) else Coded(value)
     factor, label = _factor(expression, value, rows), repr(expression.label)
+    if coded is not value and not expression.is_column:
+        check_not_numbers(
+            expression.label, pd.Series(value).set_axis(rows.index), factor
+        )
     if coded.levels is not None:
         factor = cast_to_levels(label, factor, list(dict.fromkeys(coded.levels)))
     levels = factor.remove_unused_categories().categories.tolist()
-    if len(levels) > MOST_COLUMNS:
-        raise InputError(
-            f"{label} has {len(levels)} levels, past the limit of {MOST_COLUMNS} columns "
-            "in one part. Merge levels, or leave it out."
-        )
+    check_size(f"{label}, with {len(levels):,} levels,", len(levels))
     names = [level_name(level) for level in levels]
     if coded.reference is not None:
         reference = level_name(coded.reference)

@@ -123,7 +123,9 @@ class Climber:
             curved_from=self._first_scale,
         )
         ascent = solve(likelihood, theta, stop=stop, here=here)
-        if _collapsed(ascent.expansion):
+        is_stuck = ascent.status is Status.OUT_OF_STEPS
+        # Rounding can stall a collapse before it gets all the way.
+        if ascent.expansion.scale_dip > _COLLAPSE / (2 if is_stuck else 1):
             return ascent._replace(status=Status.FAILED)
         if not is_outside(ascent.theta):
             return ascent

@@ -16,11 +16,12 @@ from smoothic._fitting.fitter import Fit, Fitter
 from smoothic._fitting.guard import SMALL_SAMPLE, Guard, Objection
 from smoothic._fitting.newton import Status
 from smoothic._fitting.terms import Model
-from smoothic._types import SCALE, Array
+from smoothic._types import LOCATION, SCALE, Array
 
 # Rival maxima of one model differ by far less than this in the criterion.
 _SAFE_MARGIN = 10.0
 _BOUND_TOLERANCE = 1e-3
+_MOST_BYTES = 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +33,25 @@ class Ranking:
     gap: float  # how much lower than the first's an unseen model's criterion may be
     trusted: bool  # whether every refit that mattered had a single maximum
     refused: dict[int, Objection]  # terms of a better model that the guard refused
-    refits: int
+
+
+class _Ceiling(NamedTuple):
+    """The nearest converged fit above a branch, which bounds it and starts its refit."""
+
+    deviance: float
+    centre: Array
+    fit: Fit | None  # gives a better start, while memory allows keeping it
 
 
 class _Branch(NamedTuple):
+    """The models within ``allowed`` that hold ``promised`` and lack a ``pending`` term."""
+
     bound: float
     order: int
     allowed: Model
     promised: Model
-    deviance: float  # of the nearest trusted fit above
-    parent: Fit | None
+    pending: tuple[int, ...]
+    ceiling: _Ceiling | None
 
 
 def rank_models(fitter: Fitter, offered: Model, incumbent: Fit, count: int) -> Ranking:
@@ -56,32 +66,37 @@ class _Search:
         self._order = itertools.count()
         self._lowest_doubt = math.inf
         self._refusal: tuple[float, Model, Objection] | None = None
-        self._refits = 0
+        self._bytes_kept = 0
 
     def run(self, offered: Model) -> Ranking:
         fitter = self._fitter
         deadline = time.monotonic() + fitter.control.time_limit
-        self._push(offered, fitter.terms.kept, -math.inf, None)
+        if time.monotonic() >= deadline:
+            return Ranking(tuple(self._best), False, math.inf, False, {})
+        self._visit(offered, fitter.terms.kept, None)
         # Lowest bound first: the best model is proved before the rest of the list.
         while self._is_open() and time.monotonic() < deadline:
-            if self._refits % 100 == 0:
-                fitter.describe(f"exact search, gap {self._gap():.1f}")
-            self._explore(heapq.heappop(self._queue))
+            fitter.describe(f"exact search, gap {self._gap():.1f}")
+            *_, allowed, promised, (term, *pending), ceiling = heapq.heappop(
+                self._queue
+            )
+            with_term = promised | fitter.terms.requires[term] | {term}
+            self._push(allowed, with_term, pending, ceiling)
+            self._visit(allowed - fitter.terms.with_dependents[term], promised, ceiling)
 
         best = fitter.criterion(self._best[0])
         refused = {}
         if self._refusal and self._refusal[0] < best:
             _, model, objection = self._refusal
-            refused = dict.fromkeys(model - self._best[0].model, objection)
+            extra = model - self._best[0].model
+            at_fault = LOCATION if objection is Objection.LOCATION_BUDGET else SCALE
+            culprits = extra & fitter.terms.by_component[at_fault]
+            refused = dict.fromkeys(
+                culprits or extra or self._best[0].model - model, objection
+            )
         trusted = self._lowest_doubt > best + _SAFE_MARGIN
-        return Ranking(
-            tuple(self._best),
-            not self._is_open(),
-            self._gap(),
-            trusted,
-            refused,
-            self._refits,
-        )
+        finished = not self._is_open()
+        return Ranking(tuple(self._best), finished, self._gap(), trusted, refused)
 
     def _is_open(self) -> bool:
         return bool(self._queue) and self._queue[0].bound < self._cutoff()
@@ -94,55 +109,58 @@ class _Search:
         is_full = len(self._best) == self._count
         return self._fitter.criterion(self._best[-1]) if is_full else math.inf
 
-    def _push(
-        self, allowed: Model, promised: Model, deviance: float, parent: Fit | None
-    ) -> bool:
-        bound = deviance + self._fitter.price(promised)
-        if bound >= self._cutoff() or self._guard.over_budget(promised):
-            return False
-        branch = _Branch(bound, -next(self._order), allowed, promised, deviance, parent)
-        heapq.heappush(self._queue, branch)
-        return True
+    def _bound(self, promised: Model, ceiling: _Ceiling | None) -> float:
+        return ceiling.deviance + self._fitter.price(promised) if ceiling else -math.inf
 
-    def _explore(self, branch: _Branch) -> None:
+    def _push(
+        self, allowed: Model, promised: Model, free: list[int], ceiling: _Ceiling | None
+    ) -> None:
+        pending = tuple(term for term in free if term not in promised)
+        bound = self._bound(promised, ceiling)
+        if pending and bound < self._cutoff() and not self._guard.over_budget(promised):
+            branch = _Branch(
+                bound, -next(self._order), allowed, promised, pending, ceiling
+            )
+            heapq.heappush(self._queue, branch)
+
+    def _visit(self, allowed: Model, promised: Model, ceiling: _Ceiling | None) -> None:
+        """Fit the model ``allowed``, and queue the smaller ones that hold ``promised``."""
         fitter, terms = self._fitter, self._fitter.terms
-        _, _, allowed, promised, deviance, parent = branch
         free = sorted(allowed - promised)
         if fitter.sample.size < SMALL_SAMPLE and self._guard.over_budget(allowed):
             # Such a fit is likely to collapse and bound nothing, so split it unfitted.
             free.sort(key=lambda term: terms.component[term] != SCALE)
         else:
-            fit = self._refit(branch)
+            fit = self._refit(allowed, promised, ceiling)
             if not fitter.family._is_log_concave(fitter.shapes(fit)):
-                self._doubt(-2 * fit.loglik + self._fitter.price(promised))
+                self._doubt(-2 * fit.loglik + fitter.price(promised))
             if fit.status is Status.STOPPED:
                 return
             if fit.is_maximum:
-                deviance, parent = -2 * fit.loglik - 2 * _BOUND_TOLERANCE, fit
                 self._consider(fit)
+                self._bytes_kept += 2 * fit.information.nbytes
+                kept = fit if self._bytes_kept < _MOST_BYTES else None
+                ceiling = _Ceiling(
+                    -2 * (fit.loglik + _BOUND_TOLERANCE), fit.centre, kept
+                )
+                # The weightiest term first: its branch is the largest, and soonest cut.
                 free.sort(key=_importance(fitter, fit).__getitem__, reverse=True)
             else:
-                self._doubt(branch.bound)
+                self._doubt(self._bound(promised, ceiling))
+        self._push(allowed, promised, free, ceiling)
 
-        # The weightiest term goes first: its branch is the largest, and soonest cut.
-        for term in free:
-            if term not in promised:
-                rest = allowed - terms.with_dependents[term]
-                if not self._push(rest, promised, deviance, parent):
-                    break
-                promised = promised | terms.requires[term] | {term}
-
-    def _refit(self, branch: _Branch) -> Fit:
-        fitter, parent = self._fitter, branch.parent
-        self._refits += 1
-        if parent is None:
-            return fitter.refit(branch.allowed)
-        dropped = fitter.terms.columns_of(parent.model - branch.allowed)
+    def _refit(self, allowed: Model, promised: Model, ceiling: _Ceiling | None) -> Fit:
+        fitter, start = self._fitter, None
+        if ceiling and ceiling.fit:
+            dropped = fitter.terms.columns_of(ceiling.fit.model - allowed)
+            start = ceiling.fit.without(dropped)[1]
+        elif ceiling:
+            start = ceiling.centre
         return fitter.refit(
-            branch.allowed,
-            parent.without(dropped)[1],
-            parent.loglik,
-            target=fitter.target(branch.promised, self._cutoff()),
+            allowed,
+            start,
+            -ceiling.deviance / 2 if ceiling else -math.inf,
+            target=fitter.target(promised, self._cutoff()),
             tolerance=_BOUND_TOLERANCE,
         )
 
@@ -156,6 +174,8 @@ class _Search:
         fit = fitter.finish(fit)
         criterion = fitter.criterion(fit)
         if objection := self._guard.objection(fit):
+            if objection is Objection.COLLAPSE:
+                self._doubt(criterion)
             if self._refusal is None or criterion < self._refusal[0]:
                 self._refusal = criterion, fit.model, objection
             return

@@ -15,7 +15,7 @@ from smoothic._fitting.terms import Model
 from smoothic._types import SCALE
 
 ROWS_FOR_SHAPE = 50
-ROWS_PER_SCALE_COLUMN = 20
+ROWS_PER_SCALE_COLUMN = 10  # the intercept included
 ROWS_PER_LOCATION_COLUMN = 2
 SMALL_SAMPLE = 150
 _STRONG_EVIDENCE = 10.0  # a BIC difference that Kass and Raftery call very strong
@@ -52,7 +52,10 @@ class Guard:
             return None
         terms, rows = self._fitter.terms, self._fitter.sample.size
         location, scale = (model & part for part in terms.by_component)
-        if scale - terms.kept and terms.width(scale) * ROWS_PER_SCALE_COLUMN > rows:
+        if (
+            scale - terms.kept
+            and (1 + terms.width(scale)) * ROWS_PER_SCALE_COLUMN > rows
+        ):
             return Objection.SCALE_BUDGET
         needed = terms.width(location) * ROWS_PER_LOCATION_COLUMN
         if location - terms.kept and needed > rows:

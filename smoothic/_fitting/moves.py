@@ -32,7 +32,7 @@ def descend(
         refused: dict[int, Objection] = {}
         better = None
         for candidate, term in tried:
-            if fitter.criterion(candidate) > fitter.criterion(fit) - _LEAST_GAIN:
+            if not fitter.criterion(candidate) < fitter.criterion(fit) - _LEAST_GAIN:
                 break
             if objection := guard.objection(candidate):
                 refused[term] = objection

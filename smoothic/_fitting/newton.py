@@ -101,13 +101,14 @@ def _direction(here: Expansion) -> tuple[Array, bool]:
         return step, True
     if here.fallback is not None:
         step = solve_definite(here.fallback, here.gradient)
-    if step is None:
-        # Reflecting negative curvature keeps each direction's natural step length.
-        values, vectors = np.linalg.eigh(here.information)
-        size = np.abs(values)
-        size = np.maximum(size, 1e-14 * size.max() + 1e-300)
-        step = vectors @ (here.gradient @ vectors / size)
-    return step, False
+    if step is not None:
+        return step, False
+    # Reflecting negative curvature keeps each direction's natural step length.
+    values, vectors = np.linalg.eigh(here.information)
+    flat = 1e-12 * np.abs(values).max() + 1e-300
+    step = vectors @ (here.gradient @ vectors / np.maximum(np.abs(values), flat))
+    # A maximum may be flat to second order, as the SGND's peak is above kappa 1.
+    return step, bool(values[0] > -flat)
 
 
 def _line_search(

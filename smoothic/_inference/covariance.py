@@ -1,6 +1,9 @@
 """The covariance of the estimates, in the user's units."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.linalg import LinAlgError, eigh
 
 from smoothic._fitting.fitter import Fit, Fitter
 from smoothic._fitting.likelihood import Likelihood
@@ -8,30 +11,65 @@ from smoothic._fitting.newton import Status, solve_definite
 from smoothic._problem import Problem
 from smoothic._types import LOCATION, SCALE, Array
 
+_MOST_UNEVEN = 50.0
 
-def covariance(problem: Problem, fitter: Fitter, fit: Fit) -> Array | None:
-    """The paper's sandwich, which without a penalty is the inverse information.
 
-    Dropped terms get NaN. None means that the fit is not at a proper maximum.
-    """
-    is_smooth = fit.surface is fitter.family
-    working = fit.covariance if is_smooth else _across_cusps(fitter, fit)
-    if working is None or fit.status is Status.FAILED:
-        return None
-    active = np.ix_(fit.columns, fit.columns)
-    matrix = problem.linear_map(fitter.size)[0][active]
-    product = matrix @ working @ matrix.T
+class Covariance(NamedTuple):
+    matrix: Array  # NaN for dropped terms
+    is_proper: bool
+    is_pooled: bool
+
+
+def covariance(problem: Problem, fitter: Fitter, fit: Fit) -> Covariance:
+    """The paper's sandwich, which without a penalty is the inverse information."""
     result = np.full((fitter.size, fitter.size), np.nan)
-    result[active] = (product + product.T) / 2
-    return result
+    if fit.status is Status.FAILED:
+        return Covariance(result, False, False)
+    gram = _weighted_gram(fitter, fit)
+    is_pooled = fit.surface is not fitter.family or _is_uneven(fit.information, gram)
+    working = _pooled(fitter, fit, gram) if is_pooled else fit.covariance
+    if working is not None:
+        active = np.ix_(fit.columns, fit.columns)
+        to_user = problem.linear_map(fitter.size)[0][active]
+        product = to_user @ working @ to_user.T
+        result[active] = (product + product.T) / 2
+    return Covariance(result, working is not None, is_pooled)
 
 
-def _across_cusps(fitter: Fitter, fit: Fit) -> Array | None:
+def _weighted_gram(fitter: Fitter, fit: Fit) -> Array:
+    """X' diag(1 / s^2) X, to which the location's expected information is proportional."""
+    sample = fitter.sample
+    picks = sample.split(fit.columns)[LOCATION]
+    precision = np.exp(-sample.predictors(fit.theta)[SCALE])
+    if sample.counts is not None:
+        precision *= sample.counts
+    gram = np.zeros((len(picks), len(picks)))
+    for rows in sample.blocks():
+        x = sample.matrices[LOCATION][picks, rows]
+        gram += (x * precision[rows]) @ x.T
+    return gram
+
+
+def _is_uneven(information: Array, gram: Array) -> bool:
+    """Whether the observed curvature of the location is far from that shape.
+
+    It is when a coefficient rests on rows that are fitted exactly, as for a level with
+    one row: at its peak the SGND's curvature is zero above kappa 1, and infinite below.
+    """
+    size = len(gram)
+    try:
+        ratios = eigh(information[:size, :size], gram, eigvals_only=True)
+    except (LinAlgError, ValueError):
+        return False
+    return bool(size and ratios[-1] > _MOST_UNEVEN * ratios[0])
+
+
+def _pooled(fitter: Fitter, fit: Fit, gram: Array) -> Array | None:
     """A kernel sandwich for the location, as in median regression.
 
-    A sharp peak draws residuals to zero, so the observed curvature is far too high.
-    Here it is averaged over a wide blur, and the squared score over a narrow one. The
-    other parameters are orthogonal to the location, and keep their own information.
+    The curvature is averaged over all rows and a wide blur, since a sharp peak draws
+    residuals to zero, and the squared score over a narrow one. The other parameters are
+    orthogonal to the location, and keep their own information.
     """
     sample, family, shapes = fitter.sample, fitter.family, fitter.shapes(fit)
     location, log_variance = sample.predictors(fit.theta)
@@ -41,11 +79,8 @@ def _across_cusps(fitter: Fitter, fit: Fit) -> Array | None:
     bend = np.average(wide.weights(u, standard)[0, 0], weights=sample.counts)
     noise = np.average(narrow.score(u, standard)[0] ** 2, weights=sample.counts)
 
-    x = sample.matrices[LOCATION][sample.split(fit.columns)[LOCATION]]
-    precision = np.exp(-log_variance) * (1 if sample.counts is None else sample.counts)
     likelihood = Likelihood(sample, family, fit.columns)
-    information = likelihood(fit.theta[fit.columns]).information
-    end = np.searchsorted(fit.columns, sample.edges[SCALE])
+    information, end = likelihood(fit.theta[fit.columns]).information, len(gram)
     information[:end] = information[:, :end] = 0.0
-    information[:end, :end] = (x * precision) @ x.T * (bend * abs(bend) / noise)
+    information[:end, :end] = gram * (bend * abs(bend) / noise)
     return solve_definite(information, np.eye(len(information)))

@@ -28,6 +28,7 @@ class Estimates:
     selected: Labels
     coefficients: Array
     covariance: Array  # NaN for dropped terms
+    is_pooled: bool  # whether the location has kernel standard errors
     is_estimated: Array
     loglik: float
     converged: bool
@@ -43,7 +44,7 @@ def estimate(problem: Problem, selection: Selection) -> Estimates:
     fitter, fit = outcome.fitter, outcome.fit
     is_estimated = np.zeros(fitter.size, bool)
     is_estimated[fit.columns] = True
-    matrix, path = covariance(problem, fitter, fit), None
+    variances, path = covariance(problem, fitter, fit), None
     if outcome.path is not None:
         spread = np.concatenate([basis.spread for basis in problem.bases])
         steps = [theta[: len(spread)] for theta in (*outcome.path, fit.theta)]
@@ -53,10 +54,11 @@ def estimate(problem: Problem, selection: Selection) -> Estimates:
         held=selection.held,
         selected=problem.named(fit.model),
         coefficients=np.where(is_estimated, problem.to_user(fit.theta), 0.0),
-        covariance=np.full((fitter.size,) * 2, np.nan) if matrix is None else matrix,
+        covariance=variances.matrix,
+        is_pooled=variances.is_pooled,
         is_estimated=is_estimated,
         loglik=float(problem.loglik(fit.loglik)),
-        converged=fit.status is Status.CONVERGED and matrix is not None,
+        converged=fit.status is Status.CONVERGED and variances.is_proper,
         fitted=problem.fitted(fit.theta),
         path=path,
         ranked=describe_ranking(problem, fitter, ranking) if ranking else (),

@@ -11,23 +11,26 @@ from smoothic._report.blocks import Block, Bullets, Facts, Table
 
 # No colours: the notebook's own, light or dark, show through.
 _STYLE = """<style>
-.smoothic { max-width: 52em; line-height: 1.4; }
+.smoothic { line-height: 1.4; overflow-x: auto; }
 .smoothic table { border-collapse: collapse; margin: 0.3em 0 1em; color: inherit;
-  font-variant-numeric: tabular-nums; table-layout: auto; }
+  font-size: inherit; font-variant-numeric: tabular-nums; table-layout: auto; }
 .smoothic th, .smoothic td { padding: 0.15em 0.7em; vertical-align: top; }
 .smoothic td { white-space: nowrap; }
-.smoothic td:first-child, .smoothic .facts td { white-space: pre-wrap; }
+.smoothic td:first-child, .smoothic .facts td { white-space: normal;
+  overflow-wrap: anywhere; min-width: 7em; }
 .smoothic .facts td:first-child { white-space: nowrap; font-weight: bold; }
 .smoothic thead tr { border-bottom: 1px solid currentColor; }
 .smoothic p { margin: 0.6em 0 0.2em; }
 </style>"""
 
 _LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#_{}"},
+    **{mark: "\\" + mark for mark in "&%$#{}"},
     **{mark: "{" + mark + "}" for mark in "[]*"},  # else read as options of \\ or \item
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
+    "~": r"$\sim$",
+    "_": r"\_\allowbreak{}",
+    "+": r"+\allowbreak{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
@@ -37,6 +40,11 @@ _LATEX = {
     "\u2264": r"$\leq$",
     "\u2265": r"$\geq$",
     "\u2212": "$-$",
+}
+_BOLD = {
+    "unsafehtml": "<strong>%s</strong>",
+    "latex_raw": r"\textbf{%s}",
+    "pipe": "**%s**",
 }
 _GREEK_CAPITALS = [
     "DELTA",
@@ -88,7 +96,7 @@ def as_latex(title: str, blocks: Sequence[Block]) -> str:
     for block in blocks:
         if isinstance(block, Facts):
             table = _tabulate(block.pairs, (), ["left"] * 2, "latex_raw", escape)
-            table = table.replace("{ll}", r"{@{}lp{0.75\linewidth}@{}}", 1)
+            table = table.replace("{ll}", r"{@{}lp{0.65\linewidth}@{}}", 1)
             pieces.append("\\noindent" + table.replace("\\hline\n", ""))
         elif isinstance(block, Table):
             table = _tabulate(
@@ -97,7 +105,9 @@ def as_latex(title: str, blocks: Sequence[Block]) -> str:
             heading = (
                 rf"\textbf{{{escape(block.title)}}}\\*[2pt]" if block.title else ""
             )
-            pieces.append(f"\\noindent{heading}\n{{\\small{table}}}")
+            if max(len(row[0]) for row in block.rows) > 20:
+                table = table.replace("{tabular}{l", r"{tabular}{p{0.22\linewidth}", 1)
+            pieces.append(f"\\noindent{heading}\n{{\\small\\tabcolsep=3.5pt{table}}}")
         elif isinstance(block, Bullets):
             items = "".join(f"\\item {escape(item)}\n" for item in block.items)
             pieces.append(
@@ -142,11 +152,13 @@ def _tabulate(
     escape: Callable[[str], str],
 ) -> str:
     def cells(row: Sequence[str]) -> list[str]:
-        return [escape(" ".join(cell.splitlines())) for cell in row]
+        label, *rest = (escape(" ".join(cell.splitlines())) for cell in row)
+        is_section = not any(rest)
+        return [_BOLD[style] % label if is_section else label, *rest]
 
     table = tabulate(
         map(cells, rows),
-        cells(header),
+        cells(header) if header else (),
         style,
         colalign=alignment,
         disable_numparse=True,

@@ -27,6 +27,7 @@ _ESTIMATES = (
     "selected",
     "coefficients",
     "covariance",
+    "is_pooled",
     "is_estimated",
     "loglik",
     "converged",

@@ -1,0 +1,47 @@
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+from smoothic import load_boston, load_diabetes, smoothic
+
+matplotlib.use("agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def boston_fit():
+    return smoothic("lcmedv ~ .", load_boston(), family="sgnd", model="mpr")
+
+
+@pytest.fixture(scope="session")
+def diabetes_fit():
+    return smoothic("Y ~ .", load_diabetes(), family="sgnd", model="mpr")
+
+
+@pytest.fixture
+def data():
+    """x, p and the factor g move the location; z moves the scale; w is noise."""
+    rng = np.random.default_rng(7)
+    n = 400
+    frame = pd.DataFrame(rng.normal(size=(n, 3)), columns=["x", "z", "w"])
+    frame["p"] = rng.uniform(1, 9, n)
+    frame["g"] = rng.choice(["a", "b", "c"], n)
+    mean = 1 + 2 * frame.x + np.log(frame.p) + frame.g.map({"a": 0, "b": 1.5, "c": -1})
+    frame["y"] = mean + np.exp(0.5 * frame.z) * rng.normal(size=n)
+    return frame
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")

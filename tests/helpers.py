@@ -1,0 +1,83 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from smoothic import Family, SmoothicWarning, smoothic
+
+
+def quiet(*args, **options):
+    """A fit whose own warnings are beside the point. Any other still fails the test."""
+    with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+        return smoothic(*args, progress=False, **options)
+
+
+def ols(formula, data, **options):
+    return quiet(formula, data, "normal", "spr", search="none", **options)
+
+
+def refit(response, location, scale, data, **options):
+    parts = (" + ".join(["1", *terms]) for terms in (location, scale))
+    return quiet(f"{response} ~ {' | '.join(parts)}", data, search="none", **options)
+
+
+def assert_same_fit(first, second, rtol=1e-6):
+    np.testing.assert_allclose(first.bic, second.bic, rtol=1e-9, atol=1e-6)
+    np.testing.assert_allclose(first.params, second.params, rtol=rtol, atol=1e-7)
+    np.testing.assert_allclose(first.bse, second.bse, rtol=1e-4)
+
+
+def linear(n, seed):
+    """Four covariates, and the mean 1 + 2a - b."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(size=(n, 4)), columns=list("abcd"))
+    return rng, frame, 1 + 2 * frame.a - frame.b
+
+
+class Logistic(Family):
+    name = "logistic"
+
+    def loglik(self, y, eta):
+        u = (y - eta[0]) * np.exp(-eta[1] / 2)
+        return special.log_expit(u) + special.log_expit(-u) - eta[1] / 2
+
+    def score(self, y, eta):
+        s = np.exp(eta[1] / 2)
+        u = (y - eta[0]) / s
+        pull = np.tanh(u / 2)
+        return np.array([pull / s, (u * pull - 1) / 2])
+
+    def weights(self, y, eta):
+        s = np.exp(eta[1] / 2)
+        u = (y - eta[0]) / s
+        pull = np.tanh(u / 2)
+        bend = (1 - pull**2) / 2
+        mixed = (pull + u * bend) / 2
+        return np.array([[bend / s**2, mixed / s], [mixed / s, u * mixed / 2]])
+
+
+class StudentT(Family):
+    """A family with a shape of its own: the log of the degrees of freedom."""
+
+    name = "t"
+    shape_names = ("log_df",)
+
+    def loglik(self, y, eta):
+        df, square = np.exp(eta[2]), (y - eta[0]) ** 2 * np.exp(-eta[1])
+        constant = -special.betaln(df / 2, 0.5) - (eta[1] + eta[2]) / 2
+        return constant - (df + 1) / 2 * np.log1p(square / df)
+
+    def score(self, y, eta):
+        return finite_differences(self.loglik, y, eta, 1e-4)
+
+    def weights(self, y, eta):
+        return -finite_differences(self.score, y, eta, 1e-4)
+
+
+def finite_differences(function, y, eta, step=1e-6):
+    def moved(which, by):
+        return function(y, [value + by * (at == which) for at, value in enumerate(eta)])
+
+    changes = [moved(at, step) - moved(at, -step) for at in range(len(eta))]
+    return np.array(changes) / (2 * step)

@@ -1,0 +1,125 @@
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from helpers import linear, ols, quiet
+from pytest import approx
+
+from smoothic import (
+    ConvergenceWarning,
+    InputError,
+    SmoothicError,
+    load_boston,
+    sgnd,
+    smoothic,
+)
+
+
+def test_errors_match_the_heteroscedasticity_consistent_ones(data):
+    result = ols("y ~ x + z", data).bootstrap(1500, seed=0, progress=False)
+    robust = smf.ols("y ~ x + z", data).fit(cov_type="HC0")
+    assert result.bse["location"].tolist() == approx(robust.bse.tolist(), rel=0.06)
+    for method in ("percentile", "normal"):
+        limits = result.conf_int(method=method).loc["location"].to_numpy()
+        assert limits == approx(robust.conf_int().to_numpy(), abs=0.025)
+
+
+def test_weights_are_resampled_as_repeated_rows(data):
+    counts = np.where(data.z > 0, 5, 1)
+    weighted = ols("y ~ x", data, weights=counts).bootstrap(800, seed=0, progress=False)
+    robust = smf.ols("y ~ x", data.loc[data.index.repeat(counts)]).fit(cov_type="HC0")
+    assert weighted.bse["location"].tolist() == approx(robust.bse.tolist(), rel=0.08)
+
+
+@pytest.mark.parametrize("reselect", [False, True])
+def test_the_same_numbers_for_any_n_jobs(diabetes_fit, reselect):
+    serial, parallel = (
+        diabetes_fit.bootstrap(24, reselect, 5, jobs) for jobs in (None, 2)
+    )
+    pd.testing.assert_frame_equal(serial.samples, parallel.samples, check_exact=True)
+    assert not serial.samples.equals(
+        diabetes_fit.bootstrap(24, reselect, seed=6).samples
+    )
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_it_runs_on_a_dask_cluster(diabetes_fit):
+    from distributed import Client, LocalCluster, get_task_stream
+
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster),
+        get_task_stream() as stream,
+        joblib.parallel_config(backend="dask"),
+    ):
+        remote = diabetes_fit.bootstrap(40, seed=5)
+    assert stream.data, "the cluster must have done the work"
+    local = diabetes_fit.bootstrap(40, seed=5)
+    pd.testing.assert_frame_equal(remote.samples, local.samples, check_exact=True)
+
+
+def test_reselection_gives_frequencies(data):
+    fit = smoothic("y ~ .", data)
+    result = fit.bootstrap(40, reselect=True, seed=0, progress=False)
+    frequency = result.selection_frequency
+    assert frequency["location", "g"] == frequency["scale", "z"] == 1
+    assert (
+        frequency["location", "w"]
+        == (result.samples["location", "w"] != 0).mean()
+        < 0.4
+    )
+    assert "Selection frequency" in str(result.summary())
+    fixed = fit.bootstrap(5, seed=0)
+    assert np.isnan(fixed.bse["location", "w"])
+    with pytest.raises(SmoothicError, match="reselect=True"):
+        _ = fixed.selection_frequency
+
+
+def test_reselection_in_a_sample_too_small_for_kappa(data):
+    result = quiet("y ~ x + z", data.head(35)).bootstrap(5, reselect=True, seed=0)
+    assert result.samples.shape == (5, 6)
+
+
+def test_failures_are_counted_and_reported(data):
+    data["rare"] = data.index < 2
+    with pytest.warns(ConvergenceWarning, match="resamples failed.*rare level"):
+        result = ols("y ~ x + rare", data).bootstrap(200, seed=0)
+    assert (
+        result.n_failed == 200 - len(result.samples) == approx(200 * np.exp(-2), abs=15)
+    )
+    assert f"{result.n_failed} of 200 resamples failed" in str(result.summary())
+
+
+def test_near_kappa_1_the_summary_points_to_the_bootstrap():
+    fit = smoothic("lcmedv ~ .", load_boston(), model="spr")
+    assert "too narrow" in str(fit.summary()) and "bootstrap()" in str(fit.summary())
+    result = fit.bootstrap(50, seed=0, progress=False)
+    text = str(result.summary())
+    assert "too narrow" not in text and "50 bootstrap resamples" in text
+    row = next(line.split() for line in text.splitlines() if line.startswith("rm "))
+    shown = [float(row[at]) for at in (2, 5, 6)]
+    expected = [result.bse["location", "rm"], *result.conf_int().loc["location", "rm"]]
+    assert shown == approx(expected, abs=1e-4)
+
+
+def test_wald_intervals_cover_when_the_peak_is_sharp():
+    covered = []
+    for seed in range(100):
+        rng, frame, mean = linear(200, seed)
+        frame["y"] = mean + sgnd.rvs(0.6, 0.15, size=200, random_state=rng)
+        fit = quiet("y ~ a + b", frame, model="spr", kappa=0.6, search="none")
+        lower, upper = fit.conf_int().loc["location", "a"]
+        covered.append(lower < 2 < upper)
+    assert np.mean(covered) >= 0.9
+
+
+@pytest.mark.parametrize("options", [{"n_resamples": 1}, {"seed": -1}, {"n_jobs": 0}])
+def test_bad_arguments(diabetes_fit, options):
+    with pytest.raises(InputError, match="must be"):
+        diabetes_fit.bootstrap(**options)

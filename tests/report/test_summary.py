@@ -1,0 +1,156 @@
+import re
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from helpers import quiet
+from markdown_it import MarkdownIt
+from pytest import approx
+
+from smoothic import InputError, compare, load_boston, smoothic
+
+AWKWARD = ["<b>x</b> & co", "50%_of_$y$|z", "[µg]*α^2 #1 {a}\\b~"]  # noqa: RUF001
+
+
+class Cells(HTMLParser):
+    def __init__(self, markup):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(markup)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+@pytest.fixture
+def awkward_fit(data):
+    data["g"] = data.g.map({"a": "a", "b": "<i>&amp;", "c": "$c_1$"})
+    return smoothic(
+        "y ~ .", data.rename(columns=dict(zip("xzp", AWKWARD, strict=True)))
+    )
+
+
+def test_contents(boston_fit):
+    text = str(boston_fit.summary())
+    for phrase in (
+        "smoothic('lcmedv ~ .', family='sgnd', model='mpr')",
+        "506",
+        "1.52 (95% interval 1.27 to 1.84): tails heavier than normal",
+        "278.12",
+        "-456.62",
+        "Not selected, location:  zn, indus",
+        "conditional on the selection",
+    ):
+        assert phrase in text
+    age = next(line.split() for line in text.splitlines() if line.startswith("age"))
+    assert age == [
+        "age",
+        "-0.00111",
+        "0.00032",
+        "-3.44",
+        "<0.001",
+        "-0.00174",
+        "-0.00048",
+        "5.1",
+    ]
+
+
+def test_digits_are_aligned(boston_fit):
+    table = str(boston_fit.summary()).split("Location\n")[1].split("\n\n")[0]
+    points = [
+        [m.start() for m in re.finditer(r"\.", line)] for line in table.splitlines()[2:]
+    ]
+    assert all(row[:6] == points[0] for row in points)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-5, 1e4, 1e13])
+def test_extreme_units_and_long_names_stay_readable(data, unit):
+    name = "a_long_name_" * 9
+    frame = data.assign(y=data.y * unit, p=data.p * 1e6).rename(columns={"x": name})
+    fit = smoothic("y ~ .", frame)
+    text = str(fit.summary())
+    assert max(map(len, text.splitlines())) <= 88 and name in "".join(text.split())
+    assert not re.search(r"-0\.0+\b", text)
+    shown = next(line.split()[1] for line in text.splitlines() if line.startswith("p "))
+    assert float(shown) == approx(fit.params["location", "p"], rel=0.01, abs=0)
+
+
+def test_the_call_shown_repeats_the_fit(data):
+    from smoothic import Control
+
+    options = {
+        "criterion": "aic",
+        "keep": ["w"],
+        "kappa": 1.5,
+        "control": Control(steps=30),
+    }
+    fit = smoothic("y ~ x + w + g", data, **options)
+    call = " ".join(str(fit.summary()).split("Call:")[1].split("Rows used")[0].split())
+    again = eval(
+        call[:-1] + ", data=data)",
+        {"smoothic": smoothic, "Control": Control, "data": data},
+    )
+    assert str(again.summary()) == str(fit.summary())
+
+
+def test_text_stays_text_in_html_and_markdown(awkward_fit):
+    for report in (awkward_fit.summary(), compare({"<u>one</u>": awkward_fit})):
+        rendered = MarkdownIt().enable("table").render(report.as_markdown())
+        for cells in (Cells(report._repr_html_()), Cells(rendered)):
+            assert {*AWKWARD, "g[T.<i>&amp;]"} <= set(cells.texts)
+            assert "table" in cells.tags and not cells.tags & {"b", "i", "u", "em"}
+
+
+def test_latex_escapes(awkward_fit):
+    latex = awkward_fit.summary().as_latex()
+    assert r"\textless{}b\textgreater{}x" in latex and r"\& co" in latex
+    assert not re.search(r"(?<!\\)[%#_^]", latex)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles(awkward_fit, data, tmp_path):
+    small = quiet("y ~ .", data.head(30))
+    reports = awkward_fit.summary(), small.summary(), compare({"a_1 & b": awkward_fit})
+    body = "\n".join(report.as_latex() for report in reports)
+    source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
+    (tmp_path / "a.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert run.returncode == 0, run.stdout[-1500:]
+
+
+def test_compare(boston_fit):
+    spr = smoothic("lcmedv ~ .", load_boston().iloc[::-1], model="spr")
+    text = str(compare({"MPR": boston_fit, "SPR": spr}, seconds={"MPR": 0.5}))
+    rows = [line.split() for line in text.splitlines()]
+    for row in (
+        ["BIC", "-456.62", "-289.56"],
+        ["Kappa", "1.52", "0.87"],
+        ["Terms", "13", "8"],
+        ["chast", "0.0550"],
+        ["Seconds", "0.50"],
+    ):
+        assert row in rows
+    many = str(compare({f"model number {at}": boston_fit for at in range(12)}))
+    assert max(map(len, many.splitlines())) <= 88 and many.count("-456.62") == 12
+
+
+def test_compare_refuses_other_rows_or_responses(data):
+    data["y"] = data.y.round()
+    twins = data.index[data.y == data.y.mode()[0]][:2]
+    data.loc[twins[0], "z"] = data.loc[twins[1], "w"] = np.nan
+    base = quiet("y ~ x + z", data)
+    for other, message in (
+        (quiet("y ~ x", data), "different rows"),
+        (quiet("y ~ x + w", data), "different rows"),
+        (quiet("y ~ x + z", data, weights=np.full(400, 2)), "weights"),
+        (quiet("I(2 * y) ~ x + z", data), "different responses"),
+        ("text", "fitted models"),
+    ):
+        with pytest.raises(InputError, match=message):
+            compare({"base": base, "other": other})

@@ -1,0 +1,101 @@
+"""Whatever small frame and formula: a finite fit, or a SmoothicError."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from helpers import quiet
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from smoothic import SmoothicError, SmoothicWarning
+
+NUMBERS = [
+    lambda rng, n: rng.normal(size=n),
+    lambda rng, n: rng.lognormal(size=n) * 1e6,
+    lambda rng, n: rng.standard_cauchy(n),
+    lambda rng, n: rng.poisson(2, n),
+    lambda rng, n: np.arange(n),
+    lambda rng, n: np.where(rng.random(n) < 0.15, np.nan, rng.uniform(1, 2, n)),
+    lambda rng, n: np.where(rng.random(n) < 0.1, 1e7, rng.normal(size=n)),
+    lambda rng, n: np.maximum(rng.normal(size=n), 0),
+]
+OTHERS = [
+    lambda rng, n: rng.random(n) < 0.3,
+    lambda rng, n: np.ones(n),
+    lambda rng, n: np.arange(n) == 0,
+    lambda rng, n: rng.choice(["u", "v", "w"], n, p=[0.6, 0.35, 0.05]),
+    lambda rng, n: pd.Categorical(rng.choice([1, 2, None], n), categories=[1, 2, 3]),
+    lambda rng, n: pd.array(rng.choice([1, 5, None], n), dtype="Int64"),
+]
+TERMS = [
+    "a",
+    "b",
+    "c",
+    ".",
+    "a:b",
+    "a*c",
+    "b/c",
+    "(a+b+c)^2",
+    "I(a^2)",
+    "log(b)",
+    "factor(c)",
+    "poly(a,2)",
+    "bs(b,df=4)",
+    "scale(c)",
+    "offset(a)",
+    "I(a>0)",
+    "ns(a,df=2)",
+    "1",
+    "0",
+]
+parts = st.lists(st.sampled_from(TERMS), min_size=1, max_size=3).map(" + ".join)
+
+
+@st.composite
+def frames(draw):
+    n = draw(st.sampled_from([25, 60, 12, 160, 6, 3]))
+    rng = np.random.default_rng(draw(st.integers(0, 1000)))
+    columns = {name: draw(st.sampled_from(NUMBERS + OTHERS))(rng, n) for name in "abc"}
+    return pd.DataFrame(columns | {"y": draw(st.sampled_from(NUMBERS))(rng, n)})
+
+
+@settings(max_examples=300)
+@given(
+    frames(),
+    st.lists(parts, min_size=1, max_size=2).map(" | ".join),
+    st.sampled_from(["sgnd", "normal", "laplace"]),
+    st.sampled_from(["telescope", "none", "stepwise", "exact"]),
+    st.booleans(),
+)
+def test_small_frames(frame, terms, family, search, weighted):
+    weights = np.arange(len(frame)) % 3 if weighted else None
+    try:
+        fit = quiet(f"y ~ {terms}", frame, family, search=search, weights=weights)
+    except SmoothicError:
+        return
+    assert np.isfinite([fit.llf, fit.bic, fit.kappa, *fit.params]).all()
+    with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+        text = str(fit.summary())
+    assert max(map(len, text.splitlines())) <= 88
+    if fit.converged:
+        assert np.isfinite(fit.bse[fit.params != 0]).all()
+        assert np.isfinite(fit.predict_interval().to_numpy()).all()
+    else:
+        assert "DID NOT CONVERGE" in text
+
+
+@settings(max_examples=400)
+@given(
+    st.lists(
+        st.sampled_from([*"ay.+-*/:^|~()`012 ,'{}", "log(", "I(", "%in%"]), max_size=9
+    )
+)
+def test_any_formula_text(pieces):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.uniform(1, 2, (30, 2)), columns=["a", "y"])
+    try:
+        fit = quiet("y ~ " + "".join(pieces), frame, "normal")
+    except SmoothicError:
+        return
+    assert np.isfinite(fit.bic)
