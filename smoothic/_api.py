@@ -128,7 +128,7 @@ def caller_names() -> Mapping[str, Any]:
     """The variables of whoever called the function that calls this one."""
     frame = sys._getframe(2)
     scopes = [frame.f_locals]
-    # A comprehension has a frame of its own, which hides the enclosing function's names.
+    # A comprehension's own frame hides the names of the function around it.
     while frame.f_code.co_name.endswith(("comp>", "<genexpr>")) and frame.f_back:
         frame = frame.f_back
         scopes.append(frame.f_locals)
@@ -148,7 +148,7 @@ def _check_maximum(settings: Settings, selection: Selection) -> None:
         and selection.outcome.fit.status is Status.FAILED
     ):
         raise InputError(
-            f"With {listing(kept)} kept in the scale, the likelihood has no maximum: some "
-            "rows are fitted exactly, and their scale falls to zero. Keep the terms in "
-            "the location alone, with keep={'location': [...]}, or merge rare levels."
+            f"With {listing(kept)} kept in the scale, the likelihood has no maximum: "
+            "some rows are fitted exactly, and their scale falls to zero. Merge rare "
+            "levels, or keep the terms in the location: keep={'location': [...]}."
         )

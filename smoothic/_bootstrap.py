@@ -127,8 +127,8 @@ class BootstrapResult:
     def _failure_note(self) -> str:
         reasons = "; ".join(f"in {n} {why}" for why, n in self._failures.most_common())
         return (
-            f"{self.n_failed} of {self._count} resamples failed and are left out, which "
-            f"can make the intervals too narrow: {reasons}."
+            f"{self.n_failed} of {self._count} resamples failed and are left out, "
+            f"which can make the intervals too narrow: {reasons}."
         )
 
     def __repr__(self) -> str:

@@ -31,7 +31,8 @@ def effect_curves(
     for name, value in fixed.items():
         if name not in columns:
             raise InputError(
-                f"at names {name!r}, which the model does not use. {suggestion(name, columns)}"
+                f"at names {name!r}, which the model does not use. "
+                f"{suggestion(name, columns)}"
             )
         if np.ndim(value) or pd.isna(value):
             raise InputError(f"at must give one value for {name!r}, not {value!r}.")

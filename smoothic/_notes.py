@@ -38,7 +38,8 @@ _REASONS = {
     "scale of its own, and that has no finite estimate",
     Objection.WILD_TAILS: "with tails this heavy, scale terms would chase the few "
     "largest outliers",
-    Objection.SCALE_BUDGET: f"each scale coefficient needs {guard.ROWS_PER_SCALE_COLUMN} rows",
+    Objection.SCALE_BUDGET: "each scale coefficient needs "
+    f"{guard.ROWS_PER_SCALE_COLUMN} rows",
     Objection.WEAK_EVIDENCE: f"with under {guard.SMALL_SAMPLE} rows a scale term needs "
     "strong evidence, as weak ones predict badly",
     Objection.LOCATION_BUDGET: "the location may have at most half as many columns as "
@@ -83,7 +84,8 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
             "with kappa=2.",
         }.get(
             outcome.fit.status,
-            "the likelihood has no clear maximum. Offer fewer terms, or use model='spr'.",
+            "the likelihood has no clear maximum. Offer fewer terms, or use "
+            "model='spr'.",
         )
         text = f"The fit did not converge, so do not report its numbers: {cause}"
         yield Note(text, ConvergenceWarning)
@@ -138,22 +140,23 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
             if objection is Objection.LONE_ROW:
                 cure = f"merge rare levels or drop that row, or pass {_NO_GUARD}"
             yield Note(
-                f"The guard {' and '.join(actions)}: {reason}. To overrule this, {cure}.",
+                f"The guard {' and '.join(actions)}: {reason}. To overrule this, "
+                f"{cure}.",
                 GuardWarning,
             )
     if LOCATION in outcome.grown:
         yield Note(
-            "There are too few rows to start from the full model, so terms were added one "
-            "at a time. With so many candidates, some may have entered by chance. To "
-            f"overrule this, offer fewer terms or pass {_NO_GUARD}.",
+            "There are too few rows to start from the full model, so terms were added "
+            "one at a time. With so many candidates, some may have entered by chance. "
+            f"To overrule this, offer fewer terms or pass {_NO_GUARD}.",
             GuardWarning,
         )
     elif SCALE in outcome.grown and not outcome.fit.model.isdisjoint(
         outcome.fitter.terms.by_component[SCALE]
     ):
         yield Note(
-            "The rows cannot support all the scale terms at once, so the scale was grown "
-            "from a constant, and only the location has paths."
+            "The rows cannot support all the scale terms at once, so the scale was "
+            "grown from a constant, and only the location has paths."
         )
 
 
@@ -168,9 +171,9 @@ def _data(problem: Problem) -> Iterator[Note]:
         )
     if design.counts is not None and (design.counts % 1).any():
         yield Note(
-            "Some weights are not whole numbers. Weights count repeated rows, so the BIC "
-            f"and the standard errors assume {design.size:g} observations. For precision "
-            "weights w, put offset(-log(w)) in the scale part instead.",
+            "Some weights are not whole numbers. Weights count repeated rows, so the "
+            f"BIC and the standard errors assume {design.size:g} observations. For "
+            "precision weights w, put offset(-log(w)) in the scale part instead.",
             SmoothicWarning,
         )
 
@@ -200,8 +203,8 @@ def _outlier(
             else "Check the data, or let kappa fall below 1"
         )
         yield Note(
-            f"The response in {row_name(design.rows.index, worst)} is a gross outlier, and "
-            f"may distort the fit. {cure}.",
+            f"The response in {row_name(design.rows.index, worst)} is a gross outlier, "
+            f"and may distort the fit. {cure}.",
             SmoothicWarning,
         )
 
@@ -219,8 +222,8 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
             f"up to {ranking.gap:.1f}" if math.isfinite(ranking.gap) else "any amount"
         )
         yield Note(
-            f"{stopped}, so optimality is not proved. The gap: an unseen model may have a "
-            f"criterion lower by {bound}. {more_time}",
+            f"{stopped}, so optimality is not proved. The gap: an unseen model may "
+            f"have a criterion lower by {bound}. {more_time}",
             ConvergenceWarning,
         )
         return
@@ -242,9 +245,9 @@ def _heavy_tails(selection: Selection, estimates: Estimates) -> Iterator[Note]:
     # Fitting one row exactly gains 2 / kappa in deviance, against a BIC cost of log n.
     if kappa < 1 and 2 / kappa > 0.6 * math.log(fitter.sample.size):
         yield Note(
-            f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can earn "
-            "its place by fitting one row exactly. Terms with a small delta BIC may be "
-            "noise: check them with bootstrap(reselect=True).",
+            f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can "
+            "earn its place by fitting one row exactly. Terms with a small delta BIC "
+            "may be noise: check them with bootstrap(reselect=True).",
             SmoothicWarning,
         )
     if estimates.is_pooled:

@@ -24,7 +24,7 @@ Labels = dict[str, list[str]]
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The solver's view of a design: the response is centred and divided by ``unit``."""
+    """The solver's view of a design, with the response centred and in ``unit``s."""
 
     design: Design
     bases: list[Basis]
@@ -117,8 +117,9 @@ def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Prob
             break
     if unit <= 1e-11 * total + 4e-16 * magnitude:
         raise NoSpreadError(
-            f"The predictors fit the response {label!r} exactly, which leaves no spread "
-            "to model. Remove the columns that are computed from it or that sum to it."
+            f"The predictors fit the response {label!r} exactly, which leaves no "
+            "spread to model. Remove the columns that are computed from it or that sum "
+            "to it."
         )
 
     location_offset, scale_offset = offsets
@@ -127,8 +128,9 @@ def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Prob
     ):
         raise InputError(
             f"The scale's offset runs from {scale_offset.min():.3g} to "
-            f"{scale_offset.max():.3g}. It is added to the log of the variance, so that "
-            "is too extreme. For a variance proportional to v, write offset(log(v))."
+            f"{scale_offset.max():.3g}. It is added to the log of the variance, so "
+            "that is too extreme. For a variance proportional to v, write "
+            "offset(log(v))."
         )
     if location_offset is not None:
         location_offset = location_offset / unit

@@ -207,7 +207,7 @@ class SmoothicResult:
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
     def summary(self) -> Summary:
-        """Prints as text, shows as HTML in Jupyter, and exports to LaTeX or Markdown."""
+        """Prints as text, shows as HTML in Jupyter, exports to LaTeX and Markdown."""
         return build_summary(self._content())
 
     def predict(

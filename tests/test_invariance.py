@@ -18,7 +18,7 @@ changes = st.tuples(magnitudes, st.just(0.0)) | st.tuples(st.just(1.0), magnitud
 
 
 def assert_equal_within_errors(params, base):
-    """A shift of 1e8 rounds the data at 1e-8, so equality is to 1e-3 standard errors."""
+    """A shift of 1e8 rounds the data at 1e-8, so allow 1e-3 standard errors."""
     assert ((params == 0) == (base.params == 0)).all()
     assert ((params - base.params) / base.bse).abs().max() < 1e-3
 

@@ -31,8 +31,8 @@ def test_a_new_process_restores_everything(data, path, tmp_path):
 import matplotlib, pandas as pd, smoothic
 matplotlib.use("agg")
 fit = smoothic.load("fit.smoothic")
-for plot in (fit.plot_paths, fit.plot_effects, fit.plot_diagnostics, fit.plot_delta_bic):
-    plot().canvas.draw()
+for plot in ("paths", "effects", "diagnostics", "delta_bic"):
+    getattr(fit, "plot_" + plot)().canvas.draw()
 fit.predict_interval(pd.read_csv("new.csv")).to_csv("interval.csv", index=False)
 print(fit.summary(), fit.delta_bic(), fit.top_models(), fit.paths, sep="\\n")
 """
@@ -115,7 +115,7 @@ def test_damaged_foreign_missing_and_newer_files(boston_fit, path):
             load(path)
     with zipfile.ZipFile(path, "w") as zipped:
         zipped.writestr("model.json", json.dumps({"format": "smoothic", "version": 2}))
-    with pytest.raises(InputError, match="version 2.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
         load(path)
 
 

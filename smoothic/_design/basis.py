@@ -68,8 +68,8 @@ def _scaled(part: Part, matrix: Array, shares: Array) -> tuple[Basis, Array]:
         size[at] = np.hypot(mean, spread[at])
         if not np.isfinite(variance) or 0 < size[at] < 1e-120 or size[at] > 1e120:
             raise InputError(
-                f"The values of {part.names[at]!r} are too large or too small to compute "
-                "with. Rescale it."
+                f"The values of {part.names[at]!r} are too large or too small to "
+                "compute with. Rescale it."
             )
         unit = spread[at] if part.intercept else size[at]
         if unit <= _ROUNDING * size[at]:
@@ -150,7 +150,7 @@ def _without(part: Part, aliased: dict[int, list[int]]) -> Part:
     for term in part.terms:
         span = part.spans[term.label].tolist()
         picks = [p for p, at in zip(term.picks, span, strict=True) if at not in aliased]
-        # What is left of a factor is whole only beside the terms that absorbed the rest.
+        # A factor that lost columns is whole only beside the terms that span them.
         sources = {
             owner.get(source, "") for at in span for source in aliased.get(at, ())
         }

@@ -112,7 +112,8 @@ def check_not_numbers(name: str, values: pd.Series, column: Column) -> None:
         cure += f", or na_values=[{levels[odd]!r}] in pandas.read_csv"
     raise InputError(
         f"Column {name!r} holds numbers as text, such as {levels[odd]!r} in {where}. "
-        f"Convert it with {cure}. If the values are labels, write factor({quoted(name)})."
+        f"Convert it with {cure}. If the values are labels, write "
+        f"factor({quoted(name)})."
     )
 
 

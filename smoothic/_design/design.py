@@ -186,7 +186,8 @@ def _response(variable: Variable, value: Array) -> Array:
     if variable.levels is not None:
         raise InputError(
             f"The response {label!r} is text or a factor, with values such as "
-            f"{variable.levels[0]!r}. It must be numeric: convert it, or choose another."
+            f"{variable.levels[0]!r}. It must be numeric: convert it, or choose "
+            "another."
         )
     if len(value) != 1 or variable.expression.is_offset:
         raise InputError(f"The response {label!r} must be one numeric column.")
@@ -200,6 +201,6 @@ def _check_enough_rows(
         dropped = f" ({incomplete} more have missing values)" if incomplete else ""
         raise InputError(
             f"The {component} has {width} columns but there are only {size:g} "
-            f"rows{dropped}. The limit is one column fewer than the rows, and three rows "
-            "at least. Offer fewer terms, or add rows."
+            f"rows{dropped}. The limit is one column fewer than the rows, and three "
+            "rows at least. Offer fewer terms, or add rows."
         )

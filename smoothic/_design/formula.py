@@ -177,8 +177,9 @@ def _check_pieces(pieces: list[_Piece], dot_size: int, formula: str) -> None:
                 )
         elif piece not in _OPERATORS and piece not in ("0", "1"):
             raise InputError(
-                f"Cannot read {piece!r} in the formula {formula!r}. Put arithmetic inside "
-                "I(...), and a name that holds spaces, symbols or only digits in backticks."
+                f"Cannot read {piece!r} in the formula {formula!r}. Put arithmetic "
+                "inside I(...), and a name that holds spaces, symbols or only digits "
+                "in backticks."
             )
     # Repeated products collapse, so the bound may overstate the terms many times over.
     check_size(f"The formula {formula[:80]!r}", _expanded_size(pieces, dot_size) / 100)

@@ -161,8 +161,8 @@ def _call(tokens: list[_Token], frame: Frame, scope: Mapping[str, Any]) -> Expre
         code = ast.unparse(ast.parse("".join(pieces), mode="eval"))
     except SyntaxError as error:
         raise InputError(
-            f"Cannot read {label!r} ({error.msg}). Inside a call, write Python, and put "
-            "names that hold spaces or symbols in backticks."
+            f"Cannot read {label!r} ({error.msg}). Inside a call, write Python, and "
+            "put names that hold spaces or symbols in backticks."
         ) from error
     if not columns:
         raise InputError(

@@ -143,6 +143,6 @@ def plan_part(
 def _check_names(names: Sequence[str]) -> None:
     if clashes := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
-            f"The column name {listing(clashes)} is also the name of the constant or of "
-            "another term. Rename that column, or leave it out."
+            f"The column name {listing(clashes)} is also the name of the constant or "
+            "of another term. Rename that column, or leave it out."
         )

@@ -82,8 +82,8 @@ def _incomplete_rows(gaps: dict[str, Array], frame: Frame, missing: str) -> Arra
     if missing == "raise":
         raise InputError(
             f"Values are missing in {listing(gaps)}; {worst!r} first lacks "
-            f"{row_name(frame.index, int(gaps[worst].argmax()))}. Fill them in, or pass "
-            "missing='drop'."
+            f"{row_name(frame.index, int(gaps[worst].argmax()))}. Fill them in, or "
+            "pass missing='drop'."
         )
     if incomplete.all():
         raise InputError(
@@ -150,7 +150,8 @@ def _check_not_identifier(
     levels = len(column.categories)
     if levels > _MOST_SWEPT_LEVELS or (levels >= 10 and levels > size / 2):
         raise InputError(
-            f"Column {name!r} has {levels} different values in {size:.0f} rows, such as "
-            f"{column[0]!r}, so it looks like an identifier or a date. Leave it out with "
-            f"'. - {quoted(name)}', or name it in the formula to use it as a factor."
+            f"Column {name!r} has {levels} different values in {size:.0f} rows, such "
+            f"as {column[0]!r}, so it looks like an identifier or a date. Leave it out "
+            f"with '. - {quoted(name)}', or name it in the formula to use it as a "
+            "factor."
         )

@@ -36,7 +36,7 @@ class Ranking:
 
 
 class _Ceiling(NamedTuple):
-    """The nearest converged fit above a branch, which bounds it and starts its refit."""
+    """The nearest converged fit above a branch: its bound, and its start."""
 
     deviance: float
     centre: Array
@@ -44,7 +44,7 @@ class _Ceiling(NamedTuple):
 
 
 class _Branch(NamedTuple):
-    """The models within ``allowed`` that hold ``promised`` and lack a ``pending`` term."""
+    """The models in ``allowed`` that hold ``promised`` and lack a ``pending`` term."""
 
     bound: float
     order: int
@@ -124,7 +124,7 @@ class _Search:
             heapq.heappush(self._queue, branch)
 
     def _visit(self, allowed: Model, promised: Model, ceiling: _Ceiling | None) -> None:
-        """Fit the model ``allowed``, and queue the smaller ones that hold ``promised``."""
+        """Fit ``allowed``, and queue the smaller models that hold ``promised``."""
         fitter, terms = self._fitter, self._fitter.terms
         free = sorted(allowed - promised)
         if fitter.sample.size < SMALL_SAMPLE and self._guard.over_budget(allowed):

@@ -132,7 +132,7 @@ class Fitter:
         *,
         beat: float = math.inf,
     ) -> Fit:
-        """``refit``, remembered. It may stop early if it cannot ``beat`` a criterion."""
+        """A remembered ``refit``. It stops early if it cannot ``beat`` a criterion."""
         target = self.target(model, beat)
         known, missed = self._known.get(model, (None, -math.inf))
         if known is None or (known.status is Status.STOPPED and target < missed):

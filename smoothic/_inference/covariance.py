@@ -37,7 +37,7 @@ def covariance(problem: Problem, fitter: Fitter, fit: Fit) -> Covariance:
 
 
 def _weighted_gram(fitter: Fitter, fit: Fit) -> Array:
-    """X' diag(1 / s^2) X, to which the location's expected information is proportional."""
+    """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
     sample = fitter.sample
     picks = sample.split(fit.columns)[LOCATION]
     precision = np.exp(-sample.predictors(fit.theta)[SCALE])

@@ -65,8 +65,8 @@ def read_archive(file: Any) -> Any:
         if manifest["version"] > FORMAT_VERSION:
             raise InputError(
                 f"The file has format version {manifest['version']}, from the newer "
-                f"smoothic {manifest.get('written_by')}; this release reads up to version "
-                f"{FORMAT_VERSION}. Upgrade smoothic."
+                f"smoothic {manifest.get('written_by')}; this release reads up to "
+                f"version {FORMAT_VERSION}. Upgrade smoothic."
             )
         return _decode(manifest["model"], zipped)
 

@@ -59,8 +59,9 @@ def save(fit: SmoothicResult, path: str | os.PathLike[str]) -> None:
         write_archive(tree, path)
     except UnsavableError as error:
         raise SmoothicError(
-            f"A transform in the formula remembers a {error}, which the file cannot hold. "
-            "Keep its state to numbers, text and arrays, or pickle the fit instead."
+            f"A transform in the formula remembers a {error}, which the file cannot "
+            "hold. Keep its state to numbers, text and arrays, or pickle the fit "
+            "instead."
         ) from error
 
 
@@ -92,8 +93,8 @@ def load(
             raise InputError(f"The formula uses {error.name!r}. Install it.") from error
         except Exception as error:
             raise InputError(
-                f"{str(path)!r} is damaged, or is not a saved smoothic model ({error}). "
-                "Restore it from a copy, or fit and save the model again."
+                f"{str(path)!r} is damaged, or is not a saved smoothic model "
+                f"({error}). Restore it from a copy, or fit and save the model again."
             ) from error
     _check_borrowed_code(fit, tree["design"]["scope"])
     return fit
@@ -134,7 +135,7 @@ def _family(tree: Tree, own: Family | None) -> Family:
         return BUILT_IN[tree["name"]](**tree["arguments"])
     if own is None or type(own).__name__ != tree["custom"]:
         raise InputError(
-            f"The fit used your own family, and a file holds no code of yours. Pass it: "
+            "The fit used your own family, and a file holds no code of yours. Pass it: "
             f"load(path, family={tree['custom']}(...))."
         )
     return own
@@ -149,8 +150,8 @@ def _check_borrowed_code(fit: SmoothicResult, scope: Tree) -> None:
         spread = np.array([[design.y.std()], [1.0]])
         if not np.abs((now - estimates.fitted) / spread).max() < 1e-5:
             raise InputError(
-                f"With your present {listing(own)} the model no longer gives its fitted "
-                "values. Restore the definition that it was fitted with."
+                f"With your present {listing(own)} the model no longer gives its "
+                "fitted values. Restore the definition that it was fitted with."
             )
     if not is_built_in(estimates.family):
         eta = [*estimates.fitted, *fit._predictor.shapes]

@@ -47,7 +47,10 @@ def boosting(
         grid = booster.grid(
             null_fit(problem, resolved), [0, *np.unique(stops).tolist()]
         )
-        return lowest_bic("boosting", problem, resolved, grid, notes)
+        fit = lowest_bic("boosting", problem, resolved, grid, notes)
+    if max_iterations in fit.tuning.values():
+        fit.notes.append("Boosting stopped at max_iterations. More may lower the BIC.")
+    return fit
 
 
 class _Booster:

@@ -21,7 +21,8 @@ from smoothic.study._rival import (
 )
 
 _GRID_POINTS = 20
-_STATIONARY = 1e-4
+_STATIONARY = 1e-3
+_BLURS = (0.1, 0.01)
 
 
 def distributional_lasso(
@@ -55,7 +56,7 @@ def distributional_lasso(
             (SCALE, "scale_penalties", scale_penalties, 2e-2),
         ):
             largest = pull[sample.edges[at] + 1 : sample.edges[at + 1]].max(initial=0.0)
-            # Twice the null fit's pull: one component's terms can strengthen the other's.
+            # Doubled, since one component's terms can strengthen the other's pull.
             default = np.unique(2 * largest * np.geomspace(1, span, _GRID_POINTS))
             grids.append(check_penalties(name, default if given is None else given))
         surface = _surface(sample, resolved, start, *grids)
@@ -84,9 +85,30 @@ def _surface(
 
 
 def _solve(
+    sample: Sample, family: Family, prices: Array, theta: Array
+) -> tuple[Array, bool]:
+    """A quasi-Newton method stalls at a cusp, so any cusp is first rounded off."""
+
+    def shapes() -> list[float]:
+        return theta[sample.edges[-1] :].tolist()
+
+    if not family._is_cusped(shapes()):
+        theta, converged = _minimize(sample, family, prices, theta)
+        if converged or not family._is_cusped(shapes()):
+            return theta, converged
+    for width in _BLURS:
+        theta, converged = _minimize(
+            sample, family._blurred(shapes(), width), prices, theta
+        )
+        if not family._is_cusped(shapes()):
+            return _minimize(sample, family, prices, theta)
+    return theta, converged
+
+
+def _minimize(
     sample: Sample, family: Family, prices: Array, start: Array
 ) -> tuple[Array, bool]:
-    """Splitting each coefficient into two non-negative parts makes the penalty smooth."""
+    """Splitting each coefficient into two non-negative parts smooths the penalty."""
     size, first_shape = len(start), sample.edges[-1]
 
     def loss(parts: Array) -> tuple[float, Array]:
@@ -113,6 +135,4 @@ def _solve(
         np.abs(gradient) - prices,
         np.abs(gradient - np.sign(theta) * prices),
     )
-    # At a cusp the gradient need not vanish, so only the solver's own verdict is left.
-    at_cusp = family._is_cusped(theta[first_shape:].tolist()) and solution.status != 1
-    return theta, bool(slack.max() < _STATIONARY or at_cusp)
+    return theta, bool(slack.max() < _STATIONARY)

@@ -53,7 +53,7 @@ def lad_lasso(
     """Median regression with the penalty ``lambda * sum |b_j|``, tuned by BIC.
 
     The loss is the mean absolute residual, and the columns have unit variance. As in
-    the paper, the BIC is Laplace's with scale 1.4826 times the median absolute residual.
+    the paper, the BIC is Laplace's with scale 1.4826 times the median residual size.
 
     Args:
         penalties: The lambdas to try; by default 100, from the empty model downwards.

@@ -58,12 +58,13 @@ class RivalFit:
 def rival_problem(
     formula: str, data: Any, caller: Mapping[str, Any], *, constant_scale: bool
 ) -> tuple[Problem, list[str]]:
-    """Columns with mean 0 and variance 1, each penalized alone; and the data's notes."""
+    """A problem whose columns each have mean 0 and variance 1; the data's notes."""
     built = build_design(formula, data, caller, constant_scale=constant_scale)
     design = built.design
     if any(part.offsets or not part.intercept for part in design.parts):
         raise InputError(
-            "The rival methods need an intercept and take no offsets. Change the formula."
+            "The rival methods need an intercept and take no offsets. Change the "
+            "formula."
         )
     values = design.training_values()
     bases = [columnwise_basis(part, values, len(design.y)) for part in design.parts]

@@ -170,7 +170,7 @@ def test_incomplete_rows_are_dropped_once_and_before_transforms(data):
     fit = smoothic(formula, holes)
     assert_same_fit(fit, smoothic(formula, data.iloc[6:]))
     assert fit.nobs == 394 and "6 dropped for missing values" in str(fit.summary())
-    with pytest.raises(InputError, match="missing in.*missing='drop'"):
+    with pytest.raises(InputError, match=r"missing in.*missing='drop'"):
         smoothic(formula, holes, missing="raise")
 
 

@@ -119,5 +119,5 @@ def test_wrong_derivatives_are_refused(data):
         def weights(self, y, eta):
             return 2 * super().weights(y, eta)
 
-    with pytest.raises(InputError, match="Slip.weights.*finite differences"):
+    with pytest.raises(InputError, match=r"Slip.weights.*finite differences"):
         smoothic("y ~ x", data, Slip())

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_tails_match_quadrature(kappa, tau):
             integrate.fixed_quad(
                 lambda t: frozen.pdf(np.exp(t)) * np.exp(t), a, b, n=60
             )[0]
-            for a, b in zip(ends[:-1], ends[1:], strict=True)
+            for a, b in itertools.pairwise(ends)
         )
         assert frozen.sf(x) == approx(mass, rel=1e-8, abs=0)
     assert frozen.cdf(frozen.ppf(TAILS)) == approx(TAILS, rel=1e-8, abs=0)

@@ -157,7 +157,7 @@ def test_a_group_with_a_constant_response(search, rows):
     with pytest.warns(GuardWarning, match="kept 'k' out of the scale"):
         fit = smoothic("y ~ k + a", frame, search=search)
     assert fit.converged and fit.predict(which="sd").min() > 0.3
-    with pytest.raises(InputError, match="no maximum.*keep="):
+    with pytest.raises(InputError, match=r"no maximum.*keep="):
         smoothic("y ~ k + a", frame, search=search, keep=["k"])
 
 

@@ -20,7 +20,7 @@ SEARCHES = ["telescope", "stepwise", "exact"]
 
 
 def marginal(n, seed):
-    """Effects near the BIC's threshold, on correlated columns, so searches can differ."""
+    """Effects near the BIC's threshold, on correlated columns."""
     rng, frame, _ = linear(n, seed)
     frame["b"] += frame.a
     frame["g"] = rng.choice(list("uvw"), n)
@@ -108,7 +108,7 @@ def test_at_the_time_limit_the_gap_is_a_true_bound(monkeypatch, ticks):
         monotonic = itertools.count().__next__
 
     monkeypatch.setattr("smoothic._fitting.exact.time", Clock)
-    with pytest.warns(ConvergenceWarning, match="not proved.*gap"):
+    with pytest.warns(ConvergenceWarning, match=r"not proved.*gap"):
         fit = smoothic(
             "lcmedv ~ .",
             load_boston(),

@@ -88,7 +88,7 @@ def test_reselection_in_a_sample_too_small_for_kappa(data):
 
 def test_failures_are_counted_and_reported(data):
     data["rare"] = data.index < 2
-    with pytest.warns(ConvergenceWarning, match="resamples failed.*rare level"):
+    with pytest.warns(ConvergenceWarning, match=r"resamples failed.*rare level"):
         result = ols("y ~ x + rare", data).bootstrap(200, seed=0)
     assert (
         result.n_failed == 200 - len(result.samples) == approx(200 * np.exp(-2), abs=15)

@@ -123,7 +123,7 @@ def test_forty_long_awkward_names_stay_apart_and_inside():
 def test_nothing_to_plot_or_an_unknown_name(data):
     empty = smoothic("y ~ 1", data)
     for plot in (empty.plot_paths, empty.plot_effects, empty.plot_delta_bic):
-        with pytest.raises(SmoothicError, match="no (paths|effect|delta)"):
+        with pytest.raises(SmoothicError, match=r"no (paths|effect|delta)"):
             plot()
     fit = smoothic("y ~ x + z", data)
     for options in ({"terms": ["xx"]}, {"at": {"xx": 1}}):

@@ -105,6 +105,14 @@ def test_distributional_lasso_without_penalties_is_maximum_likelihood(data):
     assert fit.bic == approx(refit("y", COLUMNS, COLUMNS, data, tau=0).bic, abs=1e-4)
 
 
+def test_distributional_lasso_does_not_stall_at_a_cusp():
+    # With a constant scale Boston's kappa is below 1, and the path must get past that.
+    penalties = {"location_penalties": [0.1, 0.03, 0], "scale_penalties": [0.5, 0]}
+    fit = distributional_lasso("lcmedv ~ .", load_boston(), **penalties)
+    full = smoothic("lcmedv ~ .", load_boston(), tau=0, search="none")
+    assert fit.trace.bic.iloc[-1] == approx(full.bic, abs=1e-3)
+
+
 def test_boosting_runs_from_the_null_model_to_maximum_likelihood(data):
     trace = boosting(FORMULA, data, family="normal", step=0.3, max_iterations=400).trace
     trace = trace.set_index(["location_stop", "scale_stop"]).bic
