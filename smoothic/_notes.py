@@ -39,7 +39,7 @@ _REASONS = {
     Objection.WILD_TAILS: "with tails this heavy, scale terms would chase the few "
     "largest outliers",
     Objection.SCALE_BUDGET: "each scale coefficient needs "
-    f"{guard.ROWS_PER_SCALE_COLUMN} rows",
+    f"{guard.ROWS_PER_SCALE_COEFFICIENT} rows",
     Objection.WEAK_EVIDENCE: f"with under {guard.SMALL_SAMPLE} rows a scale term needs "
     "strong evidence, as weak ones predict badly",
     Objection.LOCATION_BUDGET: "the location may have at most half as many columns as "
@@ -144,6 +144,13 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
                 f"{cure}.",
                 GuardWarning,
             )
+    if selection.fragile:
+        yield Note(
+            "The scale model has the terms that you asked for, but too few rows to "
+            "support them, so some scales and standard errors may be far too small. "
+            "Use fewer scale terms.",
+            SmoothicWarning,
+        )
     if LOCATION in outcome.grown:
         yield Note(
             "There are too few rows to start from the full model, so terms were added "

@@ -23,7 +23,7 @@ class Progress:
     def describe(self, stage: str) -> None:
         self._stage = stage
         if self._bar is not None:
-            self._bar.set_description(stage, refresh=False)
+            self._bar.set_description_str(stage, refresh=False)
 
     def advance(self, count: int = 1) -> None:
         self._done += count

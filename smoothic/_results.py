@@ -329,6 +329,9 @@ class SmoothicResult:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A fit is immutable. Call smoothic() again to change it.")
 
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
     def __getstate__(self) -> dict[str, Any]:
         # The matrices are large, and quick to rebuild.
         return {name: value for name, value in vars(self).items() if name != "_problem"}

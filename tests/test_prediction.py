@@ -98,6 +98,7 @@ def test_only_the_needed_columns_in_any_order_and_any_number_of_rows(fit, data):
     assert fit.predict_interval(new.iloc[9].to_dict()).to_numpy() == approx(
         expected[[9]]
     )
+    assert fit.predict(new.iloc[9]).to_dict() == approx({9: fit.predict()[9]})
     assert fit.predict(new.iloc[:0]).empty
 
 

@@ -108,6 +108,9 @@ def check_not_numbers(name: str, values: pd.Series, column: Column) -> None:
     cure = f"pandas.to_numeric(data[{name!r}], errors='coerce')"
     if is_number[odd] and "," in levels[odd]:
         cure = "decimal=',' or thousands=',' in pandas.read_csv"
+    elif is_number[odd] and np.isnan(parsed[odd]):
+        # Coercing would turn every such value into a missing one.
+        cure = "str.replace, to leave plain numbers, and then pandas.to_numeric"
     elif not is_number[odd]:
         cure += f", or na_values=[{levels[odd]!r}] in pandas.read_csv"
     raise InputError(

@@ -118,6 +118,11 @@ def build_design(
     weights: Any = None,
     missing: str = "drop",
 ) -> Built:
+    if not isinstance(formula, str):
+        raise InputError(
+            "The first argument must be a formula such as 'y ~ x', not "
+            f"{type(formula).__name__}. The data come second."
+        )
     frame = Frame(data)
     reserved = [weights] if isinstance(weights, str) else []
     parsed = parse_formula(

@@ -60,11 +60,6 @@ def parse_formula(
     reserved: Collection[str] = (),
 ) -> ParsedFormula:
     """``reserved`` columns, such as the weights, stay out of "."."""
-    if not isinstance(formula, str):
-        raise InputError(
-            "The first argument must be a formula such as 'y ~ x', not "
-            f"{type(formula).__name__}. The data come second."
-        )
     pieces = list(lex(formula, frame, scope))
     sides = _split(pieces, "~")
     if len(sides) != 2 or not sides[0]:

@@ -96,6 +96,8 @@ def _as_pandas(data: Any) -> pd.DataFrame:
         data = {column.name: _from_polars(column) for column in data.get_columns()}
     elif hasattr(data, "to_pandas"):
         return _as_pandas(data.to_pandas())
+    if isinstance(data, pd.Series):  # one row, as from data.iloc[0]
+        return pd.DataFrame([data.to_dict()], index=[data.name])
     if isinstance(data, Mapping):
         is_one_row = all(np.ndim(value) == 0 for value in data.values())
         try:

@@ -124,6 +124,8 @@ def _call(tokens: list[_Token], frame: Frame, scope: Mapping[str, Any]) -> Expre
             return column(name)
         if name in R_SPELLINGS or keyword.iskeyword(name):
             return R_SPELLINGS.get(name, name)
+        if name in ("T", "F") and name not in scope:
+            return str(name == "T")
         root, _, attributes = name.partition(".")
         owner, _, method = name.rpartition(".")
         # "scale.abs()" is a method of the column named scale, but "np.abs" is NumPy's.

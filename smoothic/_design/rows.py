@@ -130,6 +130,14 @@ def _trimmed(column: Column, name: str, notes: list[str]) -> Column:
     trimmed = column.remove_unused_categories()
     if unused := column.categories.difference(trimmed.categories).tolist():
         notes.append(f"Unused levels of {name!r} were left out: {listing(unused)}.")
+    spellings: dict[str, list[str]] = {}
+    for level in map(str, trimmed.categories):
+        spellings.setdefault(level.strip().casefold(), []).append(level)
+    if twins := [level for same in spellings.values() if same[1:] for level in same]:
+        notes.append(
+            f"Levels of {name!r} differ only by spaces or case, and were kept apart: "
+            f"{listing(twins)}. If they are the same, tidy them with str.strip()."
+        )
     return trimmed
 
 

@@ -15,13 +15,14 @@ from smoothic._fitting.terms import Model
 from smoothic._types import SCALE
 
 ROWS_FOR_SHAPE = 50
-ROWS_PER_SCALE_COLUMN = 10  # the intercept included
+ROWS_PER_SCALE_COEFFICIENT = 10
 ROWS_PER_LOCATION_COLUMN = 2
 SMALL_SAMPLE = 150
 _STRONG_EVIDENCE = 10.0  # a BIC difference that Kass and Raftery call very strong
+_OVERWHELMING = 20.0
 _MOST_BIAS = 0.45  # just under the 0.5 of a level that has two rows
 _SMALLEST_TIED_SCALE = 0.1  # any number of tied rows can be fitted exactly
-_CARRYING_ROWS = 5  # for each scale column after the first
+_CARRYING_ROWS = 5  # for each scale term after the first
 
 
 class Objection(Enum):
@@ -52,10 +53,7 @@ class Guard:
             return None
         terms, rows = self._fitter.terms, self._fitter.sample.size
         location, scale = (model & part for part in terms.by_component)
-        if (
-            scale - terms.kept
-            and (1 + terms.width(scale)) * ROWS_PER_SCALE_COLUMN > rows
-        ):
+        if scale - terms.kept and self._is_too_wide(scale):
             return Objection.SCALE_BUDGET
         needed = terms.width(location) * ROWS_PER_LOCATION_COLUMN
         if location - terms.kept and needed > rows:
@@ -116,6 +114,19 @@ class Guard:
         kappa = self._fitter.family._kappa(self._fitter.shapes(fit))
         return fit.status is not Status.FAILED and low <= kappa <= high
 
+    def is_fragile(self, fit: Fit) -> bool:
+        """Whether a scale model that was never judged rests on too few rows."""
+        sample, terms = self._fitter.sample, self._fitter.terms
+        scale = fit.model & terms.by_component[SCALE]
+        return bool(scale) and (
+            self._is_too_wide(scale)
+            or not scale_support(sample, fit.columns, fit.theta).bias <= _MOST_BIAS
+        )
+
+    def _is_too_wide(self, scale: Model) -> bool:
+        coefficients = 1 + self._fitter.terms.width(scale)
+        return coefficients * ROWS_PER_SCALE_COEFFICIENT > self._fitter.sample.size
+
     def _can_hold(self) -> bool:
         return self._is_on and self._fitter.family._held_at(2.0) is not None
 
@@ -133,20 +144,22 @@ class Guard:
         support = scale_support(fitter.sample, fit.columns, fit.theta)
         if not support.bias <= _MOST_BIAS:
             return Objection.COLLAPSE
-        if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.tied_share:
+        if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.tied_share >= 0.2:
             return Objection.COLLAPSE
-        if fitter.sample.size < SMALL_SAMPLE:
-            if support.carrying_rows < _CARRYING_ROWS * (terms.width(optional) - 1):
-                return Objection.COLLAPSE
-            # The terms together, and then each one given the others.
-            groups = [
-                optional,
-                *(terms.with_dependents[t] & fit.model for t in optional),
-            ]
-            for group in dict.fromkeys(groups):
-                start = fit.without(terms.columns_of(group))[1]
-                simpler = fitter.fit(fit.model - group, start, fit.loglik)
-                gain = fitter.criterion(simpler) - fitter.criterion(fit)
-                if gain < _STRONG_EVIDENCE * terms.width(group):
-                    return Objection.WEAK_EVIDENCE
+        if fitter.sample.size >= SMALL_SAMPLE:
+            return None
+        needed = _CARRYING_ROWS * (len(optional) - 1)
+        if support.carrying_rows < needed and self._gain(fit, optional) < _OVERWHELMING:
+            return Objection.COLLAPSE
+        # The terms together, and then each one given the others.
+        groups = [optional, *(terms.with_dependents[t] & fit.model for t in optional)]
+        if any(self._gain(fit, group) < _STRONG_EVIDENCE for group in groups):
+            return Objection.WEAK_EVIDENCE
         return None
+
+    def _gain(self, fit: Fit, group: Model) -> float:
+        """How much these terms lower the criterion, for each of their columns."""
+        fitter, terms = self._fitter, self._fitter.terms
+        start = fit.without(terms.columns_of(group))[1]
+        simpler = fitter.fit(fit.model - group, start, fit.loglik)
+        return (fitter.criterion(simpler) - fitter.criterion(fit)) / terms.width(group)

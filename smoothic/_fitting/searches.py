@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from smoothic._fitting.fitter import Fit, Fitter
 from smoothic._fitting.guard import Guard, Objection
-from smoothic._fitting.moves import Descent, descend
+from smoothic._fitting.moves import descend
 from smoothic._fitting.newton import Status
 from smoothic._fitting.start import median_size, root_mean_square
 from smoothic._fitting.telescope import telescope
@@ -115,7 +115,7 @@ def no_search(fitter: Fitter, offered: Model) -> Outcome:
         return Outcome(fitter, fit)
     free_of_charge = replace(fitter, cost=0.0)
     scale = offered & fitter.terms.by_component[SCALE]
-    descent: Descent = descend(
+    descent = descend(
         free_of_charge,
         Guard(free_of_charge, enforce_budgets=False),
         fitter.fit((offered - scale) | fitter.terms.kept),

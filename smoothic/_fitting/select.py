@@ -34,6 +34,7 @@ RANKED_MODELS = 10
 class Selection:
     outcome: Outcome
     held: bool  # whether the guard fixed kappa
+    fragile: bool  # whether scale terms that the user forced rest on too few rows
     ranking: Ranking | None
 
 
@@ -67,7 +68,10 @@ def select(fitter: Fitter, search: str, ranked: int = RANKED_MODELS) -> Selectio
         fit=outcome.fitter.finish(outcome.fit),
         refused=outcome.refused | barred,
     )
-    return Selection(outcome, is_held, ranking)
+    kept_scale = fitter.terms.kept & fitter.terms.by_component[SCALE]
+    is_forced = search == "none" or bool(kept_scale) or not fitter.control.guard
+    is_fragile = is_forced and guard.is_fragile(outcome.fit)
+    return Selection(outcome, is_held, is_fragile, ranking)
 
 
 def _hold_kappa(fitter: Fitter, run: Search) -> Outcome:

@@ -23,9 +23,10 @@ def simulate(
     """Draw ``x1`` to ``x12`` and an SGND response ``y``.
 
     x1 to x6 move the location, and x1 to x4, x7 and x8 the scale, unless
-    ``constant_scale``. x1 and x11 are exponential; x3 and x10 Bernoulli(0.75); x2, x6,
-    x9 and x12 normal with correlations 0.5^lag; the rest, and any ``noise_columns``,
-    independent normal. Each is divided by its sample standard deviation.
+    ``constant_scale``. x1 and x11 are exponential; x3 and x10 are 1 with probability
+    0.75 and else -1; x2, x6, x9 and x12 are normal with correlations 0.5^lag; the rest,
+    and any ``noise_columns``, are independent normal. Each is then divided by its
+    sample standard deviation.
     """
     from smoothic._families.distribution import sgnd
 
@@ -39,7 +40,8 @@ def simulate(
         (len(BETA) + check_count("noise_columns", noise_columns, 0), n)
     )
     x[[0, 10]] = rng.exponential(size=(2, n))
-    x[[2, 9]] = rng.random((2, n)) < 0.75
+    # The paper does not state this coding, but its standard errors imply it.
+    x[[2, 9]] = np.where(rng.random((2, n)) < 0.75, 1, -1)
     for earlier, later in ((1, 5), (5, 8), (8, 11)):
         x[later] = 0.5 * x[earlier] + 0.75**0.5 * x[later]
     spread = x.std(axis=1, ddof=1, keepdims=True)

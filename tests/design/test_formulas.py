@@ -85,7 +85,10 @@ def test_a_scale_part_needs_mpr(data):
         ("log(p, 2)", lambda d: np.log2(d.p)),
         ("log(p, base = 10)", lambda d: np.log10(d.p)),
         ("scale(p, scale = FALSE)", lambda d: d.p - d.p.mean()),
-        ("scale(p, center = TRUE)", lambda d: (d.p - d.p.mean()) / d.p.std()),
+        (
+            "scale(p, center = TRUE, scale = T)",
+            lambda d: (d.p - d.p.mean()) / d.p.std(),
+        ),
         ("ifelse(g == 'b', p, 0)", lambda d: d.p * (d.g == "b")),
         ("I((x > 0) & (p < 5))", lambda d: 1.0 * ((d.x > 0) & (d.p < 5))),
         ("g.isin(c('a', 'c'))", lambda d: 1.0 * (d.g != "b")),

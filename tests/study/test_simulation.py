@@ -35,6 +35,8 @@ def test_a_small_run_is_near_the_published_figures():
     assert result.selection.PT.tolist() == approx([0.9, 0.9], abs=0.085)
     table = result.inference
     assert len(table) == 15 and table.CP.mean() == approx(0.93, abs=0.03)
+    published = [0.05, 0.03, 0.03, 0.02, 0.02, 0.02, 0.03]
+    assert table.SE["location"].tolist() == approx(published, abs=0.011)
     assert (table.SEE / table.SE).mean() == approx(0.95, abs=0.08)
 
 
