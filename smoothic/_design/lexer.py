@@ -108,8 +108,7 @@ def _closing(tokens: list[_Token], start: int, formula: str) -> int:
 def _call(tokens: list[_Token], frame: Frame, scope: Mapping[str, Any]) -> Expression:
     label = re.sub(r"\s*\n\s*", " ", "".join(token.source for token in tokens))
     if tokens[0].text == "{":
-        tokens = [_Token("symbol", text, text) for text in ("I(",)] + tokens[1:-1]
-        tokens.append(_Token("symbol", ")", ")"))
+        tokens = [*_tokens("I("), *tokens[1:-1], *_tokens(")")]
     columns: dict[str, str] = {}
     borrowed: dict[str, None] = {}
 

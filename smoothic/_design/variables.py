@@ -3,13 +3,14 @@
 import copy
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from formulaic import FactorValues
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts
 
 from smoothic._design.columns import (
@@ -41,6 +42,9 @@ class Rows:
     def take(self, rows: Array) -> "Rows":
         columns = {name: column[rows] for name, column in self.columns.items()}
         return Rows(columns, self.index[rows])
+
+    def only(self, names: Iterable[str]) -> "Rows":
+        return Rows({name: self.columns[name] for name in names}, self.index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,19 +89,14 @@ def learn(
 ) -> tuple[Variable, Array]:
     """Fix an expression's state and levels on the training rows, and evaluate it."""
     states: list[dict[Any, Any]] = []
+    rows = rows.only(expression.columns)
     value = _run(expression, rows, scope, states)
     if states and counts is not None:
         # Knots and centres must be those of the repeated rows.
+        thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
+        repeated = np.arange(len(counts)).repeat(np.ceil(counts * thinning).astype(int))
         states = []
-        repeats = np.ceil(counts * min(1, _MOST_REPEATED_ROWS / counts.sum())).astype(
-            int
-        )
-        own = Rows(
-            {name: rows.columns[name] for name in expression.columns}, rows.index
-        )
-        _run(
-            expression, own.take(np.arange(len(counts)).repeat(repeats)), scope, states
-        )
+        _run(expression, rows.take(repeated), scope, states)
         value = _run(expression, rows, scope, states)
 
     if _is_labels(value):
@@ -160,10 +159,9 @@ def _run(
 def _is_labels(value: Any) -> bool:
     if isinstance(value, Coded) or is_factor(value):
         return True
-    is_vector = isinstance(value, pd.Series | np.ndarray | list) and np.ndim(value) == 1
-    if not is_vector or (
-        np.asarray(value[:0]).dtype.kind in "biuf" and isinstance(value, np.ndarray)
-    ):
+    if not isinstance(value, pd.Series | np.ndarray | list) or np.ndim(value) != 1:
+        return False
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return False
     return is_factor(read_column("a term", pd.Series(value)))
 
@@ -171,11 +169,7 @@ def _is_labels(value: Any) -> bool:
 def _numbers(
     expression: Expression, value: Any, rows: Rows
 ) -> tuple[Array, tuple[str, ...]]:
-    value = (
-        getattr(value, "__wrapped__", value)
-        if not isinstance(value, pd.Series)
-        else value
-    )
+    value = value.__wrapped__ if isinstance(value, FactorValues) else value
     keys = None
     try:
         if isinstance(value, dict | pd.DataFrame):
@@ -273,12 +267,11 @@ def _is_rowwise(
     variable: Variable, result: Array, rows: Rows, scope: Mapping[str, Any]
 ) -> bool:
     """Whether a row's value stands without the others, as ``x - x.mean()`` does not."""
-    own = Rows({n: rows.columns[n] for n in variable.expression.columns}, rows.index)
     first = result if result.ndim == 1 else result[0]
     for at in {int(first.argmin()), int(first.argmax()), len(first) // 2}:
         try:
             with warnings.catch_warnings(action="ignore"):
-                alone = variable.evaluate(own.take(np.array([at, at])), scope)
+                alone = variable.evaluate(rows.take(np.array([at, at])), scope)
         except SmoothicError:
             return False
         expected = result[..., [at, at]]
