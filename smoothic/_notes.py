@@ -115,8 +115,8 @@ def _held_kappa(selection: Selection) -> Iterator[Note]:
             f"({low:.2g} to {high:.2g})"
         )
     yield Note(
-        f"Kappa was held at {fitter.family._kappa([]):g}, the best of a few standard "
-        f"values, because {reason}. To overrule this, pass kappa= or {_NO_GUARD}.",
+        f"Kappa was held at {fitter.family._kappa([]):g}, because {reason}. To "
+        f"overrule this, pass kappa= or {_NO_GUARD}.",
         GuardWarning,
     )
 
@@ -259,5 +259,5 @@ def _heavy_tails(selection: Selection, estimates: Estimates) -> Iterator[Note]:
         )
     if estimates.is_pooled:
         yield Note(KERNEL_ERRORS)
-    if kappa < 1.25:
+    if kappa <= 1.25:
         yield Note(NARROW_INTERVALS)

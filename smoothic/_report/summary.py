@@ -119,7 +119,8 @@ def _facts(fit: "SmoothicResult", rows: _Rows) -> Iterator[tuple[str, str]]:
         else:
             low = high = fit.kappa
             source = "held by the guard" if fit._estimates.held else "fixed"
-        yield "Kappa", f"{fit.kappa:.2f} ({source}): {_tails(low, high)}"
+        tails = _tails(low, high) + ("" if family.kappa is None else ", by assumption")
+        yield "Kappa", f"{fit.kappa:.2f} ({source}): {tails}"
     else:
         yield "Family", family.name
     yield "Log-likelihood", f"{fit.llf:.2f} ({fit._parameter_count} parameters)"

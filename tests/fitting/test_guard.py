@@ -70,6 +70,7 @@ def test_it_warns_once_and_says_what_why_and_how():
     assert len(caught) == 1 and caught[0].filename == __file__
     for phrase in ("Kappa was held at", "needs at least 50 rows", "To overrule"):
         assert phrase in fit.notes[0] and phrase in " ".join(str(fit.summary()).split())
+    assert "by assumption" in str(fit.summary()) and "bootstrap()" in fit.notes[-1]
     assert "shape" not in fit.params and fit.converged
 
 
