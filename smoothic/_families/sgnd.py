@@ -18,6 +18,10 @@ DEFAULT_TAU = 0.15
 _TINY = 1e-150  # added to u^2, to keep the derivatives finite at a zero residual
 
 
+def nu_from_kappa(kappa: float) -> float:
+    return math.log(kappa - KAPPA_FLOOR)
+
+
 @dataclass(frozen=True)
 class SGND(Family):
     """The density c exp(-a^kappa) / s, where a = sqrt(u^2 + tau^2) - tau.
@@ -31,7 +35,7 @@ class SGND(Family):
     _blur: float = field(default=0.0, init=False, repr=False)
 
     name = "sgnd"
-    _shape_bounds = (math.log(0.01), math.log(50 - KAPPA_FLOOR))
+    _shape_bounds = (math.log(0.01), nu_from_kappa(50))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tau", check_number("tau", self.tau, 0, closed=True))
@@ -61,7 +65,7 @@ class SGND(Family):
             loglik = -math.lgamma(1 + 1 / kappa) - log_s - 1 / kappa
             candidates.append((loglik, log_s, kappa))
         _, log_s, kappa = max(candidates)
-        shapes = [math.log(kappa - KAPPA_FLOOR)] if self.kappa is None else []
+        shapes = [nu_from_kappa(kappa)] if self.kappa is None else []
         return [2 * log_s, *shapes]
 
     def distribution(self, location: Array, scale: Array, shapes: Array) -> Any:

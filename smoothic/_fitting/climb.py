@@ -12,7 +12,7 @@ from smoothic._fitting.likelihood import Likelihood
 from smoothic._fitting.newton import Ascent, Expansion, Status, maximize
 from smoothic._fitting.sample import Sample
 from smoothic._progress import Progress
-from smoothic._types import SCALE, Array
+from smoothic._types import Array
 
 # A scale 1e-5 times the typical one belongs to rows that are fitted exactly.
 _COLLAPSE = 2 * math.log(1e5)
@@ -120,7 +120,7 @@ class Climber:
             maximize,
             tolerance=tolerance or self.tolerance,
             max_iterations=self.max_iterations,
-            curved_from=self._first_scale,
+            curved_from=self.sample.location_width(self.columns),
         )
         ascent = solve(likelihood, theta, stop=stop, here=here)
         is_stuck = ascent.status is Status.OUT_OF_STEPS
@@ -153,10 +153,6 @@ class Climber:
         theta, here, status = ascent
         loglik = here.value if math.isfinite(here.value) else -math.inf
         return Summit(theta, loglik, status, self.family, theta, here.information)
-
-    @property
-    def _first_scale(self) -> int:
-        return int(np.searchsorted(self.columns, self.sample.edges[SCALE]))
 
     def _shapes(self, theta: Array) -> list[float]:
         return theta[len(theta) - len(self.family.shape_names) :].tolist()

@@ -140,6 +140,11 @@ class Fitter:
             self._known[model] = known, target
         return known
 
+    def fit_without(self, fit: Fit, dropped: Model) -> Fit:
+        """The fit of a model less some of its terms, started from the model's own."""
+        start = fit.without(self.terms.columns_of(dropped))[1]
+        return self.fit(fit.model - dropped, start, fit.loglik)
+
     def target(self, model: Model, criterion: float) -> float:
         """The log-likelihood that would give a model this criterion."""
         return (

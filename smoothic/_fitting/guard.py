@@ -160,6 +160,5 @@ class Guard:
     def _gain(self, fit: Fit, group: Model) -> float:
         """How much these terms lower the criterion, for each of their columns."""
         fitter, terms = self._fitter, self._fitter.terms
-        start = fit.without(terms.columns_of(group))[1]
-        simpler = fitter.fit(fit.model - group, start, fit.loglik)
+        simpler = fitter.fit_without(fit, group)
         return (fitter.criterion(simpler) - fitter.criterion(fit)) / terms.width(group)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothic._types import Array
+from smoothic._types import SCALE, Array
 
 _BLOCK_CELLS = 2**16
 
@@ -56,6 +56,10 @@ class Sample:
             columns[cuts[at] : cuts[at + 1]] - self.edges[at]
             for at in range(len(self.matrices))
         ]
+
+    def location_width(self, columns: Array) -> int:
+        """How many of these sorted positions belong to the location."""
+        return int(np.searchsorted(columns, self.edges[SCALE]))
 
     def blocks(self) -> Iterator[slice]:
         """Runs of rows whose temporaries fit in the processor's cache."""

@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from smoothic._fitting.exact import Ranking, rank_models
 from smoothic._fitting.fitter import Fitter
 from smoothic._fitting.guard import Guard
@@ -88,9 +86,7 @@ def _hold_kappa(fitter: Fitter, run: Search) -> Outcome:
         assert outcome is not None
         # Below kappa 1 each location coefficient fits a row exactly (two, allowing for
         # rounded data), which gains 1 / kappa in log-likelihood that no new row would.
-        exact_rows = 2 * np.searchsorted(
-            outcome.fit.columns, fitter.sample.edges[SCALE]
-        )
+        exact_rows = 2 * fitter.sample.location_width(outcome.fit.columns)
         return outcome.criterion + 2 * exact_rows * max(1 / kappa - 1, 0), outcome
 
     score, middle = attempt(1.25)

@@ -9,7 +9,7 @@ from smoothic._fitting.likelihood import Likelihood
 from smoothic._fitting.newton import Expansion, Status, maximize
 from smoothic._fitting.penalty import Penalty
 from smoothic._fitting.terms import Model
-from smoothic._types import SCALE, Array
+from smoothic._types import Array
 
 # The squared distance, per row and in the information's metric, over which a quadratic
 # expansion stands in for the likelihood.
@@ -56,7 +56,7 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> Track:
     if full.surface is not fitter.family or full.status is not Status.CONVERGED:
         quadratic.renew(theta.copy())
     reach = _TRUSTED_DISTANCE * fitter.sample.size
-    curved_from = int(np.searchsorted(columns, fitter.sample.edges[SCALE]))
+    curved_from = fitter.sample.location_width(columns)
 
     def solve(theta: Array, epsilon: float, on_rows: bool) -> tuple[Array, Status]:
         surface = quadratic.renew if on_rows else quadratic

@@ -17,8 +17,7 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
     def rise(dropped: list[int]) -> float:
         gone: Model = frozenset().union(*(terms.with_dependents[t] for t in dropped))
         gone &= fit.model
-        start = fit.without(terms.columns_of(gone))[1]
-        refit = fitter.fit(fit.model - gone, start, fit.loglik)
+        refit = fitter.fit_without(fit, gone)
         if not (refit.is_maximum and fit.is_maximum):
             return math.nan
         return 2 * (fit.loglik - refit.loglik) - price * terms.width(gone)

@@ -1,12 +1,11 @@
 """Refitting on one resample of the rows."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._families.sgnd import KAPPA_FLOOR
+from smoothic._families.sgnd import nu_from_kappa
 from smoothic._fitting.fitter import Fit, Fitter
 from smoothic._fitting.newton import Status
 from smoothic._fitting.sample import Sample
@@ -42,11 +41,7 @@ class Resampler:
             else:
                 selection = select(fitter, self.search, ranked=1)
                 fit, family = selection.outcome.fit, selection.outcome.fitter.family
-                held = (
-                    [math.log(family._kappa([]) - KAPPA_FLOOR)]
-                    if selection.held
-                    else []
-                )
+                held = [nu_from_kappa(family._kappa([]))] if selection.held else []
                 theta = np.append(fit.theta, held)
             if not _is_identified(sample, fit):
                 return (

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from smoothic._errors import SmoothicError
+from smoothic._families.sgnd import DEFAULT_TAU
 from smoothic.study._runner import run_simulation
 
 
@@ -20,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--kappa", type=float, nargs="+", default=[1, 4 / 3, 5 / 3, 2])
     add("--n", type=int, nargs="+", default=[500, 1000, 5000])
     add("--replicates", type=int, default=1000)
-    add("--tau", type=float, default=0.15)
+    add("--tau", type=float, default=DEFAULT_TAU)
     add("--constant-scale", action="store_true", help="draw and fit a constant scale")
     add("--bootstrap", type=int, default=0, metavar="B", help="resamples for each fit")
     add("--seed", type=int, default=2022)

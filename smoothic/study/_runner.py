@@ -1,6 +1,5 @@
 """Running one cell of the paper's simulation study."""
 
-import math
 import warnings
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -10,7 +9,7 @@ import pandas as pd
 
 from smoothic._api import smoothic
 from smoothic._errors import SmoothicError, SmoothicWarning, check_count, check_number
-from smoothic._families.sgnd import DEFAULT_TAU, KAPPA_FLOOR
+from smoothic._families.sgnd import DEFAULT_TAU, KAPPA_FLOOR, nu_from_kappa
 from smoothic._parallel import Seed, run_tasks, spawn_seeds
 from smoothic._progress import Progress
 from smoothic._types import COMPONENTS, INTERCEPT, Array
@@ -65,7 +64,7 @@ class _Cell:
             for component in COMPONENTS
             for name, value in zip(names, [0.0, *slopes[component]], strict=False)
         }
-        values["shape", INTERCEPT] = math.log(self.kappa - KAPPA_FLOOR)
+        values["shape", INTERCEPT] = nu_from_kappa(self.kappa)
         return pd.Series(values).rename_axis(["component", "term"])
 
     def __call__(self, seed: np.random.SeedSequence) -> _Replicate | None:
@@ -92,7 +91,7 @@ class _Cell:
             return None
 
         estimates = fit.params.reindex(truth.index, fill_value=0.0).to_numpy(copy=True)
-        estimates[-1] = math.log(fit.kappa - KAPPA_FLOOR)
+        estimates[-1] = nu_from_kappa(fit.kappa)
         lower, upper = source.conf_int().reindex(truth.index).to_numpy().T
         x = np.column_stack([np.ones(self.n), data.to_numpy()[:, :-1]])
         misses = np.split((estimates - truth.to_numpy())[:-1], [x.shape[1]])
