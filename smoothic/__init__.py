@@ -3,27 +3,27 @@
 from typing import TYPE_CHECKING, Any
 
 from smoothic._api import smoothic
-from smoothic._bootstrap import BootstrapResult
-from smoothic._compare import compare
-from smoothic._datasets import load_boston, load_diabetes
-from smoothic._errors import (
+from smoothic._core.errors import (
     ConvergenceWarning,
     GuardWarning,
     InputError,
     SmoothicError,
     SmoothicWarning,
 )
+from smoothic._core.version import __version__
+from smoothic._datasets import load_boston, load_diabetes
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
-from smoothic._fitting.control import Control
+from smoothic._report.compare import compare
 from smoothic._report.document import Summary
-from smoothic._results import SmoothicResult
+from smoothic._results.bootstrap import BootstrapResult
+from smoothic._results.fit import SmoothicResult
+from smoothic._solver.control import Control
 from smoothic._storage.model import load
-from smoothic._version import __version__
 
 if TYPE_CHECKING:
-    from smoothic._families.distribution import sgnd
+    from smoothic._families.sgnd_scipy import sgnd
 
 __all__ = [
     "SGND",
@@ -52,7 +52,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     # scipy.stats is slow to import, and fitting does not need it.
     if name == "sgnd":
-        from smoothic._families.distribution import sgnd
+        from smoothic._families.sgnd_scipy import sgnd
 
         return sgnd
     raise AttributeError(f"module 'smoothic' has no attribute {name!r}")

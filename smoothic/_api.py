@@ -1,32 +1,26 @@
 """The one call that fits a model."""
 
 import math
-import sys
-from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
+from smoothic._core.caller import caller_names
+from smoothic._core.checks import check_choice, check_flag, check_number
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.progress import Progress
+from smoothic._core.threads import numerics
+from smoothic._core.wording import listing
 from smoothic._design.design import build_design
-from smoothic._errors import (
-    InputError,
-    SmoothicError,
-    check_choice,
-    check_flag,
-    check_number,
-    listing,
-)
 from smoothic._families.base import Family
-from smoothic._families.resolve import resolve_family
-from smoothic._fitting.control import Control
-from smoothic._fitting.newton import Status
-from smoothic._fitting.select import SEARCHES, Selection, select
-from smoothic._fitting.threads import numerics
+from smoothic._families.registry import resolve_family
 from smoothic._inference.estimates import estimate
-from smoothic._notes import notes_on, warn_once
-from smoothic._problem import make_problem, resolve_keep
-from smoothic._progress import Progress
-from smoothic._results import SmoothicResult
-from smoothic._settings import Settings
+from smoothic._model.problem import make_problem, resolve_keep
+from smoothic._model.settings import Settings
+from smoothic._report.notes import notes_on, warn_once
+from smoothic._results.fit import SmoothicResult
+from smoothic._selection.select import SEARCHES, Selection, select
+from smoothic._solver.control import Control
+from smoothic._solver.newton import Status
 
 
 def smoothic(
@@ -122,17 +116,6 @@ def smoothic(
     return SmoothicResult(
         built.design, settings, estimates, sentences, solution, problem
     )
-
-
-def caller_names() -> Mapping[str, Any]:
-    """The variables of whoever called the function that calls this one."""
-    frame = sys._getframe(2)
-    scopes = [frame.f_locals]
-    # A comprehension's own frame hides the names of the function around it.
-    while frame.f_code.co_name.endswith(("comp>", "<genexpr>")) and frame.f_back:
-        frame = frame.f_back
-        scopes.append(frame.f_locals)
-    return ChainMap(*scopes, frame.f_globals)
 
 
 def _check_maximum(settings: Settings, selection: Selection) -> None:

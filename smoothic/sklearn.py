@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from smoothic._api import smoothic
-from smoothic._errors import NoSpreadError, warn
-from smoothic._results import SmoothicResult
-from smoothic._types import Array
+from smoothic._core.errors import NoSpreadError, warn
+from smoothic._core.types import Array
+from smoothic._results.fit import SmoothicResult
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
+from smoothic._core.errors import InputError
+from smoothic._core.types import Array
 from smoothic._design.parts import Part, Term, Values
-from smoothic._errors import InputError
-from smoothic._types import Array
 
 _ROUNDING = 2e-14  # relative to a column's size, what is left of a constant one
 _COLLINEAR = 1e-11  # the share of variance that a dependent column keeps

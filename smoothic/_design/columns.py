@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from smoothic._errors import InputError, listing
-from smoothic._types import Array
+from smoothic._core.errors import InputError
+from smoothic._core.types import Array
+from smoothic._core.wording import listing
 
 Column = Any
 """A float64 array, or a pandas Categorical whose levels are all text or all floats."""

@@ -9,15 +9,16 @@ import cloudpickle
 import numpy as np
 import pandas as pd
 
+from smoothic._core.errors import InputError
+from smoothic._core.types import COMPONENTS, Array
+from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.columns import conform, is_missing
-from smoothic._design.formula import ParsedFormula, parse_formula
 from smoothic._design.frame import Frame
 from smoothic._design.parts import Part, Term, Values, plan_part
 from smoothic._design.rows import gather_rows
 from smoothic._design.variables import Rows, Variable, learn
-from smoothic._errors import InputError, listing
-from smoothic._types import COMPONENTS, Array
+from smoothic._formula.formula import ParsedFormula, parse_formula
 
 
 class Scope(dict[str, Any]):

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._errors import InputError, listing, suggestion
+from smoothic._core.errors import InputError
+from smoothic._core.wording import listing, suggestion
 
 
 class Frame:

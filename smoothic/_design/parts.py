@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from smoothic._design.formula import PartFormula
-from smoothic._design.lexer import Expression
-from smoothic._design.limits import check_size
+from smoothic._core.errors import InputError
+from smoothic._core.limits import check_size
+from smoothic._core.types import INTERCEPT, Array
+from smoothic._core.wording import listing
 from smoothic._design.variables import Variable
-from smoothic._errors import InputError, listing
-from smoothic._types import INTERCEPT, Array
+from smoothic._formula.formula import PartFormula
+from smoothic._formula.lexer import Expression
 
 Values = Mapping[Expression, Array]
 

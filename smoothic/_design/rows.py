@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smoothic._core.errors import InputError
+from smoothic._core.types import Array
+from smoothic._core.wording import listing
 from smoothic._design.columns import (
     Column,
     check_not_numbers,
@@ -15,11 +18,9 @@ from smoothic._design.columns import (
     read_column,
     row_name,
 )
-from smoothic._design.formula import ParsedFormula
 from smoothic._design.frame import Frame
 from smoothic._design.variables import Rows
-from smoothic._errors import InputError, listing
-from smoothic._types import Array
+from smoothic._formula.formula import ParsedFormula
 
 _MOST_SWEPT_LEVELS = 100
 

@@ -13,6 +13,10 @@ import pandas as pd
 from formulaic import FactorValues
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts
 
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.limits import check_size
+from smoothic._core.types import Array
+from smoothic._core.wording import suggestion
 from smoothic._design.columns import (
     Column,
     as_factor,
@@ -23,11 +27,8 @@ from smoothic._design.columns import (
     read_column,
     row_name,
 )
-from smoothic._design.functions import BASES, FUNCTIONS, Coded
-from smoothic._design.lexer import Expression
-from smoothic._design.limits import check_size
-from smoothic._errors import InputError, SmoothicError, suggestion
-from smoothic._types import Array
+from smoothic._formula.functions import BASES, FUNCTIONS, Coded
+from smoothic._formula.lexer import Expression
 
 _MOST_REPEATED_ROWS = 5_000_000
 

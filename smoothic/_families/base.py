@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothic._errors import SmoothicError
-from smoothic._types import Array
+from smoothic._core.errors import SmoothicError
+from smoothic._core.types import Array
 
 Predictors = Sequence[Any]
 """The location, the log squared scale, then any shapes: arrays or scalars."""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from smoothic._core.types import Array
 from smoothic._families.base import Derivatives, Family, Predictors
-from smoothic._types import Array
 
 
 @dataclass(frozen=True)

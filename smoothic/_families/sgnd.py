@@ -8,10 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from smoothic._errors import check_number
+from smoothic._core.checks import check_number
+from smoothic._core.types import Array
 from smoothic._families.base import Derivatives, Family, Predictors
-from smoothic._families.normalizer import blurred_log_constant, log_constant, smooth_abs
-from smoothic._types import Array
+from smoothic._families.sgnd_integrals import (
+    blurred_log_constant,
+    log_constant,
+    smooth_abs,
+)
 
 KAPPA_FLOOR = 0.2
 DEFAULT_TAU = 0.15
@@ -69,7 +73,7 @@ class SGND(Family):
         return [2 * log_s, *shapes]
 
     def distribution(self, location: Array, scale: Array, shapes: Array) -> Any:
-        from smoothic._families.distribution import sgnd
+        from smoothic._families.sgnd_scipy import sgnd
 
         return sgnd(self._kappa(list(shapes)), self.tau, loc=location, scale=scale)
 

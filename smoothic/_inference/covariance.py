@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
-from smoothic._fitting.fitter import Fit, Fitter
-from smoothic._fitting.likelihood import Likelihood
-from smoothic._fitting.newton import Status, solve_definite
-from smoothic._problem import Problem
-from smoothic._types import LOCATION, SCALE, Array
+from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._model.problem import Problem
+from smoothic._selection.fitter import Fit, Fitter
+from smoothic._solver.likelihood import Likelihood
+from smoothic._solver.newton import Status, solve_definite
 
 _MOST_UNEVEN = 50.0
 

@@ -4,10 +4,10 @@ import math
 
 import pandas as pd
 
-from smoothic._fitting.fitter import Fit, Fitter
-from smoothic._fitting.terms import Model
-from smoothic._problem import Problem
-from smoothic._types import COMPONENTS
+from smoothic._core.types import COMPONENTS
+from smoothic._model.problem import Problem
+from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.terms import Model
 
 
 def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:

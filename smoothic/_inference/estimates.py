@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smoothic._core.types import Array
 from smoothic._families.base import Family
-from smoothic._fitting.exact import Ranking
-from smoothic._fitting.fitter import Fitter
-from smoothic._fitting.newton import Status
-from smoothic._fitting.select import Selection
 from smoothic._inference.covariance import covariance
-from smoothic._problem import Labels, Problem
-from smoothic._types import Array
+from smoothic._model.problem import Labels, Problem
+from smoothic._selection.exact import Ranking
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.select import Selection
+from smoothic._solver.newton import Status
 
 
 class RankedModel(NamedTuple):

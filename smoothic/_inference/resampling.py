@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smoothic._core.threads import numerics
+from smoothic._core.types import Array
 from smoothic._families.sgnd import nu_from_kappa
-from smoothic._fitting.fitter import Fit, Fitter
-from smoothic._fitting.newton import Status
-from smoothic._fitting.sample import Sample
-from smoothic._fitting.select import select
-from smoothic._fitting.terms import Model
-from smoothic._fitting.threads import numerics
-from smoothic._types import Array
+from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.select import select
+from smoothic._selection.terms import Model
+from smoothic._solver.newton import Status
+from smoothic._solver.sample import Sample
 
 
 class Draw(NamedTuple):

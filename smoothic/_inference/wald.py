@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from smoothic._errors import check_number
+from smoothic._core.checks import check_number
 
 
 def wald_table(params: pd.Series, bse: pd.Series, alpha: float) -> pd.DataFrame:

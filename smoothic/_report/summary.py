@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from smoothic._core.types import COMPONENTS, INTERCEPT
 from smoothic._design.parts import Part
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
@@ -15,10 +16,9 @@ from smoothic._inference.wald import wald_table
 from smoothic._report.blocks import Block, Bullets, Facts, Paragraph, Table
 from smoothic._report.document import Summary
 from smoothic._report.numbers import common_decimals, number, p_value, rounded
-from smoothic._types import COMPONENTS, INTERCEPT
 
 if TYPE_CHECKING:
-    from smoothic._results import SmoothicResult
+    from smoothic._results.fit import SmoothicResult
 
 _Rows = dict[tuple[str, str], dict[str, float]]
 _HEADER = ["Term", "Estimate", "Std. error", "z", "p", "2.5%", "97.5%", "Delta BIC"]

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._errors import InputError
-from smoothic._types import Array
-from smoothic._version import __version__
+from smoothic._core.errors import InputError
+from smoothic._core.types import Array
+from smoothic._core.version import __version__
 
 FORMAT_VERSION = 1
 _MANIFEST = "model.json"

@@ -6,9 +6,9 @@ from types import ModuleType
 from typing import Any
 
 from smoothic._design.design import Design, Scope
-from smoothic._design.lexer import Expression
 from smoothic._design.parts import Part, Term
 from smoothic._design.variables import Rows, Variable
+from smoothic._formula.lexer import Expression
 from smoothic._storage.archive import UnsavableError, encode
 
 Tree = dict[str, Any]

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._api import caller_names
-from smoothic._errors import InputError, SmoothicError, listing
+from smoothic._core.caller import caller_names
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.wording import listing
 from smoothic._families.base import Family
-from smoothic._families.resolve import BUILT_IN, is_built_in
+from smoothic._families.registry import BUILT_IN, is_built_in
 from smoothic._families.sgnd import SGND
-from smoothic._fitting.control import Control
 from smoothic._inference.estimates import Estimates, RankedModel
-from smoothic._results import SmoothicResult
-from smoothic._settings import Settings
+from smoothic._model.settings import Settings
+from smoothic._results.fit import SmoothicResult
+from smoothic._solver.control import Control
 from smoothic._storage.archive import UnsavableError, read_archive, write_archive
 from smoothic._storage.design import Tree, design_tree, restore_design
 

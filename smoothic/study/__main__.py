@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from smoothic._errors import SmoothicError
+from smoothic._core.errors import SmoothicError
 from smoothic._families.sgnd import DEFAULT_TAU
 from smoothic.study._runner import run_simulation
 

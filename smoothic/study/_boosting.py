@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from smoothic._api import caller_names
-from smoothic._errors import check_count, check_number
+from smoothic._core.caller import caller_names
+from smoothic._core.checks import check_count, check_number
+from smoothic._core.threads import numerics
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Family
-from smoothic._fitting.sample import Sample
-from smoothic._fitting.threads import numerics
-from smoothic._types import LOCATION, SCALE, Array
+from smoothic._solver.sample import Sample
 from smoothic.study._distributional import mean_loglik, null_fit, rival_family
 from smoothic.study._rival import Candidate, RivalFit, lowest_bic, rival_problem
 

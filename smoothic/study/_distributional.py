@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from smoothic._core.types import Array
 from smoothic._families.base import Family
-from smoothic._families.resolve import resolve_family
-from smoothic._fitting.control import Control
-from smoothic._fitting.fitter import Fitter
-from smoothic._fitting.sample import Sample
-from smoothic._problem import Problem
-from smoothic._types import Array
+from smoothic._families.registry import resolve_family
+from smoothic._model.problem import Problem
+from smoothic._selection.fitter import Fitter
+from smoothic._solver.control import Control
+from smoothic._solver.sample import Sample
 
 
 def rival_family(family: str | Family | None) -> Family:

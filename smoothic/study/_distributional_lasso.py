@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from smoothic._api import caller_names
+from smoothic._core.caller import caller_names
+from smoothic._core.threads import numerics
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Family
-from smoothic._fitting.sample import Sample
-from smoothic._fitting.threads import numerics
-from smoothic._types import LOCATION, SCALE, Array
+from smoothic._solver.sample import Sample
 from smoothic.study._distributional import mean_loglik, null_fit, rival_family
 from smoothic.study._rival import (
     Candidate,

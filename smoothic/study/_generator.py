@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from smoothic._errors import check_count, check_number
+from smoothic._core.checks import check_count, check_number
+from smoothic._core.parallel import Seed
 from smoothic._families.sgnd import DEFAULT_TAU
-from smoothic._parallel import Seed
 
 BETA = np.array([1, 0.5, 0.5, 1, 0.5, 1, 0, 0, 0, 0, 0, 0])
 ALPHA = np.array([0.5, 1, 0.5, 1, 0, 0, 0.5, 1, 0, 0, 0, 0])
@@ -28,7 +28,7 @@ def simulate(
     and any ``noise_columns``, are independent normal. Each is then divided by its
     sample standard deviation.
     """
-    from smoothic._families.distribution import sgnd
+    from smoothic._families.sgnd_scipy import sgnd
 
     n = check_count("n", n, 10)
     kappa = check_number("kappa", kappa, 0.1, closed=True)

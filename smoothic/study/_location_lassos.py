@@ -8,15 +8,15 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from smoothic._api import caller_names
-from smoothic._errors import SmoothicError
+from smoothic._core.caller import caller_names
+from smoothic._core.errors import SmoothicError
+from smoothic._core.threads import numerics
+from smoothic._core.types import LOCATION, Array
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import Laplace
-from smoothic._fitting.sample import Sample
-from smoothic._fitting.start import least_squares
-from smoothic._fitting.threads import numerics
-from smoothic._types import LOCATION, Array
+from smoothic._solver.sample import Sample
+from smoothic._solver.start import least_squares
 from smoothic.study._rival import (
     Candidate,
     RivalFit,

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothic._core.errors import ConvergenceWarning, InputError, SmoothicError, warn
+from smoothic._core.types import COMPONENTS
 from smoothic._design.basis import columnwise_basis
 from smoothic._design.design import Design, build_design
-from smoothic._errors import ConvergenceWarning, InputError, SmoothicError, warn
 from smoothic._families.base import Family
-from smoothic._problem import Problem, coefficient_index, make_problem
-from smoothic._types import COMPONENTS
+from smoothic._model.problem import Problem, coefficient_index, make_problem
 
 
 class Candidate(NamedTuple):

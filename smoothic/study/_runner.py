@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from smoothic._api import smoothic
-from smoothic._errors import SmoothicError, SmoothicWarning, check_count, check_number
+from smoothic._core.checks import check_count, check_number
+from smoothic._core.errors import SmoothicError, SmoothicWarning
+from smoothic._core.parallel import Seed, run_tasks, spawn_seeds
+from smoothic._core.progress import Progress
+from smoothic._core.types import COMPONENTS, INTERCEPT, Array
 from smoothic._families.sgnd import DEFAULT_TAU, KAPPA_FLOOR, nu_from_kappa
-from smoothic._parallel import Seed, run_tasks, spawn_seeds
-from smoothic._progress import Progress
-from smoothic._types import COMPONENTS, INTERCEPT, Array
 from smoothic.study._generator import ALPHA, BETA, simulate
 
 

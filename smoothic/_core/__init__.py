@@ -1,0 +1,1 @@
+"""Types, errors, argument checks, progress and parallel work."""

@@ -1,0 +1,53 @@
+"""Seeded, independent tasks run through joblib."""
+
+import numbers
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from smoothic._core.checks import check_count
+from smoothic._core.errors import InputError
+from smoothic._core.progress import Progress
+
+_Result = TypeVar("_Result")
+Seed = int | np.random.Generator | None
+
+_BATCH = 10
+
+
+def spawn_seeds(seed: Seed, count: int) -> list[np.random.SeedSequence]:
+    """One stream for each task, so results do not depend on who runs it."""
+    if isinstance(seed, np.random.Generator):
+        seed = int(seed.integers(2**63))
+    elif seed is not None:
+        seed = check_count("seed", seed, 0)
+    return np.random.SeedSequence(seed).spawn(count)
+
+
+def run_tasks(
+    task: Callable[[Any], _Result],
+    inputs: Sequence[Any],
+    n_jobs: int | None,
+    progress: Progress,
+) -> list[_Result]:
+    from joblib import Parallel, delayed
+
+    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
+        raise InputError(
+            f"n_jobs must be a count, -1 for all cores or None, not {n_jobs!r}."
+        )
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # a backend that cannot stream its results
+        parallel = Parallel(n_jobs=n_jobs)
+    batches = (inputs[at : at + _BATCH] for at in range(0, len(inputs), _BATCH))
+    results: list[_Result] = []
+    for batch in parallel(delayed(_run_batch)(task, batch) for batch in batches):
+        results += batch
+        progress.advance(len(batch))
+    return results
+
+
+def _run_batch(task: Callable[[Any], _Result], inputs: Sequence[Any]) -> list[_Result]:
+    return [task(item) for item in inputs]

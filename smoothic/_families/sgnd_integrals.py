@@ -1,0 +1,70 @@
+"""Integrals of the SGND kernel exp(-a^kappa), where a = sqrt(u^2 + tau^2) - tau.
+
+Integrating by parts turns each into a mean over T ~ Exponential(1) of a power of
+u(T) = sqrt(a^2 + 2 a tau), a = T^(1 / kappa). That integrand stays smooth however
+large kappa is, so one fixed double-exponential rule serves every shape.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from smoothic._core.types import Array
+
+_STEP = 1 / 20
+_GRID = np.arange(-3.6, 5.3, _STEP)
+_LOG_T = _GRID - np.exp(-_GRID)
+_WEIGHTS = _STEP * (1 + np.exp(-_GRID)) * np.exp(_LOG_T - np.exp(_LOG_T))
+
+
+def smooth_abs(u: Array, tau: float) -> Array:
+    """sqrt(u^2 + tau^2) - tau, without the cancellation near zero."""
+    size = np.abs(u)
+    if tau == 0:
+        return size
+    with np.errstate(divide="ignore", over="ignore"):
+        ratio = tau / size
+        return size / (np.hypot(1, ratio) + ratio)
+
+
+def from_smooth_abs(a: Array, tau: float) -> Array:
+    """The non-negative u whose smooth absolute value is ``a``."""
+    return np.sqrt(a) * np.sqrt(a + 2 * tau)
+
+
+@lru_cache(maxsize=256)
+def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
+    """log c and its first two derivatives with respect to kappa."""
+    a = np.exp(_LOG_T / kappa) + 1e-300
+    mass = _WEIGHTS * from_smooth_abs(a, tau)
+    share = tau / (a + 2 * tau)
+    total = float(mass.sum())
+    # Derivatives of log(total) are simplest in b = 1 / kappa.
+    tilted = mass * _LOG_T
+    first = float(tilted @ (1 - share)) / total
+    second = float((tilted * _LOG_T) @ (1 - share - share * share)) / total - first**2
+    return (
+        -math.log(2 * total),
+        first / kappa**2,
+        -second / kappa**4 - 2 * first / kappa**3,
+    )
+
+
+def blurred_log_constant(
+    kappa: float, tau: float, blur: float
+) -> tuple[float, float, float]:
+    """The same with u^2 + blur^2 for u^2. It only steers, so differences will do."""
+    step = 1e-4 * kappa
+    kappas = kappa + step * np.array([[-1.0], [0.0], [1.0]])
+    least = (blur * blur / (math.hypot(blur, tau) + tau)) ** kappas
+    a = (least + np.exp(_LOG_T)) ** (1 / kappas)
+    u = np.sqrt(np.maximum(a * (a + 2 * tau) - blur * blur, 0))
+    below, at, above = least[:, 0] - np.log(2 * u @ _WEIGHTS)
+    return at, (above - below) / (2 * step), (above - 2 * at + below) / step**2
+
+
+def absolute_moment(order: float, kappa: float, tau: float) -> float:
+    """E |U|^order for the standard SGND."""
+    u = from_smooth_abs(np.exp(_LOG_T / kappa), tau)
+    return float(_WEIGHTS @ u ** (order + 1) / (_WEIGHTS @ u)) / (order + 1)

@@ -1,0 +1,92 @@
+"""The SGND as a SciPy distribution."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.stats import rv_continuous
+
+from smoothic._core.types import Array
+from smoothic._families.sgnd_integrals import absolute_moment, log_constant, smooth_abs
+from smoothic._families.sgnd_tails import tails
+
+_Kernel = Callable[[Array, float, float], Any]
+
+
+def _by_shape(kernel: _Kernel, x: Any, kappa: Any, tau: Any) -> Array:
+    """Apply ``kernel`` once for each distinct (kappa, tau)."""
+    x, kappa, tau = np.broadcast_arrays(x, kappa, tau)
+    flat, shapes = x.ravel().astype(float), (kappa + 1j * tau).ravel()
+    result = np.empty(flat.shape)
+    is_single = (shapes == shapes[:1]).all()
+    for shape in shapes[:1] if is_single else np.unique(shapes):
+        chosen = slice(None) if is_single else shapes == shape
+        result[chosen] = kernel(flat[chosen], float(shape.real), float(shape.imag))
+    return result.reshape(x.shape)
+
+
+def _log_density(x: Array, kappa: float, tau: float) -> Array:
+    with np.errstate(over="ignore"):
+        return log_constant(kappa, tau)[0] - smooth_abs(x, tau) ** kappa
+
+
+def _log_upper_tail(x: Array, kappa: float, tau: float) -> Array:
+    log_tail = -tails(kappa, tau).hazard(np.abs(x)) - math.log(2)
+    return np.where(x > 0, log_tail, np.log1p(-np.exp(log_tail)))
+
+
+def _quantile(q: Array, kappa: float, tau: float) -> Array:
+    both_tails = np.maximum(2 * np.minimum(q, 1 - q), 5e-324)
+    return np.sign(q - 0.5) * tails(kappa, tau).inverse_hazard(-np.log(both_tails))
+
+
+class SGNDDistribution(rv_continuous):
+    """The smooth generalized normal distribution, with shapes ``kappa`` and ``tau``.
+
+    The standard density is proportional to
+    ``exp(-(sqrt(x**2 + tau**2) - tau) ** kappa)``, for kappa >= 0.1 and tau >= 0.
+    With ``tau=0`` it is ``scipy.stats.gennorm``. ``scale`` is the model's s, which is
+    not the standard deviation.
+    """
+
+    def _argcheck(self, kappa: Array, tau: Array) -> Array:
+        return (kappa >= 0.1) & (tau >= 0) & np.isfinite(kappa + tau)
+
+    def _logpdf(self, x: Array, kappa: Array, tau: Array) -> Array:
+        return _by_shape(_log_density, x, kappa, tau)
+
+    def _pdf(self, x: Array, kappa: Array, tau: Array) -> Array:
+        return np.exp(self._logpdf(x, kappa, tau))
+
+    def _logsf(self, x: Array, kappa: Array, tau: Array) -> Array:
+        return _by_shape(_log_upper_tail, x, kappa, tau)
+
+    def _logcdf(self, x: Array, kappa: Array, tau: Array) -> Array:
+        return self._logsf(-x, kappa, tau)
+
+    def _sf(self, x: Array, kappa: Array, tau: Array) -> Array:
+        return np.exp(self._logsf(x, kappa, tau))
+
+    def _cdf(self, x: Array, kappa: Array, tau: Array) -> Array:
+        return self._sf(-x, kappa, tau)
+
+    def _ppf(self, q: Array, kappa: Array, tau: Array) -> Array:
+        return _by_shape(_quantile, q, kappa, tau)
+
+    def _isf(self, q: Array, kappa: Array, tau: Array) -> Array:
+        return -self._ppf(q, kappa, tau)
+
+    def _munp(self, order: int, kappa: Array, tau: Array) -> Array:
+        def moment(_: Array, kappa: float, tau: float) -> float:
+            return 0.0 if order % 2 else absolute_moment(order, kappa, tau)
+
+        return _by_shape(moment, 0.0, kappa, tau)
+
+    def _stats(self, kappa: Array, tau: Array) -> tuple[Array, ...]:
+        variance = self._munp(2, kappa, tau)
+        zero = np.zeros_like(variance)
+        return zero, variance, zero, self._munp(4, kappa, tau) / variance**2 - 3
+
+
+sgnd = SGNDDistribution(name="sgnd", shapes="kappa, tau")

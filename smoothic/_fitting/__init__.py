@@ -1,1 +1,0 @@
-"""The solver and the searches. Arrays only: no frames, names or families."""

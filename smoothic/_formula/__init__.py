@@ -1,0 +1,1 @@
+"""A formula's text to terms, with R's spellings and meanings."""

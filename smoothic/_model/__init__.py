@@ -1,0 +1,1 @@
+"""A call's settings, the fitted record, and names and units for arrays."""

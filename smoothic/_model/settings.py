@@ -1,0 +1,68 @@
+"""The checked arguments of one call."""
+
+import math
+from dataclasses import dataclass, fields
+
+from smoothic._core.progress import Progress
+from smoothic._families.base import Family
+from smoothic._families.registry import is_built_in
+from smoothic._families.sgnd import DEFAULT_TAU, SGND
+from smoothic._model.problem import Labels, Problem
+from smoothic._selection.fitter import Fitter
+from smoothic._solver.control import Control
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    family: Family
+    model: str
+    criterion: str | float
+    search: str
+    keep: Labels
+    hierarchy: bool
+    weights: str | None  # as the call would spell them
+    control: Control
+    progress: bool | str = "auto"
+
+    def cost(self, observations: float) -> float:
+        if isinstance(self.criterion, str):
+            return math.log(observations) if self.criterion == "bic" else 2.0
+        return self.criterion
+
+    def fitter(
+        self, problem: Problem, family: Family, progress: Progress | None = None
+    ) -> Fitter:
+        sample, terms = problem.sample, problem.terms(self.keep)
+        cost = self.cost(sample.size)
+        return Fitter(sample, terms, family, cost, self.control, progress)
+
+    def call(self, formula: str) -> str:
+        """The call that repeats the fit, less its data."""
+        family, control = self.family, self.control
+        named = (
+            repr(family.name) if is_built_in(family) else f"{type(family).__name__}()"
+        )
+        arguments = [repr(" ".join(formula.split())), f"family={named}"]
+        arguments.append(f"model={self.model!r}")
+        optional: list[tuple[str, object, object]] = [
+            ("criterion", self.criterion, "bic"),
+            ("search", self.search, "telescope"),
+            ("keep", {part: terms for part, terms in self.keep.items() if terms}, {}),
+            ("hierarchy", self.hierarchy, True),
+        ]
+        if isinstance(family, SGND) and is_built_in(family):
+            optional.append(("kappa", family.kappa, type(family)().kappa))
+            optional.append(("tau", family.tau, DEFAULT_TAU))
+        arguments += [
+            f"{name}={value!r}" for name, value, usual in optional if value != usual
+        ]
+        if self.weights:
+            arguments.append(f"weights={self.weights}")
+        changed = [
+            f"{setting.name}={getattr(control, setting.name)!r}"
+            for setting in fields(control)
+            if getattr(control, setting.name) != setting.default
+        ]
+        if changed:
+            arguments.append(f"control=Control({', '.join(changed)})")
+        return f"smoothic({', '.join(arguments)})"

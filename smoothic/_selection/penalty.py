@@ -1,0 +1,56 @@
+"""The smooth count of parameters, for whole terms."""
+
+import numpy as np
+
+from smoothic._core.types import LOCATION, Array
+from smoothic._selection.terms import Model, Terms
+from smoothic._solver.newton import Expansion
+
+
+class Penalty:
+    """Half the cost times the sum over terms of ``width * q / (q + epsilon^2)``.
+
+    q is the mean square of a term's coefficients, which is the paper's penalty for a
+    single column. It takes in the terms that require this one, so an interaction pays
+    for its main effects. Location coefficients count ``location_gain`` times over.
+    """
+
+    def __init__(
+        self,
+        terms: Terms,
+        offered: Model,
+        columns: Array,
+        cost: float,
+        location_gain: float,
+    ) -> None:
+        self._terms = sorted(offered - terms.kept)
+        self._members = np.zeros((len(self._terms), len(columns)))
+        for row, term in enumerate(self._terms):
+            family = terms.columns_of(terms.with_dependents[term] & offered)
+            gain = location_gain if terms.component[term] == LOCATION else 1.0
+            at = np.searchsorted(columns, family)
+            self._members[row, at] = gain**2 / terms.sizes[term]
+        self._prices = 0.5 * cost * np.array([terms.sizes[t] for t in self._terms])
+
+    def subtract_from(self, base: Expansion, theta: Array, epsilon: float) -> Expansion:
+        spread = self._members * theta
+        q = spread @ theta
+        inverse = 1 / (q + epsilon * epsilon)
+        priced = self._prices * inverse
+        slope = (2 * epsilon * epsilon) * priced * inverse
+        ridge = slope @ self._members
+        # The penalty is concave in q, so the ridge alone gives a step that must gain.
+        fallback = base.information.copy()
+        fallback.ravel()[:: len(theta) + 1] += ridge
+        return Expansion(
+            base.value - float(priced @ q),
+            base.gradient - ridge * theta,
+            fallback - (spread.T * (4 * slope * inverse)) @ spread,
+            fallback,
+        )
+
+    def dropped(self, theta: Array, epsilon: float) -> Model:
+        q = self._members @ (theta * theta)
+        return frozenset(
+            term for term, size in zip(self._terms, q, strict=True) if size < epsilon**2
+        )

@@ -1,0 +1,83 @@
+"""The epsilon-telescope: maximize the smooth criterion as it sharpens."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._core.types import Array
+from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.penalty import Penalty
+from smoothic._selection.terms import Model
+from smoothic._solver.likelihood import Likelihood
+from smoothic._solver.newton import Expansion, Status, maximize
+
+# The squared distance, per row and in the information's metric, over which a quadratic
+# expansion stands in for the likelihood.
+_TRUSTED_DISTANCE = 1e-3
+
+
+class Track(NamedTuple):
+    model: Model
+    path: Array  # a row of coefficients for each epsilon
+
+
+class _Quadratic:
+    """The likelihood's expansion at the last point where the rows were visited."""
+
+    def __init__(self, likelihood: Likelihood, theta: Array, there: Expansion) -> None:
+        self._likelihood, self._centre, self._there = likelihood, theta, there
+
+    def renew(self, theta: Array) -> Expansion:
+        if theta is not self._centre:
+            self._centre, self._there = theta, self._likelihood(theta)
+        return self._there
+
+    def __call__(self, theta: Array) -> Expansion:
+        value, gradient, information, *_ = self._there
+        shift = theta - self._centre
+        bend = information @ shift
+        return Expansion(
+            value + float((gradient - 0.5 * bend) @ shift), gradient - bend, information
+        )
+
+    def distance(self, theta: Array) -> float:
+        shift = theta - self._centre
+        return abs(float(shift @ self._there.information @ shift))
+
+
+def telescope(fitter: Fitter, full: Fit, location_gain: float) -> Track:
+    """Follow the penalized maximum from the unpenalized fit ``full``."""
+    control, columns = fitter.control, full.columns
+    penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, location_gain)
+    likelihood = Likelihood(fitter.sample, full.surface, columns, fitter.progress)
+    theta = full.centre[columns]
+    at_start = Expansion(full.loglik, np.zeros(len(columns)), full.information)
+    quadratic = _Quadratic(likelihood, theta, at_start)
+    if full.surface is not fitter.family or full.status is not Status.CONVERGED:
+        quadratic.renew(theta.copy())
+    reach = _TRUSTED_DISTANCE * fitter.sample.size
+    curved_from = fitter.sample.location_width(columns)
+
+    def solve(theta: Array, epsilon: float, on_rows: bool) -> tuple[Array, Status]:
+        surface = quadratic.renew if on_rows else quadratic
+        theta, _, status = maximize(
+            lambda point: penalty.subtract_from(surface(point), point, epsilon),
+            theta,
+            tolerance=control.telescope_tolerance,
+            max_iterations=control.max_iterations,
+            curved_from=curved_from,
+            stop=None if on_rows else lambda at, *_: quadratic.distance(at) > reach,
+        )
+        return theta, status
+
+    path = np.zeros((control.steps, fitter.size))
+    for step, epsilon in enumerate(control._epsilons.tolist()):
+        status = Status.STOPPED
+        if control.shortcuts:
+            theta, status = solve(theta, epsilon, on_rows=False)
+        if status is Status.STOPPED:
+            theta, _ = solve(theta, epsilon, on_rows=True)
+        path[step, columns] = theta
+    survivors = full.model - penalty.dropped(theta, control.epsilon_last)
+    required = (fitter.terms.requires[term] for term in survivors)
+    return Track(survivors.union(*required), path)

@@ -1,0 +1,1 @@
+"""Maximizing one model's likelihood. It sees arrays, never names."""

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from pytest import approx
+from statsmodels.tools.numdiff import approx_fprime
+
+from smoothic import SGND
+from smoothic._selection.penalty import Penalty
+from smoothic._selection.terms import Terms
+from smoothic._solver.likelihood import Likelihood
+from smoothic._solver.newton import Expansion, Status, maximize
+from smoothic._solver.sample import Sample
+
+# Two main effects, one of two columns, and their interaction; then a scale term.
+TERMS = Terms(
+    component=(0, 0, 0, 1),
+    columns=tuple(map(np.array, ([1], [2, 3], [4, 5], [7]))),
+    requires=(frozenset(), frozenset(), frozenset({0, 1}), frozenset()),
+    kept=frozenset(),
+)
+PENALTY = Penalty(TERMS, TERMS.everything, np.arange(9), cost=6.0, location_gain=2.0)
+FLAT = Expansion(0.0, np.zeros(9), np.zeros((9, 9)))
+
+
+def assert_consistent(objective, theta):
+    here = objective(theta)
+    slope = approx_fprime(theta, lambda t: objective(t).value, 1e-6, centered=True)
+    bend = approx_fprime(theta, lambda t: objective(t).gradient, 1e-6, centered=True)
+    assert here.gradient == approx(slope, rel=1e-5, abs=1e-4)
+    assert here.information == approx(-bend, rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("rows", [50, 20_000])
+def test_likelihood_derivatives_with_weights_offsets_and_blocks(rows):
+    rng = np.random.default_rng(0)
+    y, shift, stretch, *columns = rng.normal(size=(9, rows))
+    matrices = np.array(columns[:4]), np.array(columns[4:])
+    sample = Sample(y, matrices, (shift, stretch / 3), rng.integers(1, 4, rows) / 1.0)
+    likelihood = Likelihood(sample, SGND(), np.array([0, 2, 3, 5, 6]))
+    theta = rng.normal(scale=0.2, size=5)
+    assert_consistent(likelihood, theta)
+    assert likelihood.value(theta) == approx(likelihood(theta).value)
+
+
+@pytest.mark.parametrize("epsilon", [3.0, 0.2])
+def test_penalty_derivatives(epsilon):
+    theta = np.random.default_rng(0).normal(scale=0.3, size=9)
+    assert_consistent(lambda t: PENALTY.subtract_from(FLAT, t, epsilon), theta)
+
+
+@pytest.mark.parametrize(
+    ("nonzero", "count"), [([0, 6, 8], 0), ([2], 2), ([1, 7], 2), ([5], 5)]
+)
+def test_in_the_limit_the_penalty_counts_whole_terms_and_their_parents(nonzero, count):
+    theta = np.zeros(9)
+    theta[nonzero] = 0.5
+    assert PENALTY.subtract_from(FLAT, theta, 1e-7).value == approx(-3.0 * count)
+
+
+def test_newton_climbs_through_negative_curvature():
+    def double_well(theta):
+        (t,) = theta
+        return Expansion(
+            -((t * t - 1) ** 2),
+            np.array([4 * t - 4 * t**3]),
+            np.array([[12 * t * t - 4]]),
+        )
+
+    options = {"tolerance": 1e-14, "max_iterations": 50, "curved_from": 0}
+    ascent = maximize(double_well, np.array([0.05]), **options)
+    assert ascent.status is Status.CONVERGED and ascent.theta == approx([1])
+    assert maximize(double_well, np.zeros(1), **options).status is Status.FAILED

@@ -1,0 +1,167 @@
+import json
+import math
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import Logistic, quiet
+from pytest import approx
+
+from smoothic import InputError, SmoothicError, load, smoothic
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FORMULA = "y ~ scale(x) * C(g, Sum) + bs(p, df=4) + poly(w, 2) | z + g + ns(p, df=2)"
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.smoothic"
+
+
+def test_a_new_process_restores_everything(data, path, tmp_path):
+    fit = smoothic(FORMULA, data, search="exact")
+    fit.save(path)
+    data.to_csv(tmp_path / "new.csv", index=False)
+    code = """
+import matplotlib, pandas as pd, smoothic
+matplotlib.use("agg")
+fit = smoothic.load("fit.smoothic")
+for plot in ("paths", "effects", "diagnostics", "delta_bic"):
+    getattr(fit, "plot_" + plot)().canvas.draw()
+fit.predict_interval(pd.read_csv("new.csv")).to_csv("interval.csv", index=False)
+print(fit.summary(), fit.delta_bic(), fit.top_models(), fit.paths, sep="\\n")
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    shown = fit.summary(), fit.delta_bic(), fit.top_models(), fit.paths
+    assert run.stdout.split() == " ".join(map(str, shown)).split(), run.stderr
+    restored = pd.read_csv(tmp_path / "interval.csv").to_numpy()
+    assert restored == approx(fit.predict_interval().to_numpy())
+
+
+def test_the_version_1_file_still_opens():
+    fit = load(FIXTURES / "version-1.smoothic")
+    expected = json.loads((FIXTURES / "version-1.json").read_text())
+    assert fit.selected == expected["selected"]
+    assert fit.bic == approx(expected["bic"])
+    assert fit.delta_bic()["both"].to_dict() == approx(expected["delta_bic"])
+    interval = fit.predict_interval(expected["new_data"])
+    assert interval.to_numpy() == approx(np.array(expected["interval"]))
+    assert f"{expected['bic']:.2f}" in str(fit.summary())
+    assert fit.bootstrap(5, seed=0).n_failed == 0
+    assert len(fit.top_models()) == 10 and len(fit.plot_paths().axes) == 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"family": "normal"}, {"family": "laplace", "tau": 0.1}, {"kappa": 1.7}, {}],
+)
+def test_a_loaded_fit_bootstraps_and_saves_alike(data, path, options):
+    fit = quiet(
+        "y ~ x + g | z", data.head(45), weights=np.arange(45) % 2 + 0.5, **options
+    )
+    fit.save(path)
+    load(path).save(path)
+    assert str(load(path).summary()) == str(fit.summary())
+    ours, theirs = (f.bootstrap(4, seed=1).samples for f in (fit, load(path)))
+    assert ours.to_numpy() == approx(theirs.to_numpy())
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([f"r{i % 7}" for i in range(400)], name="id"),
+        pd.date_range("2020", periods=400, freq="h", tz="Europe/Dublin"),
+        pd.period_range("2020", periods=400, freq="M"),
+        pd.timedelta_range("1D", periods=400, name="lag")[::-1],
+        pd.MultiIndex.from_product([list("ab"), pd.date_range("2020", periods=200)]),
+        pd.CategoricalIndex(list("uv") * 200),
+        pd.interval_range(0, 400),
+        pd.Index([1, "a", (2, 3), 4.5] * 100),
+    ],
+)
+def test_the_index_survives(data, path, index):
+    smoothic("y ~ x", data.set_axis(index)).save(path)
+    restored = load(path).resid.index
+    assert restored.equals(index) and restored.names == index.names
+
+
+def test_no_pickle_inside(data, path):
+    smoothic(FORMULA, data).save(path)
+    with zipfile.ZipFile(path) as zipped:
+        manifest, *arrays = zipped.namelist()
+        assert json.loads(zipped.read(manifest))["version"] == 1
+        for name in arrays:
+            with zipped.open(name) as member:
+                assert np.load(member, allow_pickle=False).dtype != object
+
+
+def test_damaged_foreign_missing_and_newer_files(boston_fit, path):
+    with pytest.raises(InputError, match="no file"):
+        load(path)
+    boston_fit.save(path)
+    whole = path.read_bytes()
+    flipped = bytearray(whole)
+    flipped[len(whole) // 2] ^= 0xFF
+    for content in (whole[:-200], bytes(flipped), b"", b"a,b\n1,2\n"):
+        path.write_bytes(content)
+        with pytest.raises(InputError, match="damaged"):
+            load(path)
+    with zipfile.ZipFile(path, "w") as zipped:
+        zipped.writestr("model.json", json.dumps({"format": "smoothic", "version": 2}))
+    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        load(path)
+
+
+def test_a_failed_save_leaves_the_old_file(boston_fit, diabetes_fit, path, monkeypatch):
+    boston_fit.save(path)
+
+    def full_disk(_):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(OSError, match="no space"):
+        diabetes_fit.save(path)
+    assert load(path).bic == boston_fit.bic and list(path.parent.iterdir()) == [path]
+
+
+def test_constants_are_stored_and_functions_looked_up(data, path):
+    def make():
+        bend, power = np.tanh, 2  # noqa: F841
+
+        def shrink(values):
+            return values / 3
+
+        formula = "y ~ shrink(x) + I(p^power) + bend(w * math.e)"
+        fit = smoothic(formula, data, search="none")
+        fit.save(path)
+        return fit, shrink
+
+    def load_with(shrink):
+        return load(path)
+
+    assert math.e
+    fit, original = make()
+    assert load_with(original).predict(data).to_numpy() == approx(
+        fit.predict().to_numpy()
+    )
+    with pytest.raises(InputError, match="'shrink' the model no longer"):
+        load_with(lambda values: values / 4)
+    without = load(path)
+    assert str(without.summary()) == str(fit.summary())
+    with pytest.raises(SmoothicError, match="needs your own 'shrink'"):
+        without.predict(data)
+
+
+def test_a_family_of_the_users_own(data, path):
+    fit = smoothic("y ~ x | z", data, Logistic())
+    fit.save(path)
+    with pytest.raises(InputError, match=r"family=Logistic\("):
+        load(path)
+    assert str(load(path, family=Logistic()).summary()) == str(fit.summary())
