@@ -6,17 +6,18 @@ from typing import Any, Literal
 
 from smoothic._core.caller import caller_names
 from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.errors import InputError, SmoothicError, warn_once
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.wording import listing
-from smoothic._design.design import build_design
+from smoothic._design.build import build_design
 from smoothic._families.base import Family
 from smoothic._families.registry import resolve_family
 from smoothic._inference.estimates import estimate
-from smoothic._model.problem import make_problem, resolve_keep
+from smoothic._model.keep import resolve_keep
+from smoothic._model.problem import make_problem
 from smoothic._model.settings import Settings
-from smoothic._report.notes import notes_on, warn_once
+from smoothic._report.notes import notes_on
 from smoothic._results.fit import SmoothicResult
 from smoothic._selection.select import SEARCHES, Selection, select
 from smoothic._solver.control import Control
@@ -108,10 +109,10 @@ def smoothic(
         selection = select(settings.fitter(problem, resolved, bar), search)
         _check_maximum(settings, selection)
         estimates = estimate(problem, selection)
-        notes = notes_on(problem, selection, estimates)
+        notes = [*notes_on(problem, selection, estimates), *built.notes]
 
     warn_once(notes)
-    sentences = (*(note.text for note in notes), *built.notes)
+    sentences = tuple(note.text for note in notes)
     solution = selection.outcome.fit
     return SmoothicResult(
         built.design, settings, estimates, sentences, solution, problem

@@ -45,3 +45,13 @@ def data():
 def close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture
+def d():
+    """The frame on which the single log-likelihoods from R's lm were recorded."""
+    r = np.random.default_rng(0)
+    d = pd.DataFrame({k: r.normal(size=300) for k in "xzw"})
+    d["g"], d["h"] = r.choice(list("abc"), 300), r.choice(list("uv"), 300)
+    d["y"] = 1 + 2 * d.x + np.sin(2 * d.z) + (d.g == "b") + r.normal(size=300) * 0.5
+    return d.assign(b=d.w > 0, c=d.z > 0, zi=d.z.clip(0))

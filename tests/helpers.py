@@ -1,4 +1,5 @@
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -81,3 +82,12 @@ def finite_differences(function, y, eta, step=1e-6):
 
     changes = [moved(at, step) - moved(at, -step) for at in range(len(eta))]
     return np.array(changes) / (2 * step)
+
+
+FIXTURES = Path(__file__).parent / "fixtures"
+LM_RESULTS = pd.read_csv(FIXTURES / "lm-results.csv")
+
+
+def lm_data():
+    frame = pd.read_csv(FIXTURES / "lm-data.csv")
+    return frame.assign(o=pd.Categorical(frame.o, ["low", "mid", "high"], ordered=True))

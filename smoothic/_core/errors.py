@@ -3,8 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_is_hushed = ContextVar("is_hushed", default=False)
 
 
 class SmoothicError(Exception):
@@ -31,8 +36,35 @@ class ConvergenceWarning(SmoothicWarning):
     """A fit, a refit or a search ended before reaching its optimum."""
 
 
+class Note(NamedTuple):
+    text: str
+    category: type[Warning] | None = None  # None: worth knowing, but no cause for doubt
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """Silence this package's warnings in this thread alone.
+
+    ``warnings.catch_warnings`` would change the filters of the whole process.
+    """
+    token = _is_hushed.set(True)
+    try:
+        yield
+    finally:
+        _is_hushed.reset(token)
+
+
+def warn_once(notes: Iterable[Note]) -> None:
+    """One warning for all of a fit's doubts, in the category of the first."""
+    doubts = [note for note in notes if note.category]
+    if doubts and doubts[0].category:
+        warn(" ".join(note.text for note in doubts), doubts[0].category)
+
+
 def warn(message: str, category: type[Warning] = SmoothicWarning) -> None:
     """Warn at the first line outside this package."""
+    if _is_hushed.get():
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and (
         frame.f_code.co_filename.startswith(_PACKAGE_FOLDER)

@@ -13,10 +13,11 @@ from scipy.linalg.lapack import dpotrf
 
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
-from smoothic._design.parts import Part, Term, Values
+from smoothic._design.parts import Part, Values, closed
 
 _ROUNDING = 2e-14  # relative to a column's size, what is left of a constant one
 _COLLINEAR = 1e-11  # the share of variance that a dependent column keeps
+_CLEARLY_APART = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,18 +127,21 @@ def _cholesky(gram: Array, positions: Array) -> Array:
     if gram.size == 0:
         return gram
     factor, failure = dpotrf(gram, lower=True)
-    if not failure and factor.diagonal().min() ** 2 > _COLLINEAR:
+    if not failure and factor.diagonal().min() ** 2 > _CLEARLY_APART:
         return factor
     factor = np.zeros_like(gram)
     kept: list[int] = []
     found = {}
     for at in range(len(gram)):
         column = gram[at:, at] - factor[at:, :at] @ factor[at, :at]
-        if column[0] > _COLLINEAR:
+        slopes = np.zeros(len(kept))
+        if column[0] <= _CLEARLY_APART:
+            slopes = solve_triangular(factor[np.ix_(kept, kept)].T, factor[at, kept])
+        # Large slopes magnify the rounding in what is left of the column.
+        if column[0] > max(_COLLINEAR, 1e-14 * (slopes @ slopes)):
             factor[at:, at] = column / np.sqrt(column[0])
             kept.append(at)
         else:
-            slopes = solve_triangular(factor[np.ix_(kept, kept)].T, factor[at, kept])
             found[int(positions[at])] = positions[kept][np.abs(slopes) > 1e-5].tolist()
     if found:
         raise _AliasedError(found)
@@ -146,7 +150,7 @@ def _cholesky(gram: Array, positions: Array) -> Array:
 
 def _without(part: Part, aliased: dict[int, list[int]]) -> Part:
     owner = {int(at): label for label, span in part.spans.items() for at in span}
-    terms: dict[str, Term] = {}
+    terms, lost = [], list(part.lost)
     for term in part.terms:
         span = part.spans[term.label].tolist()
         picks = [p for p, at in zip(term.picks, span, strict=True) if at not in aliased]
@@ -154,8 +158,9 @@ def _without(part: Part, aliased: dict[int, list[int]]) -> Part:
         sources = {
             owner.get(source, "") for at in span for source in aliased.get(at, ())
         }
-        direct = [label for label in term.requires | sources if label in terms]
-        requires = frozenset(direct).union(*(terms[label].requires for label in direct))
         if picks:
-            terms[term.label] = replace(term, picks=tuple(picks), requires=requires)
-    return replace(part, terms=tuple(terms.values()))
+            requires = term.requires | sources
+            terms.append(replace(term, picks=tuple(picks), requires=requires))
+        else:
+            lost.append(replace(term, picks=tuple(range(term.width))))
+    return replace(part, terms=closed(terms), lost=tuple(lost))

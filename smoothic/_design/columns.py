@@ -1,6 +1,5 @@
-"""One place where any column becomes either float64 numbers or a factor."""
+"""One place where any column becomes one of a few plain kinds."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -10,27 +9,46 @@ from pandas.api.types import infer_dtype
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
+from smoothic._formula.tokens import quoted
 
 Column = Any
-"""A float64 array, or a pandas Categorical whose levels are all text or all floats."""
+"""A float64 array; a Categorical whose levels are all text or all numbers; a pandas
+array of booleans, dates or durations; or Python integers too large for a float."""
 
-_NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
+_NUMERIC = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 _TIMES = {
-    "datetime64",
-    "datetime",
-    "date",
-    "time",
-    "period",
-    "timedelta64",
-    "timedelta",
+    **dict.fromkeys(["datetime64", "datetime", "date"], pd.DatetimeIndex),
+    **dict.fromkeys(["timedelta64", "timedelta"], pd.TimedeltaIndex),
+    "period": pd.PeriodIndex,
 }
-_NUMBER_AS_TEXT = re.compile(
-    r"\s*[(<>]?[-+\u2212]?[$€£]?\s?[-+]?[.,]?\d[\d.,'\s]*(?:[eE][-+]?\d+)?[%$€£)-]?\s*"
-)
+_LARGEST_EXACT = 2**53
 
 
 def is_factor(column: Column) -> bool:
     return isinstance(column, pd.Categorical)
+
+
+def is_boolean(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "kind", "") == "b"
+
+
+def is_time(values: Any) -> bool:
+    dtype = getattr(values, "dtype", None)
+    return getattr(dtype, "kind", "") in ("m", "M") or isinstance(dtype, pd.PeriodDtype)
+
+
+def is_float(column: Column) -> bool:
+    return isinstance(column, np.ndarray) and column.dtype == float
+
+
+def is_missing(column: Column) -> Array:
+    return np.isnan(column) if is_float(column) else np.asarray(pd.isna(column))
+
+
+def as_floats(column: Column) -> Array:
+    if isinstance(column, np.ndarray):
+        return column.astype(float, copy=False)
+    return column.to_numpy(float, na_value=np.nan)
 
 
 def level_name(level: Any) -> str:
@@ -46,20 +64,27 @@ def row_name(index: pd.Index, position: int) -> str:
 
 def read_column(name: str, values: pd.Series) -> Column:
     """A private copy of the column."""
+    if values.dtype == np.float64:
+        return values.to_numpy(copy=True)
+    if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "iu":
+        plain = values.array.__arrow_array__().to_pandas()
+        return read_column(name, plain)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return _factor(values.cat.codes.to_numpy(), values.cat.categories)
+        return _declared_factor(values.array)
     kind = infer_dtype(values, skipna=True)
+    if kind == "boolean":
+        return pd.array(values, dtype="boolean", copy=True)
     if kind in _NUMERIC:
-        if values.dtype == object:
-            values = values.where(values.notna(), np.nan)
-        return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return _numbers(values, kind)
     if kind in _TIMES:
-        column = f"data[{name!r}]"
-        span = column if "delta" in kind else f"({column} - {column}.min())"
+        try:
+            return _TIMES[kind](values, copy=True).array
+        except (ValueError, TypeError):  # mixed time zones, or years out of range
+            raise time_error(name, values) from None
+    if kind == "time":
         raise InputError(
-            f"Column {name!r} holds dates, times or durations, which have no natural "
-            f"unit. Convert it to numbers, as in {span} / pandas.Timedelta(days=1), or "
-            f"leave it out with '- {quoted(name)}'."
+            f"Column {name!r} holds times of day. Convert it to hours, as in "
+            f"data[{name!r}].map(lambda t: t.hour + t.minute / 60, na_action='ignore')."
         )
     if kind == "complex":
         raise InputError(f"Column {name!r} is complex. Use its real part or modulus.")
@@ -72,71 +97,52 @@ def read_column(name: str, values: pd.Series) -> Column:
         ) from error
     # A blank cell in a spreadsheet is a missing value, not a level.
     names = [level_name(level) for level in levels]
-    ordered = sorted({text for text in names if text.strip()})
-    return _recode(codes, names, ordered)
+    return _recode(codes, names, sorted({text for text in names if text.strip()}))
+
+
+def time_error(name: str, values: Any) -> InputError:
+    column = f"data[{name!r}]"
+    if isinstance(values.dtype, pd.PeriodDtype):
+        column += ".dt.to_timestamp()"
+    elif values.dtype.kind != "m":
+        column = f"pandas.to_datetime({column}, utc=True)"
+    span = column if values.dtype.kind == "m" else f"({column} - {column}.min())"
+    return InputError(
+        f"Column {name!r} holds dates or durations, which have no natural unit. "
+        f"Convert it to days with {span} / pandas.Timedelta(days=1), or leave it out "
+        f"with '- {quoted(name)}'."
+    )
 
 
 def as_factor(values: Any) -> pd.Categorical:
-    series = pd.Series(values)
-    column = series.astype(str) if series.dtype == bool else series
-    column = read_column("factor", column)
-    return column if is_factor(column) else pd.Categorical(column)
-
-
-def is_missing(column: Column) -> Array:
-    return column.codes < 0 if is_factor(column) else np.isnan(column)
-
-
-def quoted(name: str) -> str:
-    """The name as a formula must spell it."""
-    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"
-
-
-def check_not_numbers(name: str, values: pd.Series, column: Column) -> None:
-    """Refuse text that is mostly numbers: it would give a dummy for every value."""
-    if not is_factor(column) or isinstance(values.dtype, pd.CategoricalDtype):
-        return
-    levels = column.categories.tolist()
-    counts = np.bincount(column.codes[column.codes >= 0], minlength=len(levels))
-    is_number = np.array([bool(_NUMBER_AS_TEXT.fullmatch(text)) for text in levels])
-    if not is_number.any() or (
-        counts[is_number].sum() <= counts.sum() / 2 and is_number.mean() <= 0.75
-    ):
-        return
-    parsed = pd.to_numeric(pd.Series(levels), errors="coerce")
-    odd = int(np.argmin(is_number) if not is_number.all() else parsed.isna().argmax())
-    where = row_name(values.index, int(np.argmax(column.codes == odd)))
-    cure = f"pandas.to_numeric(data[{name!r}], errors='coerce')"
-    if is_number[odd] and "," in levels[odd]:
-        cure = "decimal=',' or thousands=',' in pandas.read_csv"
-    elif is_number[odd] and np.isnan(parsed[odd]):
-        # Coercing would turn every such value into a missing one.
-        cure = "str.replace, to leave plain numbers, and then pandas.to_numeric"
-    elif not is_number[odd]:
-        cure += f", or na_values=[{levels[odd]!r}] in pandas.read_csv"
-    raise InputError(
-        f"Column {name!r} holds numbers as text, such as {levels[odd]!r} in {where}. "
-        f"Convert it with {cure}. If the values are labels, write "
-        f"factor({quoted(name)})."
-    )
+    column = read_column("factor", pd.Series(values))
+    if is_factor(column):
+        return column
+    if not is_time(column) and not is_boolean(column):
+        return pd.Categorical(column)
+    codes, levels = pd.factorize(column, sort=True)
+    names = [str(level).removesuffix(" 00:00:00") for level in levels]
+    return _recode(codes, names, names)
 
 
 def conform(name: str, values: pd.Series, trained: Column) -> Column:
     """A column of new data, in the kind that it had when fitting."""
     column = read_column(name, values)
     if is_factor(trained):
-        if not is_factor(column):
-            column = (
-                pd.Categorical(values) if _is_boolean(values) else as_factor(column)
-            )
-        return cast_to_levels(f"Column {name!r}", column, trained.categories.tolist())
+        column = column if is_factor(column) else pd.Categorical(column)
+        cast = cast_to_levels(f"Column {name!r}", column, trained.categories.tolist())
+        return cast.as_ordered() if trained.ordered else cast
+    if is_time(trained):
+        return _as_times(name, column, trained)
+    if is_time(column):
+        raise time_error(name, column)
     if not is_factor(column):
-        return column
-    numbers = pd.to_numeric(pd.Series(column.categories), errors="coerce").to_numpy(
-        float
-    )
-    result = np.append(numbers, np.nan)[column.codes]
-    if (unread := np.isnan(result) & (column.codes >= 0)).any():
+        is_exact = trained.dtype == object and column.dtype == object
+        return column if is_exact else as_floats(column)
+    numbers = pd.to_numeric(pd.Series(column.categories), errors="coerce")
+    kind = object if trained.dtype == object else float
+    result = np.append(numbers.to_numpy(kind), np.nan)[column.codes]
+    if (unread := is_missing(result) & (column.codes >= 0)).any():
         at = int(unread.argmax())
         raise InputError(
             f"Column {name!r} was numeric when fitting, but holds {column[at]!r} in "
@@ -149,7 +155,8 @@ def cast_to_levels(what: str, factor: pd.Categorical, levels: list[Any]) -> Colu
     known = [level_name(level) for level in levels]
     names = [level_name(level) for level in factor.categories]
     used = np.flatnonzero(np.bincount(factor.codes[factor.codes >= 0]))
-    if unseen := [names[at] for at in used if names[at] not in set(known)]:
+    fitted = set(known)
+    if unseen := [names[at] for at in used if names[at] not in fitted]:
         raise InputError(
             f"{what} has the level {listing(unseen)}, which is not among the fitted "
             f"levels {listing(known)}. Recode or drop those rows."
@@ -157,15 +164,41 @@ def cast_to_levels(what: str, factor: pd.Categorical, levels: list[Any]) -> Colu
     return _recode(factor.codes, names, known).rename_categories(levels)
 
 
-def _is_boolean(values: pd.Series) -> bool:
-    return bool(infer_dtype(values, skipna=True) == "boolean")
+def _numbers(values: pd.Series, kind: str) -> Array:
+    if values.dtype == object:
+        values = values.where(values.notna(), np.nan)
+    floats = values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    # As floats, neighbouring identifiers of this size would become equal.
+    if kind in ("integer", "decimal") and (np.abs(floats) >= _LARGEST_EXACT).any():
+        exact = values.to_numpy(dtype=object, na_value=np.nan, copy=True)
+        if np.isfinite(floats[~np.isnan(floats)]).all():
+            return np.array([v if v != v or v % 1 else int(v) for v in exact], object)
+    return floats
 
 
-def _factor(codes: Array, levels: pd.Index) -> pd.Categorical:
-    if infer_dtype(levels) in ("floating", "integer", "mixed-integer-float"):
-        return pd.Categorical.from_codes(codes.copy(), levels.to_numpy(float))
-    names = [level_name(level) for level in levels]
-    return _recode(codes, names, list(dict.fromkeys(names)))
+def _as_times(name: str, column: Column, trained: Column) -> Column:
+    """In the unit and the zone of the fit, on which ``.dt.hour`` and the like rest."""
+    try:
+        if is_float(column) and not is_missing(column).all():
+            raise TypeError("numbers")
+        given = pd.Series(column if is_time(column) else np.asarray(column, object))
+        return given.astype(trained.dtype).array
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"Column {name!r} had the type {trained.dtype} when fitting. Give it that "
+            "type again, with pandas.to_datetime and .dt.tz_localize if need be."
+        ) from error
+
+
+def _declared_factor(factor: pd.Categorical) -> pd.Categorical:
+    levels = factor.categories
+    is_numeric = infer_dtype(levels) in ("floating", "integer", "mixed-integer-float")
+    if is_numeric and not (np.abs(levels.to_numpy(float)) >= _LARGEST_EXACT).any():
+        plain = pd.Categorical.from_codes(factor.codes.copy(), levels.to_numpy(float))
+    else:
+        names = [level_name(level) for level in levels]
+        plain = _recode(factor.codes, names, list(dict.fromkeys(names)))
+    return plain.as_ordered() if factor.ordered else plain
 
 
 def _recode(codes: Array, names: list[str], levels: list[str]) -> pd.Categorical:

@@ -1,8 +1,9 @@
-"""One place where any table becomes a pandas frame with unique text names."""
+"""One view of any table: text names, and columns that are read only when used."""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,15 @@ import pandas as pd
 
 from smoothic._core.errors import InputError
 from smoothic._core.wording import listing, suggestion
+from smoothic._design.columns import Column, read_column
 
 
 class Frame:
     """A read-only view of the user's table."""
 
     def __init__(self, data: Any) -> None:
-        self._frame = _as_pandas(data)
-        self.index = self._frame.index
-        self.names = [str(name) for name in self._frame.columns]
+        names, self.index, self._read = _open(data)
+        self.names = [str(name) for name in names]
         self._positions = {name: at for at, name in enumerate(self.names)}
         self._repeated = {n for n, count in Counter(self.names).items() if count > 1}
 
@@ -28,7 +29,35 @@ class Frame:
     def __getitem__(self, name: str) -> pd.Series:
         if name not in self:
             raise self.unknown(name)
-        return self._frame.iloc[:, self._positions[name]]
+        return self._read(self._positions[name])
+
+    def column(self, name: str) -> Column:
+        return read_column(name, self[name])
+
+    def is_category(self, name: str) -> bool:
+        dtype = self[name].dtype
+        return isinstance(dtype, pd.CategoricalDtype) or "dictionary" in str(dtype)
+
+    def per_row(self, argument: str, given: Any) -> Column:
+        """The values of an argument that is a column's name or an array."""
+        if isinstance(given, str):
+            self.check_unique([given])
+            return self.column(given)
+        if np.ndim(given) != 1 or len(given) != len(self.index):
+            raise InputError(
+                f"{argument} must be a column name, or one value for each of the "
+                f"{len(self.index)} rows."
+            )
+        if isinstance(given, pd.Series) and not given.index.equals(self.index):
+            raise InputError(
+                f"The index of the {argument} differs from that of the data. Align "
+                f"them with {argument}.reindex(data.index), or pass "
+                f"{argument}.to_numpy() to go by position."
+            )
+        is_pandas = isinstance(given, pd.Series | pd.Index | pd.Categorical)
+        return read_column(
+            argument, pd.Series(given if is_pandas else np.asarray(given))
+        )
 
     def check_unique(self, names: list[str]) -> None:
         if repeated := sorted(self._repeated.intersection(names)):
@@ -48,9 +77,9 @@ class Frame:
                     "a space. Rename it, or read the file with encoding='utf-8-sig' "
                     "and skipinitialspace=True."
                 )
-        top = self._frame.head(10)
-        labels = top.index.to_frame(index=False).to_numpy().ravel()
-        cells = [str(cell).strip() for cell in (*top.to_numpy().ravel(), *labels)]
+        labels = self.index[:10].to_frame(index=False).to_numpy().ravel()
+        top = (self._read(at).iloc[:10] for at in range(min(len(self.names), 50)))
+        cells = [str(cell).strip() for column in (*top, labels) for cell in column]
         if name in cells:
             return (
                 "That name stands in one of the first rows, so the file seems to have "
@@ -84,21 +113,35 @@ def _visible(name: str) -> str:
     return "".join(c for c in plain if c.isprintable()).strip()
 
 
+def _open(data: Any) -> tuple[Iterable[Any], pd.Index, Callable[[int], pd.Series]]:
+    """A table's names, its index, and a function that reads a column by position."""
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if (library, kind) == ("polars", "LazyFrame"):
+        raise InputError("data is a polars LazyFrame. Pass data.collect().")
+    if (library, kind) == ("polars", "DataFrame"):
+        read = cache(lambda at: _from_polars(data.to_series(at)))
+        return data.columns, pd.RangeIndex(data.height), read
+    frame = _as_pandas(data)
+    if isinstance(frame.columns, pd.MultiIndex):
+        raise InputError(
+            "The data have multi-level column names. Flatten them, as in "
+            "data.columns = ['_'.join(map(str, c)) for c in data.columns]."
+        )
+    labels = frame.columns.tolist()
+    if frame.columns.is_unique and all(isinstance(label, str) for label in labels):
+        return labels, frame.index, lambda at: frame[labels[at]]  # much the quicker
+    return labels, frame.index, lambda at: frame.iloc[:, at]
+
+
 def _as_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
-        if isinstance(data.columns, pd.MultiIndex):
-            raise InputError(
-                "The data have multi-level column names. Flatten them, as in "
-                "data.columns = ['_'.join(map(str, c)) for c in data.columns]."
-            )
         return data
-    if type(data).__module__.startswith("polars") and hasattr(data, "get_columns"):
-        # Column by column, because to_pandas() needs pyarrow.
-        data = {column.name: _from_polars(column) for column in data.get_columns()}
-    elif hasattr(data, "to_pandas"):
-        return _as_pandas(data.to_pandas())
+    if type(data).__module__.startswith("pyarrow") and hasattr(data, "schema"):
+        return data.to_pandas(types_mapper=pd.ArrowDtype)  # this converts nothing
     if isinstance(data, pd.Series):  # one row, as from data.iloc[0]
         return pd.DataFrame([data.to_dict()], index=[data.name])
+    if hasattr(data, "to_pandas"):
+        return _as_pandas(data.to_pandas())
     if isinstance(data, Mapping):
         is_one_row = all(np.ndim(value) == 0 for value in data.values())
         try:
@@ -116,7 +159,17 @@ def _as_pandas(data: Any) -> pd.DataFrame:
     )
 
 
-def _from_polars(column: Any) -> Any:
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list())
-    return column.to_numpy()
+def _from_polars(column: Any) -> pd.Series:
+    """Without ``to_pandas``, which needs pyarrow."""
+    dtype, kind = column.dtype, type(column.dtype).__name__
+    if kind == "Enum":
+        levels = dtype.categories.to_list()
+        return pd.Series(pd.Categorical(column.to_list(), levels, ordered=True))
+    if kind == "Categorical":
+        return pd.Series(column.to_list(), dtype="category")
+    if zone := getattr(dtype, "time_zone", None):
+        return pd.Series(column.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(zone)
+    is_whole = dtype.is_integer() and not column.has_nulls() and "128" not in kind
+    if is_whole or dtype.is_float() or kind in ("Datetime", "Duration"):
+        return pd.Series(column.to_numpy())
+    return pd.Series(column.to_list(), dtype=object)

@@ -1,28 +1,49 @@
 """Choosing the rows and columns of a fit: weights, missing values and identifiers."""
 
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError
+from smoothic._core.errors import InputError, Note, SmoothicWarning
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import (
     Column,
-    check_not_numbers,
+    as_floats,
     is_factor,
+    is_float,
     is_missing,
-    quoted,
-    read_column,
+    is_time,
     row_name,
 )
 from smoothic._design.frame import Frame
-from smoothic._design.variables import Rows
+from smoothic._design.labels import check_not_numbers, is_identifier, misspelt_levels
 from smoothic._formula.formula import ParsedFormula
+from smoothic._formula.tokens import quoted
 
-_MOST_SWEPT_LEVELS = 100
+_LARGE_SHARE = 0.2
+_READS_GAPS = re.compile(
+    r"\b(fillna|[bf]fill|interpolate|isn(a|an|ull)|notn(a|ull)|nan_to_num)\("
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Clean columns of equal length, and the user's labels for their rows."""
+
+    columns: Mapping[str, Column]
+    index: pd.Index
+
+    def take(self, rows: Array) -> "Rows":
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return Rows(columns, self.index[rows])
+
+    def only(self, names: Iterable[str]) -> "Rows":
+        return Rows({name: self.columns[name] for name in names}, self.index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +52,7 @@ class Gathered:
     rows: Rows
     counts: Array | None
     incomplete: int
-    notes: list[str]
+    notes: list[Note]
 
 
 def gather_rows(
@@ -40,42 +61,82 @@ def gather_rows(
     """Drop incomplete rows once, on the used columns only, before any transform."""
     if len(frame.index) == 0:
         raise InputError("The data have no rows. Check how they were read or filtered.")
-    names = list(dict.fromkeys(n for e in formula.expressions for n in e.columns))
+    names = formula.columns
     frame.check_unique([*names, weights] if isinstance(weights, str) else names)
-    columns = {name: read_column(name, frame[name]) for name in names}
-    gaps = {name: is_missing(column) for name, column in columns.items()}
-
-    notes = []
-    if empty := [name for name in names if name in formula.swept and gaps[name].all()]:
-        notes.append(f"Left out because they are empty: {listing(empty)}.")
-        formula = formula.without(empty)
-        for name in empty:
-            del columns[name], gaps[name]
-    for expression in formula.expressions:
-        for name in () if expression.wants_labels else expression.columns:
-            if is_factor(columns[name]):
-                check_not_numbers(name, frame[name], columns[name])
-
+    columns = {name: frame.column(name) for name in names}
     counts = _read_weights(weights, frame)
+    notes = list(_numbers_as_text(formula, frame, columns))
+    unusable = _unusable(formula, columns, counts, notes)
+    if unusable:
+        formula = formula.without(unusable)
+    rows = Rows(columns, frame.index.copy()).only(formula.columns)
+
+    gaps = {name: is_missing(column) for name, column in rows.columns.items()}
     if counts is not None:
         gaps[weights if isinstance(weights, str) else "weights"] = np.isnan(counts)
+    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     incomplete = _incomplete_rows(gaps, frame, missing)
+    _check_gaps_are_not_read(formula, gaps)
+    if incomplete.mean() > _LARGE_SHARE:
+        notes.append(_many_dropped(gaps, incomplete, columns))
     used = ~incomplete if counts is None else ~incomplete & (counts > 0)
     if not used.any():
         raise InputError("No complete row has a positive weight. Check the weights.")
-    rows = Rows(columns, frame.index.copy())
     if not used.all():
         rows, counts = rows.take(used), None if counts is None else counts[used]
     rows = Rows({n: _trimmed(c, n, notes) for n, c in rows.columns.items()}, rows.index)
-
-    size = len(rows.index) if counts is None else counts.sum()
-    for name in formula.swept.intersection(rows.columns):
-        _check_not_identifier(name, rows.columns[name], size, notes)
+    notes += _row_numbers(formula, rows)
     return Gathered(formula, rows, counts, int(incomplete.sum()), notes)
 
 
+def _numbers_as_text(
+    formula: ParsedFormula, frame: Frame, columns: Mapping[str, Column]
+) -> Iterator[Note]:
+    as_numbers = (
+        n for e in formula.expressions if not e.wants_labels for n in e.columns
+    )
+    for name in dict.fromkeys(as_numbers):
+        if is_factor(columns[name]):
+            yield from check_not_numbers(
+                name,
+                columns[name],
+                frame.index,
+                declared=frame.is_category(name),
+                swept=name in formula.swept,
+            )
+
+
+def _unusable(
+    formula: ParsedFormula,
+    columns: Mapping[str, Column],
+    counts: Array | None,
+    notes: list[Note],
+) -> list[str]:
+    """The columns that "." swept in, and that no model could use."""
+    empty, identifiers = [], []
+    for name in (name for name in columns if name in formula.swept):
+        is_known = ~is_missing(columns[name])
+        size = is_known.sum() if counts is None else np.nansum(counts[is_known])
+        if not is_known.any():
+            empty.append(name)
+        elif is_identifier(columns[name], size):
+            identifiers.append(name)
+    if empty:
+        notes.append(Note(f"Left out because they are empty: {listing(empty)}."))
+    if identifiers:
+        notes.append(
+            Note(
+                "Left out because they have too many different labels, as names, "
+                f"identifiers or dates do: {listing(identifiers)}. To confirm that, "
+                f"write '. - {quoted(identifiers[0])}'; to use one as a factor, name "
+                "it in the formula.",
+                SmoothicWarning,
+            )
+        )
+    return empty + identifiers
+
+
 def _incomplete_rows(gaps: dict[str, Array], frame: Frame, missing: str) -> Array:
-    gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     if not gaps:
         return np.zeros(len(frame.index), bool)
     incomplete = np.logical_or.reduce(list(gaps.values()))
@@ -94,28 +155,42 @@ def _incomplete_rows(gaps: dict[str, Array], frame: Frame, missing: str) -> Arra
     return incomplete
 
 
+def _check_gaps_are_not_read(formula: ParsedFormula, gaps: Mapping[str, Any]) -> None:
+    for expression in formula.expressions:
+        if gaps.keys() & expression.columns and _READS_GAPS.search(expression.code):
+            raise InputError(
+                f"{expression.label!r} would never see a missing value, because "
+                "incomplete rows are dropped first. Make it a column of the data."
+            )
+
+
+def _many_dropped(
+    gaps: Mapping[str, Array], incomplete: Array, columns: Mapping[str, Column]
+) -> Note:
+    worst = sorted(gaps, key=lambda name: -gaps[name].sum())
+    causes = ", ".join(f"{name!r} in {gaps[name].sum()}" for name in worst[:5])
+    cure = "Fill them in, or leave such columns out."
+    if is_factor(columns.get(worst[0])):
+        cure += (
+            " If a level such as 'None' or 'NA' was read as missing, pass "
+            "keep_default_na=False, na_values=[''] to pandas.read_csv."
+        )
+    return Note(
+        f"{incomplete.sum()} of {len(incomplete)} rows were dropped, and the rest may "
+        f"not be typical. Values are missing for {causes}. {cure}",
+        SmoothicWarning,
+    )
+
+
 def _read_weights(weights: Any, frame: Frame) -> Array | None:
     if weights is None:
         return None
-    if isinstance(weights, str):
-        values = frame[weights]
-    elif np.ndim(weights) != 1 or len(weights) != len(frame.index):
-        raise InputError(
-            f"weights must be a column name, or one number for each of the "
-            f"{len(frame.index)} rows."
-        )
-    elif isinstance(weights, pd.Series) and not weights.index.equals(frame.index):
-        raise InputError(
-            "The index of the weights differs from that of the data. Align them with "
-            "weights.reindex(data.index), or pass weights.to_numpy() to go by position."
-        )
-    else:
-        values = pd.Series(np.asarray(weights))
-    counts = read_column("weights", values)
-    if is_factor(counts):
+    counts = frame.per_row("weights", weights)
+    if is_factor(counts) or is_time(counts):
         raise InputError(
             "weights must be numbers. Convert them with pandas.to_numeric."
         )
+    counts = as_floats(counts)
     if (bad := (counts < 0) | (counts > 1e15)).any():
         at = int(bad.argmax())
         raise InputError(
@@ -125,42 +200,25 @@ def _read_weights(weights: Any, frame: Frame) -> Array | None:
     return counts
 
 
-def _trimmed(column: Column, name: str, notes: list[str]) -> Column:
+def _trimmed(column: Column, name: str, notes: list[Note]) -> Column:
     if not is_factor(column):
         return column
-    trimmed = column.remove_unused_categories()
-    if unused := column.categories.difference(trimmed.categories).tolist():
-        notes.append(f"Unused levels of {name!r} were left out: {listing(unused)}.")
-    spellings: dict[str, list[str]] = {}
-    for level in map(str, trimmed.categories):
-        spellings.setdefault(level.strip().casefold(), []).append(level)
-    if twins := [level for same in spellings.values() if same[1:] for level in same]:
+    is_used = np.bincount(column.codes, minlength=len(column.categories)) > 0
+    trimmed = column if is_used.all() else column.remove_unused_categories()
+    if unused := column.categories[~is_used].tolist():
         notes.append(
-            f"Levels of {name!r} differ only by spaces or case, and were kept apart: "
-            f"{listing(twins)}. If they are the same, tidy them with str.strip()."
+            Note(f"Unused levels of {name!r} were left out: {listing(unused)}.")
         )
-    return trimmed
+    notes += misspelt_levels(name, trimmed)
+    # A comparison with an ordered factor may name a level that no row has.
+    return column if column.ordered else trimmed
 
 
-def _check_not_identifier(
-    name: str, column: Column, size: float, notes: list[str]
-) -> None:
-    if not is_factor(column):
-        if (
-            len(column) >= 10
-            and column[1] - column[0] == 1
-            and (np.diff(column) == 1).all()
-        ):
-            notes.append(
+def _row_numbers(formula: ParsedFormula, rows: Rows) -> Iterator[Note]:
+    for name, column in rows.columns.items():
+        is_candidate = name in formula.swept and is_float(column) and len(column) >= 10
+        if is_candidate and column[1] - column[0] == 1 and (np.diff(column) == 1).all():
+            yield Note(
                 f"{name!r} counts up by one from row to row. If it only numbers the "
                 f"rows, leave it out with '- {quoted(name)}'."
             )
-        return
-    levels = len(column.categories)
-    if levels > _MOST_SWEPT_LEVELS or (levels >= 10 and levels > size / 2):
-        raise InputError(
-            f"Column {name!r} has {levels} different values in {size:.0f} rows, such "
-            f"as {column[0]!r}, so it looks like an identifier or a date. Leave it out "
-            f"with '. - {quoted(name)}', or name it in the formula to use it as a "
-            "factor."
-        )

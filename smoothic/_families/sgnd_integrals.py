@@ -68,3 +68,9 @@ def absolute_moment(order: float, kappa: float, tau: float) -> float:
     """E |U|^order for the standard SGND."""
     u = from_smooth_abs(np.exp(_LOG_T / kappa), tau)
     return float(_WEIGHTS @ u ** (order + 1) / (_WEIGHTS @ u)) / (order + 1)
+
+
+def entropy(kappa: float, tau: float) -> float:
+    """E a^kappa less log c."""
+    mass = _WEIGHTS * from_smooth_abs(np.exp(_LOG_T / kappa), tau)
+    return float(mass @ np.expm1(_LOG_T) / mass.sum()) - log_constant(kappa, tau)[0]

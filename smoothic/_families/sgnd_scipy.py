@@ -8,7 +8,12 @@ import numpy as np
 from scipy.stats import rv_continuous
 
 from smoothic._core.types import Array
-from smoothic._families.sgnd_integrals import absolute_moment, log_constant, smooth_abs
+from smoothic._families.sgnd_integrals import (
+    absolute_moment,
+    entropy,
+    log_constant,
+    smooth_abs,
+)
 from smoothic._families.sgnd_tails import tails
 
 _Kernel = Callable[[Array, float, float], Any]
@@ -52,6 +57,16 @@ class SGNDDistribution(rv_continuous):
 
     def _argcheck(self, kappa: Array, tau: Array) -> Array:
         return (kappa >= 0.1) & (tau >= 0) & np.isfinite(kappa + tau)
+
+    def _shape_info(self) -> list[Any]:
+        # scipy.stats.fit asks for this, and SciPy has no public way to give it.
+        from scipy.stats._distn_infrastructure import _ShapeInfo
+
+        ranges = {"kappa": (0.1, np.inf), "tau": (0, np.inf)}
+        return [_ShapeInfo(n, False, ends, (True, False)) for n, ends in ranges.items()]
+
+    def _entropy(self, kappa: Array, tau: Array) -> Array:
+        return _by_shape(lambda _, *shapes: entropy(*shapes), 0.0, kappa, tau)
 
     def _logpdf(self, x: Array, kappa: Array, tau: Array) -> Array:
         return _by_shape(_log_density, x, kappa, tau)

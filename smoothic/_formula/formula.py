@@ -4,23 +4,16 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from formulaic import Formula
-from formulaic.errors import FormulaicError
-
-from smoothic._core.errors import InputError, warn
-from smoothic._core.limits import check_size
-from smoothic._design.columns import quoted
-from smoothic._design.frame import Frame
-from smoothic._formula.lexer import Expression, lex
-
-_OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "%in%", "(", ")", "."}
-_Piece = Expression | str
+from smoothic._core.errors import InputError
+from smoothic._formula.algebra import Piece, Product, expand
+from smoothic._formula.expressions import LAG_CURE, ColumnNames, Expression, read_pieces
+from smoothic._formula.tokens import quoted
 
 
 @dataclass(frozen=True)
 class PartFormula:
     intercept: bool = True
-    terms: tuple[tuple[Expression, ...], ...] = ()
+    terms: tuple[Product, ...] = ()
     offsets: tuple[Expression, ...] = ()
 
     @property
@@ -31,13 +24,17 @@ class PartFormula:
 @dataclass(frozen=True)
 class ParsedFormula:
     response: Expression
-    parts: tuple[PartFormula, PartFormula]
+    parts: tuple[PartFormula, ...]
     swept: frozenset[str]  # columns that only "." brought in
 
     @property
     def expressions(self) -> list[Expression]:
         every = [self.response, *(e for part in self.parts for e in part.expressions)]
         return list(dict.fromkeys(every))
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(n for e in self.expressions for n in e.columns))
 
     def without(self, columns: Collection[str]) -> "ParsedFormula":
         def pruned(part: PartFormula) -> PartFormula:
@@ -48,25 +45,26 @@ class ParsedFormula:
             )
             return replace(part, terms=tuple(terms))
 
-        return replace(self, parts=(pruned(self.parts[0]), pruned(self.parts[1])))
+        return replace(self, parts=tuple(map(pruned, self.parts)))
 
 
 def parse_formula(
     formula: str,
-    frame: Frame,
+    frame: ColumnNames,
     scope: Mapping[str, Any],
     *,
     constant_scale: bool,
     reserved: Collection[str] = (),
 ) -> ParsedFormula:
     """``reserved`` columns, such as the weights, stay out of "."."""
-    pieces = list(lex(formula, frame, scope))
+    pieces = list(read_pieces(formula, frame, scope))
     sides = _split(pieces, "~")
     if len(sides) != 2 or not sides[0]:
         raise InputError(
             f"The formula {formula!r} needs a response and one '~', as in 'y ~ x'."
         )
     response = _response(sides[0], frame)
+    _refuse_random_effects(sides[1])
     parts = _split(sides[1], "|")
     if len(parts) > 2 or not all(parts):
         raise InputError(
@@ -81,25 +79,25 @@ def parse_formula(
 
     hidden = {*response.columns, *reserved}
     dot = [Expression(name, (name,)) for name in frame.names if name not in hidden]
-    location = _part(parts[0], dot, formula)
-    if len(parts) == 2:
-        scale = _part(parts[1], dot, formula)
-    else:
+    read = [_part(part, dot, formula) for part in parts]
+    if len(read) == 1:
         # "- 1" and offsets speak of the location: a scale needs its own constant.
-        scale = PartFormula(terms=() if constant_scale else location.terms)
+        read.append(PartFormula(terms=() if constant_scale else read[0].terms))
 
-    offered = [e for p in (location, scale) for term in p.terms for e in term]
+    offered = [e for part in read for term in part.terms for e in term]
     if {name for e in offered for name in e.columns}.issuperset(response.columns):
+        is_plain = all(e.is_column for e in offered if response.columns[0] in e.columns)
         raise InputError(
             f"The response {response.label!r} is also among the predictors. Remove it "
             "from the right of '~'."
+            + ("" if is_plain else " " + LAG_CURE.format(response.columns[0]))
         )
     named = {name for p in pieces if isinstance(p, Expression) for name in p.columns}
-    return ParsedFormula(response, (location, scale), frozenset(frame.names) - named)
+    return ParsedFormula(response, tuple(read), frozenset(frame.names) - named)
 
 
-def _split(pieces: list[_Piece], separator: str) -> list[list[_Piece]]:
-    groups: list[list[_Piece]] = [[]]
+def _split(pieces: list[Piece], separator: str) -> list[list[Piece]]:
+    groups: list[list[Piece]] = [[]]
     for piece in pieces:
         if piece == separator:
             groups.append([])
@@ -108,7 +106,20 @@ def _split(pieces: list[_Piece], separator: str) -> list[list[_Piece]]:
     return groups
 
 
-def _response(pieces: list[_Piece], frame: Frame) -> Expression:
+def _refuse_random_effects(pieces: list[Piece]) -> None:
+    depth = 0
+    for at, piece in enumerate(pieces):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "|" and depth > 0 and ")" in pieces[at:]:
+            later = (p.columns[0] for p in pieces[at:] if isinstance(p, Expression))
+            group = next(later, "g")
+            raise InputError(
+                "Random effects, such as (1 | g), are not supported. For a fixed "
+                f"effect for each group, write + factor({quoted(group)}) instead."
+            )
+
+
+def _response(pieces: list[Piece], frame: ColumnNames) -> Expression:
     only = pieces[0]
     if len(pieces) == 1 and isinstance(only, Expression):
         return only
@@ -121,81 +132,10 @@ def _response(pieces: list[_Piece], frame: Frame) -> Expression:
     )
 
 
-def _part(pieces: list[_Piece], dot: list[Expression], formula: str) -> PartFormula:
-    _check_pieces(pieces, len(dot), formula)
-    names: dict[Expression, str] = {}
-
-    def placeholder(expression: Expression) -> str:
-        return names.setdefault(expression, f"e{len(names)}")
-
-    text = " ".join(placeholder(p) if isinstance(p, Expression) else p for p in pieces)
-    available = [placeholder(expression) for expression in dot] if "." in pieces else []
-    try:
-        parsed = Formula(
-            text, _context={"__formulaic_variables_available__": available}
-        )
-        products = [[factor.expr for factor in term.factors] for term in parsed]  # type: ignore[attr-defined]
-    except (FormulaicError, TypeError, StopIteration) as error:
-        raise InputError(
-            f"Cannot read the formula {formula!r}. Join terms with + - : * / or ^, "
-            "match every bracket, and put arithmetic inside I(...)."
-        ) from error
-
-    expressions = {name: expression for expression, name in names.items()}
-    terms, offsets = [], []
-    for product in products:
-        term = tuple(expressions[name] for name in product if name in expressions)
-        if len(term) == 1 and term[0].is_offset:
-            offsets.append(term[0])
-        elif any(expression.is_offset for expression in term):
-            raise InputError(
-                "An offset cannot enter an interaction. Add it on its own."
-            )
-        elif term:
-            terms.append(term)
-    return PartFormula(["1"] in products, tuple(terms), tuple(offsets))
-
-
-def _check_pieces(pieces: list[_Piece], dot_size: int, formula: str) -> None:
-    """Refuse what formulaic would misread, or would take minutes to expand."""
-    for at, piece in enumerate(pieces):
-        before = pieces[at - 1] if at else "+"
-        if isinstance(piece, Expression) or piece == ".":
-            continue
-        if before in ("^", "**") and piece.isdigit() and int(piece) > 0:
-            base = pieces[at - 2]
-            if isinstance(base, Expression):
-                name = quoted(base.label) if base.is_column else base.label
-                warn(
-                    f"In a formula {name}^{piece} means just {name}, as in R. For the "
-                    f"power, write I({name}^{piece})."
-                )
-        elif piece not in _OPERATORS and piece not in ("0", "1"):
-            raise InputError(
-                f"Cannot read {piece!r} in the formula {formula!r}. Put arithmetic "
-                "inside I(...), and a name that holds spaces, symbols or only digits "
-                "in backticks."
-            )
-    # Repeated products collapse, so the bound may overstate the terms many times over.
-    check_size(f"The formula {formula[:80]!r}", _expanded_size(pieces, dot_size) / 100)
-
-
-def _expanded_size(pieces: list[_Piece], dot_size: int) -> float:
-    """An upper bound on the products that expanding the formula must form."""
-    stack = [[0.0, 1.0, 1.0]]  # per bracket: sum so far, product so far, last operand
-    for at, piece in enumerate(pieces):
-        level, before = stack[-1], pieces[at - 1] if at else "+"
-        if piece == "(":
-            stack.append([0.0, 1.0, 1.0])
-        elif piece in ("+", "-"):
-            level[:2] = level[0] + level[1], 1.0
-        elif isinstance(piece, str) and piece.isdigit() and before in ("^", "**"):
-            level[1] *= min(level[2], 1e6) ** min(int(piece) - 1, 20)
-        elif piece == "*":
-            level[1] *= 1 + 1 / max(level[2], 1)
-        elif piece == "." or (piece == ")" and len(stack) > 1):
-            size = dot_size if piece == "." else sum(stack.pop()[:2])
-            stack[-1][1:] = stack[-1][1] * size, size
-        elif isinstance(piece, Expression):
-            level[2] = 1.0
-    return sum(stack[0][:2])
+def _part(pieces: list[Piece], dot: list[Expression], formula: str) -> PartFormula:
+    intercept, products = expand(pieces, dot, formula)
+    terms = tuple(p for p in products if not any(e.is_offset for e in p))
+    offsets = [p for p in products if any(e.is_offset for e in p)]
+    if any(len(product) > 1 for product in offsets):
+        raise InputError("An offset cannot enter an interaction. Add it on its own.")
+    return PartFormula(intercept, terms, tuple(product[0] for product in offsets))

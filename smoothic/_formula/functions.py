@@ -1,13 +1,15 @@
 """The functions that every formula may call, with R's spellings."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS, stateful_transform
+from formulaic.transforms import TRANSFORMS
 
-from smoothic._core.errors import warn
+from smoothic._formula import learnt, splines
+from smoothic._formula.operators import as_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,100 +37,67 @@ def _relevel(values: Any, ref: Any) -> Coded:
 
 
 def _log(x: Any, base: float | None = None) -> Any:
-    return np.log(x) if base is None else np.log(x) / np.log(base)
+    logarithm = np.log(as_number(x))
+    return logarithm if base is None else logarithm / np.log(base)
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     return np.where(test, yes, no)
 
 
-@stateful_transform
-def _bs(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-    """B-splines that, as in R, extrapolate with a warning."""
-    if "extrapolation" not in options and "knots" in _state:
-        low, high = _state["lower_bound"], _state["upper_bound"]
-        options["extrapolation"] = "extend"
-        if np.any((x < low) | (x > high)):
-            warn(
-                f"Some values lie outside the range of a spline ({low:g} to {high:g}). "
-                "Their predictions extrapolate a polynomial and may be far off."
-            )
-    return TRANSFORMS["bs"](x, *args, _state=_state, **options)
+def _combine(*values: Any) -> list[Any]:
+    return [item for value in values for item in (value if np.ndim(value) else [value])]
 
 
-@stateful_transform
-def _ns(x: Any, df: int = 3, knots: Any = None, _state: Any = None) -> Any:
-    """Natural cubic splines over R's knots; the basis differs but not its span."""
-    if knots is None:
-        knots = np.quantile(x, np.linspace(0, 1, df + 1)[1:-1])
-    knots = _state.setdefault("inner_knots", np.atleast_1d(knots).tolist())
-    inner = _state.setdefault("spline", {})
-    return TRANSFORMS["cr"](x, knots=knots, constraints="center", _state=inner)
+def _of_one_number(function: Any) -> Any:
+    return lambda x: function(as_number(x))
 
 
-def _statistic(function: Any) -> Any:
-    """A summary of the training rows, remembered for new ones."""
-
-    @stateful_transform
-    def remembered(x: Any, _state: Any = None) -> float:
-        if "value" not in _state:
-            _state["value"] = float(function(x))
-        return float(_state["value"])
-
-    return remembered
+def _of_many_numbers(function: Any) -> Any:
+    return lambda *values, na_rm=True: reduce(function, map(as_number, values))
 
 
-_BORROWED = [
-    "center",
-    "cc",
-    "cr",
-    "poly",
-    "scale",
-    "standardize",
-    "contr",
-    "Diff",
-    "Helmert",
-    "Poly",
-    "Sum",
-    "Treatment",
-]
-BASES = ("bs", "cc", "cr", "ns", "poly")  # their second argument sets their width
+NUMPY_FUNCTIONS = (
+    "abs",
+    "cos",
+    "exp",
+    "expm1",
+    "floor",
+    "log10",
+    "log1p",
+    "log2",
+    "sign",
+    "sin",
+    "sqrt",
+    "tan",
+)
+_CONTRASTS = "contr Diff Helmert Poly Sum Treatment"
 FACTOR_FUNCTIONS = {"C": _coded, "factor": _factor, "relevel": _relevel}
 FUNCTIONS: dict[str, Any] = {
-    **{name: TRANSFORMS[name] for name in _BORROWED},
-    **{
-        name: getattr(np, name)
-        for name in [
-            "abs",
-            "cos",
-            "exp",
-            "expm1",
-            "floor",
-            "log10",
-            "log1p",
-            "log2",
-            "sign",
-            "sin",
-            "sqrt",
-            "tan",
-        ]
-    },
+    **{name: TRANSFORMS[name] for name in _CONTRASTS.split()},
+    **{name: _of_one_number(getattr(np, name)) for name in NUMPY_FUNCTIONS},
     **FACTOR_FUNCTIONS,
     "I": lambda x: x,
     "offset": lambda x: x,
-    "bs": _bs,
-    "c": lambda *values: list(values),
-    "ceiling": np.ceil,
+    "bs": splines.bs,
+    "c": _combine,
+    "cc": splines.cc,
+    "ceiling": _of_one_number(np.ceil),
+    "center": learnt.center,
+    "cr": splines.cr,
     "ifelse": _ifelse,
     "log": _log,
-    "mean": _statistic(np.mean),
-    "median": _statistic(np.median),
+    "mean": learnt.statistic(np.mean),
+    "median": learnt.statistic(np.median),
     "np": np,
-    "ns": _ns,
+    "ns": splines.ns,
     "pd": pd,
     "pi": np.pi,
-    "pmax": np.maximum,
-    "pmin": np.minimum,
-    "sd": _statistic(lambda x: np.std(x, ddof=1)),
+    "pmax": _of_many_numbers(np.maximum),
+    "pmin": _of_many_numbers(np.minimum),
+    "poly": learnt.poly,
+    "scale": learnt.scale,
+    "sd": learnt.statistic(lambda x: np.std(x, ddof=1)),
+    "standardize": learnt.standardize,
 }
 R_SPELLINGS = {"TRUE": "True", "FALSE": "False", "as.factor": "factor"}

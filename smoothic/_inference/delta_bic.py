@@ -25,7 +25,7 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
     places: dict[str, dict[str, int]] = {}
     for term in sorted(fit.model):
         component, label = problem.labels[term]
-        places.setdefault(label, {})[component] = term
+        places.setdefault(problem.design.first_spelling[label], {})[component] = term
     rows = [
         [
             *(rise([found[c]]) if c in found else math.nan for c in COMPONENTS),

@@ -10,7 +10,7 @@ from smoothic._core.checks import check_number
 from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.types import COMPONENTS
 from smoothic._core.wording import suggestion
-from smoothic._design.columns import is_factor, level_name
+from smoothic._design.columns import is_float, level_name
 from smoothic._inference.prediction import Predictor
 from smoothic._report.plots.effects import Panel
 
@@ -81,7 +81,7 @@ def _level_counts(predictor: Predictor, name: str) -> pd.Series | None:
         for term in part.terms
         for variable in term.variables
     )
-    if is_factor(column) or is_coded or len(pd.unique(column)) <= 2:
+    if not is_float(column) or is_coded or len(pd.unique(column)) <= 2:
         counts = np.ones(len(column)) if design.counts is None else design.counts
         return pd.Series(counts).groupby(column, observed=True).sum()
     return None

@@ -1,7 +1,7 @@
 """The bridge between the design's names and units and the solver's plain arrays."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,10 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag, solve_triangular
 
-from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError, NoSpreadError
 from smoothic._core.types import COMPONENTS, INTERCEPT, LOCATION, SCALE, Array
-from smoothic._core.wording import suggestion
 from smoothic._design.basis import Basis
 from smoothic._design.design import Design
 from smoothic._selection.terms import Model, Terms
@@ -167,42 +165,3 @@ def coefficient_index(design: Design, shape_names: tuple[str, ...]) -> pd.MultiI
         strict=True,
     )
     return pd.MultiIndex(levels, codes, names=["component", "term"])
-
-
-def resolve_keep(keep: Any, design: Design) -> Labels:
-    """Match the ``keep`` argument to term labels."""
-    offered = {
-        component: {_spelling(term.label): term.label for term in part.terms}
-        for component, part in zip(COMPONENTS, design.parts, strict=True)
-    }
-    if isinstance(keep, Mapping):
-        for component in keep:
-            check_choice("component in keep", component, COMPONENTS)
-        requests = [([component], names) for component, names in keep.items()]
-    else:
-        requests = [(list(COMPONENTS), () if keep is None else keep)]
-
-    kept: Labels = {component: [] for component in COMPONENTS}
-    for components, names in requests:
-        is_many = isinstance(names, Iterable) and not isinstance(names, str)
-        for name in map(str, names if is_many else [names]):
-            holders = [c for c in components if _spelling(name) in offered[c]]
-            if not holders:
-                known = [label for c in components for label in offered[c].values()]
-                raise InputError(
-                    f"keep names {name!r}, which is not a term of the "
-                    f"{' or '.join(components)}, or was left out as constant or "
-                    f"collinear. {suggestion(name, dict.fromkeys(known))}"
-                )
-            for component in holders:
-                exact = name in offered[component].values()
-                kept[component].append(
-                    name if exact else offered[component][_spelling(name)]
-                )
-    return kept
-
-
-def _spelling(label: str) -> tuple[str, ...]:
-    """The same for 'a:b' and 'b : a', and with or without backticks."""
-    plain = label.replace("`", "").replace(" ", "").replace("**", "^").replace('"', "'")
-    return tuple(sorted(plain.split(":")))

@@ -2,12 +2,12 @@
 
 import html
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 
 from tabulate import tabulate
 
 from smoothic._report.blocks import Block, Bullets, Facts, Table
+from smoothic._report.latex import escape_latex
 
 # No colours: the notebook's own, light or dark, show through.
 _STYLE = """<style>
@@ -23,41 +23,11 @@ _STYLE = """<style>
 .smoothic p { margin: 0.6em 0 0.2em; }
 </style>"""
 
-_LATEX = {
-    **{mark: "\\" + mark for mark in "&%$#{}"},
-    **{mark: "{" + mark + "}" for mark in "[]*"},  # else read as options of \\ or \item
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"$\sim$",
-    "_": r"\_\allowbreak{}",
-    "+": r"+\allowbreak{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    "'": r"\textquotesingle{}",
-    '"': r"\textquotesingle\textquotesingle{}",
-    "\u2264": r"$\leq$",
-    "\u2265": r"$\geq$",
-    "\u2212": "$-$",
-}
 _BOLD = {
     "unsafehtml": "<strong>%s</strong>",
     "latex_raw": r"\textbf{%s}",
     "pipe": "**%s**",
 }
-_GREEK_CAPITALS = [
-    "DELTA",
-    "GAMMA",
-    "LAMDA",
-    "OMEGA",
-    "PHI",
-    "PI",
-    "PSI",
-    "SIGMA",
-    "THETA",
-    "XI",
-]
 
 
 def as_html(title: str, blocks: Sequence[Block]) -> str:
@@ -91,7 +61,7 @@ def as_html(title: str, blocks: Sequence[Block]) -> str:
 
 
 def as_latex(title: str, blocks: Sequence[Block]) -> str:
-    escape = _escape_latex
+    escape = escape_latex
     pieces = [rf"\noindent\textbf{{{escape(title)}}}"]
     for block in blocks:
         if isinstance(block, Facts):
@@ -168,24 +138,3 @@ def _tabulate(
 
 def _escape_markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$&~#])", r"\\\1", " ".join(text.splitlines()))
-
-
-def _escape_latex(text: str) -> str:
-    plain = unicodedata.normalize("NFC", " ".join(text.splitlines()))
-    escaped = "".join(_LATEX.get(char) or _greek(char) for char in plain)
-    escaped = re.sub(r"(?<![\w-])-(?=\d)", "$-$", escaped)
-    return re.sub(r"-(?=-)", "-{}", escaped)
-
-
-def _greek(char: str) -> str:
-    """pdfLaTeX knows Latin letters, but Greek ones only as mathematics."""
-    if char.isascii() or not char.isprintable():
-        return char if char.isprintable() else " "
-    match unicodedata.name(char, "").split():
-        case ["GREEK", "SMALL", "LETTER", name] if name != "OMICRON":
-            command = name.lower()
-        case ["GREEK", "CAPITAL", "LETTER", name] if name in _GREEK_CAPITALS:
-            command = name.capitalize()
-        case _:
-            return char
-    return f"$\\{command.replace('amda', 'ambda')}$"

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from smoothic._core.errors import (
     ConvergenceWarning,
     GuardWarning,
+    Note,
     SmoothicWarning,
-    warn,
 )
 from smoothic._core.types import LOCATION, SCALE
 from smoothic._core.wording import listing
@@ -47,11 +46,6 @@ _REASONS = {
 }
 
 
-class Note(NamedTuple):
-    text: str
-    category: type[Warning] | None = None  # None: worth knowing, but no cause for doubt
-
-
 def notes_on(
     problem: Problem, selection: Selection, estimates: Estimates
 ) -> list[Note]:
@@ -64,13 +58,6 @@ def notes_on(
         *_exact_search(selection),
         *_heavy_tails(selection, estimates),
     ]
-
-
-def warn_once(notes: list[Note]) -> None:
-    """One warning for all of a fit's doubts, in the category of the first."""
-    doubts = [note for note in notes if note.category]
-    if doubts and doubts[0].category:
-        warn(" ".join(note.text for note in doubts), doubts[0].category)
 
 
 def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:

@@ -57,7 +57,11 @@ def _blocks(content: Content) -> Iterator[Block]:
     fit = content.fit
     family, selected = fit._estimates.family, fit.selected
     rows: _Rows = content.table.to_dict("index")
-    deltas = content.deltas.to_dict()
+    first = fit._design.first_spelling
+    deltas = {
+        column: {label: rises.get(first[label]) for label in first}
+        for column, rises in content.deltas.to_dict().items()
+    }
     parts = dict(zip(COMPONENTS, fit._design.parts, strict=True))
     if not fit.converged:
         warning = "WARNING: THIS FIT DID NOT CONVERGE. Its numbers are not estimates."
@@ -76,7 +80,8 @@ def _blocks(content: Content) -> Iterator[Block]:
         yield Table(title, _HEADER, lines) if lines else Paragraph(f"{title}: no terms")
     if family.shape_names:
         yield _shapes(family, rows)
-    if shared := [term for term in selected["location"] if term in selected["scale"]]:
+    in_scale = {first[term] for term in selected["scale"]}
+    if shared := [term for term in selected["location"] if term in in_scale]:
         lines = [[term, rounded(deltas["both"][term], 1)] for term in shared]
         yield Table(
             "Dropping a term from both location and scale", ["Term", "Delta BIC"], lines

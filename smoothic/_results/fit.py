@@ -372,7 +372,7 @@ class SmoothicResult:
         failed = {
             term: None
             for part, terms in self.selected.items()
-            for term in terms
+            for term in map(self._design.first_spelling.__getitem__, terms)
             if missing[part][term] or missing["both"][term]
         }
         if not failed or not self.converged:

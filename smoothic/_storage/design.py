@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from smoothic._design.design import Design, Scope
-from smoothic._design.parts import Part, Term
-from smoothic._design.variables import Rows, Variable
-from smoothic._formula.lexer import Expression
-from smoothic._storage.archive import UnsavableError, encode
+from smoothic._design.design import Design
+from smoothic._design.parts import Part, Term, closed
+from smoothic._design.rows import Rows
+from smoothic._design.scope import Scope
+from smoothic._design.variables import Variable
+from smoothic._formula.expressions import Expression
+from smoothic._storage.values import UnsavableError, encode
 
 Tree = dict[str, Any]
 
@@ -66,30 +68,35 @@ def _borrowed_tree(value: Any) -> tuple[str, Any]:
 
 
 def _part_tree(part: Part) -> Tree:
-    terms = [
-        {
-            "variables": [_variable_tree(variable) for variable in term.variables],
-            "full": term.full,
-            "picks": term.picks,
-            "requires": sorted(term.requires),
-        }
-        for term in part.terms
-    ]
-    offsets = [_variable_tree(variable) for variable in part.offsets]
-    return {"intercept": part.intercept, "terms": terms, "offsets": offsets}
+    return {
+        "intercept": part.intercept,
+        "terms": [_term_tree(term) for term in part.terms],
+        "offsets": [_variable_tree(variable) for variable in part.offsets],
+        "lost": [_term_tree(term) for term in part.lost],
+    }
 
 
 def _part(tree: Tree) -> Part:
-    terms = (
-        Term(
-            tuple(map(_variable, term["variables"])),
-            term["full"],
-            term["picks"],
-            frozenset(term["requires"]),
-        )
-        for term in tree["terms"]
+    return Part(
+        tree["intercept"],
+        closed(map(_term, tree["terms"])),
+        tuple(map(_variable, tree["offsets"])),
+        tuple(map(_term, tree["lost"])),
     )
-    return Part(tree["intercept"], tuple(terms), tuple(map(_variable, tree["offsets"])))
+
+
+def _term_tree(term: Term) -> Tree:
+    return {
+        "variables": [_variable_tree(variable) for variable in term.variables],
+        "full": term.full,
+        "picks": term.picks,
+        "requires": sorted(term.requires),
+    }
+
+
+def _term(tree: Tree) -> Term:
+    variables = tuple(map(_variable, tree["variables"]))
+    return Term(variables, tree["full"], tree["picks"], frozenset(tree["requires"]))
 
 
 def _variable_tree(variable: Variable) -> Tree:
@@ -104,6 +111,7 @@ def _variable_tree(variable: Variable) -> Tree:
         "levels": variable.levels,
         "contrasts": variable.contrasts,
         "is_rowwise": variable.is_rowwise,
+        "is_boolean": variable.is_boolean,
     }
 
 
@@ -115,4 +123,5 @@ def _variable(tree: Tree) -> Variable:
         tree["levels"],
         tree["contrasts"],
         tree["is_rowwise"],
+        tree["is_boolean"],
     )

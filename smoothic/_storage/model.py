@@ -19,8 +19,10 @@ from smoothic._inference.estimates import Estimates, RankedModel
 from smoothic._model.settings import Settings
 from smoothic._results.fit import SmoothicResult
 from smoothic._solver.control import Control
-from smoothic._storage.archive import UnsavableError, read_archive, write_archive
+from smoothic._storage.archive import read_archive, write_archive
 from smoothic._storage.design import Tree, design_tree, restore_design
+from smoothic._storage.migration import migrate
+from smoothic._storage.values import UnsavableError
 
 _SETTINGS = ("model", "criterion", "search", "keep", "hierarchy", "weights")
 _ESTIMATES = (
@@ -86,7 +88,7 @@ def load(
     caller = caller_names()
     with Path(path).expanduser().open("rb") as file:
         try:
-            tree = read_archive(file)
+            tree = migrate(*read_archive(file))
             fit = _restore(tree, caller, family)
         except SmoothicError:
             raise

@@ -8,10 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import ConvergenceWarning, InputError, SmoothicError, warn
+from smoothic._core.errors import (
+    ConvergenceWarning,
+    InputError,
+    SmoothicError,
+    warn,
+    warn_once,
+)
 from smoothic._core.types import COMPONENTS
 from smoothic._design.basis import columnwise_basis
-from smoothic._design.design import Design, build_design
+from smoothic._design.build import build_design
+from smoothic._design.design import Design
 from smoothic._families.base import Family
 from smoothic._model.problem import Problem, coefficient_index, make_problem
 
@@ -68,7 +75,8 @@ def rival_problem(
         )
     values = design.training_values()
     bases = [columnwise_basis(part, values, len(design.y)) for part in design.parts]
-    return make_problem(design, bases, built.offsets), built.notes
+    warn_once(built.notes)
+    return make_problem(design, bases, built.offsets), [n.text for n in built.notes]
 
 
 def lowest_bic(

@@ -1,6 +1,5 @@
 """Running one cell of the paper's simulation study."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from smoothic._api import smoothic
 from smoothic._core.checks import check_count, check_number
-from smoothic._core.errors import SmoothicError, SmoothicWarning
+from smoothic._core.errors import SmoothicError, hushed
 from smoothic._core.parallel import Seed, run_tasks, spawn_seeds
 from smoothic._core.progress import Progress
 from smoothic._core.types import COMPONENTS, INTERCEPT, Array
@@ -79,7 +78,7 @@ class _Cell:
         )
         model: Literal["mpr", "spr"] = "spr" if self.constant_scale else "mpr"
         try:
-            with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+            with hushed():
                 fit = smoothic("y ~ .", data, model=model, tau=self.tau, progress=False)
                 source = (
                     fit.bootstrap(self.bootstrap, seed=rng, n_jobs=1, progress=False)

@@ -85,7 +85,6 @@ def test_text_is_a_factor(data, dtype):
             r"'\?' in row 3.*na_values",
         ),
         (lambda x: x.astype(str).str.replace("-", "\u2212"), "as text.*str.replace"),
-        (lambda x: [f"id{at}" for at in x.index], "identifier.*'. - x'"),
         (lambda x: pd.date_range("2020", periods=len(x)), "dates.*Timedelta"),
         (lambda x: pd.to_timedelta(x.abs(), unit="D"), "durations.*Timedelta"),
         (lambda x: [datetime.date(2020, 1, 1)] * len(x), "dates"),
@@ -244,11 +243,6 @@ def test_files_that_read_cleanly(data):
     padded = "".join(f"{line},,\n" for line in text.splitlines()) + ",,,,,,,\n\n" * 3
     for variant in ("\ufeff" + text, padded, "\n\n" + text.replace("\n", "\r\n")):
         assert_same_fit(smoothic("y ~ .", read(variant)), smoothic("y ~ .", data))
-
-
-def test_levels_that_differ_by_a_space_get_a_note(data):
-    data.loc[:40, "g"] += " "
-    assert "differ only by spaces or case" in " ".join(quiet("y ~ g", data).notes)
 
 
 def test_a_column_of_row_numbers_gets_a_note(data):

@@ -1,10 +1,11 @@
 import itertools
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from smoothic import sgnd
 
@@ -71,3 +72,21 @@ def test_broadcasting_edges_and_bad_shapes():
     assert sgnd.cdf(0, 1.5, 0.15) == 0.5 and sgnd.pdf(np.inf, 1.5, 0.15) == 0
     assert np.isnan(sgnd.pdf(0, [-1, 1], [0.1, -0.1])).all()
     assert pickle.loads(pickle.dumps(sgnd(1.5, 0.15))).std() == sgnd.std(1.5, 0.15)
+
+
+@pytest.mark.parametrize("kappa", [0.1, 0.5, 2, 30])
+def test_entropy(kappa):
+    assert sgnd.entropy(kappa, 0) == approx(stats.gennorm.entropy(kappa), rel=1e-9)
+    draws = sgnd.ppf((np.arange(20_000) + 0.5) / 20_000, kappa, 0.15)
+    assert sgnd.entropy(kappa, 0.15) == approx(
+        -sgnd.logpdf(draws, kappa, 0.15).mean(), abs=2e-3
+    )
+
+
+def test_scipy_can_fit_it():
+    y = sgnd.rvs(1.3, 0.15, size=500, random_state=0)
+    bounds = {"kappa": (0.5, 4), "tau": (0.15, 0.15), "scale": (0.3, 3)}
+    found = stats.fit(
+        sgnd, y, bounds, optimizer=partial(optimize.differential_evolution, seed=0)
+    )
+    assert found.params.kappa == approx(1.3, abs=0.3)

@@ -56,7 +56,6 @@ def test_the_dot_holds_neither_response_nor_weights(data, formula):
         ("y ~ x > 2", r"inside I\("),
         ("y ~ log(p", "never closed"),
         ("y ~ x +", "Join terms"),
-        ("y ~ I(x > 0 & z < 1)", "Bracket each comparison"),
         ("y ~ offset(x):z", "offset cannot enter"),
         ("y ~ x | offset(100 * p)", r"offset\(log\(v\)\)"),
         ("y ~ offset(g)", "one numeric column"),

@@ -112,10 +112,33 @@ def test_latex_escapes(awkward_fit):
     assert not re.search(r"(?<!\\)[%#_^]", latex)
 
 
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("\u0391", r"$\mathrm{A}$"),
+        ("ά", r"$\acute{\alpha}$"),
+        ("CO₂", r"CO\textsubscript{2}"),
+        ("≈", r"$\approx$"),
+        ("é", r"\'{e}"),
+    ],
+)
+def test_latex_spells_out_what_pdflatex_lacks(boston_fit, name, latex):
+    text = compare({name: boston_fit}).as_latex()
+    assert latex in text and text.isascii()
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(awkward_fit, data, tmp_path):
     small = quiet("y ~ .", data.head(30))
-    reports = awkward_fit.summary(), small.summary(), compare({"a_1 & b": awkward_fit})
+    ranges = (0xA1, 0x17F), (0x384, 0x3CF), (0x2070, 0x209D), (0x2190, 0x2270)
+    every = "".join(chr(code) for ends in ranges for code in range(*ends)) + "日本ж"
+    names = {every[at : at + 90]: small for at in range(0, len(every), 90)}
+    reports = [
+        awkward_fit.summary(),
+        small.summary(),
+        compare({"a_1 & b": awkward_fit}),
+    ]
+    reports += [compare({name: fit}) for name, fit in names.items()]
     body = "\n".join(report.as_latex() for report in reports)
     source = f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}"
     (tmp_path / "a.tex").write_text(source, encoding="utf-8")

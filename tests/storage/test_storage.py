@@ -1,20 +1,19 @@
+import io
 import json
 import math
 import os
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Logistic, quiet
+from helpers import FIXTURES, Logistic, quiet
 from pytest import approx
 
 from smoothic import InputError, SmoothicError, load, smoothic
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMULA = "y ~ scale(x) * C(g, Sum) + bs(p, df=4) + poly(w, 2) | z + g + ns(p, df=2)"
 
 
@@ -83,6 +82,12 @@ def test_a_loaded_fit_bootstraps_and_saves_alike(data, path, options):
         pd.MultiIndex.from_product([list("ab"), pd.date_range("2020", periods=200)]),
         pd.CategoricalIndex(list("uv") * 200),
         pd.interval_range(0, 400),
+        pd.date_range("1990", periods=400, freq=pd.DateOffset(months=1)),
+        pd.bdate_range("2020", periods=400, freq="C", holidays=["2020-02-03"]),
+        pd.date_range("2020", periods=400, tz="dateutil/Europe/Paris"),
+        pd.date_range("2020-01-01T00:00+05:30", periods=400),
+        pd.Index([pd.Timestamp("2020"), "total"] * 200, name=("a", 1)),
+        pd.Index(range(400), dtype="int32[pyarrow]"),
         pd.Index([1, "a", (2, 3), 4.5] * 100),
     ],
 )
@@ -96,7 +101,7 @@ def test_no_pickle_inside(data, path):
     smoothic(FORMULA, data).save(path)
     with zipfile.ZipFile(path) as zipped:
         manifest, *arrays = zipped.namelist()
-        assert json.loads(zipped.read(manifest))["version"] == 1
+        assert json.loads(zipped.read(manifest))["version"] == 2
         for name in arrays:
             with zipped.open(name) as member:
                 assert np.load(member, allow_pickle=False).dtype != object
@@ -114,8 +119,8 @@ def test_damaged_foreign_missing_and_newer_files(boston_fit, path):
         with pytest.raises(InputError, match="damaged"):
             load(path)
     with zipfile.ZipFile(path, "w") as zipped:
-        zipped.writestr("model.json", json.dumps({"format": "smoothic", "version": 2}))
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+        zipped.writestr("model.json", json.dumps({"format": "smoothic", "version": 99}))
+    with pytest.raises(InputError, match=r"version 99.*Upgrade"):
         load(path)
 
 
@@ -165,3 +170,34 @@ def test_a_family_of_the_users_own(data, path):
     with pytest.raises(InputError, match=r"family=Logistic\("):
         load(path)
     assert str(load(path, family=Logistic()).summary()) == str(fit.summary())
+
+
+def test_a_version_1_file_keeps_the_meanings_of_its_day():
+    fit = load(FIXTURES / "version-1-calls.smoothic")
+    expected = json.loads((FIXTURES / "version-1-calls.json").read_text())
+    interval = fit.predict_interval(expected["new_data"])
+    assert interval.to_numpy() == approx(np.array(expected["interval"]), rel=1e-10)
+    assert fit.bic == approx(expected["bic"])
+    assert fit.resid.index[13] == pd.Timestamp("2001-02-01")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="file modes")
+def test_saving_over_a_private_file_keeps_it_private(boston_fit, path):
+    path.touch(0o600)
+    boston_fit.save(path)
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
+def test_an_oversized_array_is_refused_unread(boston_fit, path, monkeypatch):
+    boston_fit.save(path)
+    with zipfile.ZipFile(path) as zipped:
+        members = {name: zipped.read(name) for name in zipped.namelist()}
+    huge = io.BytesIO()
+    np.save(huge, np.zeros(2_000_000))
+    monkeypatch.setattr(np.lib.format, "read_array", lambda *_, **__: pytest.fail())
+    for name in [*list(members)[1:], "99.npy"]:
+        with zipfile.ZipFile(path, "w") as zipped:
+            for member, content in (members | {name: huge.getvalue()}).items():
+                zipped.writestr(member, content)
+        with pytest.raises(InputError, match="far more than a model of this size"):
+            load(path)

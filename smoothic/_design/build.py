@@ -1,0 +1,128 @@
+"""Binding a formula to its training rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from smoothic._core.errors import InputError, Note
+from smoothic._core.types import COMPONENTS, Array
+from smoothic._core.wording import listing
+from smoothic._design.basis import Basis, standardize
+from smoothic._design.design import Design
+from smoothic._design.frame import Frame
+from smoothic._design.parts import Part, Values
+from smoothic._design.planning import plan_part
+from smoothic._design.rows import Rows, gather_rows
+from smoothic._design.scope import Scope, borrow
+from smoothic._design.variables import Variable, depends_on_order, learn
+from smoothic._formula.expressions import LAG_CURE, Expression
+from smoothic._formula.formula import parse_formula
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    design: Design
+    bases: list[Basis]
+    offsets: list[Array | None]
+    notes: list[Note]
+
+
+def build_design(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    *,
+    constant_scale: bool,
+    hierarchy: bool = True,
+    weights: Any = None,
+    missing: str = "drop",
+) -> Built:
+    if not isinstance(formula, str):
+        raise InputError(
+            "The first argument must be a formula such as 'y ~ x', not "
+            f"{type(formula).__name__}. The data come second."
+        )
+    frame = Frame(data)
+    reserved = [weights] if isinstance(weights, str) else []
+    parsed = parse_formula(
+        formula, frame, caller, constant_scale=constant_scale, reserved=reserved
+    )
+    gathered = gather_rows(parsed, frame, weights, missing)
+    parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
+    scope = borrow(parsed.expressions, caller, len(frame.index))
+    learnt = {e: learn(e, rows, scope, counts) for e in parsed.expressions}
+    variables = {e: variable for e, (variable, _) in learnt.items()}
+    values = {e: value for e, (_, value) in learnt.items()}
+    if len(rows.index) < len(frame.index):
+        _refuse_lags(variables, values, rows, scope)
+    response = variables[parsed.response]
+    y = _response(response, values[parsed.response])
+
+    size = len(y) if counts is None else counts.sum()
+    parts: list[Part] = []
+    bases: list[Basis] = []
+    notes, left_out, first = list(gathered.notes), [], parsed.parts[0]
+    for component, wanted in zip(COMPONENTS, parsed.parts, strict=False):
+        if parts and (wanted.intercept, wanted.terms) == (first.intercept, first.terms):
+            # One matrix serves both components.
+            bare = plan_part(replace(wanted, terms=()), variables, 0, False)[0]
+            parts.append(replace(parts[0], offsets=bare.offsets))
+            bases.append(bases[0])
+            continue
+        part, empty, doubts = plan_part(wanted, variables, len(y), hierarchy)
+        _check_enough_rows(component, len(part.names), size, gathered.incomplete)
+        part, basis, aliased = standardize(part, values, len(y), counts)
+        left_out += empty + aliased
+        notes += doubts
+        parts.append(part)
+        bases.append(basis)
+
+    if left_out:
+        notes.append(
+            Note(
+                "Left out because they are constant, or collinear with earlier "
+                f"columns: {listing(dict.fromkeys(left_out), most=50)}."
+            )
+        )
+    design = Design(
+        formula, response, tuple(parts), scope, rows, y, counts, gathered.incomplete
+    )
+    offsets = [part.offset(values) for part in parts]
+    return Built(design, bases, offsets, list(dict.fromkeys(notes)))
+
+
+def _refuse_lags(
+    variables: Mapping[Expression, Variable], values: Values, rows: Rows, scope: Scope
+) -> None:
+    for expression, variable in variables.items():
+        if depends_on_order(variable, values[expression], rows, scope):
+            raise InputError(
+                f"{expression.label!r} depends on the order of the rows, and would "
+                "skip those dropped for a missing value or a zero weight. "
+                + LAG_CURE.format(expression.columns[0])
+            )
+
+
+def _response(variable: Variable, value: Array) -> Array:
+    label = variable.expression.label
+    if variable.levels is not None:
+        raise InputError(
+            f"The response {label!r} is text or a factor, with values such as "
+            f"{variable.levels[0]!r}. It must be numeric: convert it, or choose "
+            "another."
+        )
+    if len(value) != 1 or variable.expression.is_offset:
+        raise InputError(f"The response {label!r} must be one numeric column.")
+    return value[0]
+
+
+def _check_enough_rows(
+    component: str, width: int, size: float, incomplete: int
+) -> None:
+    if size < max(width + 1, 3):
+        dropped = f" ({incomplete} more have missing values)" if incomplete else ""
+        raise InputError(
+            f"The {component} has {width} columns but there are only {size:g} "
+            f"rows{dropped}. The limit is one column fewer than the rows, and three "
+            "rows at least. Offer fewer terms, or add rows."
+        )

@@ -1,0 +1,45 @@
+"""Finding new rows about which the training rows say nothing.
+
+A column that was left out as collinear was a combination of the others in every
+training row. In a new row that breaks that relation, as an empty cell of ``g * h``
+does, the prediction would depend on which column happened to be left out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from smoothic._core.types import Array
+from smoothic._design.parts import Part, Term
+
+
+def left_out_columns(part: Part, used: Sequence[Term]) -> list[Term]:
+    """As terms, the left-out columns that a model of the ``used`` terms could read."""
+    readable = {name for term in used for name in term.columns}
+    lost = [
+        term
+        for term in part.lost
+        if readable.issuperset(term.columns)
+        and all(v.is_rowwise for v in term.variables)
+    ]
+    partial = [
+        replace(term, picks=tuple(sorted(set(range(term.width)) - set(term.picks))))
+        for term in used
+        if len(term.picks) < term.width
+    ]
+    return partial + lost
+
+
+def breaks_relations(
+    kept: Array, left_out: Array, new_kept: Array, new_left_out: Array
+) -> Array:
+    """For each new row, whether it does. All four arrays are (columns, rows)."""
+    size = np.sqrt((kept * kept).mean(axis=1))[:, None]
+    slopes = np.linalg.lstsq((kept / size).T, left_out.T)[0].T / size.T
+    spread = left_out.std(axis=1)[:, None]
+    rounding = 1e-9 * np.abs(left_out).max(axis=1)[:, None] + 1e-4 * spread
+    # A column that was collinear with dropped terms has no relation to the kept ones.
+    holds = (np.abs(left_out - slopes @ kept) <= 10 * rounding).all(axis=1)[:, None]
+    allowed = 10 * rounding + 1e-9 * (np.abs(slopes) @ np.abs(new_kept))
+    return (holds & (np.abs(new_left_out - slopes @ new_kept) > allowed)).any(axis=0)

@@ -1,0 +1,39 @@
+"""The caller's functions and constants that a formula uses."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import InputError
+from smoothic._formula.expressions import Expression
+
+
+class Scope(dict[str, Any]):
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Plain pickle refuses modules, lambdas and functions defined in functions.
+        return _unpickle_scope, (cloudpickle.dumps(dict(self)),)
+
+
+def _unpickle_scope(payload: bytes) -> Scope:
+    return Scope(cloudpickle.loads(payload))
+
+
+def borrow(
+    expressions: Iterable[Expression], caller: Mapping[str, Any], rows: int
+) -> Scope:
+    scope = Scope()
+    for name in {name for e in expressions for name in e.borrowed}:
+        value = caller[name]
+        if isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict | set):
+            if not isinstance(value, dict | set) and np.shape(value)[:1] == (rows,):
+                raise InputError(
+                    f"{name!r} has a value for each row but is not in the data, so it "
+                    "cannot follow dropped or new rows. Add it to the data as a column."
+                )
+            value = copy.deepcopy(value)
+        scope[name] = value
+    return scope

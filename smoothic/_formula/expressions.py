@@ -1,0 +1,215 @@
+"""Splitting a formula into operators and the expressions between them.
+
+Column names never reach Python's or formulaic's parser: each becomes a placeholder, so
+a name may hold any character.
+"""
+
+import ast
+import builtins
+import keyword
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import InputError
+from smoothic._core.wording import suggestion
+from smoothic._formula.functions import FACTOR_FUNCTIONS, FUNCTIONS, R_SPELLINGS
+from smoothic._formula.operators import SYMBOLS, with_r_meaning
+from smoothic._formula.tokens import Token, tokenize
+
+LAG_CURE = (
+    "Make a lag, difference or running total a column first, as in "
+    "data['lagged'] = data[{!r}].shift(1)."
+)
+
+
+class ColumnNames(Protocol):
+    names: list[str]
+
+    def __contains__(self, name: object) -> bool: ...
+    def unknown(self, name: str) -> InputError: ...
+
+
+@dataclass(frozen=True)
+class Expression:
+    """A column, or Python ``code`` in which ``_c0, _c1, ...`` stand for ``columns``."""
+
+    label: str = field(compare=False)
+    columns: tuple[str, ...]
+    code: str = "_c0"
+    borrowed: tuple[str, ...] = ()  # names taken from the caller
+
+    @property
+    def is_column(self) -> bool:
+        return self.code == "_c0"
+
+    @property
+    def is_offset(self) -> bool:
+        return self.code.startswith("offset(")
+
+    @property
+    def wants_labels(self) -> bool:
+        """Whether text is plainly meant as text here."""
+        calls = set(re.findall(r"(\w+)\(", self.code))
+        return "'" in self.code or bool(calls & {*FACTOR_FUNCTIONS, "astype"})
+
+
+def read_pieces(
+    formula: str, frame: ColumnNames, scope: Mapping[str, Any]
+) -> Iterator[Expression | str]:
+    """Expressions, and the operators, numbers and dots between them."""
+    tokens = tokenize(formula)
+    at = 0
+    while at < len(tokens):
+        token, end = tokens[at], _end_of_expression(tokens, at, formula)
+        is_name = token.kind in ("name", "quoted")
+        if end > at + 1 or (token.kind == "name" and _owner(token.text, frame)):
+            yield _expression(tokens[at:end], frame, scope)
+        elif is_name and token.text not in frame:
+            raise frame.unknown(token.text)
+        elif is_name:
+            yield Expression(token.text, (token.text,))
+        elif token.kind != "space":
+            yield token.text
+        at = end
+
+
+def _following(tokens: list[Token], at: int) -> str:
+    later = (token for token in tokens[at + 1 : at + 3] if token.kind != "space")
+    return next((token.source for token in later), "")
+
+
+def _end_of_expression(tokens: list[Token], start: int, formula: str) -> int:
+    """Past a name's calls and attributes, as in ``x.abs().round(1)``."""
+    if tokens[start].kind not in ("name", "quoted") and tokens[start].source != "{":
+        return start + 1
+    depth = 0
+    for at in range(start, len(tokens)):
+        token = tokens[at]
+        depth += (token.source in ("(", "{")) - (token.source in (")", "}"))
+        is_called = token.kind in ("name", "space") and _following(tokens, at) == "("
+        has_attribute = any(
+            t.kind == "name" and t.text.startswith(".") for t in tokens[at + 1 : at + 2]
+        )
+        if depth == 0 and not is_called and not has_attribute:
+            return at + 1
+    raise InputError(f"A bracket in the formula {formula!r} is never closed. Close it.")
+
+
+def _owner(name: str, frame: ColumnNames) -> str | None:
+    """The column in a name such as ``t.dt.month``, whose rest is pandas' own."""
+    parts = [] if name in frame else name.split(".")
+    for cut in range(len(parts) - 1, 0, -1):
+        if (owner := ".".join(parts[:cut])) in frame and hasattr(pd.Series, parts[cut]):
+            return owner
+    return None
+
+
+def _bound_names(tokens: list[Token]) -> set[str]:
+    """The variables of any lambda or comprehension."""
+    names, is_binding = set(), False
+    for token in tokens:
+        if token.source in ("lambda", "for", ":", "in"):
+            is_binding = token.source in ("lambda", "for")
+        elif is_binding and token.kind == "name":
+            names.add(token.text)
+    return names
+
+
+def _expression(
+    tokens: list[Token], frame: ColumnNames, scope: Mapping[str, Any]
+) -> Expression:
+    label = re.sub(r"\s*\n\s*", " ", "".join(token.source for token in tokens))
+    if tokens[0].source == "{":
+        tokens = [*tokenize("I("), *tokens[1:-1], *tokenize(")")]
+    columns: dict[str, str] = {}
+    borrowed: dict[str, None] = {}
+    bound, bare_builtins = _bound_names(tokens), []
+
+    def column(name: str) -> str:
+        if name not in frame:
+            raise frame.unknown(name)
+        return columns.setdefault(name, f"_c{len(columns)}")
+
+    def resolve(name: str, is_call: bool) -> str:
+        root, _, attributes = name.partition(".")
+        if root in bound:
+            return name
+        if name in frame and not is_call:
+            return column(name)
+        if name in R_SPELLINGS or keyword.iskeyword(name):
+            return R_SPELLINGS.get(name, name)
+        if name in ("T", "F") and name not in scope:
+            return str(name == "T")
+        owner = _owner(name, frame)
+        # "scale.abs()" is a method of the column named scale, but "np.abs" is NumPy's.
+        is_method = owner and callable(FUNCTIONS.get(root))
+        is_ours = is_call or attributes or root not in scope
+        if root in FUNCTIONS and is_ours and not is_method:
+            return name
+        if owner:
+            return column(owner) + name.removeprefix(owner)
+        if root in scope:
+            borrowed[root] = None
+            return name
+        if hasattr(builtins, root):
+            bare_builtins.extend([] if is_call else [name])
+            return name
+        if not is_call:
+            raise frame.unknown(name)
+        raise _unknown_function(name, label, tokens, frame)
+
+    pieces = []
+    for at, token in enumerate(tokens):
+        following = _following(tokens, at)
+        is_attribute = token.text.startswith(".") and token.text not in frame
+        if token.kind == "quoted":
+            pieces.append(column(token.text))
+        elif token.kind == "name" and following == "=":
+            pieces.append(token.text.replace(".", "_"))  # such as Boundary.knots
+        elif token.kind == "name" and not is_attribute:
+            pieces.append(resolve(token.text, following == "("))
+        else:
+            pieces.append(SYMBOLS.get(token.source, token.source))
+    try:
+        tree = with_r_meaning(ast.parse("".join(pieces), mode="eval"))
+    except SyntaxError as error:
+        raise InputError(
+            f"Cannot read {label!r} ({error.msg}). Inside a call, write Python, and "
+            "put names that hold spaces or symbols in backticks."
+        ) from error
+    if not columns and bare_builtins:
+        raise frame.unknown(bare_builtins[0])
+    if not columns:
+        raise InputError(
+            f"{label!r} uses no column of the data. Add the variable to the data."
+        )
+    _check_numpy_calls(tree, label, {**FUNCTIONS, **{n: scope[n] for n in borrowed}})
+    return Expression(label, tuple(columns), ast.unparse(tree), tuple(borrowed))
+
+
+def _unknown_function(
+    name: str, label: str, tokens: list[Token], frame: ColumnNames
+) -> InputError:
+    cure = f"{suggestion(name, FUNCTIONS)} Your own functions work too, once defined."
+    if name in ("lag", "lead", "L", "d", "diff", "shift", "cumsum"):
+        cure = LAG_CURE.format(next((t.text for t in tokens if t.text in frame), "x"))
+    return InputError(f"Unknown function {name!r} in {label!r}. {cure}")
+
+
+def _check_numpy_calls(tree: ast.AST, label: str, names: Mapping[str, Any]) -> None:
+    """NumPy takes an extra argument as the place for its output, and so ignores it."""
+    for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
+        root, *attributes = ast.unparse(call.func).split(".")
+        function = names.get(root)
+        for attribute in attributes:
+            function = getattr(function, attribute, None)
+        if isinstance(function, np.ufunc) and len(call.args) > function.nin:
+            raise InputError(
+                f"In {label!r}, {function.__name__} takes {function.nin} argument(s), "
+                f"not {len(call.args)}. Remove the rest; pmin and pmax take any number."
+            )

@@ -1,0 +1,90 @@
+"""Transforms that learn from the training rows, and keep that for new ones.
+
+Each takes a dict ``_state``, empty at first. Its keys go into saved files.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.checks import check_flag
+from smoothic._core.limits import check_size
+from smoothic._core.types import Array
+
+State = dict[str, Any]
+
+
+def floats(values: Any) -> Array:
+    if getattr(getattr(values, "dtype", None), "kind", "") in ("m", "M"):
+        raise TypeError("dates and durations have no natural unit")
+    if isinstance(values, dict):  # the columns of a spline
+        values = pd.DataFrame(values)
+    return np.asarray(values, dtype=float)
+
+
+def scale(
+    x: Any, center: Any = True, scale: Any = True, ddof: float = 1, *, _state: State
+) -> Array:
+    x = floats(x)
+    if not _state:
+        _state["center"] = _chosen(center, x.mean(axis=0))
+        centred = x if _state["center"] is None else x - _state["center"]
+        spread = np.sqrt((centred**2).sum(axis=0) / (len(x) - ddof))
+        _state["scale"] = _chosen(scale, spread)
+    x = x if _state["center"] is None else x - _state["center"]
+    return x if _state["scale"] is None else x / _state["scale"]
+
+
+def _chosen(argument: Any, usual: Any) -> Any:
+    if isinstance(argument, bool):
+        return usual if argument else None
+    return floats(argument)
+
+
+def center(x: Any, *, _state: State) -> Array:
+    return scale(x, scale=False, _state=_state)
+
+
+def standardize(
+    x: Any, center: Any = True, rescale: Any = True, ddof: int = 0, *, _state: State
+) -> Array:
+    return scale(x, center, rescale, ddof, _state=_state)
+
+
+def statistic(function: Callable[[Array], Any]) -> Callable[..., float]:
+    def remembered(x: Any, na_rm: bool = True, *, _state: State) -> float:
+        check_flag("The second argument of mean, median and sd", na_rm)
+        if not _state:
+            _state["value"] = float(function(floats(x)))
+        return float(_state["value"])
+
+    return remembered
+
+
+def poly(x: Any, degree: int = 1, raw: bool = False, *, _state: State) -> Array:
+    """R's orthonormal polynomials, by their three-term recurrence."""
+    x, degree = floats(x), check_width("poly", degree, len(x))
+    if raw:
+        return x[:, None] ** np.arange(1, degree + 1)
+    is_learning = not _state
+    if is_learning and len(np.unique(x)) <= degree:
+        raise ValueError("its degree must be below the number of distinct values")
+    alpha, norms = _state.setdefault("alpha", []), _state.setdefault("norms2", [])
+    columns = [np.ones(len(x))]
+    for k in range(degree + 1):
+        if is_learning:
+            norms.append(float(columns[k] @ columns[k]))
+            alpha.append(float(x @ columns[k] ** 2) / norms[k])
+        if k < degree:
+            earlier = norms[k] / norms[k - 1] * columns[k - 1] if k else 0.0
+            columns.append((x - alpha[k]) * columns[k] - earlier)
+    return np.transpose([columns[k] / norms[k] ** 0.5 for k in range(1, degree + 1)])
+
+
+def check_width(function: str, width: Any, rows: int, least: int = 1) -> int:
+    if np.ndim(width) or width != int(width) or width < least:
+        raise ValueError(f"df or degree must be one whole number of at least {least}")
+    check_size(f"{function} with {int(width):,} columns", width, rows)
+    return int(width)

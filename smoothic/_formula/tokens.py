@@ -1,0 +1,56 @@
+"""Splitting a formula's text into names, numbers, strings and symbols."""
+
+import re
+from typing import NamedTuple
+
+_LETTERS = r"\w\u0300-\u036f"
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)
+    |`(?P<quoted>[^`]*)`
+    |Q\(\s*(?P<mark>["'])(?P<patsy>.*?)(?P=mark)\s*\)
+    |(?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
+    |(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![{_LETTERS}]))
+    |(?P<name>\.*[{_LETTERS}][{_LETTERS}.]*)
+    |(?P<symbol>\*\*|%in%|%/%|%%|[=!<>]=|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+
+
+class Token(NamedTuple):
+    kind: str  # the name of a group in the pattern above
+    text: str  # without backticks
+    source: str
+
+
+def tokenize(text: str) -> list[Token]:
+    return [
+        Token(kind.replace("patsy", "quoted"), match[kind], match[0])
+        for match in _TOKEN.finditer(text)
+        for kind in [str(match.lastgroup)]
+    ]
+
+
+def split_outside_brackets(tokens: list[Token], separator: str) -> list[list[Token]]:
+    groups: list[list[Token]] = [[]]
+    depth = 0
+    for token in tokens:
+        depth += (token.source in ("(", "{")) - (token.source in (")", "}"))
+        if token.source == separator and depth == 0:
+            groups.append([])
+        else:
+            groups[-1].append(token)
+    return groups
+
+
+def spelling(label: str) -> frozenset[tuple[str, ...]]:
+    """The same for 'a:b' and 'b : a', and with or without backticks."""
+    tokens = tokenize(label.replace("`", "").replace("**", "^").replace('"', "'"))
+    return frozenset(
+        tuple(token.text for token in variable if token.kind != "space")
+        for variable in split_outside_brackets(tokens, ":")
+    )
+
+
+def quoted(name: str) -> str:
+    """The name as a formula must spell it."""
+    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name}`"

@@ -1,0 +1,50 @@
+"""Matching the names in the ``keep`` argument to terms."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from smoothic._core.checks import check_choice
+from smoothic._core.errors import InputError
+from smoothic._core.types import COMPONENTS
+from smoothic._core.wording import suggestion
+from smoothic._design.design import Design
+from smoothic._formula.tokens import spelling
+from smoothic._model.problem import Labels
+
+
+def resolve_keep(keep: Any, design: Design) -> Labels:
+    offered = {
+        component: [term.label for term in part.terms]
+        for component, part in zip(COMPONENTS, design.parts, strict=False)
+    }
+    if isinstance(keep, Mapping):
+        for component in keep:
+            check_choice("component in keep", component, offered)
+        requests = [([component], names) for component, names in keep.items()]
+    else:
+        requests = [(list(offered), () if keep is None else keep)]
+
+    kept: Labels = {component: [] for component in offered}
+    for components, names in requests:
+        is_many = isinstance(names, Iterable) and not isinstance(names, str)
+        known = dict.fromkeys(label for c in components for label in offered[c])
+        for name in map(str, names if is_many else [names]):
+            term = design.first_spelling[_match(name, known, components, design)]
+            for c in components:
+                kept[c] += [x for x in offered[c] if design.first_spelling[x] == term]
+    return kept
+
+
+def _match(
+    name: str, known: Collection[str], components: list[str], design: Design
+) -> str:
+    for exact in (name, name.strip().strip("`")):
+        if exact in known:
+            return exact
+    near = [label for label in known if spelling(label) == spelling(name)]
+    if len({design.first_spelling[label] for label in near}) == 1:
+        return near[0]
+    raise InputError(
+        f"keep names {name!r}, which is not a term of the {' or '.join(components)}, "
+        f"or was left out as constant or collinear. {suggestion(name, near or known)}"
+    )
