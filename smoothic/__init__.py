@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from smoothic._api import smoothic
+from smoothic._api import load, smoothic
 from smoothic._core.errors import (
     ConvergenceWarning,
     GuardWarning,
@@ -15,12 +15,11 @@ from smoothic._datasets import load_boston, load_diabetes
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
-from smoothic._report.compare import compare
 from smoothic._report.document import Summary
 from smoothic._results.bootstrap import BootstrapResult
+from smoothic._results.compare import compare
 from smoothic._results.fit import SmoothicResult
 from smoothic._solver.control import Control
-from smoothic._storage.model import load
 
 if TYPE_CHECKING:
     from smoothic._families.sgnd_scipy import sgnd

@@ -1,27 +1,25 @@
-"""The one call that fits a model."""
+"""The two calls that give a result: fitting a model, and opening a saved one."""
 
-import math
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from smoothic._core.caller import caller_names
 from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError, SmoothicError, warn_once
+from smoothic._core.errors import InputError
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
-from smoothic._core.wording import listing
 from smoothic._design.build import build_design
 from smoothic._families.base import Family
 from smoothic._families.registry import resolve_family
-from smoothic._inference.estimates import estimate
+from smoothic._inference.refitter import Refitter
 from smoothic._model.keep import resolve_keep
-from smoothic._model.problem import make_problem
 from smoothic._model.settings import Settings
-from smoothic._report.notes import notes_on
 from smoothic._results.fit import SmoothicResult
-from smoothic._selection.select import SEARCHES, Selection, select
+from smoothic._results.pipeline import fit_model
+from smoothic._selection.select import SEARCHES
 from smoothic._solver.control import Control
-from smoothic._solver.newton import Status
+from smoothic._storage.files import load_record
 
 
 def smoothic(
@@ -90,7 +88,6 @@ def smoothic(
             weights=weights,
             missing=missing,
         )
-        problem = make_problem(built.design, built.bases, built.offsets)
         settings = Settings(
             resolved,
             model,
@@ -106,33 +103,22 @@ def smoothic(
             control or Control(),
             progress,
         )
-        selection = select(settings.fitter(problem, resolved, bar), search)
-        _check_maximum(settings, selection)
-        estimates = estimate(problem, selection)
-        notes = [*notes_on(problem, selection, estimates), *built.notes]
-
-    warn_once(notes)
-    sentences = tuple(note.text for note in notes)
-    solution = selection.outcome.fit
-    return SmoothicResult(
-        built.design, settings, estimates, sentences, solution, problem
-    )
+        return SmoothicResult(fit_model(built, settings, bar))
 
 
-def _check_maximum(settings: Settings, selection: Selection) -> None:
-    if not math.isfinite(selection.outcome.fit.loglik):
-        raise SmoothicError(
-            "The likelihood could not be evaluated at any starting point. Check the "
-            "offsets and the family, and look for extreme values in the data."
-        )
-    kept = settings.keep["scale"]
-    if (
-        kept
-        and settings.control.guard
-        and selection.outcome.fit.status is Status.FAILED
-    ):
-        raise InputError(
-            f"With {listing(kept)} kept in the scale, the likelihood has no maximum: "
-            "some rows are fitted exactly, and their scale falls to zero. Merge rare "
-            "levels, or keep the terms in the location: keep={'location': [...]}."
-        )
+def load(
+    path: str | os.PathLike[str], *, family: Family | None = None
+) -> SmoothicResult:
+    """Open a file that ``SmoothicResult.save`` wrote.
+
+    The file holds a formula, which runs as Python code: load only files you trust.
+    Functions of your own that the formula calls are looked up where ``load`` is called.
+
+    Args:
+        path: The file.
+        family: The Family object, if the fit used one of your own.
+
+    Raises:
+        InputError: If the file is missing, damaged or from a newer release.
+    """
+    return SmoothicResult(Refitter(*load_record(path, caller_names(), family)))

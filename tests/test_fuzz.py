@@ -7,6 +7,7 @@ import pandas as pd
 from helpers import quiet
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pytest import approx
 
 from smoothic import SmoothicError, SmoothicWarning
 
@@ -85,17 +86,37 @@ def test_small_frames(frame, terms, family, search, weighted):
         assert "DID NOT CONVERGE" in text
 
 
-@settings(max_examples=400)
-@given(
-    st.lists(
-        st.sampled_from([*"ay.+-*/:^|~()`012 ,'{}", "log(", "I(", "%in%"]), max_size=9
-    )
-)
-def test_any_formula_text(pieces):
+OPERANDS = [
+    "a",
+    "b",
+    ".",
+    "log(a)",
+    "I(b^2)",
+    "(a + b)",
+    "(a - 1)",
+    "`b`",
+    "g",
+    "(.)^2",
+]
+OPERATORS = [" + ", " + ", "*", ":", "/", " %in% ", " - 1 + ", "\n+"]
+SLIPS = [*"y.+-*/:^|~()`012 ,'{}", "log(", "%in%"]
+
+
+def test_any_formula_text():
+    """Mostly well-formed text, with a stray character in one formula of three."""
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame(rng.uniform(1, 2, (30, 2)), columns=["a", "y"])
-    try:
-        fit = quiet("y ~ " + "".join(pieces), frame, "normal")
-    except SmoothicError:
-        return
-    assert np.isfinite(fit.bic)
+    frame = pd.DataFrame(rng.uniform(1, 2, (60, 3)), columns=["a", "b", "y"])
+    frame["g"], fitted = rng.choice(["u", "v"], 60), 0
+    for _ in range(400):
+        pairs = zip(rng.choice(OPERATORS, 3), rng.choice(OPERANDS, 3), strict=True)
+        pieces = [piece for pair in pairs for piece in pair][1 : 2 * rng.integers(1, 4)]
+        if rng.random() < 1 / 3:
+            pieces.insert(rng.integers(len(pieces) + 1), rng.choice(SLIPS))
+        try:
+            fit = quiet("y ~ " + "".join(pieces), frame, "normal")
+        except SmoothicError:
+            continue
+        density = fit.get_distribution(frame).logpdf(frame.y).sum()
+        assert density == approx(fit.llf), pieces
+        fitted += 1
+    assert fitted > 250

@@ -23,8 +23,16 @@ _CLEARLY_APART = 1e-5
 @dataclass(frozen=True, eq=False)
 class Basis:
     matrix: Array  # (columns, rows)
-    to_user: Array  # user's coefficients = to_user @ the solver's
+    mixture: Array  # user's coefficients = mixture @ the solver's
     spread: Array  # the standard deviation of each of the user's columns
+
+    def to_user(self, columns: Array) -> Array:
+        """That map, for a model's columns alone."""
+        return self.mixture[np.ix_(columns, columns)]
+
+
+def constant_basis(rows: int) -> Basis:
+    return Basis(np.ones((1, rows)), np.ones((1, 1)), np.zeros(1))
 
 
 class _AliasedError(Exception):
@@ -89,7 +97,7 @@ def _scaled(part: Part, matrix: Array, shares: Array) -> tuple[Basis, Array]:
 
 def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
     basis, size = _scaled(part, matrix, shares)
-    to_user = basis.to_user
+    to_user = basis.mixture
 
     def combine(rows: Array, sources: Array, mixture: Array) -> None:
         matrix[rows] = mixture @ matrix[sources]

@@ -8,7 +8,7 @@ from smoothic._core.errors import InputError, Note
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
-from smoothic._design.design import Design
+from smoothic._design.design import Design, Matrices
 from smoothic._design.frame import Frame
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
@@ -22,8 +22,7 @@ from smoothic._formula.formula import parse_formula
 @dataclass(frozen=True, eq=False)
 class Built:
     design: Design
-    bases: list[Basis]
-    offsets: list[Array | None]
+    matrices: Matrices
     notes: list[Note]
 
 
@@ -59,23 +58,22 @@ def build_design(
     y = _response(response, values[parsed.response])
 
     size = len(y) if counts is None else counts.sum()
-    parts: list[Part] = []
-    bases: list[Basis] = []
+    parts: dict[str, Part] = {}
+    bases: dict[str, Basis] = {}
     notes, left_out, first = list(gathered.notes), [], parsed.parts[0]
     for component, wanted in zip(COMPONENTS, parsed.parts, strict=False):
         if parts and (wanted.intercept, wanted.terms) == (first.intercept, first.terms):
             # One matrix serves both components.
             bare = plan_part(replace(wanted, terms=()), variables, 0, False)[0]
-            parts.append(replace(parts[0], offsets=bare.offsets))
-            bases.append(bases[0])
+            parts[component] = replace(parts["location"], offsets=bare.offsets)
+            bases[component] = bases["location"]
             continue
         part, empty, doubts = plan_part(wanted, variables, len(y), hierarchy)
         _check_enough_rows(component, len(part.names), size, gathered.incomplete)
         part, basis, aliased = standardize(part, values, len(y), counts)
         left_out += empty + aliased
         notes += doubts
-        parts.append(part)
-        bases.append(basis)
+        parts[component], bases[component] = part, basis
 
     if left_out:
         notes.append(
@@ -85,10 +83,10 @@ def build_design(
             )
         )
     design = Design(
-        formula, response, tuple(parts), scope, rows, y, counts, gathered.incomplete
+        formula, response, parts, scope, rows, y, counts, gathered.incomplete
     )
-    offsets = [part.offset(values) for part in parts]
-    return Built(design, bases, offsets, list(dict.fromkeys(notes)))
+    offsets = {name: part.offset(values) for name, part in parts.items()}
+    return Built(design, Matrices(bases, offsets), list(dict.fromkeys(notes)))
 
 
 def _refuse_lags(

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import COMPONENTS, Array
@@ -21,12 +20,21 @@ from smoothic._design.scope import Scope
 from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
 
+_CONSTANT = Part(True, (), ())
+
+
+class Matrices(NamedTuple):
+    """By part, the columns that the solver sees, and the sum of the offsets."""
+
+    bases: dict[str, Basis]
+    offsets: dict[str, Array | None]
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
     formula: str
     response: Variable
-    parts: tuple[Part, ...]
+    parts: dict[str, Part]  # the location, the scale, and any shapes with a formula
     scope: Scope
     rows: Rows
     y: Array
@@ -38,11 +46,19 @@ class Design:
         return float(len(self.y) if self.counts is None else self.counts.sum())
 
     @property
+    def components(self) -> list[str]:
+        """The location, the scale, and the other parts that are offered terms."""
+        return [n for n, p in self.parts.items() if n in COMPONENTS[:2] or p.terms]
+
+    def part(self, name: str) -> Part:
+        return self.parts.get(name, _CONSTANT)
+
+    @property
     def owners(self) -> dict[tuple[str, str], str]:
         """The term that each (component, column) belongs to."""
         return {
             (component, name): term.label
-            for component, part in zip(COMPONENTS, self.parts, strict=True)
+            for component, part in self.parts.items()
             for term in part.terms
             for name in term.names
         }
@@ -55,7 +71,7 @@ class Design:
             term.label: first.setdefault(
                 frozenset(v.expression for v in term.variables), term.label
             )
-            for part in self.parts
+            for part in self.parts.values()
             for term in part.terms
         }
 
@@ -65,22 +81,30 @@ class Design:
 
     def training_values(self) -> Values:
         with hushed():
-            return self.values((v for p in self.parts for v in p.variables), self.rows)
+            return self.values(
+                (v for p in self.parts.values() for v in p.variables), self.rows
+            )
 
-    def bases(self, values: Values) -> list[Basis]:
-        rows = len(self.y)
-        return [standardize(part, values, rows, self.counts)[1] for part in self.parts]
+    def matrices(self) -> Matrices:
+        values, rows = self.training_values(), len(self.y)
+        return Matrices(
+            {
+                n: standardize(p, values, rows, self.counts)[1]
+                for n, p in self.parts.items()
+            },
+            {name: part.offset(values) for name, part in self.parts.items()},
+        )
 
-    def read(self, data: Any, names: Iterable[str]) -> Rows:
+    def read(self, frame: Frame, names: Iterable[str]) -> Rows:
         """These columns of new data, in the kinds that they had when fitting."""
-        frame, names = Frame(data), list(dict.fromkeys(names))
+        names = list(dict.fromkeys(names))
         frame.check_unique(names)
         columns = {n: conform(n, frame[n], self.rows.columns[n]) for n in names}
         return Rows(columns, frame.index)
 
-    def linear_predictor(self, at: int, coefficients: Array, data: Any) -> pd.Series:
+    def linear_predictor(self, name: str, coefficients: Array, frame: Frame) -> Array:
         """One part's value on new rows. Terms with zero coefficients are not read."""
-        whole = self.parts[at]
+        whole = self.parts[name]
         terms = [t for t in whole.terms if coefficients[whole.spans[t.label]].any()]
         part = replace(whole, terms=tuple(terms))
         for variable in part.variables:
@@ -91,7 +115,7 @@ class Design:
                     "center(), scale(), mean() or sd(), or compute it as a column."
                 )
         rows = self.read(
-            data, (n for v in part.variables for n in v.expression.columns)
+            frame, (n for v in part.variables for n in v.expression.columns)
         )
         complete = np.ones(len(rows.index), bool)
         for column in rows.columns.values():
@@ -108,7 +132,7 @@ class Design:
                 total += coefficients[whole.spans[term.label]] @ term.matrix(values)
             total[self._not_estimable(part, known, values)] = np.nan
             result[complete] = total
-        return pd.Series(result, index=rows.index)
+        return result
 
     def _not_estimable(self, part: Part, rows: Rows, values: Values) -> Array:
         terms = left_out_columns(part, part.terms)

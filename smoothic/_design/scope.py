@@ -4,22 +4,13 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError
 from smoothic._formula.expressions import Expression
 
-
-class Scope(dict[str, Any]):
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Plain pickle refuses modules, lambdas and functions defined in functions.
-        return _unpickle_scope, (cloudpickle.dumps(dict(self)),)
-
-
-def _unpickle_scope(payload: bytes) -> Scope:
-    return Scope(cloudpickle.loads(payload))
+Scope = dict[str, Any]
 
 
 def borrow(

@@ -7,30 +7,23 @@ from typing import Any
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._families.base import Derivatives, Family, Predictors
+from smoothic._families.base import Predictors
+from smoothic._families.law import Derivatives, Law
 
 
 @dataclass(frozen=True)
-class Normal(Family):
+class Normal(Law):
     """N(mu, sigma^2), with log sigma^2 as the scale predictor."""
 
     name = "normal"
+    scale_name = "sigma"
 
-    def loglik(self, y: Array, eta: Predictors) -> Array:
-        return Normal._derivatives(self, y, eta).loglik
-
-    def score(self, y: Array, eta: Predictors) -> Array:
-        return np.array(Normal._derivatives(self, y, eta).score)
-
-    def weights(self, y: Array, eta: Predictors) -> Array:
-        return np.array(Normal._derivatives(self, y, eta).weights)
-
-    def distribution(self, location: Array, scale: Array, shapes: Array) -> Any:
+    def distribution(self, location: Array, scale: Array, shapes: Any) -> Any:
         from scipy.stats import norm
 
         return norm(loc=location, scale=scale)
 
-    def _derivatives(self, y: Array, eta: Predictors) -> Derivatives:
+    def derivatives(self, y: Array, eta: Predictors) -> Derivatives:
         residual = y - eta[0]
         precision = np.broadcast_to(np.exp(-eta[1]), np.shape(residual))
         pull = residual * precision
@@ -41,8 +34,8 @@ class Normal(Family):
             ((precision, pull), (pull, half_square)),
         )
 
-    def _kappa(self, shapes: Predictors) -> float:
-        return 2.0
+    def values(self, shapes: Predictors) -> dict[str, Any]:
+        return {"kappa": 2.0}
 
-    def _is_log_concave(self, shapes: Predictors) -> bool:
+    def is_log_concave(self, shapes: Predictors) -> bool:
         return True

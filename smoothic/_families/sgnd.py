@@ -10,7 +10,8 @@ import numpy as np
 
 from smoothic._core.checks import check_number
 from smoothic._core.types import Array
-from smoothic._families.base import Derivatives, Family, Predictors
+from smoothic._families.base import Predictors
+from smoothic._families.law import Derivatives, Holding, Law, Shape
 from smoothic._families.sgnd_integrals import (
     blurred_log_constant,
     log_constant,
@@ -26,8 +27,42 @@ def nu_from_kappa(kappa: float) -> float:
     return math.log(kappa - KAPPA_FLOOR)
 
 
+def _supported_kappas(rows: float, is_tied: bool) -> tuple[float, float]:
+    """The tail indices that this many rows per coefficient can tell apart.
+
+    Light tails rest on the extreme rows, about 2 / kappa of them all, and heavy tails
+    on the few nearest the peak. Ties fake both.
+    """
+    if is_tied:
+        return 1.0, 2.5
+    return min(max(10 / rows, 0.25), 1), min(max(rows / 5, 2.5), 40)
+
+
+def _kappa_ladders(rows: float, is_tied: bool) -> tuple[Sequence[float], ...]:
+    high = _supported_kappas(rows, is_tied)[1]
+    lighter = [kappa for kappa in (4.0, 8.0, 16.0) if 2 * kappa <= high]
+    return (1.0,) if is_tied else (1.0, 0.5, 0.25), (2.0, *lighter)
+
+
+def _kappa_from_nu(nu: Any) -> Any:
+    return KAPPA_FLOOR + np.exp(nu)
+
+
+_KAPPA = Shape(
+    part="shape",
+    name="kappa",
+    symbol="nu",
+    bounds=(math.log(0.01), nu_from_kappa(50)),
+    link=f"log(kappa - {KAPPA_FLOOR})",
+    from_predictor=_kappa_from_nu,
+    to_predictor=nu_from_kappa,
+    # Few rows understate the scale, and heavy tails are the cheaper insurance.
+    holding=Holding(1.25, _supported_kappas, _kappa_ladders, "kappa="),
+)
+
+
 @dataclass(frozen=True)
-class SGND(Family):
+class SGND(Law):
     """The density c exp(-a^kappa) / s, where a = sqrt(u^2 + tau^2) - tau.
 
     Here u = (y - mu) / s. Unless ``kappa`` is given it is estimated, through the shape
@@ -39,7 +74,6 @@ class SGND(Family):
     _blur: float = field(default=0.0, init=False, repr=False)
 
     name = "sgnd"
-    _shape_bounds = (math.log(0.01), nu_from_kappa(50))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "tau", check_number("tau", self.tau, 0, closed=True))
@@ -49,17 +83,15 @@ class SGND(Family):
             kappa = check_number("kappa", self.kappa, KAPPA_FLOOR, 50, closed=True)
             object.__setattr__(self, "kappa", kappa)
 
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        return (_KAPPA,) if self.kappa is None else ()
+
     def loglik(self, y: Array, eta: Predictors) -> Array:
         kappa = self._kappa(eta[2:])
         u = (y - eta[0]) * np.exp(-0.5 * eta[1])
         log_c = self._log_constant(kappa)[0]
         return log_c - 0.5 * eta[1] - smooth_abs(u, self.tau) ** kappa
-
-    def score(self, y: Array, eta: Predictors) -> Array:
-        return np.array(SGND._derivatives(self, y, eta).score)
-
-    def weights(self, y: Array, eta: Predictors) -> Array:
-        return np.array(SGND._derivatives(self, y, eta).weights)
 
     def start(self, residuals: Array, counts: Array | None) -> Sequence[float]:
         # Without smoothing the best scale for each kappa has a closed form.
@@ -72,12 +104,12 @@ class SGND(Family):
         shapes = [nu_from_kappa(kappa)] if self.kappa is None else []
         return [2 * log_s, *shapes]
 
-    def distribution(self, location: Array, scale: Array, shapes: Array) -> Any:
+    def distribution(self, location: Array, scale: Array, shapes: Any) -> Any:
         from smoothic._families.sgnd_scipy import sgnd
 
         return sgnd(self._kappa(list(shapes)), self.tau, loc=location, scale=scale)
 
-    def _derivatives(self, y: Array, eta: Predictors) -> Derivatives:
+    def derivatives(self, y: Array, eta: Predictors) -> Derivatives:
         kappa, tau = self._kappa(eta[2:]), self.tau
         log_c, log_c_slope, log_c_bend = self._log_constant(kappa)
         minus_log_s = -0.5 * eta[1]
@@ -125,27 +157,57 @@ class SGND(Family):
         return np.vectorize(log_constant)(kappa, self.tau)
 
     def _kappa(self, shapes: Predictors) -> Any:
-        return KAPPA_FLOOR + np.exp(shapes[0]) if self.kappa is None else self.kappa
+        return _kappa_from_nu(shapes[0]) if self.kappa is None else self.kappa
 
-    def _is_log_concave(self, shapes: Predictors) -> bool:
-        return bool(self._kappa(shapes) >= 1)
+    def values(self, shapes: Predictors) -> dict[str, Any]:
+        return {"kappa": self._kappa(shapes)}
 
-    def _is_cusped(self, shapes: Predictors) -> bool:
+    def held_at(self, name: str, value: float) -> Law:
+        return SGND(value, self.tau)
+
+    def arguments(self) -> dict[str, Any]:
+        given = {"kappa": self.kappa, "tau": self.tau}
+        return {k: v for k, v in given.items() if v != getattr(type(self), k)}
+
+    def describe(self) -> str:
+        kind = "smooth generalized normal" if self.tau else "generalized normal"
+        return f"{self.name} ({kind}, tau = {self.tau:g})"
+
+    def meaning(self, name: str, low: float, high: float) -> str:
+        if low == high and low in (1, 2):
+            return "Laplace-like tails" if low == 1 else "normal-like tails"
+        if low > 2:
+            return "tails lighter than normal"
+        if high < 1:
+            return "tails heavier than Laplace"
+        if high < 2:
+            return (
+                "heavy, Laplace-like tails" if low <= 1 else "tails heavier than normal"
+            )
+        return "consistent with normal tails" if low > 1 else "tails not determined"
+
+    def is_log_concave(self, shapes: Predictors) -> bool:
+        return self._least_kappa(shapes) >= 1
+
+    def is_cusped(self, shapes: Predictors) -> bool:
         # At the peak the loss is a power of |u|. Below 1.5 its second derivative has
         # infinite variance. A tiny tau smooths too few residuals to count.
-        power = self._kappa(shapes) * (2 if self.tau >= 0.02 else 1)
-        return bool(power < 1.5)
+        return self._least_kappa(shapes) * (2 if self.tau >= 0.02 else 1) < 1.5
 
-    def _blurred(self, shapes: Predictors, width: float) -> Family:
+    def rounded(self, shapes: Predictors, width: float) -> Law:
         kappa = self._kappa(shapes)
+        kappa = kappa if isinstance(kappa, float) else float(np.median(kappa))
         blurred = copy.copy(self)
         typical_u = kappa ** (-1 / kappa)
         object.__setattr__(blurred, "_blur", width * typical_u)
         return blurred
 
-    def _held_at(self, kappa: float) -> Family | None:
-        is_plain = type(self) is SGND and self.kappa is None
-        return SGND(kappa, self.tau) if is_plain else None
+    def exact_row_gain(self, shapes: Predictors) -> float:
+        return max(1 / self._least_kappa(shapes) - 1, 0.0)
+
+    def _least_kappa(self, shapes: Predictors) -> float:
+        kappa = self._kappa(shapes)
+        return float(kappa if isinstance(kappa, float) else np.min(kappa))
 
 
 @dataclass(frozen=True)

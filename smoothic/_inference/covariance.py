@@ -6,48 +6,41 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
 from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._families.law import Law
 from smoothic._model.problem import Problem
 from smoothic._selection.fitter import Fit, Fitter
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status, solve_definite
+from smoothic._solver.sample import Block, Sums, View
 
 _MOST_UNEVEN = 50.0
 
 
 class Covariance(NamedTuple):
-    matrix: Array  # NaN for dropped terms
+    matrix: Array  # of the fit's columns
     is_proper: bool
-    is_pooled: bool
+    has_kernel_errors: bool
 
 
 def covariance(problem: Problem, fitter: Fitter, fit: Fit) -> Covariance:
-    """The paper's sandwich, which without a penalty is the inverse information."""
-    result = np.full((fitter.size, fitter.size), np.nan)
+    """The inverse information, unless the location's curvature misleads."""
+    unknown = np.full((len(fit.columns),) * 2, np.nan)
     if fit.status is Status.FAILED:
-        return Covariance(result, False, False)
-    gram = _weighted_gram(fitter, fit)
-    is_pooled = fit.surface is not fitter.family or _is_uneven(fit.information, gram)
-    working = _pooled(fitter, fit, gram) if is_pooled else fit.covariance
-    if working is not None:
-        active = np.ix_(fit.columns, fit.columns)
-        to_user = problem.linear_map(fitter.size)[0][active]
-        product = to_user @ working @ to_user.T
-        result[active] = (product + product.T) / 2
-    return Covariance(result, working is not None, is_pooled)
+        return Covariance(unknown, False, False)
+    (gram,) = fitter.sample.total(fit.view, _weighted_gram, fit.theta[fit.columns])
+    is_kernel = fit.surface is not fitter.family or _is_uneven(fit.information, gram)
+    working = _kernel(fitter, fit, gram) if is_kernel else fit.covariance
+    if working is None:
+        return Covariance(unknown, False, is_kernel)
+    to_user = problem.linear_map(fit.columns)[0]
+    product = to_user @ working @ to_user.T
+    return Covariance((product + product.T) / 2, True, is_kernel)
 
 
-def _weighted_gram(fitter: Fitter, fit: Fit) -> Array:
+def _weighted_gram(block: Block, view: View, theta: Array) -> Sums:
     """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
-    sample = fitter.sample
-    picks = sample.split(fit.columns)[LOCATION]
-    precision = np.exp(-sample.predictors(fit.theta)[SCALE])
-    if sample.counts is not None:
-        precision *= sample.counts
-    gram = np.zeros((len(picks), len(picks)))
-    for rows in sample.blocks():
-        x = sample.matrices[LOCATION][picks, rows]
-        gram += (x * precision[rows]) @ x.T
-    return gram
+    x = block.matrices[LOCATION]
+    return ((x * block.counted(np.exp(-view.predictors(block, theta)[SCALE]))) @ x.T,)
 
 
 def _is_uneven(information: Array, gram: Array) -> bool:
@@ -64,7 +57,7 @@ def _is_uneven(information: Array, gram: Array) -> bool:
     return bool(size and ratios[-1] > _MOST_UNEVEN * ratios[0])
 
 
-def _pooled(fitter: Fitter, fit: Fit, gram: Array) -> Array | None:
+def _kernel(fitter: Fitter, fit: Fit, gram: Array) -> Array | None:
     """A kernel sandwich for the location, as in median regression.
 
     The curvature is averaged over all rows and a wide blur, since a sharp peak draws
@@ -72,15 +65,22 @@ def _pooled(fitter: Fitter, fit: Fit, gram: Array) -> Array | None:
     orthogonal to the location, and keep their own information.
     """
     sample, family, shapes = fitter.sample, fitter.family, fitter.shapes(fit)
-    location, log_variance = sample.predictors(fit.theta)
-    u = (sample.y - location) * np.exp(-log_variance / 2)
-    standard = [np.zeros(len(u)), np.zeros(len(u)), *shapes]
-    wide, narrow = (family._blurred(shapes, k * sample.bandwidth) for k in (2, 0.5))
-    bend = np.average(wide.weights(u, standard)[0, 0], weights=sample.counts)
-    noise = np.average(narrow.score(u, standard)[0] ** 2, weights=sample.counts)
-
-    likelihood = Likelihood(sample, family, fit.columns)
-    information, end = likelihood(fit.theta[fit.columns]).information, len(gram)
+    wide, narrow = (family.rounded(shapes, k * sample.bandwidth) for k in (2, 0.5))
+    theta, end = fit.theta[fit.columns], len(gram)
+    bend, noise = sample.total(fit.view, _kernel_moments, theta, wide, narrow)
+    information = Likelihood(sample, family, fit.view)(theta).information
     information[:end] = information[:, :end] = 0.0
-    information[:end, :end] = gram * (bend * abs(bend) / noise)
+    information[:end, :end] = gram * (bend * abs(bend) / noise / sample.size)
     return solve_definite(information, np.eye(len(information)))
+
+
+def _kernel_moments(
+    block: Block, view: View, theta: Array, wide: Law, narrow: Law
+) -> Sums:
+    location, log_variance, *shapes = view.predictors(block, theta)
+    u = (block.y - location) * np.exp(-log_variance / 2)
+    standard = [np.zeros(len(u)), np.zeros(len(u)), *shapes]
+    return (
+        block.counted(wide.derivatives(u, standard).curvature[0][0]).sum(),
+        block.counted(narrow.derivatives(u, standard).score[0] ** 2).sum(),
+    )

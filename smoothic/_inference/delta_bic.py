@@ -4,8 +4,9 @@ import math
 
 import pandas as pd
 
-from smoothic._core.types import COMPONENTS
+from smoothic._core.wording import listing
 from smoothic._model.problem import Problem
+from smoothic._model.record import Record
 from smoothic._selection.fitter import Fit, Fitter
 from smoothic._selection.terms import Model
 
@@ -22,16 +23,31 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
             return math.nan
         return 2 * (fit.loglik - refit.loglik) - price * terms.width(gone)
 
+    components = problem.design.components
     places: dict[str, dict[str, int]] = {}
     for term in sorted(fit.model):
         component, label = problem.labels[term]
         places.setdefault(problem.design.first_spelling[label], {})[component] = term
     rows = [
         [
-            *(rise([found[c]]) if c in found else math.nan for c in COMPONENTS),
+            *(rise([found[c]]) if c in found else math.nan for c in components),
             rise(list(found.values())),
         ]
         for found in places.values()
     ]
     index = pd.Index(list(places), name="term")
-    return pd.DataFrame(rows, index=index, columns=[*COMPONENTS, "both"], dtype=float)
+    return pd.DataFrame(rows, index=index, columns=[*components, "both"], dtype=float)
+
+
+def failed_refits(record: Record, deltas: pd.DataFrame) -> list[str]:
+    """A note on the selected terms that lack a figure, if there are any."""
+    missing, first = deltas.isna().to_dict(), record.design.first_spelling
+    failed = {
+        term: None
+        for part, terms in record.estimates.selected.items()
+        for term in terms
+        if missing[part][first[term]] or missing["both"][first[term]]
+    }
+    if not failed or not record.estimates.converged:
+        return []
+    return [f"A refit without {listing(failed)} did not converge, so lacks delta BIC."]

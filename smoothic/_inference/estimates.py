@@ -1,70 +1,46 @@
-"""What a selection found, as plain numbers in the user's units."""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""From what a selection found to plain numbers in the user's units."""
 
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._families.base import Family
 from smoothic._inference.covariance import covariance
-from smoothic._model.problem import Labels, Problem
+from smoothic._model.problem import Problem
+from smoothic._model.record import Estimates, RankedModel, typical_kappa
 from smoothic._selection.exact import Ranking
 from smoothic._selection.fitter import Fitter
+from smoothic._selection.searches import SearchResult
 from smoothic._selection.select import Selection
 from smoothic._solver.newton import Status
 
 
-class RankedModel(NamedTuple):
-    terms: Labels
-    criterion: float
-    kappa: float
-
-
-@dataclass(frozen=True, eq=False)
-class Estimates:
-    family: Family  # as fitted: the guard may have fixed its kappa
-    held: bool
-    selected: Labels
-    coefficients: Array
-    covariance: Array  # NaN for dropped terms
-    is_pooled: bool  # whether the location has kernel standard errors
-    is_estimated: Array
-    loglik: float
-    converged: bool
-    fitted: Array  # the location and the log squared scale of each row
-    path: Array | None  # per standard deviation; the last row is the final fit
-    ranked: tuple[RankedModel, ...]
-    proved: bool
-    gap: float
-
-
 def estimate(problem: Problem, selection: Selection) -> Estimates:
-    outcome, ranking = selection.outcome, selection.ranking
-    fitter, fit = outcome.fitter, outcome.fit
-    is_estimated = np.zeros(fitter.size, bool)
-    is_estimated[fit.columns] = True
-    variances, path = covariance(problem, fitter, fit), None
-    if outcome.path is not None:
-        spread = np.concatenate([basis.spread for basis in problem.bases])
-        steps = [theta[: len(spread)] for theta in (*outcome.path, fit.theta)]
-        path = problem.to_user(np.array(steps)) * spread
+    result, ranking = selection.result, selection.ranking
+    fitter, fit = result.fitter, result.fit
+    family, positions = fitter.family, problem.positions(fitter.family)
+    variances = covariance(problem, fitter, fit)
     return Estimates(
-        family=fitter.family,
+        family=family,
         held=selection.held,
         selected=problem.named(fit.model),
-        coefficients=np.where(is_estimated, problem.to_user(fit.theta), 0.0),
+        coefficients=problem.to_user(fit.theta, fit.columns)[positions],
+        is_estimated=np.isin(positions, fit.columns),
         covariance=variances.matrix,
-        is_pooled=variances.is_pooled,
-        is_estimated=is_estimated,
+        has_kernel_errors=variances.has_kernel_errors,
         loglik=float(problem.loglik(fit.loglik)),
         converged=fit.status is Status.CONVERGED and variances.is_proper,
-        fitted=problem.fitted(fit.theta),
-        path=path,
+        fitted=problem.fitted(family, fit.view, fit.theta),
+        path=None if result.path is None else _path(problem, result)[:, positions],
         ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
         proved=bool(ranking and ranking.trusted and ranking.gap == 0),
         gap=float(ranking.gap) if ranking else float("nan"),
     )
+
+
+def _path(problem: Problem, result: SearchResult) -> Array:
+    assert result.path is not None
+    steps = np.vstack([result.path, result.fit.theta])
+    spread = np.concatenate([basis.spread for basis in problem.bases.values()])
+    return problem.to_user(steps, np.flatnonzero(steps.any(axis=0))) * spread
 
 
 def describe_ranking(
@@ -74,7 +50,7 @@ def describe_ranking(
         RankedModel(
             problem.named(fit.model),
             float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
-            float(fitter.family._kappa(fitter.shapes(fit))),
+            typical_kappa(fitter.family, fitter.shapes(fit)),
         )
         for fit in ranking.fits
     )

@@ -5,18 +5,14 @@ from typing import Any
 
 from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError
-from smoothic._core.types import COMPONENTS
+from smoothic._core.types import Labels
 from smoothic._core.wording import suggestion
 from smoothic._design.design import Design
 from smoothic._formula.tokens import spelling
-from smoothic._model.problem import Labels
 
 
 def resolve_keep(keep: Any, design: Design) -> Labels:
-    offered = {
-        component: [term.label for term in part.terms]
-        for component, part in zip(COMPONENTS, design.parts, strict=False)
-    }
+    offered = {c: [t.label for t in design.parts[c].terms] for c in design.components}
     if isinstance(keep, Mapping):
         for component in keep:
             check_choice("component in keep", component, offered)

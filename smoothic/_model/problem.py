@@ -1,100 +1,147 @@
 """The bridge between the design's names and units and the solver's plain arrays."""
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import block_diag, solve_triangular
 
 from smoothic._core.errors import InputError, NoSpreadError
-from smoothic._core.types import COMPONENTS, INTERCEPT, LOCATION, SCALE, Array
-from smoothic._design.basis import Basis
-from smoothic._design.design import Design
+from smoothic._core.types import LOCATION, SCALE, Array, Labels
+from smoothic._design.basis import Basis, constant_basis
+from smoothic._design.design import Design, Matrices
+from smoothic._families.law import Law
 from smoothic._selection.terms import Model, Terms
-from smoothic._solver.sample import Sample
+from smoothic._solver.sample import ArraySample, Block, Sample, View
 from smoothic._solver.start import least_squares, root_mean_square
-
-Labels = dict[str, list[str]]
-"""Term labels for "location" and for "scale"."""
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The solver's view of a design, with the response centred and in ``unit``s."""
+    """The solver's view of a design: the response less ``origin``, in ``unit``s."""
 
     design: Design
-    bases: list[Basis]
+    bases: dict[str, Basis]  # one for each of the sample's parts
     sample: Sample
-    centre: float
+    rows: Block  # the design's own rows
+    origin: float
     unit: float
 
     @cached_property
     def labels(self) -> list[tuple[str, str]]:
-        """The component and label of each term, in the solver's order."""
-        return [
-            (component, term.label)
-            for component, part in zip(COMPONENTS, self.design.parts, strict=True)
-            for term in part.terms
-        ]
+        """The part and label of each term, in the solver's order."""
+        parts = self.design.parts.items()
+        return [(name, term.label) for name, part in parts for term in part.terms]
 
     def terms(self, keep: Labels) -> Terms:
         position = {key: at for at, key in enumerate(self.labels)}
-        component, columns, requires = [], [], []
-        for at, part in enumerate(self.design.parts):
+        columns, requires = [], []
+        for name, part in self.design.parts.items():
+            first = self.sample.edges[self.sample.parts.index(name)]
             for term in part.terms:
-                component.append(at)
-                columns.append(part.spans[term.label] + self.sample.edges[at])
-                needed = (position[COMPONENTS[at], label] for label in term.requires)
-                requires.append(frozenset(needed))
+                columns.append(part.spans[term.label] + first)
+                requires.append(frozenset(position[name, r] for r in term.requires))
         kept = self.model(keep)
         kept = kept.union(*(requires[term] for term in kept))
-        return Terms(tuple(component), tuple(columns), tuple(requires), kept)
+        names = tuple(name for name, _ in self.labels)
+        return Terms(names, tuple(columns), tuple(requires), kept)
 
     def model(self, labels: Labels) -> Model:
-        return frozenset(
-            at for at, (part, label) in enumerate(self.labels) if label in labels[part]
-        )
+        keys = {(part, label) for part, some in labels.items() for label in some}
+        return frozenset(at for at, key in enumerate(self.labels) if key in keys)
 
     def named(self, model: Iterable[int]) -> Labels:
         chosen = [self.labels[term] for term in sorted(model)]
-        return {c: [label for part, label in chosen if part == c] for c in COMPONENTS}
+        return {
+            name: [label for part, label in chosen if part == name]
+            for name in self.design.components
+        }
 
-    def linear_map(self, size: int) -> tuple[Array, Array]:
-        """Matrix and shift that take ``size`` coefficients to the user's units."""
-        location, scale = self.bases
-        shapes = np.eye(size - self.sample.edges[-1])
-        matrix = block_diag(location.to_user * self.unit, scale.to_user, shapes)
-        shift = np.zeros(size)
-        if self.design.parts[LOCATION].intercept:
-            shift[0] = self.centre
-        if self.design.parts[SCALE].intercept:
-            shift[self.sample.edges[SCALE]] = 2 * math.log(self.unit)
-        return matrix, shift
+    def positions(self, family: Law) -> Array:
+        """Where the coefficients that this family reports lie in the solver's."""
+        return np.concatenate([self.sample.span(part) for part in family.parts])
 
-    def to_user(self, theta: Array) -> Array:
-        matrix, shift = self.linear_map(theta.shape[-1])
-        return theta @ matrix.T + shift
+    def linear_map(self, columns: Array) -> tuple[Array, Array]:
+        """Matrix and shift that take a model's coefficients to the user's units."""
+        blocks, shift = [], np.zeros(len(columns))
+        shifts = {"location": self.origin, "scale": 2 * math.log(self.unit)}
+        for (name, basis), (first, end) in zip(
+            self.bases.items(), itertools.pairwise(self.sample.edges), strict=True
+        ):
+            picks = columns[(first <= columns) & (columns < end)] - first
+            blocks.append(
+                basis.to_user(picks) * (self.unit if name == "location" else 1)
+            )
+            if name in shifts and self.design.parts[name].intercept:
+                shift[columns == first] = shifts[name]
+        return block_diag(*blocks), shift
 
-    def from_user(self, coefficients: Array) -> Array:
-        matrix, shift = self.linear_map(len(coefficients))
-        return solve_triangular(matrix, coefficients - shift)
+    def to_user(self, theta: Array, columns: Array) -> Array:
+        """For one or several vectors that are zero outside a model's ``columns``."""
+        matrix, shift = self.linear_map(columns)
+        result = np.zeros(theta.shape)
+        result[..., columns] = theta[..., columns] @ matrix.T + shift
+        return result
+
+    def from_user(self, coefficients: Array, columns: Array) -> Array:
+        """The whole vector, from the coefficients at ``columns``."""
+        matrix, shift = self.linear_map(columns)
+        theta = np.zeros(self.sample.edges[-1])
+        theta[columns] = solve_triangular(matrix, coefficients - shift)
+        return theta
 
     def loglik(self, working: float) -> float:
         return working - self.sample.size * math.log(self.unit)
 
-    def fitted(self, theta: Array) -> Array:
-        """The location and the log squared scale of the training rows."""
-        location, scale = self.sample.predictors(theta)
+    def fitted(self, family: Law, view: View, theta: Array) -> Array:
+        """On the design's rows, the predictor of each part that the formula has."""
+        eta = view.predictors(view.of(self.rows), theta[view.columns])
+        eta[LOCATION] = eta[LOCATION] * self.unit + self.origin
+        eta[SCALE] = eta[SCALE] + 2 * math.log(self.unit)
+        pairs = zip(family.parts, eta, strict=True)
         return np.array(
-            [location * self.unit + self.centre, scale + 2 * math.log(self.unit)]
+            np.broadcast_arrays(*(e for p, e in pairs if p in self.design.parts))
         )
 
 
-def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Problem:
+def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Problem:
+    """``parts`` are those of the family. Any that the formula lacks is constant."""
+    constant = constant_basis(len(design.y))
+    names = (*parts, *(name for name in design.parts if name not in parts))
+    bases = {name: matrices.bases.get(name, constant) for name in names}
+    location_offset, scale_offset, *others = map(matrices.offsets.get, names)
+    origin, unit = _response_units(design, bases["location"].matrix, location_offset)
+    if scale_offset is not None and (
+        np.ptp(scale_offset) > 30 or abs(scale_offset[0]) > 100
+    ):
+        raise InputError(
+            f"The scale's offset runs from {scale_offset.min():.3g} to "
+            f"{scale_offset.max():.3g}. It is added to the log of the variance, so "
+            "that is too extreme. For a variance proportional to v, write "
+            "offset(log(v))."
+        )
+    if location_offset is not None:
+        location_offset = location_offset / unit
+    if not design.parts["scale"].intercept:
+        # No coefficient can absorb the change of unit.
+        given = np.zeros(len(design.y)) if scale_offset is None else scale_offset
+        scale_offset = given - 2 * math.log(unit)
+    rows = Block(
+        (design.y - origin) / unit,
+        tuple(basis.matrix for basis in bases.values()),
+        (location_offset, scale_offset, *others),
+        design.counts,
+    )
+    return Problem(design, bases, ArraySample(names, rows), rows, origin, unit)
+
+
+def _response_units(
+    design: Design, matrix: Array, offset: Array | None
+) -> tuple[float, float]:
+    """The response's mean, and the size of its least-squares residuals."""
     y, counts, label = design.y, design.counts, design.response.expression.label
     magnitude = float(np.abs(y).max())
     if np.ptp(y) <= 1e-15 * magnitude:
@@ -103,12 +150,11 @@ def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Prob
         )
     if not 1e-120 < magnitude < 1e120:
         raise InputError(f"The response {label!r} is too large or small. Rescale it.")
-    target = y if offsets[LOCATION] is None else y - offsets[LOCATION]
-    has_intercept = design.parts[LOCATION].intercept
-    centre = float(np.average(target, weights=counts)) if has_intercept else 0.0
-    matrix = bases[LOCATION].matrix
+    target = y if offset is None else y - offset
+    has_intercept = design.parts["location"].intercept
+    origin = float(np.average(target, weights=counts)) if has_intercept else 0.0
 
-    residuals = target - centre
+    residuals = target - origin
     total = unit = root_mean_square(residuals, counts)
     for _ in range(2):
         residuals = residuals - least_squares(matrix, residuals, counts) @ matrix
@@ -121,47 +167,4 @@ def make_problem(design: Design, bases: list[Basis], offsets: list[Any]) -> Prob
             "spread to model. Remove the columns that are computed from it or that sum "
             "to it."
         )
-
-    location_offset, scale_offset = offsets
-    if scale_offset is not None and (
-        np.ptp(scale_offset) > 30 or abs(scale_offset[0]) > 100
-    ):
-        raise InputError(
-            f"The scale's offset runs from {scale_offset.min():.3g} to "
-            f"{scale_offset.max():.3g}. It is added to the log of the variance, so "
-            "that is too extreme. For a variance proportional to v, write "
-            "offset(log(v))."
-        )
-    if location_offset is not None:
-        location_offset = location_offset / unit
-    if not design.parts[SCALE].intercept:
-        # No coefficient can absorb the change of unit.
-        given = np.zeros(len(y)) if scale_offset is None else scale_offset
-        scale_offset = given - 2 * math.log(unit)
-    sample = Sample(
-        (y - centre) / unit,
-        tuple(basis.matrix for basis in bases),
-        (location_offset, scale_offset),
-        counts,
-    )
-    return Problem(design, bases, sample, centre, unit)
-
-
-def coefficient_index(design: Design, shape_names: tuple[str, ...]) -> pd.MultiIndex:
-    keys = [
-        (component, name)
-        for component, part in zip(COMPONENTS, design.parts, strict=True)
-        for name in part.names
-    ]
-    keys += [
-        ("shape", n) for n in ([INTERCEPT] if len(shape_names) == 1 else shape_names)
-    ]
-    # Levels in order of appearance keep the index sorted for pandas' partial look-ups.
-    codes, levels = zip(
-        *(
-            pd.factorize(np.array([key[at] for key in keys], dtype=object))
-            for at in (0, 1)
-        ),
-        strict=True,
-    )
-    return pd.MultiIndex(levels, codes, names=["component", "term"])
+    return origin, unit

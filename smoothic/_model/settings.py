@@ -4,17 +4,17 @@ import math
 from dataclasses import dataclass, fields
 
 from smoothic._core.progress import Progress
-from smoothic._families.base import Family
+from smoothic._core.types import Labels
+from smoothic._families.law import Law
 from smoothic._families.registry import is_built_in
-from smoothic._families.sgnd import DEFAULT_TAU, SGND
-from smoothic._model.problem import Labels, Problem
+from smoothic._model.problem import Problem
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.control import Control
 
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    family: Family
+    family: Law
     model: str
     criterion: str | float
     search: str
@@ -30,7 +30,7 @@ class Settings:
         return self.criterion
 
     def fitter(
-        self, problem: Problem, family: Family, progress: Progress | None = None
+        self, problem: Problem, family: Law, progress: Progress | None = None
     ) -> Fitter:
         sample, terms = problem.sample, problem.terms(self.keep)
         cost = self.cost(sample.size)
@@ -39,9 +39,8 @@ class Settings:
     def call(self, formula: str) -> str:
         """The call that repeats the fit, less its data."""
         family, control = self.family, self.control
-        named = (
-            repr(family.name) if is_built_in(family) else f"{type(family).__name__}()"
-        )
+        is_named = is_built_in(family)
+        named = repr(family.name) if is_named else f"{type(family.public).__name__}()"
         arguments = [repr(" ".join(formula.split())), f"family={named}"]
         arguments.append(f"model={self.model!r}")
         optional: list[tuple[str, object, object]] = [
@@ -50,9 +49,8 @@ class Settings:
             ("keep", {part: terms for part, terms in self.keep.items() if terms}, {}),
             ("hierarchy", self.hierarchy, True),
         ]
-        if isinstance(family, SGND) and is_built_in(family):
-            optional.append(("kappa", family.kappa, type(family)().kappa))
-            optional.append(("tau", family.tau, DEFAULT_TAU))
+        if is_named:
+            optional += [(k, value, None) for k, value in family.arguments().items()]
         arguments += [
             f"{name}={value!r}" for name, value, usual in optional if value != usual
         ]

@@ -1,62 +1,37 @@
 """Fits side by side."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError
-from smoothic._core.types import COMPONENTS, INTERCEPT
+from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
-from smoothic._report.blocks import Block, Bullets, Table
 from smoothic._report.document import Summary
 from smoothic._report.numbers import common_decimals, number, rounded
+from smoothic._report.pieces import Bullets, Piece, Table
 
 
-@runtime_checkable
-class Comparable(Protocol):
-    @property
-    def _design(self) -> Design: ...
-    @property
-    def params(self) -> pd.Series: ...
-    @property
-    def selected(self) -> dict[str, list[str]]: ...
-    @property
-    def llf(self) -> float: ...
-    @property
-    def bic(self) -> float: ...
-    @property
-    def kappa(self) -> float: ...
-    @property
-    def converged(self) -> bool: ...
-    @property
-    def notes(self) -> list[str]: ...
+class Contestant(NamedTuple):
+    """What the table shows of one fit."""
+
+    design: Design
+    params: pd.Series
+    selected: Labels
+    llf: float
+    bic: float
+    kappa: float
+    converged: bool
+    notes: Sequence[str]
 
 
-def compare(
-    fits: Mapping[str, Comparable], *, seconds: Mapping[str, float] | None = None
+def comparison(
+    fits: Mapping[str, Contestant], seconds: Mapping[str, float] | None
 ) -> Summary:
-    """Set fits side by side: the selected terms' estimates, the BIC and kappa.
-
-    Args:
-        fits: Results of ``smoothic()`` or of ``smoothic.study``'s methods, by name.
-        seconds: Running times by the same names, to show in a last row.
-
-    Raises:
-        InputError: If the fits differ in their rows, weights or response, since their
-            BICs then mean nothing to each other.
-    """
-    if not isinstance(fits, Mapping) or not fits:
-        raise InputError(
-            "compare takes a dict of fits, as in {'mpr': fit, 'spr': other}."
-        )
-    for name, fit in fits.items():
-        if not isinstance(fit, Comparable):
-            raise InputError(f"{name!r} is a {type(fit).__name__}. Pass fitted models.")
-    _check_same_data({name: fit._design for name, fit in fits.items()})
-
+    _check_same_data({name: fit.design for name, fit in fits.items()})
     every, best = list(fits.values()), min(fit.bic for fit in fits.values())
     rows = [line for component in COMPONENTS for line in _estimates(component, every)]
     rows += [
@@ -72,7 +47,7 @@ def compare(
             ["  Seconds", *(rounded(seconds.get(n, math.nan), 2) for n in fits)]
         )
     title = "Estimates of the selected terms; blank where not selected"
-    blocks: list[Block] = [Table(title, ["Term", *map(str, fits)], rows, True)]
+    blocks: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
     doubts = [
         f"{name}: {note}"
         for name, fit in fits.items()
@@ -84,7 +59,7 @@ def compare(
     return Summary("Comparison of fits", blocks)
 
 
-def _estimates(component: str, fits: list[Comparable]) -> list[list[str]]:
+def _estimates(component: str, fits: list[Contestant]) -> list[list[str]]:
     columns = [fit.params.to_dict() for fit in fits]
     names = dict.fromkeys(n for c in columns for part, n in c if part == component)
     lines = []

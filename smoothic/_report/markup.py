@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 from tabulate import tabulate
 
-from smoothic._report.blocks import Block, Bullets, Facts, Table
 from smoothic._report.latex import escape_latex
+from smoothic._report.pieces import Bullets, Facts, Piece, Table
 
 # No colours: the notebook's own, light or dark, show through.
 _STYLE = """<style>
@@ -30,7 +30,7 @@ _BOLD = {
 }
 
 
-def as_html(title: str, blocks: Sequence[Block]) -> str:
+def as_html(title: str, blocks: Sequence[Piece]) -> str:
     escape = html.escape
     pieces = [f"<p><strong>{escape(title)}</strong></p>"]
     for block in blocks:
@@ -60,7 +60,7 @@ def as_html(title: str, blocks: Sequence[Block]) -> str:
     )
 
 
-def as_latex(title: str, blocks: Sequence[Block]) -> str:
+def as_latex(title: str, blocks: Sequence[Piece]) -> str:
     escape = escape_latex
     pieces = [rf"\noindent\textbf{{{escape(title)}}}"]
     for block in blocks:
@@ -92,7 +92,7 @@ def as_latex(title: str, blocks: Sequence[Block]) -> str:
     return "\n\n\\medskip\n".join(pieces) + "\n"
 
 
-def as_markdown(title: str, blocks: Sequence[Block]) -> str:
+def as_markdown(title: str, blocks: Sequence[Piece]) -> str:
     escape = _escape_markdown
     pieces = [f"### {escape(title)}"]
     for block in blocks:

@@ -1,24 +1,24 @@
 """The summary of one fit."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from smoothic._core.types import COMPONENTS, INTERCEPT
+from smoothic._core.types import INTERCEPT
 from smoothic._design.parts import Part
-from smoothic._families.base import Family
-from smoothic._families.normal import Normal
-from smoothic._families.sgnd import KAPPA_FLOOR, SGND
+from smoothic._families.law import Shape
+from smoothic._inference.delta_bic import failed_refits
+from smoothic._inference.resampling import Resamples
 from smoothic._inference.wald import wald_table
-from smoothic._report.blocks import Block, Bullets, Facts, Paragraph, Table
+from smoothic._model.record import Record
 from smoothic._report.document import Summary
 from smoothic._report.numbers import common_decimals, number, p_value, rounded
-
-if TYPE_CHECKING:
-    from smoothic._results.fit import SmoothicResult
+from smoothic._report.pieces import Bullets, Facts, Paragraph, Piece, Table
+from smoothic._report.search_notes import KERNEL_ERRORS, NARROW_INTERVALS
 
 _Rows = dict[tuple[str, str], dict[str, float]]
 _HEADER = ["Term", "Estimate", "Std. error", "z", "p", "2.5%", "97.5%", "Delta BIC"]
@@ -28,72 +28,101 @@ _HEADER = ["Term", "Estimate", "Std. error", "z", "p", "2.5%", "97.5%", "Delta B
 class Content:
     """What a summary says. The bootstrap swaps in its own table and wording."""
 
-    fit: "SmoothicResult"
+    record: Record
     table: pd.DataFrame
     deltas: pd.DataFrame
     notes: list[str]
     closing: str
-    frequency: pd.Series | None = None
+    frequency: dict[tuple[str, str], float] | None = None
 
 
-def describe_fit(
-    fit: "SmoothicResult", deltas: pd.DataFrame, notes: list[str]
-) -> Content:
+def describe_fit(record: Record, deltas: pd.DataFrame) -> Content:
+    notes = [*record.notes, *failed_refits(record, deltas)]
     closing = (
         "Inference is conditional on the selection: it takes these terms as given."
     )
-    if fit._settings.search == "none":
+    if record.settings.search == "none":
         closing = (
             "No selection was run: inference is conditional on the terms as given."
         )
-    return Content(fit, wald_table(fit.params, fit.bse, 0.05), deltas, notes, closing)
+    return Content(
+        record, wald_table(record.params, record.bse, 0.05), deltas, notes, closing
+    )
+
+
+def describe_bootstrap(
+    record: Record, deltas: pd.DataFrame, resamples: Resamples
+) -> Content:
+    content = describe_fit(record, deltas)
+    table = wald_table(record.params, pd.Series(resamples.errors), 0.05)
+    table[["conf_low", "conf_high"]] = resamples.percentiles(0.05)
+    notes = [n for n in content.notes if n not in (NARROW_INTERVALS, KERNEL_ERRORS)]
+    notes += [resamples.failure_note] if resamples.failures else []
+    closing = (
+        "Standard errors and percentile intervals are from "
+        f"{len(resamples.coefficients)} bootstrap resamples of the rows"
+    )
+    if resamples.frequency is None:
+        closing += f". {content.closing}"
+    else:
+        closing += ", each with its own selection (a dropped term counts as 0)."
+    return Content(record, table, deltas, notes, closing, resamples.frequency)
 
 
 def build_summary(content: Content) -> Summary:
-    return Summary("Distributional regression", list(_blocks(content)))
+    return Summary("Distributional regression", list(_pieces(content)))
 
 
-def _blocks(content: Content) -> Iterator[Block]:
-    fit = content.fit
-    family, selected = fit._estimates.family, fit.selected
+def _pieces(content: Content) -> Iterator[Piece]:
+    record = content.record
+    family, selected = record.estimates.family, record.estimates.selected
     rows: _Rows = content.table.to_dict("index")
-    first = fit._design.first_spelling
+    first = record.design.first_spelling
     deltas = {
         column: {label: rises.get(first[label]) for label in first}
         for column, rises in content.deltas.to_dict().items()
     }
-    parts = dict(zip(COMPONENTS, fit._design.parts, strict=True))
-    if not fit.converged:
+    if not record.estimates.converged:
         warning = "WARNING: THIS FIT DID NOT CONVERGE. Its numbers are not estimates."
         yield Paragraph(warning, is_strong=True)
-    yield Facts(list(_facts(fit, rows)))
+    yield Facts(list(_facts(record, rows)))
 
-    variance = "log sigma^2" if isinstance(family, Normal) else "log s^2"
-    for component, title in zip(
-        COMPONENTS, ("Location", f"Scale: {variance}"), strict=True
-    ):
-        part = parts[component]
+    titles = {"location": "Location", "scale": f"Scale: log {family.scale_name}^2"}
+    titles |= {shape.part: _shape_title(shape) for shape in family.shapes}
+    constant: dict[str, list[list[str]]] = {}
+    for name, title in titles.items():
+        part = record.design.part(name)
         title += "".join(f", with {offset.expression.label}" for offset in part.offsets)
-        lines = _coefficients(
-            component, part, selected[component], rows, deltas[component]
-        )
-        yield Table(title, _HEADER, lines) if lines else Paragraph(f"{title}: no terms")
-    if family.shape_names:
-        yield _shapes(family, rows)
-    in_scale = {first[term] for term in selected["scale"]}
-    if shared := [term for term in selected["location"] if term in in_scale]:
+        if name in ("location", "scale") or record.varies(name):
+            lines = _coefficients(
+                name, part, selected.get(name, []), rows, deltas.get(name, {})
+            )
+            yield (
+                Table(title, _HEADER, lines)
+                if lines
+                else Paragraph(f"{title}: no terms")
+            )
+        else:
+            (symbol,) = (shape.symbol for shape in family.shapes if shape.part == name)
+            cells = _estimate_cells(rows[record.index[record.spans[name].start]], 3)
+            constant.setdefault(title, []).append([symbol, *cells])
+    for title, lines in constant.items():
+        yield Table(title, [*_HEADER[:3], *_HEADER[5:7]], lines)
+    places = Counter(first[term] for terms in selected.values() for term in terms)
+    if shared := [term for term, count in places.items() if count > 1]:
         lines = [[term, rounded(deltas["both"][term], 1)] for term in shared]
-        yield Table(
-            "Dropping a term from both location and scale", ["Term", "Delta BIC"], lines
-        )
-    if content.frequency is not None and len(content.frequency):
+        where = "both location and scale" if len(selected) == 2 else "every part"
+        yield Table(f"Dropping a term from {where}", ["Term", "Delta BIC"], lines)
+    if content.frequency:
         yield _frequencies(content.frequency)
 
     dropped = {
         f"Not selected, {component}": [
-            term.label for term in part.terms if term.label not in selected[component]
+            term.label
+            for term in part.terms
+            if term.label not in selected.get(component, ())
         ]
-        for component, part in parts.items()
+        for component, part in record.design.parts.items()
     }
     if any(dropped.values()):
         yield Facts(
@@ -104,54 +133,46 @@ def _blocks(content: Content) -> Iterator[Block]:
     yield Paragraph(content.closing)
 
 
-def _facts(fit: "SmoothicResult", rows: _Rows) -> Iterator[tuple[str, str]]:
-    design, family = fit._design, fit._estimates.family
-    yield "Call", fit._settings.call(design.formula)
+def _facts(record: Record, rows: _Rows) -> Iterator[tuple[str, str]]:
+    design, family = record.design, record.estimates.family
+    yield "Call", record.settings.call(design.formula)
     used = str(len(design.y))
     if design.counts is not None:
-        used += f", weighted to {fit.nobs:.12g} observations"
+        used += f", weighted to {record.nobs:.12g} observations"
     if design.incomplete:
         used += f" ({design.incomplete} dropped for missing values)"
     yield "Rows used", used
-    if isinstance(family, SGND):
-        kind = "smooth generalized normal" if family.tau else "generalized normal"
-        yield "Family", f"{family.name} ({kind}, tau = {family.tau:g})"
-        if family.kappa is None:
-            low, high = _kappa_interval(rows)
-            source = (
-                f"95% interval {low:.2f} to {high:.2f}" if low > 0 else "no interval"
-            )
-        else:
-            low = high = fit.kappa
-            source = "held by the guard" if fit._estimates.held else "fixed"
-        tails = _tails(low, high) + ("" if family.kappa is None else ", by assumption")
-        yield "Kappa", f"{fit.kappa:.2f} ({source}): {tails}"
-    else:
-        yield "Family", family.name
-    yield "Log-likelihood", f"{fit.llf:.2f} ({fit._parameter_count} parameters)"
-    yield "BIC", f"{fit.bic:.2f}"
-    if fit._settings.criterion == "aic":
-        yield "AIC", f"{fit.aic:.2f}"
+    yield "Family", family.describe()
+    for name, value in family.values(record.shapes).items():
+        if family.meaning(name, 1.0, 1.0):
+            yield name.capitalize(), _shape_in_words(record, rows, name, value)
+    count = record.parameter_count
+    yield "Log-likelihood", f"{record.estimates.loglik:.2f} ({count} parameters)"
+    yield "BIC", f"{record.bic:.2f}"
+    if record.settings.criterion == "aic":
+        yield "AIC", f"{record.criterion(2):.2f}"
 
 
-def _kappa_interval(rows: _Rows) -> tuple[float, float]:
-    nu = rows["shape", INTERCEPT]
-    low, high = (math.exp(min(nu[end], 20)) for end in ("conf_low", "conf_high"))
-    return KAPPA_FLOOR + low, KAPPA_FLOOR + high
-
-
-def _tails(low: float, high: float) -> str:
+def _shape_in_words(record: Record, rows: _Rows, name: str, value: Any) -> str:
+    family = record.estimates.family
+    shape = next((shape for shape in family.shapes if shape.name == name), None)
+    if shape is None:
+        source = "held by the guard" if name in record.estimates.held else "fixed"
+        meaning = family.meaning(name, value, value)
+        return f"{value:.2f} ({source}): {meaning}, by assumption"
+    row = rows[shape.part, INTERCEPT]
+    low, high = (
+        shape.from_predictor(min(row[end], 20)) for end in ("conf_low", "conf_high")
+    )
     if math.isnan(low):
-        return "tails unknown"
-    if low == high and low in (1, 2):
-        return "Laplace-like tails" if low == 1 else "normal-like tails"
-    if low > 2:
-        return "tails lighter than normal"
-    if high < 1:
-        return "tails heavier than Laplace"
-    if high < 2:
-        return "heavy, Laplace-like tails" if low <= 1 else "tails heavier than normal"
-    return "tails not determined" if low <= 1 else "consistent with normal tails"
+        return f"{value:.2f} (no interval)"
+    interval = f"95% interval {low:.2f} to {high:.2f}"
+    return f"{value:.2f} ({interval}): {family.meaning(name, low, high)}"
+
+
+def _shape_title(shape: Shape) -> str:
+    component = shape.part.partition(" ")[0].capitalize()
+    return f"{component}: {shape.symbol} = {shape.link}" if shape.link else component
 
 
 def _coefficients(
@@ -201,18 +222,7 @@ def _estimate_cells(row: dict[str, float], decimals: int) -> list[str]:
     return [number(row[key], decimals) for key in keys]
 
 
-def _shapes(family: Family, rows: _Rows) -> Table:
-    shapes = [row for (component, _), row in rows.items() if component == "shape"]
-    named = dict(zip(family.shape_names, shapes, strict=True))
-    title = "Shape"
-    if isinstance(family, SGND):
-        title += f": nu = log(kappa - {KAPPA_FLOOR})"
-    lines = [[name, *_estimate_cells(row, 3)] for name, row in named.items()]
-    return Table(title, [*_HEADER[:3], *_HEADER[5:7]], lines)
-
-
-def _frequencies(frequency: pd.Series) -> Table:
-    shares = frequency.to_dict()
+def _frequencies(shares: dict[tuple[str, str], float]) -> Table:
     components = list(dict.fromkeys(component for component, _ in shares))
     lines = [
         [term, *(rounded(shares.get((c, term), math.nan), 2) for c in components)]

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 from tabulate import tabulate
 
-from smoothic._report.blocks import Block, Bullets, Facts, Table
+from smoothic._report.pieces import Bullets, Facts, Piece, Table
 
 WIDTH = 88
 _LEAST_LABEL_WIDTH = 10
 
 
-def as_text(title: str, blocks: Sequence[Block]) -> str:
+def as_text(title: str, blocks: Sequence[Piece]) -> str:
     pieces = [f"{title}\n{'=' * len(title)}"]
     for block in blocks:
         if isinstance(block, Facts):

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -11,25 +10,23 @@ import pandas as pd
 
 from smoothic._core.checks import check_count, check_flag
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
-from smoothic._core.parallel import Seed, run_tasks, spawn_seeds
+from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.progress import Progress
-from smoothic._core.threads import numerics
-from smoothic._core.types import INTERCEPT
-from smoothic._core.wording import listing
-from smoothic._design.design import Design
-from smoothic._inference.delta_bic import delta_bic_table
-from smoothic._inference.estimates import Estimates, describe_ranking
-from smoothic._inference.prediction import Predictor
-from smoothic._inference.resampling import Resampler
+from smoothic._families.base import Family
+from smoothic._inference.delta_bic import failed_refits
+from smoothic._inference.densities import effect_curves
+from smoothic._inference.paths import paths_and_final
+from smoothic._inference.prediction import Predictor, residuals
+from smoothic._inference.refitter import Refitter
+from smoothic._inference.resampling import resample
 from smoothic._inference.wald import wald_table
-from smoothic._model.problem import Problem, coefficient_index, make_problem
-from smoothic._model.settings import Settings
+from smoothic._model.record import Estimates, Record
 from smoothic._report.document import Summary
-from smoothic._report.summary import Content, build_summary, describe_fit
+from smoothic._report.summary import build_summary, describe_fit
 from smoothic._results.bootstrap import BootstrapResult
-from smoothic._selection.exact import rank_models
-from smoothic._selection.fitter import Fit
-from smoothic._selection.select import RANKED_MODELS, offered_terms
+from smoothic._selection.select import RANKED_MODELS
+from smoothic._storage.files import save_record
+from smoothic._storage.pickles import pickled, unpickled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,44 +39,31 @@ class SmoothicResult:
     units and indexed by (component, term).
     """
 
-    _design: Design
-    _settings: Settings
-    _estimates: Estimates
-    _notes: tuple[str, ...]
-    _solution: Fit | None
+    __module__ = "smoothic"  # a pickle then names no private module
+    _record: Record
+    _refitter: Refitter
 
-    def __init__(
-        self,
-        design: Design,
-        settings: Settings,
-        estimates: Estimates,
-        notes: tuple[str, ...],
-        solution: Fit | None,
-        problem: Problem | None = None,
-        deltas: pd.DataFrame | None = None,
-    ) -> None:
-        vars(self).update(
-            _design=design,
-            _settings=settings,
-            _estimates=estimates,
-            _notes=notes,
-            _solution=solution,
-        )
-        known = {"_problem": problem, "_deltas": deltas}
-        vars(self).update({k: value for k, value in known.items() if value is not None})
+    def __init__(self, refitter: Refitter) -> None:
+        vars(self).update(_record=refitter.record, _refitter=refitter)
+
+    @property
+    def formula(self) -> str:
+        return self._record.design.formula
+
+    @property
+    def family(self) -> Family:
+        """As fitted: the guard may have fixed a shape."""
+        return self._estimates.family.public
 
     @property
     def params(self) -> pd.Series:
         """Estimates; exactly 0 for a dropped term. The shape's is log(kappa - 0.2)."""
-        return pd.Series(
-            self._estimates.coefficients.copy(), self._index, name="estimate"
-        )
+        return self._record.params
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors, conditional on the selection; NaN for a dropped term."""
-        errors = np.sqrt(self._estimates.covariance.diagonal())
-        return pd.Series(errors, self._index, name="std_error")
+        return self._record.bse
 
     @property
     def pvalues(self) -> pd.Series:
@@ -94,22 +78,21 @@ class SmoothicResult:
     @property
     def bic(self) -> float:
         """It counts the parameters that were estimated, so not a fixed kappa."""
-        return -2 * self.llf + math.log(self.nobs) * self._parameter_count
+        return self._record.bic
 
     @property
     def aic(self) -> float:
-        return -2 * self.llf + 2 * self._parameter_count
+        return self._record.criterion(2)
 
     @property
     def nobs(self) -> float:
         """The rows used, or the sum of their weights."""
-        size = self._design.size
-        return int(size) if size.is_integer() else size
+        return self._record.nobs
 
     @property
     def kappa(self) -> float:
         """The tail index: 2 for the normal family, NaN for a family without one."""
-        return float(self._estimates.family._kappa(list(self._predictor.shapes)))
+        return self._record.kappa
 
     @property
     def converged(self) -> bool:
@@ -123,7 +106,7 @@ class SmoothicResult:
     @property
     def notes(self) -> list[str]:
         """Whatever the user should know of this fit."""
-        return list(self._notes)
+        return list(self._record.notes)
 
     @property
     def proved_optimal(self) -> bool:
@@ -142,7 +125,7 @@ class SmoothicResult:
         They precede the closing add-or-drop moves. A search without a telescope has
         no rows here.
         """
-        return self._paths_and_final()[0]
+        return paths_and_final(self._record)[0]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, in columns ``lower`` and ``upper``."""
@@ -150,7 +133,10 @@ class SmoothicResult:
         return limits.set_axis(["lower", "upper"], axis="columns")
 
     def cov_params(self) -> pd.DataFrame:
-        return pd.DataFrame(self._estimates.covariance.copy(), self._index, self._index)
+        index, is_estimated = self._record.index, self._estimates.is_estimated
+        matrix = np.full((len(index), len(index)), np.nan)
+        matrix[np.ix_(is_estimated, is_estimated)] = self._estimates.covariance
+        return pd.DataFrame(matrix, index.copy(), index.copy())
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One flat table, with a row for each coefficient."""
@@ -163,7 +149,7 @@ class SmoothicResult:
         Each figure is from a refit, made on first use. Interactions that require a term
         leave with it. NaN marks a component that does not hold the term.
         """
-        if failure := self._failed_refits():
+        for failure in failed_refits(self._record, self._deltas):
             warn(failure, ConvergenceWarning)
         return self._deltas.copy()
 
@@ -173,23 +159,7 @@ class SmoothicResult:
         if not ranked:
             raise SmoothicError("top_models() needs a fit made with search='exact'.")
         if check_count("n", n, 1) > RANKED_MODELS:
-            with Progress(self._settings.progress) as bar, numerics():
-                fitter = self._settings.fitter(
-                    self._problem, self._estimates.family, bar
-                )
-                best = fitter.refit(self._problem.model(self.selected), self._start)
-                ranking = rank_models(
-                    fitter,
-                    offered_terms(fitter, self._estimates.held),
-                    fitter.finish(best),
-                    n,
-                )
-            if not ranking.finished:
-                warn(
-                    "The time limit came first: models may be missing.",
-                    ConvergenceWarning,
-                )
-            ranked = describe_ranking(self._problem, fitter, ranking)
+            ranked = self._refitter.ranked_models(n)
         rows = [
             {
                 "criterion": model.criterion,
@@ -203,7 +173,7 @@ class SmoothicResult:
 
     def summary(self) -> Summary:
         """Prints as text, shows as HTML in Jupyter, exports to LaTeX and Markdown."""
-        return build_summary(self._content())
+        return build_summary(describe_fit(self._record, self._deltas))
 
     def predict(
         self, data: Any = None, which: Literal["mean", "scale", "sd"] = "mean"
@@ -212,15 +182,15 @@ class SmoothicResult:
 
         Without ``data``, of the fitted rows. A row with a missing input gives NaN.
         """
-        return self._predictor.predict(data, which)
+        return Predictor(self._record, data).predict(which)
 
     def predict_interval(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Central intervals for new responses, taking the estimates as known."""
-        return self._predictor.interval(data, level)
+        return Predictor(self._record, data).interval(level)
 
     def get_distribution(self, data: Any = None) -> Any:
         """A frozen SciPy distribution, with one location and scale for each row."""
-        return self._predictor.distribution(data)
+        return Predictor(self._record, data).distribution()
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -234,7 +204,7 @@ class SmoothicResult:
         self, kind: Literal["response", "standardized", "quantile"] = "response"
     ) -> pd.Series:
         """y less its mean; that over its standard deviation; or its normal score."""
-        return self._predictor.residuals(kind)
+        return residuals(self._record, kind)
 
     def bootstrap(
         self,
@@ -251,26 +221,17 @@ class SmoothicResult:
         """
         seeds = spawn_seeds(seed, check_count("n_resamples", n_resamples, 2))
         reselect = check_flag("reselect", reselect)
-        problem, settings = self._problem, self._settings
-        resampler = Resampler(
-            settings.fitter(
-                problem, (settings if reselect else self._estimates).family
-            ),
-            problem.model(self.selected),
-            self._start,
-            settings.search if reselect else None,
-        )
         with Progress(progress, "resamples", len(seeds)) as bar:
             bar.describe("bootstrap")
-            outcomes = run_tasks(resampler, seeds, n_jobs, bar)
-        return BootstrapResult(self, problem, outcomes, reselect)
+            resamples = resample(self._refitter, seeds, reselect, n_jobs, bar)
+        return BootstrapResult(self._refitter, resamples)
 
     def plot_paths(self, axes: Any = None) -> "Figure":
         """The telescope's paths; ``axes`` needs one for each component with terms."""
         from smoothic._report.plots.paths import plot_paths
 
-        owners = self._design.owners
-        return plot_paths(*self._paths_and_final(), owners, axes)
+        owners = self._record.design.owners
+        return plot_paths(*paths_and_final(self._record), owners, axes)
 
     def plot_effects(
         self,
@@ -284,19 +245,18 @@ class SmoothicResult:
         The others stay at their medians or commonest levels, or at the values in
         ``at``. ``axes`` needs one for each variable.
         """
-        from smoothic._inference.densities import effect_curves
         from smoothic._report.plots.effects import plot_effects
 
-        panels = effect_curves(self._predictor, terms, quantiles, at)
-        return plot_effects(panels, self._design.response.expression.label, axes)
+        panels = effect_curves(self._record, terms, quantiles, at)
+        return plot_effects(panels, self._record.design.response.expression.label, axes)
 
     def plot_diagnostics(self, axes: Any = None) -> "Figure":
         """Five views of the quantile residuals, so ``axes`` needs five."""
         from smoothic._report.plots.diagnostics import plot_diagnostics
 
-        series = self.residuals("quantile"), self.predict(), self.predict(which="scale")
-        residuals, location, scale = (values.to_numpy() for values in series)
-        return plot_diagnostics(residuals, location, scale, self._design.counts, axes)
+        fitted, scores = Predictor(self._record), self.residuals("quantile").to_numpy()
+        counts = self._record.design.counts
+        return plot_diagnostics(scores, fitted.location, fitted.scale, counts, axes)
 
     def plot_delta_bic(self, axes: Any = None) -> "Figure":
         """Each selected term's delta BIC, on one axes."""
@@ -306,9 +266,7 @@ class SmoothicResult:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one file for ``load``. It holds the columns that the formula used."""
-        from smoothic._storage.model import save
-
-        save(self, path)
+        save_record(self._record, self._deltas, path)
 
     def __repr__(self) -> str:
         counts = ", ".join(
@@ -317,8 +275,8 @@ class SmoothicResult:
         kappa = "" if math.isnan(self.kappa) else f", kappa {self.kappa:.2f}"
         return (
             f"<SmoothicResult{'' if self.converged else ' (NOT CONVERGED)'}: "
-            f"{self._estimates.family.name} {self._settings.model}, {self.nobs} rows, "
-            f"{counts} terms{kappa}, BIC {self.bic:.2f}>"
+            f"{self._estimates.family.name} {self._record.settings.model}, "
+            f"{self.nobs} rows, {counts} terms{kappa}, BIC {self.bic:.2f}>"
         )
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -328,71 +286,15 @@ class SmoothicResult:
         self.__setattr__(name, None)
 
     def __getstate__(self) -> dict[str, Any]:
-        # The matrices are large, and quick to rebuild.
-        return {name: value for name, value in vars(self).items() if name != "_problem"}
+        return pickled(self._record, self._deltas)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        SmoothicResult.__init__(self, Refitter(*unpickled(state)))
 
     @property
-    def _index(self) -> pd.MultiIndex:
-        return self._shared_index.copy()
-
-    @cached_property
-    def _shared_index(self) -> pd.MultiIndex:
-        return coefficient_index(self._design, self._estimates.family.shape_names)
+    def _estimates(self) -> Estimates:
+        return self._record.estimates
 
     @property
-    def _parameter_count(self) -> int:
-        return int(self._estimates.is_estimated.sum())
-
-    @property
-    def _predictor(self) -> Predictor:
-        return Predictor(self._design, self._estimates)
-
-    @property
-    def _start(self) -> np.ndarray:
-        return self._problem.from_user(self._estimates.coefficients)
-
-    @cached_property
-    def _problem(self) -> Problem:
-        design = self._design
-        with numerics():
-            values = design.training_values()
-            offsets = [part.offset(values) for part in design.parts]
-            return make_problem(design, design.bases(values), offsets)
-
-    @cached_property
     def _deltas(self) -> pd.DataFrame:
-        assert self._solution is not None  # a loaded fit comes with its table
-        with Progress(self._settings.progress) as bar, numerics():
-            bar.describe("delta BIC")
-            fitter = self._settings.fitter(self._problem, self._estimates.family, bar)
-            return delta_bic_table(self._problem, fitter, self._solution)
-
-    def _failed_refits(self) -> str:
-        missing = self._deltas.isna().to_dict()
-        failed = {
-            term: None
-            for part, terms in self.selected.items()
-            for term in map(self._design.first_spelling.__getitem__, terms)
-            if missing[part][term] or missing["both"][term]
-        }
-        if not failed or not self.converged:
-            return ""
-        return (
-            f"A refit without {listing(failed)} did not converge, so lacks delta BIC."
-        )
-
-    def _paths_and_final(self) -> tuple[pd.DataFrame, pd.Series]:
-        path, index = self._estimates.path, self._index
-        is_slope = np.array(
-            [part != "shape" and term != INTERCEPT for part, term in index]
-        )
-        epsilons = self._settings.control._epsilons
-        if path is None:
-            path, epsilons = np.zeros((1, len(index))), epsilons[:0]
-        slopes, columns = path[:, np.flatnonzero(is_slope)], index[is_slope]
-        paths = pd.DataFrame(slopes[:-1], pd.Index(epsilons, name="epsilon"), columns)
-        return paths, pd.Series(slopes[-1], columns)
-
-    def _content(self) -> Content:
-        notes = self.notes + ([failure] if (failure := self._failed_refits()) else [])
-        return describe_fit(self, self._deltas, notes)
+        return self._refitter.deltas

@@ -12,7 +12,7 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._core.types import Array
 from smoothic._selection.fitter import Fit, Fitter
 from smoothic._selection.guard import SMALL_SAMPLE, Guard, Objection
 from smoothic._selection.terms import Model
@@ -39,7 +39,7 @@ class _Ceiling(NamedTuple):
     """The nearest converged fit above a branch: its bound, and its start."""
 
     deviance: float
-    centre: Array
+    smooth_theta: Array
     fit: Fit | None  # gives a better start, while memory allows keeping it
 
 
@@ -89,8 +89,8 @@ class _Search:
         if self._refusal and self._refusal[0] < best:
             _, model, objection = self._refusal
             extra = model - self._best[0].model
-            at_fault = LOCATION if objection is Objection.LOCATION_BUDGET else SCALE
-            culprits = extra & fitter.terms.by_component[at_fault]
+            at_fault = "location" if objection is Objection.LOCATION_BUDGET else "scale"
+            culprits = extra & fitter.terms.by_part[at_fault]
             refused = dict.fromkeys(
                 culprits or extra or self._best[0].model - model, objection
             )
@@ -129,10 +129,10 @@ class _Search:
         free = sorted(allowed - promised)
         if fitter.sample.size < SMALL_SAMPLE and self._guard.over_budget(allowed):
             # Such a fit is likely to collapse and bound nothing, so split it unfitted.
-            free.sort(key=lambda term: terms.component[term] != SCALE)
+            free.sort(key=lambda term: terms.part[term] != "scale")
         else:
             fit = self._refit(allowed, promised, ceiling)
-            if not fitter.family._is_log_concave(fitter.shapes(fit)):
+            if not fitter.family.is_log_concave(fitter.shapes(fit)):
                 self._doubt(-2 * fit.loglik + fitter.price(promised))
             if fit.status is Status.STOPPED:
                 return
@@ -141,7 +141,7 @@ class _Search:
                 self._bytes_kept += 2 * fit.information.nbytes
                 kept = fit if self._bytes_kept < _MOST_BYTES else None
                 ceiling = _Ceiling(
-                    -2 * (fit.loglik + _BOUND_TOLERANCE), fit.centre, kept
+                    -2 * (fit.loglik + _BOUND_TOLERANCE), fit.smooth_theta, kept
                 )
                 # The weightiest term first: its branch is the largest, and soonest cut.
                 free.sort(key=_importance(fitter, fit).__getitem__, reverse=True)
@@ -155,7 +155,7 @@ class _Search:
             dropped = fitter.terms.columns_of(ceiling.fit.model - allowed)
             start = ceiling.fit.without(dropped)[1]
         elif ceiling:
-            start = ceiling.centre
+            start = ceiling.smooth_theta
         return fitter.refit(
             allowed,
             start,
@@ -179,7 +179,7 @@ class _Search:
             if self._refusal is None or criterion < self._refusal[0]:
                 self._refusal = criterion, fit.model, objection
             return
-        if not self._guard.supports_shape(fit):
+        if self._guard.unsupported_shape(fit):
             self._doubt(criterion)
             return
         twin = next((known for known in self._best if known.model == fit.model), None)
@@ -193,9 +193,11 @@ class _Search:
 
 def _importance(fitter: Fitter, fit: Fit) -> dict[int, float]:
     """Each term's squared z values, averaged over its columns."""
-    squares: Array = fit.centre * 0.0
+    squares: Array = fit.smooth_theta * 0.0
     if fit.covariance is not None:
-        squares[fit.columns] = fit.centre[fit.columns] ** 2 / fit.covariance.diagonal()
+        squares[fit.columns] = (
+            fit.smooth_theta[fit.columns] ** 2 / fit.covariance.diagonal()
+        )
     values, terms = squares.tolist(), fitter.terms
     return {
         term: sum(values[at] for at in terms.columns[term].tolist()) / terms.sizes[term]

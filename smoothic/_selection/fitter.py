@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import Array
-from smoothic._families.base import Family
+from smoothic._families.law import Law
 from smoothic._selection.terms import Model, Terms
-from smoothic._solver.climb import Climber
 from smoothic._solver.control import Control
 from smoothic._solver.likelihood import Likelihood
+from smoothic._solver.maximum import Maximizer, shapes_at
 from smoothic._solver.newton import Expansion, Status, solve_definite
-from smoothic._solver.sample import Sample
+from smoothic._solver.sample import Sample, View
 from smoothic._solver.start import cold_start
 
 # Ample for comparing criteria; only the final fit needs Control.tolerance.
@@ -23,16 +24,20 @@ _SEARCH_TOLERANCE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """One model's maximum. ``theta`` and ``centre`` have zeros for dropped terms."""
+    """One model's ``Maximum``, with zeros in both thetas for the dropped terms."""
 
     model: Model
-    columns: Array
+    view: View
     theta: Array
     loglik: float
     status: Status
-    surface: Family
-    centre: Array
+    surface: Law
+    smooth_theta: Array
     information: Array
+
+    @property
+    def columns(self) -> Array:
+        return self.view.columns
 
     @cached_property
     def covariance(self) -> Array | None:
@@ -44,7 +49,7 @@ class Fit:
 
     def without(self, dropped: Array) -> tuple[float, Array]:
         """The Wald statistic of some columns, and a start for the fit without them."""
-        start = self.centre.copy()
+        start = self.smooth_theta.copy()
         statistic = 0.0
         if self.covariance is not None:
             at = np.searchsorted(self.columns, dropped)
@@ -61,7 +66,7 @@ class Fit:
 
         ``around`` is the expansion in every coefficient at this fit.
         """
-        start = self.centre.copy()
+        start = self.smooth_theta.copy()
         if self.covariance is None:
             return math.inf, start
         rows = around.information[added]
@@ -83,14 +88,24 @@ class Fitter:
 
     sample: Sample
     terms: Terms
-    family: Family
+    family: Law
     cost: float
     control: Control
     progress: Progress | None = None
 
     @cached_property
     def size(self) -> int:
-        return self.sample.edges[-1] + len(self.family.shape_names)
+        return self.sample.edges[-1]
+
+    @cached_property
+    def available(self) -> Model:
+        """The terms of the parts that this family has."""
+        return frozenset().union(*(self.terms.by_part[p] for p in self.family.parts))
+
+    @cached_property
+    def _intercepts(self) -> Array:
+        every = np.concatenate([self.sample.span(part) for part in self.family.parts])
+        return np.setdiff1d(every, self.terms.columns_of(self.available))
 
     @cached_property
     def _known(self) -> dict[Model, tuple[Fit, float]]:
@@ -103,13 +118,12 @@ class Fitter:
     def criterion(self, fit: Fit) -> float:
         return -2 * fit.loglik + self.cost * len(fit.columns)
 
-    def shapes(self, fit: Fit) -> list[float]:
-        return fit.theta[self.sample.edges[-1] :].tolist()
+    def shapes(self, fit: Fit) -> list[Any]:
+        return shapes_at(self.sample, fit.view, fit.theta[fit.columns])
 
-    def columns(self, model: Model) -> Array:
-        active = np.ones(self.size, bool)
-        active[self.terms.columns_of(self.terms.everything - model)] = False
-        return active.nonzero()[0]
+    def view(self, model: Model) -> View:
+        columns = np.concatenate([self._intercepts, self.terms.columns_of(model)])
+        return View(self.sample, self.family.parts, np.sort(columns))
 
     def describe(self, stage: str) -> None:
         if self.progress:
@@ -118,10 +132,16 @@ class Fitter:
     def around(self, fit: Fit) -> Expansion:
         """The expansion at a fit in every coefficient, dropped ones included."""
         if fit.model not in self._surroundings:
-            every = np.arange(self.size)
-            likelihood = Likelihood(self.sample, fit.surface, every, self.progress)
+            view = self.view(self.available)
+            likelihood = Likelihood(self.sample, fit.surface, view, self.progress)
+            there = likelihood(fit.smooth_theta[view.columns])
+            gradient, information = np.zeros(self.size), np.zeros((self.size,) * 2)
+            gradient[view.columns] = there.gradient
+            information[np.ix_(view.columns, view.columns)] = there.information
             self._surroundings.clear()  # they are large, and only the last recurs
-            self._surroundings[fit.model] = likelihood(fit.centre)
+            self._surroundings[fit.model] = Expansion(
+                there.value, gradient, information
+            )
         return self._surroundings[fit.model]
 
     def fit(
@@ -153,7 +173,7 @@ class Fitter:
 
     def price(self, model: Model) -> float:
         """The criterion's charge for a model's parameters."""
-        return self.cost * (self.size - self.terms.width(self.terms.everything - model))
+        return self.cost * (len(self._intercepts) + self.terms.width(model))
 
     def refit(
         self,
@@ -167,35 +187,36 @@ class Fitter:
         """Fit a model from ``start``, or from scratch.
 
         A start is abandoned if it leads nowhere, or if its log-likelihood is far below
-        the ``expected`` one. See ``Climber.climb`` for ``target``.
+        the ``expected`` one. See ``Maximizer.maximize`` for ``target``.
         """
-        columns = self.columns(model)
-        climber = Climber(
+        view = self.view(model)
+        columns = view.columns
+        maximizer = Maximizer(
             self.sample,
             self.family,
-            columns,
+            view,
             tolerance,
             self.control.max_iterations,
             self.progress,
         )
-        summits = []
+        maxima = []
         if start is not None:
-            here = climber.likelihood(self.family)(start[columns])
+            here = maximizer.likelihood(self.family)(start[columns])
             if here.value > expected - self.sample.size / 2:
-                summits.append(climber.climb(start[columns], here, target))
-        if not summits or summits[0].status in (Status.FAILED, Status.AT_BOUND):
-            summits.append(climber.climb(self._cold_start(climber)))
-        best = max(summits, key=lambda s: (s.status is not Status.FAILED, s.loglik))
-        theta, centre = np.zeros((2, self.size))
-        theta[columns], centre[columns] = best.theta, best.centre
+                maxima.append(maximizer.maximize(start[columns], here, target))
+        if not maxima or maxima[0].status in (Status.FAILED, Status.AT_BOUND):
+            maxima.append(maximizer.maximize(self._cold_start(maximizer)))
+        best = max(maxima, key=lambda s: (s.status is not Status.FAILED, s.loglik))
+        theta, smooth_theta = np.zeros((2, self.size))
+        theta[columns], smooth_theta[columns] = best.theta, best.smooth_theta
         return Fit(
             model,
-            columns,
+            view,
             theta,
             best.loglik,
             best.status,
             best.surface,
-            centre,
+            smooth_theta,
             best.information,
         )
 
@@ -205,11 +226,11 @@ class Fitter:
             return fit
         return self.refit(fit.model, fit.theta, tolerance=self.control.tolerance)
 
-    def _cold_start(self, climber: Climber) -> Array:
-        pilot_rows = max(4000, 100 * len(climber.columns))
-        if self.control.shortcuts and len(self.sample.y) > 4 * pilot_rows:
-            pilot = replace(climber, sample=self.sample.thinned(pilot_rows))
-            summit = pilot.climb(cold_start(pilot.sample, self.family, pilot.columns))
-            if summit.status is Status.CONVERGED:
-                return summit.centre
-        return cold_start(self.sample, self.family, climber.columns)
+    def _cold_start(self, maximizer: Maximizer) -> Array:
+        pilot_rows = max(4000, 100 * len(maximizer.view.columns))
+        if self.control.shortcuts and self.sample.row_count > 4 * pilot_rows:
+            pilot = replace(maximizer, sample=self.sample.thinned(pilot_rows))
+            maximum = pilot.maximize(cold_start(pilot.sample, self.family, pilot.view))
+            if maximum.status is Status.CONVERGED:
+                return maximum.smooth_theta
+        return cold_start(self.sample, self.family, maximizer.view)

@@ -9,8 +9,9 @@ from enum import Enum, auto
 import numpy as np
 
 from smoothic._core.types import SCALE
+from smoothic._families.law import Shape
 from smoothic._selection.fitter import Fit, Fitter
-from smoothic._selection.support import scale_support
+from smoothic._selection.leverage import column_peaks, largest_leverage, scale_support
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
 
@@ -52,7 +53,9 @@ class Guard:
         if not self._has_budgets:
             return None
         terms, rows = self._fitter.terms, self._fitter.sample.size
-        location, scale = (model & part for part in terms.by_component)
+        location, scale = (
+            model & terms.by_part[part] for part in ("location", "scale")
+        )
         if scale - terms.kept and self._is_too_wide(scale):
             return Objection.SCALE_BUDGET
         needed = terms.width(location) * ROWS_PER_LOCATION_COLUMN
@@ -61,10 +64,10 @@ class Guard:
         return None
 
     def barred(self, held: bool) -> dict[int, Objection]:
-        """Terms that no search may offer, given whether the guard ``held`` kappa."""
+        """Terms that no search may offer, given whether the guard ``held`` a shape."""
         terms, barred = self._fitter.terms, {}
-        if held and self._fitter.family._kappa([]) < 1:
-            barred = dict.fromkeys(terms.by_component[SCALE], Objection.WILD_TAILS)
+        if held and self._fitter.family.exact_row_gain([]) > 0:
+            barred = dict.fromkeys(terms.by_part["scale"], Objection.WILD_TAILS)
         barred |= dict.fromkeys(self._lone_row_terms(), Objection.LONE_ROW)
         return {term: why for term, why in barred.items() if term not in terms.kept}
 
@@ -74,65 +77,55 @@ class Guard:
         found: Model = frozenset()
         if not self._is_on:
             return found
-        matrix, first = sample.matrices[SCALE], sample.edges[SCALE]
-        constant = sample.split(self._fitter.columns(found))[SCALE]
-        peak = np.maximum(matrix.max(axis=1), -matrix.min(axis=1)) ** 2
-        for term in terms.by_component[SCALE]:
-            group = terms.columns_of(terms.requires[term] | {term}) - first
+        span, peak = sample.span("scale"), column_peaks(sample, "scale")
+        constant = np.setdiff1d(span, terms.columns_of(terms.by_part["scale"]))
+        for term in terms.by_part["scale"]:
+            group = terms.columns_of(terms.requires[term] | {term})
             # The columns are standardized, so a leverage near 1 needs a huge value.
-            if peak[group].sum() + 1 < 0.4 * sample.size:
+            if peak[group - span[0]].sum() + 1 < 0.4 * sample.size:
                 continue
-            z = matrix[np.concatenate([constant, group])]
-            gram = (z if sample.counts is None else z * sample.counts) @ z.T
-            leverage = np.einsum(
-                "ij,ij->j", np.linalg.pinv(gram, hermitian=True) @ z, z
-            )
-            if leverage.max() > 1 - 1e-6:
+            if largest_leverage(sample, "scale", np.append(constant, group)) > 1 - 1e-6:
                 found |= terms.with_dependents[term]
         return found
 
-    def kappa_range(self, fit: Fit) -> tuple[float, float]:
-        """The tail indices that this many rows per coefficient can tell apart.
-
-        Light tails rest on the extreme rows, about 2 / kappa of them all, and heavy
-        tails on the few nearest the peak. Ties fake both.
-        """
+    def evidence(self, fit: Fit) -> tuple[float, bool]:
+        """What a Holding asks: the rows per coefficient, and whether many are tied."""
         sample = self._fitter.sample
-        if sample.tied_share:
-            return 1.0, 2.5
-        coefficients = int(np.searchsorted(fit.columns, sample.edges[-1]))
-        rows = sample.size / max(coefficients, 1)
-        return float(np.clip(10 / rows, 0.25, 1)), float(np.clip(rows / 5, 2.5, 40))
+        return sample.size / max(fit.view.spans[SCALE].stop, 1), bool(sample.tied_share)
+
+    def holdable(self) -> list[Shape]:
+        shapes = self._fitter.family.shapes
+        return [shape for shape in shapes if shape.holding and self._is_on]
 
     def may_estimate_shape(self) -> bool:
-        return not self._can_hold() or self._fitter.sample.size >= ROWS_FOR_SHAPE
+        return not self.holdable() or self._fitter.sample.size >= ROWS_FOR_SHAPE
 
-    def supports_shape(self, fit: Fit) -> bool:
-        if not self._can_hold():
-            return True
-        low, high = self.kappa_range(fit)
-        kappa = self._fitter.family._kappa(self._fitter.shapes(fit))
-        return fit.status is not Status.FAILED and low <= kappa <= high
+    def unsupported_shape(self, fit: Fit) -> Shape | None:
+        for shape in self.holdable():
+            assert shape.holding
+            low, high = shape.holding.supported(*self.evidence(fit))
+            value = self._fitter.family.values(self._fitter.shapes(fit))[shape.name]
+            if fit.status is Status.FAILED or not low <= value <= high:
+                return shape
+        return None
 
     def is_fragile(self, fit: Fit) -> bool:
         """Whether a scale model that was never judged rests on too few rows."""
         sample, terms = self._fitter.sample, self._fitter.terms
-        scale = fit.model & terms.by_component[SCALE]
+        scale = fit.model & terms.by_part["scale"]
         return bool(scale) and (
             self._is_too_wide(scale)
-            or not scale_support(sample, fit.columns, fit.theta).bias <= _MOST_BIAS
+            or not scale_support(sample, fit.view, fit.theta[fit.columns]).bias
+            <= _MOST_BIAS
         )
 
     def _is_too_wide(self, scale: Model) -> bool:
         coefficients = 1 + self._fitter.terms.width(scale)
         return coefficients * ROWS_PER_SCALE_COEFFICIENT > self._fitter.sample.size
 
-    def _can_hold(self) -> bool:
-        return self._is_on and self._fitter.family._held_at(2.0) is not None
-
     def _judge(self, fit: Fit) -> Objection | None:
         fitter, terms = self._fitter, self._fitter.terms
-        optional = (fit.model & terms.by_component[SCALE]) - terms.kept
+        optional = (fit.model & terms.by_part["scale"]) - terms.kept
         if optional and fit.status is Status.FAILED:
             return Objection.COLLAPSE
         if not self._has_budgets:
@@ -141,7 +134,7 @@ class Guard:
             return over
         if not optional:
             return None
-        support = scale_support(fitter.sample, fit.columns, fit.theta)
+        support = scale_support(fitter.sample, fit.view, fit.theta[fit.columns])
         if not support.bias <= _MOST_BIAS:
             return Objection.COLLAPSE
         if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.tied_share >= 0.2:

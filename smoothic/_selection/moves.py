@@ -12,16 +12,16 @@ from smoothic._solver.newton import Status
 _LEAST_GAIN = 1e-4
 
 
-class Descent(NamedTuple):
+class Improvement(NamedTuple):
     fit: Fit
     # Moves from ``fit`` that would lower the criterion, but that the guard refused.
     refused: dict[int, Objection]
     unfinished: bool  # whether a neighbour's refit ran out of iterations
 
 
-def descend(
+def improve(
     fitter: Fitter, guard: Guard, fit: Fit, *, add: Model, drop: Model
-) -> Descent:
+) -> Improvement:
     """Take the best permitted move among ``add`` and ``drop`` until none gains."""
     while True:
         tried = [
@@ -41,7 +41,7 @@ def descend(
                 break
         if better is None:
             unfinished = any(move.status is Status.OUT_OF_STEPS for move, _ in tried)
-            return Descent(fit, refused, unfinished)
+            return Improvement(fit, refused, unfinished)
         fit = better
 
 
@@ -63,7 +63,7 @@ def _close_calls(
             gain, start = fit.including(terms.columns_of(added), around)
             if not gain < fitter.cost * terms.width(added) / slack:
                 is_near = gain < fitter.sample.size / 4
-                yield term, fit.model | added, start if is_near else fit.centre
+                yield term, fit.model | added, start if is_near else fit.smooth_theta
 
 
 def _slack(fitter: Fitter, fit: Fit) -> float:
@@ -71,4 +71,4 @@ def _slack(fitter: Fitter, fit: Fit) -> float:
     if not fitter.control.shortcuts or fit.status is not Status.CONVERGED:
         return float("inf")
     slack = 2 + 1500 / fitter.sample.size
-    return slack if fitter.family._is_log_concave(fitter.shapes(fit)) else 3 * slack
+    return slack if fitter.family.is_log_concave(fitter.shapes(fit)) else 3 * slack

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smoothic._core.types import LOCATION, Array
+from smoothic._core.types import Array
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.newton import Expansion
 
@@ -27,7 +27,7 @@ class Penalty:
         self._members = np.zeros((len(self._terms), len(columns)))
         for row, term in enumerate(self._terms):
             family = terms.columns_of(terms.with_dependents[term] & offered)
-            gain = location_gain if terms.component[term] == LOCATION else 1.0
+            gain = location_gain if terms.part[term] == "location" else 1.0
             at = np.searchsorted(columns, family)
             self._members[row, at] = gain**2 / terms.sizes[term]
         self._prices = 0.5 * cost * np.array([terms.sizes[t] for t in self._terms])

@@ -1,11 +1,12 @@
 """The searches that run under one given family."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._core.types import LOCATION, Array
 from smoothic._selection.fitter import Fit, Fitter
 from smoothic._selection.guard import Guard, Objection
-from smoothic._selection.moves import descend
+from smoothic._selection.moves import improve
 from smoothic._selection.telescope import telescope
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
@@ -18,32 +19,35 @@ _NOTHING: Model = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchResult:
     fitter: Fitter
     fit: Fit
     refused: dict[int, Objection] = field(default_factory=dict)
     unfinished: bool = False
     path: Array | None = None
-    grown: tuple[int, ...] = ()  # components that were too large to start from in full
+    grown: tuple[str, ...] = ()  # parts that were too large to start from in full
 
     @property
     def criterion(self) -> float:
         return self.fitter.criterion(self.fit)
 
 
-def telescope_search(fitter: Fitter, offered: Model) -> Outcome | None:
+Search = Callable[[Fitter, Model], SearchResult | None]
+
+
+def telescope_search(fitter: Fitter, offered: Model) -> SearchResult | None:
     """Two telescopes, each followed by add-or-drop moves; the lower criterion wins.
 
     None means that the rows cannot support the family's shape.
     """
     guard, terms = Guard(fitter), fitter.terms
-    location = terms.by_component[LOCATION]
+    location = terms.by_part["location"]
     starts = {
         (): offered,
-        (SCALE,): terms.kept | (offered & location),
-        (LOCATION, SCALE): terms.kept,
+        ("scale",): terms.kept | (offered & location),
+        ("location", "scale"): terms.kept,
     }
-    best: tuple[tuple[float, int], Outcome] | None = None
+    best: tuple[tuple[float, int], SearchResult] | None = None
     for grown, model in starts.items():
         if guard.over_budget(model):
             continue
@@ -55,7 +59,7 @@ def telescope_search(fitter: Fitter, offered: Model) -> Outcome | None:
             and model != terms.kept
         ):
             continue
-        if not guard.supports_shape(full):
+        if guard.unsupported_shape(full):
             return best[1] if best else None
         unit = _residual_scale(fitter, full)
         for gain in _LOCATION_GAINS:
@@ -66,12 +70,12 @@ def telescope_search(fitter: Fitter, offered: Model) -> Outcome | None:
                 continue
             fitter.describe("add or drop")
             if grown:
-                fit = descend(fitter, guard, fit, add=location, drop=location).fit
-            descent = descend(fitter, guard, fit, add=offered, drop=offered)
+                fit = improve(fitter, guard, fit, add=location, drop=location).fit
+            improved = improve(fitter, guard, fit, add=offered, drop=offered)
             # A run whose path ends on the final model wins a tie.
-            rank = fitter.criterion(descent.fit), len(descent.fit.model ^ track.model)
+            rank = fitter.criterion(improved.fit), len(improved.fit.model ^ track.model)
             if best is None or rank < best[0]:
-                best = rank, Outcome(fitter, *descent, track.path, grown)
+                best = rank, SearchResult(fitter, *improved, track.path, grown)
         # A scale model that stands in a location term's way may be the wrong one.
         if best and (grown or location.isdisjoint(best[1].refused)):
             break
@@ -82,16 +86,19 @@ def telescope_search(fitter: Fitter, offered: Model) -> Outcome | None:
 def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     """A standard deviation that outliers do not inflate, nor exact fits shrink to 0."""
     sample = fitter.sample
-    residuals = sample.y - sample.predictors(fit.centre)[LOCATION]
+    rows = fit.view.of(sample.subsample)
+    location = fit.view.predictors(rows, fit.smooth_theta[fit.columns])[LOCATION]
     if sample.tied_share:
-        return root_mean_square(residuals, sample.counts)
-    return max(1.4826 * median_size(residuals, sample.counts), 1e-12)
+        return root_mean_square(rows.y - location, rows.counts)
+    return max(1.4826 * median_size(rows.y - location, rows.counts), 1e-12)
 
 
-def stepwise_search(fitter: Fitter, offered: Model) -> Outcome:
+def stepwise_search(fitter: Fitter, offered: Model) -> SearchResult:
     """GAMLSS strategy A: forward in location then scale, backward in reverse order."""
     guard = Guard(fitter)
-    location, scale = (offered & part for part in fitter.terms.by_component)
+    location, scale = (
+        offered & fitter.terms.by_part[part] for part in ("location", "scale")
+    )
     fitter.describe("stepwise")
     fit = fitter.fit(fitter.terms.kept)
     refused: dict[int, Objection] = {}
@@ -102,25 +109,25 @@ def stepwise_search(fitter: Fitter, offered: Model) -> Outcome:
         (_NOTHING, scale),
         (_NOTHING, location),
     ):
-        descent = descend(fitter, guard, fit, add=add, drop=drop)
-        fit, refused = descent.fit, refused | descent.refused
-        unfinished |= descent.unfinished
-    return Outcome(fitter, fit, refused, unfinished)
+        improved = improve(fitter, guard, fit, add=add, drop=drop)
+        fit, refused = improved.fit, refused | improved.refused
+        unfinished |= improved.unfinished
+    return SearchResult(fitter, fit, refused, unfinished)
 
 
-def no_search(fitter: Fitter, offered: Model) -> Outcome:
+def no_search(fitter: Fitter, offered: Model) -> SearchResult:
     """Every term; if that has no maximum, as many scale terms as leave one."""
     fit = fitter.fit(offered)
     if not Guard(fitter, enforce_budgets=False).objection(fit):
-        return Outcome(fitter, fit)
+        return SearchResult(fitter, fit)
     free_of_charge = replace(fitter, cost=0.0)
-    scale = offered & fitter.terms.by_component[SCALE]
-    descent = descend(
+    scale = offered & fitter.terms.by_part["scale"]
+    improved = improve(
         free_of_charge,
         Guard(free_of_charge, enforce_budgets=False),
         fitter.fit((offered - scale) | fitter.terms.kept),
         add=scale,
         drop=_NOTHING,
     )
-    left_out = dict.fromkeys(scale - descent.fit.model, Objection.COLLAPSE)
-    return Outcome(fitter, descent.fit, left_out)
+    left_out = dict.fromkeys(scale - improved.fit.model, Objection.COLLAPSE)
+    return SearchResult(fitter, improved.fit, left_out)

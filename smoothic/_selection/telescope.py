@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._core.types import Array
+from smoothic._core.types import LOCATION, Array
 from smoothic._selection.fitter import Fit, Fitter
 from smoothic._selection.penalty import Penalty
 from smoothic._selection.terms import Model
+from smoothic._solver.control import epsilons
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Expansion, Status, maximize
 
@@ -16,7 +17,7 @@ from smoothic._solver.newton import Expansion, Status, maximize
 _TRUSTED_DISTANCE = 1e-3
 
 
-class Track(NamedTuple):
+class TelescopePath(NamedTuple):
     model: Model
     path: Array  # a row of coefficients for each epsilon
 
@@ -45,18 +46,18 @@ class _Quadratic:
         return abs(float(shift @ self._there.information @ shift))
 
 
-def telescope(fitter: Fitter, full: Fit, location_gain: float) -> Track:
+def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
     """Follow the penalized maximum from the unpenalized fit ``full``."""
     control, columns = fitter.control, full.columns
     penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, location_gain)
-    likelihood = Likelihood(fitter.sample, full.surface, columns, fitter.progress)
-    theta = full.centre[columns]
+    likelihood = Likelihood(fitter.sample, full.surface, full.view, fitter.progress)
+    theta = full.smooth_theta[columns]
     at_start = Expansion(full.loglik, np.zeros(len(columns)), full.information)
     quadratic = _Quadratic(likelihood, theta, at_start)
     if full.surface is not fitter.family or full.status is not Status.CONVERGED:
         quadratic.renew(theta.copy())
     reach = _TRUSTED_DISTANCE * fitter.sample.size
-    curved_from = fitter.sample.location_width(columns)
+    curved_from = full.view.spans[LOCATION].stop
 
     def solve(theta: Array, epsilon: float, on_rows: bool) -> tuple[Array, Status]:
         surface = quadratic.renew if on_rows else quadratic
@@ -71,7 +72,7 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> Track:
         return theta, status
 
     path = np.zeros((control.steps, fitter.size))
-    for step, epsilon in enumerate(control._epsilons.tolist()):
+    for step, epsilon in enumerate(epsilons(control).tolist()):
         status = Status.STOPPED
         if control.shortcuts:
             theta, status = solve(theta, epsilon, on_rows=False)
@@ -80,4 +81,4 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> Track:
         path[step, columns] = theta
     survivors = full.model - penalty.dropped(theta, control.epsilon_last)
     required = (fitter.terms.requires[term] for term in survivors)
-    return Track(survivors.union(*required), path)
+    return TelescopePath(survivors.union(*required), path)

@@ -1,5 +1,6 @@
 """The terms that a search may add or drop."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +16,7 @@ Model = frozenset[int]
 class Terms:
     """Whole terms. Coefficients that belong to none, such as intercepts, stay in."""
 
-    component: tuple[int, ...]
+    part: tuple[str, ...]
     columns: tuple[Array, ...]
     requires: tuple[Model, ...]  # closed: it includes what those require in turn
     kept: Model
@@ -38,9 +39,12 @@ class Terms:
         return tuple(map(frozenset, found))
 
     @cached_property
-    def by_component(self) -> tuple[Model, Model]:
-        location = frozenset(t for t in self.everything if self.component[t] == 0)
-        return location, self.everything - location
+    def by_part(self) -> dict[str, Model]:
+        """Any part may be looked up: one without terms has the empty set."""
+        found: dict[str, Model] = defaultdict(frozenset)
+        for name in set(self.part):
+            found[name] = frozenset(t for t in self.everything if self.part[t] == name)
+        return found
 
     def width(self, model: Model) -> int:
         return sum(self.sizes[term] for term in model)

@@ -55,6 +55,6 @@ class Control:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
-    @property
-    def _epsilons(self) -> Array:
-        return np.geomspace(self.epsilon_first, self.epsilon_last, self.steps)
+
+def epsilons(control: Control) -> Array:
+    return np.geomspace(control.epsilon_first, control.epsilon_last, control.steps)

@@ -1,94 +1,59 @@
 """From per-row derivatives to the gradient and information of the coefficients."""
 
-import math
-from typing import Any
-
 import numpy as np
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
-from smoothic._families.base import Family
+from smoothic._families.law import Law
 from smoothic._solver.newton import Expansion
-from smoothic._solver.sample import Sample
+from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
 
 
 class Likelihood:
-    """The log-likelihood as a function of the coefficients at ``columns``.
-
-    Those are sorted positions in the full vector (location, scale, shapes), and the
-    other coefficients are zero. The shapes are always among them.
-    """
+    """The log-likelihood as a function of the coefficients in a view."""
 
     def __init__(
-        self,
-        sample: Sample,
-        family: Family,
-        columns: Array,
-        progress: Progress | None = None,
+        self, sample: Sample, family: Law, view: View, progress: Progress | None = None
     ) -> None:
-        self._sample, self._family, self._progress = sample, family, progress
-        self._picks = sample.split(columns)
-        self._spans, end = [], 0
-        for size in [*map(len, self._picks), *[1] * len(family.shape_names)]:
-            self._spans.append(slice(end, end + size))
-            end += size
-        self._blocks = list(sample.blocks())
-        self._only = self._matrices(self._blocks[0]) if len(self._blocks) == 1 else None
+        self._sample, self._family, self._view = sample, family, view
+        self._progress = progress
 
     def __call__(self, theta: Array) -> Expansion:
-        size = len(theta)
-        gradient, information = np.zeros(size), np.zeros((size, size))
-        value, lowest_scale, scale_sum = 0.0, math.inf, 0.0
-        for rows in self._blocks:
-            matrices = self._only or self._matrices(rows)
-            eta = self._predictors(theta, matrices, rows)
-            loglik, score, weights = self._family._derivatives(
-                self._sample.y[rows], eta
-            )
-            counted = self._counted(matrices, rows)
-            value += float(loglik @ counted[-1][0])
-            for a, span in enumerate(self._spans):
-                gradient[span] += counted[a] @ score[a]
-                for b in range(a + 1):
-                    # The later predictor has the fewer columns to reweight.
-                    reweighted = counted[a] * weights[a][b]
-                    information[span, self._spans[b]] += reweighted @ matrices[b].T
-            lowest_scale = min(lowest_scale, eta[SCALE].min())
-            scale_sum += eta[SCALE] @ counted[-1][0]
-        for span in self._spans[1:]:
-            information[: span.start, span] = information[span, : span.start].T
+        value, gradient, information, scale_sum, depth = self._sample.total(
+            self._view, _expansion, self._family, theta
+        )
         if self._progress:
             self._progress.advance()
-        dip = scale_sum / self._sample.size - lowest_scale
+        dip = scale_sum / self._sample.size + depth.value
         return Expansion(value, gradient, information, scale_dip=dip)
 
     def value(self, theta: Array) -> float:
-        total = 0.0
-        for rows in self._blocks:
-            matrices = self._only or self._matrices(rows)
-            eta = self._predictors(theta, matrices, rows)
-            loglik = self._family.loglik(self._sample.y[rows], eta)
-            total += float(loglik @ self._counted(matrices[-1:], rows)[0][0])
-        return total
+        return self._sample.total(self._view, _value, self._family, theta)[0]
 
-    def _matrices(self, rows: slice) -> list[Array]:
-        """A matrix for each predictor, then a row of ones for plain sums."""
-        matrices = [
-            matrix[:, rows] if len(picks) == len(matrix) else matrix[picks, rows]
-            for matrix, picks in zip(self._sample.matrices, self._picks, strict=True)
-        ]
-        ones = np.ones((1, matrices[0].shape[1]))
-        return matrices + [ones] * (len(self._family.shape_names) + 1)
 
-    def _counted(self, matrices: list[Array], rows: slice) -> list[Array]:
-        counts = self._sample.counts
-        return matrices if counts is None else [m * counts[rows] for m in matrices]
+def _value(block: Block, view: View, family: Law, theta: Array) -> tuple[float]:
+    loglik = family.loglik(block.y, view.predictors(block, theta))
+    return (block.sum(loglik),)
 
-    def _predictors(
-        self, theta: Array, matrices: list[Array], rows: slice
-    ) -> list[Any]:
-        eta = []
-        for at, offset in enumerate(self._sample.offsets):
-            linear = theta[self._spans[at]] @ matrices[at]
-            eta.append(linear if offset is None else linear + offset[rows])
-        return [*eta, *theta[self._spans[len(eta) - 1].stop :]]
+
+def _expansion(block: Block, view: View, family: Law, theta: Array) -> Sums:
+    eta = view.predictors(block, theta)
+    loglik, score, curvature = family.derivatives(block.y, eta)
+    gradient, information = np.empty(len(theta)), np.empty((len(theta), len(theta)))
+    for a, span in enumerate(view.spans):
+        counted = block.counted(block.matrices[a])
+        gradient[span] = counted @ score[a]
+        for b, other in enumerate(view.spans[: a + 1]):
+            # The later part has the fewer columns to reweight.
+            product = (counted * curvature[a][b]) @ block.matrices[b].T
+            information[span, other] = product
+            if b < a:
+                information[other, span] = product.T
+    scale = eta[SCALE]
+    return (
+        block.sum(loglik),
+        gradient,
+        information,
+        block.sum(scale),
+        Greatest(-scale.min()),
+    )

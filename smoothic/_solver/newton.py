@@ -34,7 +34,7 @@ class Status(Enum):
     STOPPED = auto()  # by the caller's own rule
 
 
-class Ascent(NamedTuple):
+class NewtonResult(NamedTuple):
     theta: Array
     expansion: Expansion
     status: Status
@@ -53,7 +53,7 @@ def maximize(
     curved_from: int,
     stop: StopRule | None = None,
     here: Expansion | None = None,
-) -> Ascent:
+) -> NewtonResult:
     """Climb until the Newton decrement is below ``tolerance``.
 
     Coefficients from position ``curved_from`` on act through an exponential, so their
@@ -62,14 +62,14 @@ def maximize(
     """
     here = objective(theta) if here is None else here
     if not _is_finite(here):
-        return Ascent(theta, here, Status.FAILED)
+        return NewtonResult(theta, here, Status.FAILED)
     for iteration in range(max_iterations + 1):
         step, is_concave = _direction(here)
         decrement = float(here.gradient @ step)
         if stop and stop(theta, here, decrement if is_concave else math.inf):
-            return Ascent(theta, here, Status.STOPPED)
+            return NewtonResult(theta, here, Status.STOPPED)
         if decrement <= tolerance:
-            return Ascent(
+            return NewtonResult(
                 theta, here, Status.CONVERGED if is_concave else Status.FAILED
             )
         if iteration == max_iterations:
@@ -78,9 +78,9 @@ def maximize(
         length = _LONGEST_STEP / max(math.sqrt(curved @ curved), _LONGEST_STEP)
         found = _line_search(objective, theta, here, step, decrement, length)
         if found is None:
-            return Ascent(theta, here, Status.FAILED)
+            return NewtonResult(theta, here, Status.FAILED)
         theta, here = found
-    return Ascent(theta, here, Status.OUT_OF_STEPS)
+    return NewtonResult(theta, here, Status.OUT_OF_STEPS)
 
 
 def solve_definite(matrix: Array, right: Array) -> Array | None:
@@ -107,7 +107,7 @@ def _direction(here: Expansion) -> tuple[Array, bool]:
     values, vectors = np.linalg.eigh(here.information)
     flat = 1e-12 * np.abs(values).max() + 1e-300
     step = vectors @ (here.gradient @ vectors / np.maximum(np.abs(values), flat))
-    # A maximum may be flat to second order, as the SGND's peak is above kappa 1.
+    # A maximum may be flat to second order, where a density's peak is that flat.
     return step, bool(values[0] > -flat)
 
 

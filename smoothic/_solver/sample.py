@@ -1,19 +1,20 @@
-"""The rows of a problem, as arrays."""
+"""The rows of a problem, reached only by sums over blocks or through a subsample."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smoothic._core.types import SCALE, Array
 
+SUBSAMPLE_ROWS = 2**15
 _BLOCK_CELLS = 2**16
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A response, with a matrix and an optional offset for each linear predictor.
+class Block(NamedTuple):
+    """Rows in memory: a response, with a matrix and an optional offset for each part.
 
     Matrices have shape (columns, rows), so that picking columns copies whole runs of
     memory. ``counts`` are frequency weights.
@@ -24,10 +25,66 @@ class Sample:
     offsets: tuple[Array | None, ...]
     counts: Array | None = None
 
+    def take(self, rows: Any) -> "Block":
+        def cut(values: Any) -> Any:
+            if values is None or isinstance(rows, slice):
+                return values if values is None else values[..., rows]
+            return values.take(rows, axis=-1)  # indexing would transpose the memory
+
+        matrices = {id(matrix): matrix for matrix in self.matrices}
+        taken = {key: cut(matrix) for key, matrix in matrices.items()}
+        return Block(
+            cut(self.y),
+            tuple(taken[id(matrix)] for matrix in self.matrices),
+            tuple(map(cut, self.offsets)),
+            *map(cut, self[3:]),
+        )
+
+    def counted(self, values: Any) -> Any:
+        return values if self.counts is None else values * self.counts
+
+    def sum(self, values: Array) -> float:
+        return float(
+            values @ (np.ones(len(self.y)) if self.counts is None else self.counts)
+        )
+
+
+class Greatest(NamedTuple):
+    """A number or array whose sum over blocks is its maximum."""
+
+    value: Any
+
+    def __add__(self, other: Any) -> Any:
+        return Greatest(np.maximum(self.value, other.value))
+
+
+Sums = tuple[Any, ...]
+
+
+def add(first: Sums, second: Sums) -> Sums:
+    return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
+class Sample(ABC):
+    """``parts`` names each matrix; a family may use only some of them."""
+
+    parts: tuple[str, ...]
+    row_count: int
+    size: float  # the number of observations that the rows stand for
+
+    @property
+    @abstractmethod
+    def subsample(self) -> Block:
+        """A bounded number of rows, for medians and starting values."""
+
+    @abstractmethod
+    def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
+        """The sum of ``function(block, view, *args)``, on the view's columns."""
+
     @cached_property
-    def size(self) -> float:
-        """The number of observations that the rows stand for."""
-        return float(len(self.y) if self.counts is None else self.counts.sum())
+    def edges(self) -> tuple[int, ...]:
+        """Where each part's coefficients start, and where the last ones end."""
+        return tuple(np.cumsum([0, *map(len, self.subsample.matrices)]).tolist())
 
     @property
     def bandwidth(self) -> float:
@@ -35,57 +92,95 @@ class Sample:
         return self.size ** (-1 / 3)
 
     @cached_property
-    def edges(self) -> tuple[int, ...]:
-        """Where each predictor's coefficients start, and where the last ones end."""
-        return tuple(np.cumsum([0, *map(len, self.matrices)]).tolist())
-
-    @cached_property
     def tied_share(self) -> float:
         """The share of the most common response, where it is common at all."""
-        if self.counts is None:
-            most = np.unique(self.y, return_counts=True)[1].max()
-        else:
-            groups = np.unique(self.y, return_inverse=True)[1]
-            most = np.bincount(groups, self.counts).max()
-        return float(most / self.size) if most >= max(6, self.size / 10) else 0.0
+        rows = self.subsample
+        counts = np.bincount(np.unique(rows.y, return_inverse=True)[1], rows.counts)
+        most, size = counts.max(), counts.sum()
+        return float(most / size) if most >= max(6, size / 10) else 0.0
 
-    def split(self, columns: Array) -> list[Array]:
-        """Sorted positions in the coefficient vector, as rows of each matrix."""
-        cuts = np.searchsorted(columns, self.edges)
-        return [
-            columns[cuts[at] : cuts[at + 1]] - self.edges[at]
-            for at in range(len(self.matrices))
-        ]
+    def span(self, part: str) -> Array:
+        at = self.parts.index(part)
+        return np.arange(self.edges[at], self.edges[at + 1])
 
-    def location_width(self, columns: Array) -> int:
-        """How many of these sorted positions belong to the location."""
-        return int(np.searchsorted(columns, self.edges[SCALE]))
+    def thinned(self, size: int) -> "ArraySample":
+        rows = self.subsample
+        return ArraySample(self.parts, rows.take(random_rows(len(rows.y), size)))
 
-    def blocks(self) -> Iterator[slice]:
+
+def random_rows(count: int, size: int) -> Any:
+    """About ``size`` positions, drawn at random because the data may be sorted."""
+    if count <= size:
+        return slice(None)
+    return np.unique(np.random.default_rng(0).integers(count, size=size))
+
+
+class ArraySample(Sample):
+    def __init__(self, parts: tuple[str, ...], rows: Block) -> None:
+        self.parts, self.rows, self.row_count = parts, rows, len(rows.y)
+        self.size = float(len(rows.y) if rows.counts is None else rows.counts.sum())
+
+    @cached_property
+    def subsample(self) -> Block:
+        return self.rows.take(random_rows(self.row_count, SUBSAMPLE_ROWS))
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
         """Runs of rows whose temporaries fit in the processor's cache."""
-        rows = max(_BLOCK_CELLS // max(8, *map(len, self.matrices)), 512)
-        for start in range(0, len(self.y), rows):
-            yield slice(start, start + rows)
+        size = max(_BLOCK_CELLS // max(8, *map(len, self.rows.matrices)), 512)
+        starts = range(0, self.row_count, size)
+        return [self.rows.take(slice(start, start + size)) for start in starts]
 
-    def predictors(self, theta: Array) -> list[Array]:
-        """Each matrix's linear predictor, for a full coefficient vector."""
-        return [
-            theta[self.edges[at] : self.edges[at + 1]] @ self.matrices[at]
-            + (0.0 if offset is None else offset)
-            for at, offset in enumerate(self.offsets)
+    def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
+        sums = (function(view.of(block), view, *args) for block in self._blocks)
+        return reduce(add, sums)
+
+
+class View:
+    """Some of a sample's parts, and of their columns; the other coefficients are zero.
+
+    ``columns`` are sorted positions in the full vector of coefficients.
+    """
+
+    def __init__(self, sample: Sample, parts: Sequence[str], columns: Array) -> None:
+        self.columns = columns
+        self._parts = [sample.parts.index(part) for part in parts]
+        cuts = np.searchsorted(columns, sample.edges).tolist()
+        self.spans = [slice(cuts[at], cuts[at + 1]) for at in self._parts]
+        self._picks = [
+            columns[span] - sample.edges[at]
+            for at, span in zip(self._parts, self.spans, strict=True)
         ]
+        # A shape always has an intercept. With that alone it is one number, which
+        # spares the family much work.
+        offsets = sample.subsample.offsets
+        self.is_constant = [
+            at > SCALE and len(picks) == 1 and offsets[at] is None
+            for at, picks in zip(self._parts, self._picks, strict=True)
+        ]
+        self._last: tuple[Block, Block] | None = None
 
-    def take(self, rows: Array, counts: Array | None) -> "Sample":
-        return Sample(
-            self.y[rows],
-            tuple(matrix.take(rows, axis=1) for matrix in self.matrices),
-            tuple(None if offset is None else offset[rows] for offset in self.offsets),
-            counts,
-        )
+    def of(self, block: Block) -> Block:
+        last = self._last  # a small sample is one block, visited again and again
+        if last is None or last[0] is not block:
+            matrices = (block.matrices[at] for at in self._parts)
+            picked = tuple(
+                matrix if len(picks) == len(matrix) else matrix[picks]
+                for matrix, picks in zip(matrices, self._picks, strict=True)
+            )
+            offsets = tuple(block.offsets[at] for at in self._parts)
+            last = self._last = block, Block(block.y, picked, offsets, *block[3:])
+        return last[1]
 
-    def thinned(self, size: int) -> "Sample":
-        """About ``size`` rows, drawn at random because the data may be sorted."""
-        if len(self.y) <= size:
-            return self
-        rows = np.unique(np.random.default_rng(0).integers(len(self.y), size=size))
-        return self.take(rows, None if self.counts is None else self.counts[rows])
+    def predictors(self, block: Block, theta: Array) -> list[Any]:
+        """Each part's linear predictor, for a block that ``of`` gave."""
+        eta = []
+        for span, matrix, offset, is_constant in zip(
+            self.spans, block.matrices, block.offsets, self.is_constant, strict=True
+        ):
+            linear = theta[span.start] if is_constant else theta[span] @ matrix
+            eta.append(linear if offset is None else linear + offset)
+        return eta
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": None}  # the rows stay where they are

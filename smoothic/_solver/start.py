@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._families.base import Family
+from smoothic._families.law import Law
 from smoothic._solver.newton import solve_definite
-from smoothic._solver.sample import Sample
+from smoothic._solver.sample import Sample, View
 
 # The largest of a million normal residuals is about 7 times their median size.
 _GROSS_RATIO = 12.0
@@ -57,17 +57,15 @@ def resistant_fit(matrix: Array, y: Array, counts: Array | None) -> tuple[Array,
     return beta, residuals
 
 
-def cold_start(sample: Sample, family: Family, columns: Array) -> Array:
-    """Coefficients at ``columns``, from regressions alone."""
-    x, z = (
-        matrix[picks]
-        for matrix, picks in zip(sample.matrices, sample.split(columns), strict=True)
-    )
-    shift, known = sample.predictors(np.zeros(sample.edges[-1]))
-    y, counts = sample.y - shift, sample.counts
+def cold_start(sample: Sample, family: Law, view: View) -> Array:
+    """The view's coefficients, from regressions on the subsample."""
+    rows = view.of(sample.subsample)
+    x, z, *shape_matrices = rows.matrices
+    shift, known, *shape_offsets = view.predictors(rows, np.zeros(len(view.columns)))
+    y, counts = rows.y - shift, rows.counts
     beta, residuals = resistant_fit(x, y, counts)
     log_variance = known
-    if len(z) > 1 and sample.size >= _ROWS_FOR_SLOPES * len(columns):
+    if len(z) > 1 and sample.size >= _ROWS_FOR_SLOPES * len(view.columns):
         # Unequal scales would pass for heavy tails, whose cusp is slow to climb.
         for _ in range(2):
             relative = residuals * np.exp(-log_variance / 2)
@@ -80,4 +78,11 @@ def cold_start(sample: Sample, family: Family, columns: Array) -> Array:
     log_variance = log_variance - np.average(log_variance, weights=counts)
     level, *shapes = family.start(residuals * np.exp(-log_variance / 2) + 1e-12, counts)
     alpha = least_squares(z, level + log_variance - known, counts)
-    return np.concatenate([beta, alpha, shapes])
+    # A shape's first column is its intercept, and the others are centred.
+    gammas = [
+        [shape - np.mean(offset), *[0.0] * (len(matrix) - 1)]
+        for shape, matrix, offset in zip(
+            shapes, shape_matrices, shape_offsets, strict=True
+        )
+    ]
+    return np.concatenate([beta, alpha, *gammas])

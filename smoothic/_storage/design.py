@@ -20,7 +20,7 @@ def design_tree(design: Design) -> Tree:
     return {
         "formula": design.formula,
         "response": _variable_tree(design.response),
-        "parts": [_part_tree(part) for part in design.parts],
+        "parts": {name: _part_tree(part) for name, part in design.parts.items()},
         "scope": {name: _borrowed_tree(value) for name, value in design.scope.items()},
         "columns": dict(design.rows.columns),
         "index": design.rows.index,
@@ -43,7 +43,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
     return Design(
         tree["formula"],
         _variable(tree["response"]),
-        tuple(_part(part) for part in tree["parts"]),
+        {name: _part(part) for name, part in tree["parts"].items()},
         scope,
         Rows(tree["columns"], tree["index"]),
         tree["y"],

@@ -15,9 +15,20 @@ def migrate(version: int, tree: Tree) -> Tree:
 
 
 def _from_version_1(tree: Tree) -> None:
-    design = tree["design"]
+    design, estimates = tree["design"], tree["estimates"]
+    design["parts"] = dict(zip(("location", "scale"), design["parts"], strict=True))
+    estimates["held"] = ("kappa",) if estimates["held"] else ()
+    estimates["has_kernel_errors"] = estimates.pop("is_pooled")
+    is_estimated = estimates["is_estimated"]
+    estimates["covariance"] = estimates["covariance"][
+        np.ix_(is_estimated, is_estimated)
+    ]
+    if (path := estimates["path"]) is not None:  # it had no columns for the shapes
+        estimates["path"] = np.pad(
+            path, [(0, 0), (0, len(is_estimated) - path.shape[1])]
+        )
     variables = [design["response"]]
-    for part in design["parts"]:
+    for part in design["parts"].values():
         part["lost"] = []
         variables += [v for term in part["terms"] for v in term["variables"]]
         variables += part["offsets"]

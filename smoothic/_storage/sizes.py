@@ -15,7 +15,9 @@ class Header(NamedTuple):
 def check_sizes(outline: Any, headers: Iterable[Header]) -> None:
     """``outline`` is the saved tree, with a Header in place of each array."""
     design = outline["design"]
-    terms = [term for part in design["parts"] for term in part["terms"]]
+    parts = design["parts"]  # a list in version 1
+    parts = parts.values() if isinstance(parts, dict) else parts
+    terms = [term for part in parts for term in part["terms"]]
     variables = [variable for term in terms for variable in term["variables"]]
     # The smaller of two counts, since the oversized array may be one of them.
     rows = min(design["y"].shape[-1], outline["estimates"]["fitted"].shape[-1])

@@ -11,7 +11,8 @@ from smoothic._core.checks import check_count, check_number
 from smoothic._core.threads import numerics
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Family
-from smoothic._solver.sample import Sample
+from smoothic._families.law import Law
+from smoothic._model.problem import Problem
 from smoothic.study._distributional import mean_loglik, null_fit, rival_family
 from smoothic.study._rival import Candidate, RivalFit, lowest_bic, rival_problem
 
@@ -40,9 +41,9 @@ def boosting(
     resolved = rival_family(family)
     with numerics():
         problem, notes = rival_problem(
-            formula, data, caller_names(), constant_scale=False
+            formula, data, caller_names(), resolved, constant_scale=False
         )
-        booster = _Booster(problem.sample, resolved, step)
+        booster = _Booster(problem, resolved, step)
         stops = np.geomspace(1, max_iterations, _STOPPING_POINTS).round().astype(int)
         grid = booster.grid(
             null_fit(problem, resolved), [0, *np.unique(stops).tolist()]
@@ -54,8 +55,8 @@ def boosting(
 
 
 class _Booster:
-    def __init__(self, sample: Sample, family: Family, step: float) -> None:
-        self._sample, self._family, self._step = sample, family, step
+    def __init__(self, problem: Problem, family: Law, step: float) -> None:
+        self._problem, self._family, self._step = problem, family, step
 
     def grid(self, theta: Array, stops: list[int]) -> Iterator[Candidate]:
         """Both components run to the earlier stop, then the other goes on alone."""
@@ -71,10 +72,10 @@ class _Booster:
                     yield self._candidate(branch, *pair)
 
     def _run(self, theta: Array, components: tuple[int, ...], iterations: int) -> Array:
-        edges = self._sample.edges
+        edges = self._problem.sample.edges
         spans = [(edges[at], edges[at + 1]) for at in components]
-        spans += [(at, at + 1) for at in range(edges[-1], len(theta))]
-        value, gradient = mean_loglik(self._sample, self._family, theta)
+        spans += [(at, at + 1) for at in range(edges[2], len(theta))]
+        value, gradient = mean_loglik(self._problem, self._family, theta)
         for start, end in spans * iterations:
             # With unit-variance columns the mean gradient is the regression slope.
             best = start + int(np.abs(gradient[start:end]).argmax())
@@ -82,7 +83,7 @@ class _Booster:
             for _ in range(4):  # where scales are small a full step can overshoot
                 trial = theta.copy()
                 trial[best] += move
-                there = mean_loglik(self._sample, self._family, trial)
+                there = mean_loglik(self._problem, self._family, trial)
                 if there[0] >= value:
                     theta, (value, gradient) = trial, there
                     break
@@ -92,7 +93,10 @@ class _Booster:
     def _candidate(
         self, theta: Array, location_stop: int, scale_stop: int
     ) -> Candidate:
-        loglik = mean_loglik(self._sample, self._family, theta)[0] * self._sample.size
+        loglik = (
+            mean_loglik(self._problem, self._family, theta)[0]
+            * self._problem.sample.size
+        )
         return Candidate(
             theta, loglik, {"location_stop": location_stop, "scale_stop": scale_stop}
         )

@@ -10,7 +10,8 @@ from smoothic._core.caller import caller_names
 from smoothic._core.threads import numerics
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Family
-from smoothic._solver.sample import Sample
+from smoothic._families.law import Law
+from smoothic._model.problem import Problem
 from smoothic.study._distributional import mean_loglik, null_fit, rival_family
 from smoothic.study._rival import (
     Candidate,
@@ -46,10 +47,10 @@ def distributional_lasso(
     resolved = rival_family(family)
     with numerics():
         problem, notes = rival_problem(
-            formula, data, caller_names(), constant_scale=False
+            formula, data, caller_names(), resolved, constant_scale=False
         )
         sample, start = problem.sample, null_fit(problem, resolved)
-        pull = np.abs(mean_loglik(sample, resolved, start)[1])
+        pull = np.abs(mean_loglik(problem, resolved, start)[1])
         grids = []
         for at, name, given, span in (
             (LOCATION, "location_penalties", location_penalties, 3e-3),
@@ -59,67 +60,69 @@ def distributional_lasso(
             # Doubled, since one component's terms can strengthen the other's pull.
             default = np.unique(2 * largest * np.geomspace(1, span, _GRID_POINTS))
             grids.append(check_penalties(name, default if given is None else given))
-        surface = _surface(sample, resolved, start, *grids)
+        surface = _surface(problem, resolved, start, *grids)
         return lowest_bic("distributional lasso", problem, resolved, surface, notes)
 
 
 def _surface(
-    sample: Sample,
-    family: Family,
+    problem: Problem,
+    family: Law,
     start: Array,
     locations: list[float],
     scales: list[float],
 ) -> Iterator[Candidate]:
-    edges = sample.edges
+    edges = problem.sample.edges
     for location in locations:
         theta = start
         for at, scale in enumerate(scales):
             prices = np.zeros(len(start))
             prices[edges[LOCATION] + 1 : edges[SCALE]] = location
-            prices[edges[SCALE] + 1 : edges[-1]] = scale
-            theta, converged = _solve(sample, family, prices, theta)
+            prices[edges[SCALE] + 1 : edges[2]] = scale
+            theta, converged = _solve(problem, family, prices, theta)
             start = start if at else theta
-            loglik = mean_loglik(sample, family, theta)[0] * sample.size
+            loglik = mean_loglik(problem, family, theta)[0] * problem.sample.size
             tuning = {"location_penalty": location, "scale_penalty": scale}
             yield Candidate(theta, loglik, tuning, converged)
 
 
 def _solve(
-    sample: Sample, family: Family, prices: Array, theta: Array
+    problem: Problem, family: Law, prices: Array, theta: Array
 ) -> tuple[Array, bool]:
     """A quasi-Newton method stalls at a cusp, so any cusp is first rounded off."""
 
     def shapes() -> list[float]:
-        return theta[sample.edges[-1] :].tolist()
+        return theta[problem.sample.edges[2] :].tolist()
 
-    if not family._is_cusped(shapes()):
-        theta, converged = _minimize(sample, family, prices, theta)
-        if converged or not family._is_cusped(shapes()):
+    if not family.is_cusped(shapes()):
+        theta, converged = _minimize(problem, family, prices, theta)
+        if converged or not family.is_cusped(shapes()):
             return theta, converged
     for width in _BLURS:
         theta, converged = _minimize(
-            sample, family._blurred(shapes(), width), prices, theta
+            problem, family.rounded(shapes(), width), prices, theta
         )
-        if not family._is_cusped(shapes()):
-            return _minimize(sample, family, prices, theta)
+        if not family.is_cusped(shapes()):
+            return _minimize(problem, family, prices, theta)
     return theta, converged
 
 
 def _minimize(
-    sample: Sample, family: Family, prices: Array, start: Array
+    problem: Problem, family: Law, prices: Array, start: Array
 ) -> tuple[Array, bool]:
     """Splitting each coefficient into two non-negative parts smooths the penalty."""
-    size, first_shape = len(start), sample.edges[-1]
+    size, first_shape = len(start), problem.sample.edges[2]
 
     def loss(parts: Array) -> tuple[float, Array]:
-        value, gradient = mean_loglik(sample, family, parts[:size] - parts[size:])
+        value, gradient = mean_loglik(problem, family, parts[:size] - parts[size:])
         if not np.isfinite(value + gradient.sum()):
             return 1e10, np.zeros(2 * size)
         penalty = prices @ (parts[:size] + parts[size:])
         return penalty - value, np.concatenate([prices - gradient, prices + gradient])
 
     upper = np.full((2, size), np.inf)
-    upper[:, first_shape:] = np.abs(family._shape_bounds)[::-1, None]
+    upper[:, first_shape:] = (
+        np.abs([s.bounds[::-1] for s in family.shapes]).reshape(-1, 2).T
+    )
     solution = minimize(
         loss,
         np.concatenate([np.maximum(start, 0), np.maximum(-start, 0)]),
@@ -129,7 +132,7 @@ def _minimize(
         options={"ftol": 1e-13, "gtol": 1e-6, "maxiter": 500, "maxcor": 30},
     )
     theta = solution.x[:size] - solution.x[size:]
-    gradient = mean_loglik(sample, family, theta)[1]
+    gradient = mean_loglik(problem, family, theta)[1]
     slack = np.where(
         theta == 0,
         np.abs(gradient) - prices,

@@ -15,7 +15,7 @@ from smoothic._core.types import LOCATION, Array
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import Laplace
-from smoothic._solver.sample import Sample
+from smoothic._solver.sample import Block
 from smoothic._solver.start import least_squares
 from smoothic.study._rival import (
     Candidate,
@@ -41,9 +41,9 @@ def adaptive_lasso(
     """
     with numerics():
         problem, notes = rival_problem(
-            formula, data, caller_names(), constant_scale=True
+            formula, data, caller_names(), Normal(), constant_scale=True
         )
-        path = _adaptive_path(problem.sample, penalties)
+        path = _adaptive_path(problem.rows, penalties)
         return lowest_bic("adaptive lasso", problem, Normal(), path, notes)
 
 
@@ -58,12 +58,12 @@ def lad_lasso(
     Args:
         penalties: The lambdas to try; by default 100, from the empty model downwards.
     """
+    family = Laplace(tau=0)
     with numerics():
         problem, notes = rival_problem(
-            formula, data, caller_names(), constant_scale=True
+            formula, data, caller_names(), family, constant_scale=True
         )
-        family = Laplace(tau=0)
-        path = _lad_path(problem.sample, family, penalties)
+        path = _lad_path(problem.rows, family, penalties)
         return lowest_bic("LAD-lasso", problem, family, path, notes)
 
 
@@ -74,17 +74,19 @@ def _grid(given: Sequence[float] | None, largest: float, span: float) -> list[fl
 
 
 def _candidate(
-    sample: Sample, family: Family, beta: Array, scale: float, penalty: float
+    sample: Block, family: Family, beta: Array, scale: float, penalty: float
 ) -> Candidate:
     theta = np.append(beta, 2 * np.log(scale))
-    loglik = float(family.loglik(sample.y, sample.predictors(theta)).sum())
+    loglik = float(
+        family.loglik(sample.y, [beta @ sample.matrices[LOCATION], theta[-1]]).sum()
+    )
     return Candidate(theta, loglik, {"penalty": penalty})
 
 
 def _adaptive_path(
-    sample: Sample, penalties: Sequence[float] | None
+    sample: Block, penalties: Sequence[float] | None
 ) -> Iterator[Candidate]:
-    x, y, rows = sample.matrices[LOCATION], sample.y, sample.size
+    x, y, rows = sample.matrices[LOCATION], sample.y, len(sample.y)
     gram, moments = x @ x.T / rows, x @ y / rows
     size = np.abs(least_squares(x, y, None))
     beta = np.zeros(len(x))
@@ -112,9 +114,9 @@ def _coordinate_descent(
 
 
 def _lad_path(
-    sample: Sample, family: Family, penalties: Sequence[float] | None
+    sample: Block, family: Family, penalties: Sequence[float] | None
 ) -> Iterator[Candidate]:
-    x, y, rows = sample.matrices[LOCATION], sample.y, sample.size
+    x, y, rows = sample.matrices[LOCATION], sample.y, len(sample.y)
     at_median = np.abs(x[1:] @ np.sign(y - np.median(y))).max(initial=0.0) / rows
     # The dual has a constraint for each column, not each row; beta is its multiplier.
     constraints = sparse.hstack([sparse.csr_array(x), -sparse.eye_array(len(x))])

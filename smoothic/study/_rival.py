@@ -15,12 +15,14 @@ from smoothic._core.errors import (
     warn,
     warn_once,
 )
-from smoothic._core.types import COMPONENTS
 from smoothic._design.basis import columnwise_basis
 from smoothic._design.build import build_design
 from smoothic._design.design import Design
-from smoothic._families.base import Family
-from smoothic._model.problem import Problem, coefficient_index, make_problem
+from smoothic._families.law import Law
+from smoothic._model.problem import Problem, make_problem
+from smoothic._model.record import coefficient_index, typical_kappa
+from smoothic._report.compare import Contestant
+from smoothic._results.compare import as_contestant
 
 
 class Candidate(NamedTuple):
@@ -62,36 +64,47 @@ class RivalFit:
         return f"<RivalFit: {self.method}, {terms} terms, BIC {self.bic:.2f}>"
 
 
+@as_contestant.register
+def _(fit: RivalFit, name: str) -> Contestant:
+    figures = fit.llf, fit.bic, fit.kappa, fit.converged
+    return Contestant(fit._design, fit.params, fit.selected, *figures, fit.notes)
+
+
 def rival_problem(
-    formula: str, data: Any, caller: Mapping[str, Any], *, constant_scale: bool
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    family: Law,
+    *,
+    constant_scale: bool,
 ) -> tuple[Problem, list[str]]:
     """A problem whose columns each have mean 0 and variance 1; the data's notes."""
     built = build_design(formula, data, caller, constant_scale=constant_scale)
     design = built.design
-    if any(part.offsets or not part.intercept for part in design.parts):
+    parts = design.parts
+    if len(parts) > 2 or any(p.offsets or not p.intercept for p in parts.values()):
         raise InputError(
-            "The rival methods need an intercept and take no offsets. Change the "
-            "formula."
+            "The rival methods need an intercept, and take no offsets and no terms "
+            "for a shape. Change the formula."
         )
     values = design.training_values()
-    bases = [columnwise_basis(part, values, len(design.y)) for part in design.parts]
+    bases = {n: columnwise_basis(p, values, len(design.y)) for n, p in parts.items()}
     warn_once(built.notes)
-    return make_problem(design, bases, built.offsets), [n.text for n in built.notes]
+    problem = make_problem(design, built.matrices._replace(bases=bases), family.parts)
+    return problem, [note.text for note in built.notes]
 
 
 def lowest_bic(
     method: str,
     problem: Problem,
-    family: Family,
+    family: Law,
     candidates: Iterable[Candidate],
     notes: list[str],
 ) -> RivalFit:
     """The degrees of freedom are the non-zero slopes, the intercepts and the shapes."""
     design, edges = problem.design, problem.sample.edges
     tried = list(candidates)
-    is_free = np.ones(len(tried[0].theta), bool)
-    is_free[: edges[-1]] = False
-    is_free[list(edges[:-1])] = True
+    is_free = np.isin(np.arange(edges[-1]), edges)
     counts = np.array([(is_free | (c.theta != 0)).sum() for c in tried])
     logliks = np.array([problem.loglik(candidate.loglik) for candidate in tried])
     bics = -2 * logliks + math.log(design.size) * counts
@@ -108,18 +121,20 @@ def lowest_bic(
         ]
         warn(notes[0], ConvergenceWarning)
 
-    index = coefficient_index(design, family.shape_names)
-    params = pd.Series(problem.to_user(best.theta), index, name="estimate")
+    index = coefficient_index(design, family)
+    params = pd.Series(
+        problem.to_user(best.theta, np.arange(edges[-1])), index, name="estimate"
+    )
     chosen = dict.fromkeys(
         (key[0], term) for key, term in design.owners.items() if params[key]
     )
     return RivalFit(
         method,
         params,
-        {c: [term for part, term in chosen if part == c] for c in COMPONENTS},
+        {c: [term for part, term in chosen if part == c] for c in design.components},
         float(logliks[at]),
         float(bics[at]),
-        float(family._kappa(best.theta[edges[-1] :].tolist())),
+        typical_kappa(family, best.theta[edges[2] :].tolist()),
         len(design.y),
         best.converged,
         notes,

@@ -11,7 +11,7 @@ from smoothic._core.checks import check_count, check_number
 from smoothic._core.errors import SmoothicError, hushed
 from smoothic._core.parallel import Seed, run_tasks, spawn_seeds
 from smoothic._core.progress import Progress
-from smoothic._core.types import COMPONENTS, INTERCEPT, Array
+from smoothic._core.types import INTERCEPT, Array
 from smoothic._families.sgnd import DEFAULT_TAU, KAPPA_FLOOR, nu_from_kappa
 from smoothic.study._generator import ALPHA, BETA, simulate
 
@@ -61,7 +61,7 @@ class _Cell:
         slopes = {"location": BETA, "scale": () if self.constant_scale else ALPHA}
         values = {
             (component, name): value
-            for component in COMPONENTS
+            for component in ("location", "scale")
             for name, value in zip(names, [0.0, *slopes[component]], strict=False)
         }
         values["shape", INTERCEPT] = nu_from_kappa(self.kappa)
@@ -100,7 +100,7 @@ class _Cell:
             source.bse.reindex(truth.index).to_numpy(),
             ((lower <= truth) & (truth <= upper)).to_numpy(),
             np.array([np.mean((x[:, : len(miss)] @ miss) ** 2) for miss in misses]),
-            fit._estimates.held,
+            "shape" not in fit.params,
         )
 
 
@@ -143,7 +143,7 @@ def run_simulation(
     component, term = (truth.index.get_level_values(at) for at in (0, 1))
     is_null, is_dropped = truth.to_numpy() == 0, estimates == 0
     selection = {}
-    for at, name in enumerate(COMPONENTS):
+    for at, name in enumerate(("location", "scale")):
         if (own := (component == name) & (term != INTERCEPT)).any():
             selection[name] = {
                 "C": is_dropped[:, own & is_null].sum(axis=1).mean(),

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import Logistic, StudentT, finite_differences, linear
+from helpers import finite_differences
 from pytest import approx
-from scipy import optimize, stats
+from scipy import stats
 
-from smoothic import SGND, InputError, Laplace, Normal, SmoothicError, smoothic
+from smoothic import SGND, Laplace, Normal, smoothic
 
 CASES = [
     (Normal(), []),
@@ -20,13 +20,13 @@ CASES = [
 
 
 @pytest.mark.parametrize(
-    ("family", "shapes"), [*CASES, (SGND()._blurred([-1.0], 0.1), [-1.0])]
+    ("family", "shapes"), [*CASES, (SGND().rounded([-1.0], 0.1), [-1.0])]
 )
 def test_derivatives_match_finite_differences(family, shapes):
     rng = np.random.default_rng(1)
     y, eta = rng.normal(size=30), [*rng.normal(scale=0.4, size=(2, 30)), *shapes]
     slopes = finite_differences(
-        lambda *point: family._derivatives(*point).loglik, y, eta
+        lambda *point: family.derivatives(*point).loglik, y, eta
     )
     assert family.score(y, eta) == approx(slopes, rel=1e-5, abs=1e-6)
     bends = -finite_differences(family.score, y, eta, 1e-5)
@@ -38,7 +38,7 @@ def test_a_zero_residual_is_finite_and_both_logliks_agree(family, shapes):
     y, eta = np.array([0.0, 1e-300, 1e-9, 2.0]), [np.zeros(4), np.zeros(4), *shapes]
     for method in (family.loglik, family.score, family.weights):
         assert np.isfinite(method(y, eta)).all()
-    assert family._derivatives(y, eta).loglik == approx(family.loglik(y, eta))
+    assert family.derivatives(y, eta).loglik == approx(family.loglik(y, eta))
 
 
 def test_a_shape_may_vary_by_row():
@@ -84,40 +84,3 @@ def test_a_fixed_kappa_is_not_counted(data):
     fit = smoothic("y ~ x", data, model="spr", kappa=1.5)
     assert fit.kappa == 1.5 and "shape" not in fit.params
     assert fit.bic == approx(-2 * fit.llf + 3 * np.log(400))
-
-
-def test_a_users_family_matches_a_general_optimizer():
-    rng, frame, mean = linear(600, 0)
-    frame["y"] = mean + np.exp(0.5 * frame.c) * rng.logistic(size=600)
-    fit = smoothic("y ~ .", frame, Logistic())
-    assert fit.selected == {"location": ["a", "b"], "scale": ["c"]}
-
-    def loss(t):
-        location = t[0] + t[1] * frame.a + t[2] * frame.b
-        return -stats.logistic.logpdf(
-            frame.y, location, np.exp((t[3] + t[4] * frame.c) / 2)
-        ).sum()
-
-    best = optimize.minimize(loss, np.zeros(5))
-    assert fit.params[fit.params != 0].to_numpy() == approx(best.x, abs=1e-4)
-    assert "logistic" in str(fit.summary())
-    with pytest.raises(SmoothicError, match="has no distribution"):
-        fit.predict_interval()
-
-
-def test_a_users_family_with_a_shape():
-    y = stats.t.rvs(4, size=2000, random_state=0)
-    fit = smoothic("y ~ 1", {"y": y}, StudentT())
-    assert np.exp(fit.params["shape", "Intercept"]) == approx(
-        stats.t.fit(y)[0], rel=1e-3
-    )
-    assert "log_df" in str(fit.summary())
-
-
-def test_wrong_derivatives_are_refused(data):
-    class Slip(Normal):
-        def weights(self, y, eta):
-            return 2 * super().weights(y, eta)
-
-    with pytest.raises(InputError, match=r"Slip.weights.*finite differences"):
-        smoothic("y ~ x", data, Slip())

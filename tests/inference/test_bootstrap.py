@@ -1,3 +1,5 @@
+import pickle
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -5,6 +7,7 @@ import pytest
 import statsmodels.formula.api as smf
 from helpers import linear, ols, quiet
 from pytest import approx
+from scipy import stats
 
 from smoothic import (
     ConvergenceWarning,
@@ -110,13 +113,36 @@ def test_near_kappa_1_the_summary_points_to_the_bootstrap():
 
 def test_wald_intervals_cover_when_the_peak_is_sharp():
     covered = []
-    for seed in range(100):
+    for seed in range(300):
         rng, frame, mean = linear(200, seed)
         frame["y"] = mean + sgnd.rvs(0.6, 0.15, size=200, random_state=rng)
         fit = quiet("y ~ a + b", frame, model="spr", kappa=0.6, search="none")
         lower, upper = fit.conf_int().loc["location", "a"]
         covered.append(lower < 2 < upper)
-    assert np.mean(covered) >= 0.9
+    assert 0.92 <= np.mean(covered) <= 0.99
+
+
+def test_each_kind_of_interval_follows_its_definition(diabetes_fit):
+    result = diabetes_fit.bootstrap(39, seed=0)
+    used = result.bse.notna()
+    normal = stats.norm.interval(0.9, diabetes_fit.params[used], result.bse[used])
+    assert approx(np.array(normal)) == result.conf_int(0.1, "normal")[used].to_numpy().T
+    second_from_each_end = np.sort(result.samples.loc[:, used], axis=0)[[1, -2]]
+    assert approx(second_from_each_end) == result.conf_int(0.1)[used].to_numpy().T
+
+
+def test_a_held_kappa_counts_at_its_held_value(data):
+    fit = quiet("y ~ x", data.head(50), model="spr")
+    kappas = 0.2 + np.exp(fit.bootstrap(40, True, 0).samples["shape", "Intercept"])
+    counts = kappas.round(9).value_counts()
+    assert counts.iloc[0] > 3 and set(counts.index[counts > 1]) <= {1, 1.25, 2, 4}
+
+
+def test_a_bootstrap_pickles_without_private_names(diabetes_fit):
+    result = diabetes_fit.bootstrap(5, True, 0)
+    payload = pickle.dumps(result)
+    assert b"smoothic._" not in payload
+    assert str(pickle.loads(payload).summary()) == str(result.summary())
 
 
 @pytest.mark.parametrize("options", [{"n_resamples": 1}, {"seed": -1}, {"n_jobs": 0}])

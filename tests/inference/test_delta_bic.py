@@ -1,8 +1,9 @@
 import numpy as np
 from helpers import refit
 from pytest import approx
+from scipy import optimize
 
-from smoothic import smoothic
+from smoothic import sgnd, smoothic
 
 
 def test_each_figure_is_a_refit_without_the_whole_term(data):
@@ -31,8 +32,14 @@ def test_each_figure_is_a_refit_without_the_whole_term(data):
 def test_a_term_whose_loss_leaves_a_bimodal_response():
     rng = np.random.default_rng(0)
     k = np.arange(200) % 2
-    fit = smoothic("y ~ k", {"k": k, "y": 30 * k + rng.normal(size=200)}, model="spr")
-    assert 500 < fit.delta_bic().loc["k", "location"] < 200 * np.log(15**2)
+    y = 30 * k + rng.normal(size=200)
+    fit = smoothic("y ~ k", {"k": k, "y": y}, model="spr")
+    # Two far groups want the lightest tails that there are: kappa at its limit of 50.
+    best = optimize.minimize(
+        lambda t: -sgnd.logpdf(y, 50, 0.15, *t).sum(), [15, 25], method="Nelder-Mead"
+    )
+    expected = 2 * (fit.llf + best.fun) - np.log(200)
+    assert fit.delta_bic().loc["k", "location"] == approx(expected, abs=0.01)
 
 
 def test_an_empty_model_has_an_empty_table(data):

@@ -9,7 +9,7 @@ from helpers import quiet
 from markdown_it import MarkdownIt
 from pytest import approx
 
-from smoothic import InputError, compare, load_boston, smoothic
+from smoothic import InputError, compare, load_boston, sgnd, smoothic
 
 AWKWARD = ["<b>x</b> & co", "50%_of_$y$|z", "[µg]*α^2 #1 {a}\\b~"]  # noqa: RUF001
 
@@ -177,3 +177,18 @@ def test_compare_refuses_other_rows_or_responses(data):
     ):
         with pytest.raises(InputError, match=message):
             compare({"base": base, "other": other})
+
+
+@pytest.mark.parametrize(
+    ("kappa", "words"),
+    [
+        (0.6, "tails heavier than Laplace"),
+        (1, "heavy, Laplace-like tails"),
+        (1.45, "tails heavier than normal"),
+        (2, "consistent with normal tails"),
+        (4, "tails lighter than normal"),
+    ],
+)
+def test_the_tails_in_words(kappa, words):
+    y = sgnd.ppf((np.arange(2000) + 0.5) / 2000, kappa, 0.15)
+    assert f"): {words}\n" in str(quiet("y ~ 1", {"y": y}).summary())

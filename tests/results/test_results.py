@@ -87,6 +87,12 @@ def test_fits_pickle_with_local_functions(data, clone):
     pd.testing.assert_series_equal(other.predict(data), fit.predict(data))
 
 
+def test_a_pickle_holds_the_versioned_record_and_no_private_name(boston_fit):
+    payload = pickle.dumps(boston_fit)
+    assert b"smoothic._" not in payload and b"written_by" in payload
+    assert pickle.loads(payload).tidy().equals(boston_fit.tidy())
+
+
 def test_repr_is_short(boston_fit):
     assert "BIC -456.62" in repr(boston_fit) and len(repr(boston_fit)) < 100
 

@@ -8,11 +8,11 @@ from smoothic._selection.penalty import Penalty
 from smoothic._selection.terms import Terms
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Expansion, Status, maximize
-from smoothic._solver.sample import Sample
+from smoothic._solver.sample import ArraySample, Block, View
 
 # Two main effects, one of two columns, and their interaction; then a scale term.
 TERMS = Terms(
-    component=(0, 0, 0, 1),
+    part=("location", "location", "location", "scale"),
     columns=tuple(map(np.array, ([1], [2, 3], [4, 5], [7]))),
     requires=(frozenset(), frozenset(), frozenset({0, 1}), frozenset()),
     kept=frozenset(),
@@ -33,9 +33,13 @@ def assert_consistent(objective, theta):
 def test_likelihood_derivatives_with_weights_offsets_and_blocks(rows):
     rng = np.random.default_rng(0)
     y, shift, stretch, *columns = rng.normal(size=(9, rows))
-    matrices = np.array(columns[:4]), np.array(columns[4:])
-    sample = Sample(y, matrices, (shift, stretch / 3), rng.integers(1, 4, rows) / 1.0)
-    likelihood = Likelihood(sample, SGND(), np.array([0, 2, 3, 5, 6]))
+    matrices = np.array(columns[:4]), np.array(columns[4:]), np.ones((1, rows))
+    block = Block(
+        y, matrices, (shift, stretch / 3, None), rng.integers(1, 4, rows) / 1.0
+    )
+    sample = ArraySample(SGND().parts, block)
+    view = View(sample, sample.parts, np.array([0, 2, 3, 5, 6]))
+    likelihood = Likelihood(sample, SGND(), view)
     theta = rng.normal(scale=0.2, size=5)
     assert_consistent(likelihood, theta)
     assert likelihood.value(theta) == approx(likelihood(theta).value)

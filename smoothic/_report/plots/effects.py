@@ -1,17 +1,11 @@
 """Conditional densities."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from matplotlib.figure import Figure
 
-from smoothic._core.types import Array
+from smoothic._inference.densities import Panel
 from smoothic._report.plots.canvas import line_style, panels, plain
-
-
-class Panel(NamedTuple):
-    variable: str
-    grid: Array
-    densities: dict[str, Array]
 
 
 def plot_effects(effects: list[Panel], response: str, axes: Any) -> Figure:

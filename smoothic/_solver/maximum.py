@@ -2,77 +2,77 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smoothic._core.progress import Progress
-from smoothic._core.types import Array
-from smoothic._families.base import Family
+from smoothic._core.types import LOCATION, Array
+from smoothic._families.law import Law
 from smoothic._solver.likelihood import Likelihood
-from smoothic._solver.newton import Ascent, Expansion, Status, maximize
-from smoothic._solver.sample import Sample
+from smoothic._solver.newton import Expansion, NewtonResult, Status, maximize
+from smoothic._solver.sample import Sample, View
 
 # A scale 1e-5 times the typical one belongs to rows that are fitted exactly.
 _COLLAPSE = 2 * math.log(1e5)
 _SHARPENING = (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
-class Summit(NamedTuple):
-    """Where a climb ended.
+class Maximum(NamedTuple):
+    """Where a maximization ended.
 
-    ``surface`` is the smooth family whose ``information`` at ``centre`` describes the
-    neighbourhood. It differs from the real family only when that has a cusp.
+    ``surface`` is the smooth family whose ``information`` at ``smooth_theta``
+    describes the neighbourhood. It differs from the real family only at a cusp.
     """
 
     theta: Array
     loglik: float
     status: Status
-    surface: Family
-    centre: Array
+    surface: Law
+    smooth_theta: Array
     information: Array
 
 
 @dataclass(frozen=True)
-class Climber:
+class Maximizer:
     sample: Sample
-    family: Family
-    columns: Array
+    family: Law
+    view: View
     tolerance: float
     max_iterations: int
     progress: Progress | None = None
 
-    def likelihood(self, family: Family) -> Likelihood:
-        return Likelihood(self.sample, family, self.columns, self.progress)
+    def likelihood(self, family: Law) -> Likelihood:
+        return Likelihood(self.sample, family, self.view, self.progress)
 
-    def climb(
+    def maximize(
         self, theta: Array, here: Expansion | None = None, target: float = -math.inf
-    ) -> Summit:
+    ) -> Maximum:
         """Maximize from ``theta``; give up once ``target`` is clearly out of reach."""
         if not self._is_cusped(theta):
             ascent = self._ascend(self.family, theta, here, target, mind_cusp=True)
             if ascent.status is not Status.STOPPED or not self._is_cusped(ascent.theta):
-                return self._smooth_summit(ascent)
+                return self._smooth_maximum(ascent)
             theta = ascent.theta
-        return self._climb_cusped(theta, target)
+        return self._maximize_cusped(theta, target)
 
-    def _climb_cusped(self, theta: Array, target: float) -> Summit:
+    def _maximize_cusped(self, theta: Array, target: float) -> Maximum:
         """Round the peak off, then sharpen it by stages.
 
-        Every zero residual is a kink, and below kappa 1 a local maximum.
+        Every zero residual is a kink, and under a sharp cusp a local maximum.
         """
         width = self.sample.bandwidth
-        wide = self.family._blurred(self._shapes(theta), 3 * width)
+        wide = self.family.rounded(self._shapes(theta), 3 * width)
         theta = self._ascend(wide, theta, tolerance=1e-1).theta
-        surface = self.family._blurred(self._shapes(theta), width)
+        surface = self.family.rounded(self._shapes(theta), width)
         ascent = broad = self._ascend(surface, theta, tolerance=1e-6)
         status, exact = broad.status, self.likelihood(self.family)
         loglik = exact.value(broad.theta)
         for factor in _SHARPENING:
             if status not in (Status.CONVERGED, Status.AT_BOUND):
                 break
-            sharper = self.family._blurred(self._shapes(ascent.theta), width * factor)
+            sharper = self.family.rounded(self._shapes(ascent.theta), width * factor)
             tolerance = 1e-7 if factor == _SHARPENING[-1] else 1e-3
             ascent = self._ascend(sharper, ascent.theta, tolerance=tolerance)
             # At a kink no step gains, which a smooth solver reports as a failure.
@@ -85,26 +85,28 @@ class Climber:
             if loglik + 4 * abs(loglik - before) + 1 < target:
                 status = Status.STOPPED
         if status is not Status.STOPPED and not self._is_cusped(ascent.theta):
-            return self._smooth_summit(self._ascend(self.family, ascent.theta))
+            return self._smooth_maximum(self._ascend(self.family, ascent.theta))
         loglik = loglik if math.isfinite(loglik) else -math.inf
         information = broad.expansion.information
-        return Summit(ascent.theta, loglik, status, surface, broad.theta, information)
+        return Maximum(ascent.theta, loglik, status, surface, broad.theta, information)
 
     def _ascend(
         self,
-        family: Family,
+        family: Law,
         theta: Array,
         here: Expansion | None = None,
         target: float = -math.inf,
         *,
         tolerance: float | None = None,
         mind_cusp: bool = False,
-    ) -> Ascent:
+    ) -> NewtonResult:
         likelihood = self.likelihood(family)
-        low, high = family._shape_bounds
+        at, low, high = self._bounds
 
         def is_outside(theta: Array) -> bool:
-            return any(not low <= shape <= high for shape in self._shapes(theta))
+            return any(
+                not a <= theta[i] <= b for i, a, b in zip(at, low, high, strict=True)
+            )
 
         def stop(theta: Array, here: Expansion, decrement: float) -> bool:
             # Near a maximum the gain left is half the decrement; allow six times that.
@@ -120,7 +122,7 @@ class Climber:
             maximize,
             tolerance=tolerance or self.tolerance,
             max_iterations=self.max_iterations,
-            curved_from=self.sample.location_width(self.columns),
+            curved_from=self.view.spans[LOCATION].stop,
         )
         ascent = solve(likelihood, theta, stop=stop, here=here)
         is_stuck = ascent.status is Status.OUT_OF_STEPS
@@ -130,35 +132,57 @@ class Climber:
         if not is_outside(ascent.theta):
             return ascent
 
-        pinned = np.clip(self._shapes(ascent.theta), low, high)
-        free = len(theta) - len(pinned)
+        theta = ascent.theta.copy()
+        theta[at] = np.clip(theta[at], low, high)
+        free = np.flatnonzero(theta == ascent.theta)
 
         def with_shapes_pinned(rest: Array) -> Expansion:
-            whole = likelihood(np.concatenate([rest, pinned]))
+            theta[free] = rest
+            whole = likelihood(theta)
             return whole._replace(
-                gradient=whole.gradient[:free],
-                information=whole.information[:free, :free],
+                gradient=whole.gradient[free],
+                information=whole.information[np.ix_(free, free)],
             )
 
-        rest, _, status = solve(
-            with_shapes_pinned,
-            ascent.theta[:free],
-            stop=lambda _, here, __: _collapsed(here),
+        theta[free], _, status = solve(
+            with_shapes_pinned, theta[free], stop=lambda _, here, __: _collapsed(here)
         )
-        theta = np.concatenate([rest, pinned])
         renamed = {Status.CONVERGED: Status.AT_BOUND, Status.STOPPED: Status.FAILED}
-        return Ascent(theta, likelihood(theta), renamed.get(status, status))
+        return NewtonResult(theta, likelihood(theta), renamed.get(status, status))
 
-    def _smooth_summit(self, ascent: Ascent) -> Summit:
+    def _smooth_maximum(self, ascent: NewtonResult) -> Maximum:
         theta, here, status = ascent
         loglik = here.value if math.isfinite(here.value) else -math.inf
-        return Summit(theta, loglik, status, self.family, theta, here.information)
+        return Maximum(theta, loglik, status, self.family, theta, here.information)
 
-    def _shapes(self, theta: Array) -> list[float]:
-        return theta[len(theta) - len(self.family.shape_names) :].tolist()
+    @cached_property
+    def _bounds(self) -> tuple[list[int], list[float], list[float]]:
+        """The position of each constant shape, and the ends of its range."""
+        each = zip(
+            self.view.spans[2:],
+            self.view.is_constant[2:],
+            self.family.shapes,
+            strict=True,
+        )
+        found = [
+            (span.start, *shape.bounds)
+            for span, is_constant, shape in each
+            if is_constant
+        ]
+        return [f[0] for f in found], [f[1] for f in found], [f[2] for f in found]
+
+    def _shapes(self, theta: Array) -> list[Any]:
+        return shapes_at(self.sample, self.view, theta)
 
     def _is_cusped(self, theta: Array) -> bool:
-        return self.family._is_cusped(self._shapes(theta))
+        return self.family.is_cusped(self._shapes(theta))
+
+
+def shapes_at(sample: Sample, view: View, theta: Array) -> list[Any]:
+    """Each shape's predictor: one number, or its values on the subsample."""
+    if all(view.is_constant[2:]):
+        return [theta[span.start] for span in view.spans[2:]]
+    return view.predictors(view.of(sample.subsample), theta)[2:]
 
 
 def _collapsed(here: Expansion) -> bool:

@@ -1,9 +1,7 @@
-"""Plain sentences on whatever the user should know of a fit."""
+"""Plain sentences on how the search ended, and on what the guard did."""
 
 import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from smoothic._core.errors import (
     ConvergenceWarning,
@@ -11,11 +9,9 @@ from smoothic._core.errors import (
     Note,
     SmoothicWarning,
 )
-from smoothic._core.types import LOCATION, SCALE
 from smoothic._core.wording import listing
-from smoothic._design.columns import row_name
-from smoothic._inference.estimates import Estimates
 from smoothic._model.problem import Problem
+from smoothic._model.record import Estimates, Record
 from smoothic._selection import guard
 from smoothic._selection.guard import Objection
 from smoothic._selection.select import Selection
@@ -46,23 +42,19 @@ _REASONS = {
 }
 
 
-def notes_on(
-    problem: Problem, selection: Selection, estimates: Estimates
-) -> list[Note]:
+def search_notes(record: Record, problem: Problem, selection: Selection) -> list[Note]:
     return [
-        *_convergence(selection, estimates),
-        *_held_kappa(selection),
+        *_convergence(selection, record.estimates),
+        *_held_shapes(record, selection),
         *_limits(problem, selection),
-        *_data(problem),
-        *_outlier(problem, selection, estimates),
         *_exact_search(selection),
-        *_heavy_tails(selection, estimates),
+        *_heavy_tails(record),
     ]
 
 
 def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
-    outcome = selection.outcome
-    steps = outcome.fitter.control.max_iterations
+    result = selection.result
+    steps = result.fitter.control.max_iterations
     more_steps = "Raise max_iterations in Control."
     if not estimates.converged:
         cause = {
@@ -70,13 +62,13 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
             Status.AT_BOUND: "the shape ran to the end of its range. Fix the shape, as "
             "with kappa=2.",
         }.get(
-            outcome.fit.status,
+            result.fit.status,
             "the likelihood has no clear maximum. Offer fewer terms, or use "
             "model='spr'.",
         )
         text = f"The fit did not converge, so do not report its numbers: {cause}"
         yield Note(text, ConvergenceWarning)
-    elif outcome.unfinished:
+    elif result.unfinished:
         yield Note(
             "Some refits did not converge during the search, so adding or dropping a "
             f"term may still improve the model. {more_steps}",
@@ -84,35 +76,35 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
         )
 
 
-def _held_kappa(selection: Selection) -> Iterator[Note]:
-    if not selection.held:
-        return
-    fitter = selection.outcome.fitter
-    if fitter.sample.size < guard.ROWS_FOR_SHAPE:
-        reason = f"estimating it needs at least {guard.ROWS_FOR_SHAPE} rows"
-    else:
-        low, high = guard.Guard(fitter).kappa_range(selection.outcome.fit)
-        data = (
-            "a response with this many ties"
-            if fitter.sample.tied_share
-            else "these rows"
-        )
-        reason = (
-            f"its estimate left the range that {data} can support "
-            f"({low:.2g} to {high:.2g})"
-        )
-    yield Note(
-        f"Kappa was held at {fitter.family._kappa([]):g}, because {reason}. To "
-        f"overrule this, pass kappa= or {_NO_GUARD}.",
-        GuardWarning,
+def _held_shapes(record: Record, selection: Selection) -> Iterator[Note]:
+    fitter, values = (
+        selection.result.fitter,
+        record.estimates.family.values(record.shapes),
     )
+    rows, is_tied = guard.Guard(fitter).evidence(selection.result.fit)
+    for shape in record.settings.family.shapes:
+        if shape.name not in selection.held or not shape.holding:
+            continue
+        reason = f"estimating it needs at least {guard.ROWS_FOR_SHAPE} rows"
+        if fitter.sample.size >= guard.ROWS_FOR_SHAPE:
+            low, high = shape.holding.supported(rows, is_tied)
+            data = "a response with this many ties" if is_tied else "these rows"
+            reason = (
+                f"its estimate left the range that {data} can support "
+                f"({low:.2g} to {high:.2g})"
+            )
+        yield Note(
+            f"{shape.name.capitalize()} was held at {values[shape.name]:g}, because "
+            f"{reason}. To overrule this, pass {shape.holding.cure} or {_NO_GUARD}.",
+            GuardWarning,
+        )
 
 
 def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
-    outcome = selection.outcome
+    result = selection.result
     for objection, reason in _REASONS.items():
-        refused = [term for term, why in outcome.refused.items() if why is objection]
-        present = outcome.fit.model
+        refused = [term for term, why in result.refused.items() if why is objection]
+        present = result.fit.model
         actions = [
             f"{verb} {listing(labels)} {preposition} the {component}"
             for verb, preposition, terms in (
@@ -138,15 +130,15 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
             "Use fewer scale terms.",
             SmoothicWarning,
         )
-    if LOCATION in outcome.grown:
+    if "location" in result.grown:
         yield Note(
             "There are too few rows to start from the full model, so terms were added "
             "one at a time. With so many candidates, some may have entered by chance. "
             f"To overrule this, offer fewer terms or pass {_NO_GUARD}.",
             GuardWarning,
         )
-    elif SCALE in outcome.grown and not outcome.fit.model.isdisjoint(
-        outcome.fitter.terms.by_component[SCALE]
+    elif "scale" in result.grown and not result.fit.model.isdisjoint(
+        result.fitter.terms.by_part["scale"]
     ):
         yield Note(
             "The rows cannot support all the scale terms at once, so the scale was "
@@ -154,57 +146,8 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
         )
 
 
-def _data(problem: Problem) -> Iterator[Note]:
-    design = problem.design
-    if share := problem.sample.tied_share:
-        yield Note(
-            f"The response has many ties: {share:.0%} of the rows share one value. A "
-            "continuous density suits it poorly, so read the scale, the tails and the "
-            "intervals with care, or use a model for counts or ratings.",
-            SmoothicWarning,
-        )
-    if design.counts is not None and (design.counts % 1).any():
-        yield Note(
-            "Some weights are not whole numbers. Weights count repeated rows, so the "
-            f"BIC and the standard errors assume {design.size:g} observations. For "
-            "precision weights w, put offset(-log(w)) in the scale part instead.",
-            SmoothicWarning,
-        )
-
-
-def _outlier(
-    problem: Problem, selection: Selection, estimates: Estimates
-) -> Iterator[Note]:
-    design, fitter = problem.design, selection.outcome.fitter
-    shapes = fitter.shapes(selection.outcome.fit)
-    kappa = fitter.family._kappa(shapes)
-    location, log_variance = estimates.fitted
-    u = (design.y - location) * np.exp(-log_variance / 2)
-    worst = int(np.abs(u).argmax())
-    eta = [np.zeros(2), np.zeros(2), *shapes]
-    peak, tail = fitter.family.loglik(np.array([0.0, u[worst]]), eta)
-    # Under the fitted law this drop is about gamma distributed, with shape 1 / kappa.
-    is_gross = peak - tail > math.log(design.size) + 12 + 3 / kappa
-    if not is_gross and kappa >= 1 and not problem.sample.tied_share:
-        # Light tails inflate the scale until the outliers look ordinary.
-        distance = np.abs(design.y - np.median(design.y[:: 1 + len(u) // 5000]))
-        worst = int(distance.argmax())
-        is_gross = (distance > 1e-4 * distance[worst]).mean() < 0.2
-    if is_gross:
-        cure = (
-            "Check the data"
-            if kappa < 1
-            else "Check the data, or let kappa fall below 1"
-        )
-        yield Note(
-            f"The response in {row_name(design.rows.index, worst)} is a gross outlier, "
-            f"and may distort the fit. {cure}.",
-            SmoothicWarning,
-        )
-
-
 def _exact_search(selection: Selection) -> Iterator[Note]:
-    ranking, fitter = selection.ranking, selection.outcome.fitter
+    ranking, fitter = selection.ranking, selection.result.fitter
     if ranking is None:
         return
     stopped = (
@@ -222,7 +165,7 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
         )
         return
     if ranking.trusted:
-        limits = " that the guard allows" if selection.outcome.refused else ""
+        limits = " that the guard allows" if selection.result.refused else ""
         yield Note(f"The exact search proved this the best of all models{limits}.")
     else:
         yield Note(
@@ -233,18 +176,17 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
         yield Note(f"{stopped}, so top_models() may miss runners-up. {more_time}")
 
 
-def _heavy_tails(selection: Selection, estimates: Estimates) -> Iterator[Note]:
-    fitter, fit = selection.outcome.fitter, selection.outcome.fit
-    kappa = fitter.family._kappa(fitter.shapes(fit))
+def _heavy_tails(record: Record) -> Iterator[Note]:
+    kappa = record.kappa
     # Fitting one row exactly gains 2 / kappa in deviance, against a BIC cost of log n.
-    if kappa < 1 and 2 / kappa > 0.6 * math.log(fitter.sample.size):
+    if kappa < 1 and 2 / kappa > 0.6 * math.log(record.nobs):
         yield Note(
             f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can "
             "earn its place by fitting one row exactly. Terms with a small delta BIC "
             "may be noise: check them with bootstrap(reselect=True).",
             SmoothicWarning,
         )
-    if estimates.is_pooled:
+    if record.estimates.has_kernel_errors:
         yield Note(KERNEL_ERRORS)
     if kappa <= 1.25:
         yield Note(NARROW_INTERVALS)

@@ -31,4 +31,4 @@ class Bullets(NamedTuple):
     items: Sequence[str]
 
 
-Block = Facts | Table | Paragraph | Bullets
+Piece = Facts | Table | Paragraph | Bullets

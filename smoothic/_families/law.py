@@ -1,0 +1,127 @@
+"""All that the rest of the package may ask of a family.
+
+The built-in families are laws themselves. A user's ``Family`` is wrapped in one.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smoothic._core.types import Array
+from smoothic._families.base import Family, Predictors
+
+
+class Derivatives(NamedTuple):
+    loglik: Array
+    score: Any  # indexed [predictor][row]
+    curvature: Any  # minus the second derivatives: [predictor][predictor][row]
+
+
+class Holding(NamedTuple):
+    """How the guard treats a shape that the rows cannot support."""
+
+    usual: float  # the value to hold it at
+    # The values that can be estimated, given the rows per coefficient and any ties.
+    supported: Callable[[float, bool], tuple[float, float]]
+    # Given the same, the other values to try: each list runs away from the usual one.
+    ladders: Callable[[float, bool], tuple[Sequence[float], ...]]
+    cure: str  # how the user can fix it instead
+
+
+def _unchanged(value: Any) -> Any:
+    return value
+
+
+class Shape(NamedTuple):
+    """A parameter beyond the location and the scale."""
+
+    part: str  # its linear predictor: "shape", "skew", or a name of the user's
+    name: str  # what the user calls it, such as "kappa"
+    symbol: str  # what the user calls its predictor, such as "nu"
+    bounds: tuple[float, float]  # of the predictor
+    link: str = ""  # the predictor in terms of the parameter, in words
+    from_predictor: Callable[[Any], Any] = _unchanged
+    to_predictor: Callable[[Any], Any] = _unchanged
+    holding: Holding | None = None
+
+
+class Law(Family):
+    """Unless a method says otherwise, ``shapes`` holds a predictor for each Shape."""
+
+    scale_name = "s"
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        """The shapes that are estimated."""
+        return ()
+
+    @cached_property
+    def parts(self) -> tuple[str, ...]:
+        return ("location", "scale", *(shape.part for shape in self.shapes))
+
+    @property
+    def public(self) -> Family:
+        """The object that the user passed, or would pass."""
+        return self
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Predictors) -> Derivatives:
+        """All of them at once, which shares the work."""
+
+    def loglik(self, y: Array, eta: Predictors) -> Array:
+        return self.derivatives(y, eta).loglik
+
+    def score(self, y: Array, eta: Predictors) -> Array:
+        return np.array(self.derivatives(y, eta).score)
+
+    def weights(self, y: Array, eta: Predictors) -> Array:
+        return np.array(self.derivatives(y, eta).curvature)
+
+    def values(self, shapes: Predictors) -> dict[str, Any]:
+        """Each shape by name, whether it is estimated or fixed."""
+        pairs = zip(self.shapes, shapes, strict=True)
+        return {shape.name: shape.from_predictor(eta) for shape, eta in pairs}
+
+    def held_at(self, name: str, value: float) -> "Law":
+        """This family with a shape fixed. Only a shape with a Holding is asked for."""
+        raise NotImplementedError
+
+    def arguments(self) -> dict[str, Any]:
+        """With its name, these rebuild a built-in family. Defaults are left out."""
+        return {}
+
+    def check(self) -> None:
+        """Refuse a family of the user's whose algebra is wrong."""
+
+    def check_at(self, shapes: Predictors) -> None:
+        """The same, at these values of the shapes."""
+
+    def describe(self) -> str:
+        return self.name
+
+    def meaning(self, name: str, low: float, high: float) -> str:
+        """In words, what it means for a shape to lie in this interval."""
+        return ""
+
+    def mean(self, shapes: Predictors) -> Any:
+        """At location 0 and scale 1. It is not finite where it does not exist."""
+        return 0.0
+
+    def is_log_concave(self, shapes: Predictors) -> bool:
+        """Whether the location is known to have a single maximum."""
+        return False
+
+    def is_cusped(self, shapes: Predictors) -> bool:
+        """Whether the peak is too sharp for its second derivative to be of use."""
+        return False
+
+    def rounded(self, shapes: Predictors, width: float) -> "Law":
+        """This family with its peak rounded over ``width`` typical residuals."""
+        return self
+
+    def exact_row_gain(self, shapes: Predictors) -> float:
+        """The log-likelihood won by fitting a row exactly, beyond a Laplace's."""
+        return 0.0

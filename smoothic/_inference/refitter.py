@@ -1,0 +1,79 @@
+"""A record's way back to the solver, for whatever needs more fits."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from smoothic._core.errors import ConvergenceWarning, warn
+from smoothic._core.progress import Progress
+from smoothic._core.threads import numerics
+from smoothic._core.types import Array
+from smoothic._inference.delta_bic import delta_bic_table
+from smoothic._inference.estimates import describe_ranking
+from smoothic._model.problem import Problem, make_problem
+from smoothic._model.record import RankedModel, Record
+from smoothic._selection.exact import rank_models
+from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.holding import offered_terms
+from smoothic._selection.terms import Model
+
+
+class Refitter:
+    """Whatever is not given is rebuilt from the record, when first needed."""
+
+    def __init__(
+        self,
+        record: Record,
+        deltas: pd.DataFrame | None = None,
+        problem: Problem | None = None,
+        solution: Fit | None = None,
+    ) -> None:
+        self.record, self.solution = record, solution
+        known = {"deltas": deltas, "problem": problem}
+        vars(self).update({k: value for k, value in known.items() if value is not None})
+
+    @cached_property
+    def problem(self) -> Problem:
+        design, parts = self.record.design, self.record.settings.family.parts
+        with numerics():
+            return make_problem(design, design.matrices(), parts)
+
+    @cached_property
+    def model(self) -> Model:
+        return self.problem.model(self.record.estimates.selected)
+
+    @cached_property
+    def theta(self) -> Array:
+        estimates = self.record.estimates
+        columns = self.problem.positions(estimates.family)[estimates.is_estimated]
+        values = estimates.coefficients[estimates.is_estimated]
+        return self.problem.from_user(values, columns)
+
+    def fitter(self, progress: Progress | None = None) -> Fitter:
+        family = self.record.estimates.family
+        return self.record.settings.fitter(self.problem, family, progress)
+
+    def fitted(self) -> Array:
+        """The fitted predictors, as the formula's code gives them now."""
+        fitter = self.fitter()
+        return self.problem.fitted(fitter.family, fitter.view(self.model), self.theta)
+
+    @cached_property
+    def deltas(self) -> pd.DataFrame:
+        with Progress(self.record.settings.progress) as bar, numerics():
+            bar.describe("delta BIC")
+            fitter = self.fitter(bar)
+            solution = self.solution or fitter.refit(self.model, self.theta)
+            return delta_bic_table(self.problem, fitter, solution)
+
+    def ranked_models(self, count: int) -> tuple[RankedModel, ...]:
+        with Progress(self.record.settings.progress) as bar, numerics():
+            fitter = self.fitter(bar)
+            best = fitter.finish(fitter.refit(self.model, self.theta))
+            offered = offered_terms(fitter, bool(self.record.estimates.held))
+            ranking = rank_models(fitter, offered, best, count)
+        if not ranking.finished:
+            warn(
+                "The time limit came first: models may be missing.", ConvergenceWarning
+            )
+        return describe_ranking(self.problem, fitter, ranking)

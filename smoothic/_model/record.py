@@ -1,0 +1,131 @@
+"""A fitted model as plain data. Reports, storage and resampling all start from it."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.types import Array, Labels
+from smoothic._design.design import Design
+from smoothic._families.base import Predictors
+from smoothic._families.law import Law
+from smoothic._model.settings import Settings
+
+
+class RankedModel(NamedTuple):
+    terms: Labels
+    criterion: float
+    kappa: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What a selection found, in the user's units."""
+
+    family: Law  # as fitted
+    held: tuple[str, ...]  # the shapes that the guard fixed
+    selected: Labels
+    coefficients: Array
+    is_estimated: Array
+    covariance: Array  # of the estimated coefficients alone
+    has_kernel_errors: bool
+    loglik: float
+    converged: bool
+    fitted: Array  # each row's predictor, for each of the design's parts in the family
+    path: Array | None  # per standard deviation; the last row is the final fit
+    ranked: tuple[RankedModel, ...]
+    proved: bool
+    gap: float
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    design: Design
+    settings: Settings
+    estimates: Estimates
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def index(self) -> pd.MultiIndex:
+        return coefficient_index(self.design, self.estimates.family)
+
+    @property
+    def params(self) -> pd.Series:
+        values = self.estimates.coefficients.copy()
+        return pd.Series(values, self.index.copy(), name="estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        errors = np.full(len(self.index), np.nan)
+        errors[self.estimates.is_estimated] = np.sqrt(
+            self.estimates.covariance.diagonal()
+        )
+        return pd.Series(errors, self.index.copy(), name="std_error")
+
+    @property
+    def nobs(self) -> float:
+        size = self.design.size
+        return int(size) if size.is_integer() else size
+
+    @property
+    def parameter_count(self) -> int:
+        return int(self.estimates.is_estimated.sum())
+
+    def criterion(self, cost: float) -> float:
+        return -2 * self.estimates.loglik + cost * self.parameter_count
+
+    @property
+    def bic(self) -> float:
+        return self.criterion(math.log(self.nobs))
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """Where the coefficients of each of the family's parts lie."""
+        parts = self.estimates.family.parts
+        widths = [len(self.design.part(name).names) for name in parts]
+        edges = itertools.pairwise(itertools.accumulate(widths, initial=0))
+        return {name: slice(*ends) for name, ends in zip(parts, edges, strict=True)}
+
+    def varies(self, part: str) -> bool:
+        return bool(self.estimates.selected.get(part) or self.design.part(part).offsets)
+
+    def fitted(self, part: str) -> Any:
+        """A part's predictor on the fitted rows; one number for a constant shape."""
+        if part not in ("location", "scale") and not self.varies(part):
+            return self.estimates.coefficients[self.spans[part].start]
+        stored = [name for name in self.spans if name in self.design.parts]
+        return self.estimates.fitted[stored.index(part)]
+
+    @property
+    def shapes(self) -> list[Any]:
+        return [self.fitted(shape.part) for shape in self.estimates.family.shapes]
+
+    @property
+    def kappa(self) -> float:
+        return typical_kappa(self.estimates.family, self.shapes)
+
+
+def typical_kappa(family: Law, shapes: Predictors) -> float:
+    """Its median if it varies by row, and NaN for a family that has none."""
+    return float(np.median(family.values(shapes).get("kappa", math.nan)))
+
+
+def coefficient_index(design: Design, family: Law) -> pd.MultiIndex:
+    keys = []
+    for part in family.parts:
+        # Several shapes of a user's family, such as "shape a", share one component.
+        component, _, own = part.partition(" ")
+        keys += [(component, own or name) for name in design.part(part).names]
+    # Levels in order of appearance keep the index sorted for pandas' partial look-ups.
+    codes, levels = zip(
+        *(
+            pd.factorize(np.array([key[at] for key in keys], dtype=object))
+            for at in (0, 1)
+        ),
+        strict=True,
+    )
+    return pd.MultiIndex(levels, codes, names=["component", "term"])

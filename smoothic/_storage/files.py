@@ -1,0 +1,80 @@
+"""Saving a record to a file, and opening one."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.types import LOCATION
+from smoothic._core.wording import listing
+from smoothic._families.base import Family
+from smoothic._families.registry import is_built_in
+from smoothic._inference.refitter import Refitter
+from smoothic._model.record import Record
+from smoothic._storage.archive import read_archive, write_archive
+from smoothic._storage.design import Tree
+from smoothic._storage.migration import migrate
+from smoothic._storage.record import record_tree, restore_record
+from smoothic._storage.values import UnsavableError
+
+
+def save_record(
+    record: Record, deltas: pd.DataFrame, path: str | os.PathLike[str]
+) -> None:
+    try:
+        write_archive(record_tree(record, deltas), path)
+    except UnsavableError as error:
+        raise SmoothicError(
+            f"A transform in the formula remembers a {error}, which the file cannot "
+            "hold. Keep its state to numbers, text and arrays, or pickle the fit "
+            "instead."
+        ) from error
+
+
+def load_record(
+    path: str | os.PathLike[str], caller: Mapping[str, Any], family: Family | None
+) -> tuple[Record, pd.DataFrame]:
+    if not Path(path).expanduser().is_file():
+        raise InputError(f"There is no file {str(path)!r}. Check the path.")
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            tree = migrate(*read_archive(file))
+            record, deltas = restore_record(tree, caller, family)
+        except SmoothicError:
+            raise
+        except ImportError as error:
+            raise InputError(f"The formula uses {error.name!r}. Install it.") from error
+        except Exception as error:
+            raise InputError(
+                f"{str(path)!r} is damaged, or is not a saved smoothic model "
+                f"({error}). Restore it from a copy, or fit and save the model again."
+            ) from error
+    _check_borrowed_code(record, tree["design"]["scope"])
+    return record, deltas
+
+
+def _check_borrowed_code(record: Record, scope: Tree) -> None:
+    """Code that has changed since the fit would predict wrongly without a sign."""
+    design, estimates = record.design, record.estimates
+    own = [name for name, (kind, _) in scope.items() if kind == "caller"]
+    if own and all(name in design.scope for name in own):
+        now = Refitter(record).fitted()
+        spread = np.ones((len(now), 1))
+        spread[LOCATION] = design.y.std()
+        if not np.abs((now - estimates.fitted) / spread).max() < 1e-5:
+            raise InputError(
+                f"With your present {listing(own)} the model no longer gives its "
+                "fitted values. Restore the definition that it was fitted with."
+            )
+    if not is_built_in(estimates.family):
+        eta = [*estimates.fitted[:2], *record.shapes]
+        mean = np.average(estimates.family.loglik(design.y, eta), weights=design.counts)
+        if not abs(mean - estimates.loglik / design.size) < 1e-6:
+            raise InputError(
+                "This family does not give the saved log-likelihood. Pass the one that "
+                "the model was fitted with."
+            )

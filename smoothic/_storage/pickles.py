@@ -1,0 +1,35 @@
+"""A record's state in a pickle: the versioned tree, so it names no private class."""
+
+from dataclasses import replace
+
+import cloudpickle
+import pandas as pd
+
+from smoothic._core.version import __version__
+from smoothic._families.registry import is_built_in
+from smoothic._model.record import Record
+from smoothic._storage.archive import FORMAT_VERSION, check_version
+from smoothic._storage.design import Tree
+from smoothic._storage.migration import migrate
+from smoothic._storage.record import record_tree, restore_record
+
+
+def pickled(record: Record, deltas: pd.DataFrame) -> Tree:
+    family = record.settings.family
+    own = None if is_built_in(family) else family.public
+    return {
+        "version": FORMAT_VERSION,
+        "written_by": __version__,
+        "model": record_tree(record, deltas),
+        "progress": record.settings.progress,
+        # Plain pickle refuses modules, lambdas and functions defined in functions.
+        "code": cloudpickle.dumps((dict(record.design.scope), own)),
+    }
+
+
+def unpickled(state: Tree) -> tuple[Record, pd.DataFrame]:
+    check_version(state["version"], state["written_by"])
+    tree = migrate(state["version"], state["model"])
+    record, deltas = restore_record(tree, *cloudpickle.loads(state["code"]))
+    settings = replace(record.settings, progress=state["progress"])
+    return replace(record, settings=settings), deltas

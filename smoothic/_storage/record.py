@@ -1,0 +1,85 @@
+"""A record as a tree of plain values, and back. The keys are the file format."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from smoothic._core.errors import InputError
+from smoothic._families.base import Family
+from smoothic._families.custom import as_law
+from smoothic._families.law import Law
+from smoothic._families.registry import BUILT_IN, is_built_in
+from smoothic._model.record import Estimates, RankedModel, Record
+from smoothic._model.settings import Settings
+from smoothic._solver.control import Control
+from smoothic._storage.design import Tree, design_tree, restore_design
+
+_SETTINGS = ("model", "criterion", "search", "keep", "hierarchy", "weights")
+_ESTIMATES = (
+    "held",
+    "selected",
+    "coefficients",
+    "is_estimated",
+    "covariance",
+    "has_kernel_errors",
+    "loglik",
+    "converged",
+    "fitted",
+    "path",
+    "proved",
+    "gap",
+)
+
+
+def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
+    settings, estimates = record.settings, record.estimates
+    return {
+        "design": design_tree(record.design),
+        "settings": {name: getattr(settings, name) for name in _SETTINGS},
+        "control": asdict(settings.control),
+        "requested_family": _family_tree(settings.family),
+        "fitted_family": _family_tree(estimates.family),
+        "estimates": {name: getattr(estimates, name) for name in _ESTIMATES},
+        "ranked": [tuple(model) for model in estimates.ranked],
+        "notes": list(record.notes),
+        "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
+    }
+
+
+def restore_record(
+    tree: Tree, caller: Mapping[str, Any], own: Family | None
+) -> tuple[Record, pd.DataFrame]:
+    """``caller`` and ``own`` supply the user's functions and family."""
+    settings = Settings(
+        family=_family(tree["requested_family"], own),
+        control=Control(**tree["control"]),
+        **tree["settings"],
+    )
+    estimates = Estimates(
+        family=_family(tree["fitted_family"], own),
+        ranked=tuple(RankedModel(*model) for model in tree["ranked"]),
+        **tree["estimates"],
+    )
+    values, terms, columns = tree["delta_bic"]
+    deltas = pd.DataFrame(values, pd.Index(terms, name="term"), columns)
+    design = restore_design(tree["design"], caller)
+    return Record(design, settings, estimates, tuple(tree["notes"])), deltas
+
+
+def _family_tree(family: Law) -> Tree:
+    if is_built_in(family):
+        return {"name": family.name, "arguments": family.arguments()}
+    return {"custom": type(family.public).__name__}
+
+
+def _family(tree: Tree, own: Family | None) -> Law:
+    if "custom" not in tree:
+        return BUILT_IN[tree["name"]](**tree["arguments"])
+    if own is None or type(own).__name__ != tree["custom"]:
+        raise InputError(
+            "The fit used your own family, and a file holds no code of yours. Pass it: "
+            f"load(path, family={tree['custom']}(...))."
+        )
+    return as_law(own)
