@@ -15,6 +15,8 @@ from smoothic._datasets import load_boston, load_diabetes
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
+from smoothic._families.skewed import Skewed
+from smoothic._families.student import StudentT
 from smoothic._report.document import Summary
 from smoothic._results.bootstrap import BootstrapResult
 from smoothic._results.compare import compare
@@ -34,9 +36,11 @@ __all__ = [
     "InputError",
     "Laplace",
     "Normal",
+    "Skewed",
     "SmoothicError",
     "SmoothicResult",
     "SmoothicWarning",
+    "StudentT",
     "Summary",
     "__version__",
     "compare",

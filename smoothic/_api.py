@@ -11,7 +11,7 @@ from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import build_design
 from smoothic._families.base import Family
-from smoothic._families.registry import resolve_family
+from smoothic._families.registry import resolve_families
 from smoothic._inference.refitter import Refitter
 from smoothic._model.keep import resolve_keep
 from smoothic._model.settings import Settings
@@ -45,9 +45,12 @@ def smoothic(
 
     Args:
         formula: ``"y ~ a + b"`` offers the terms to the location and the scale;
-            ``"y ~ a + b | c"`` gives the scale its own. ``.`` is every other column.
+            ``"y ~ a + b | c"`` gives the scale its own. A third and a fourth part
+            give terms to the shape and the skew. ``.`` is every other column.
         data: A pandas or polars DataFrame, or a dict of columns. It is not changed.
-        family: "sgnd", "normal", "laplace" (the SGND with kappa 1), or a Family.
+        family: "sgnd", "normal", "laplace" (the SGND with kappa 1), "t", "skew-normal",
+            "skew-sgnd", "skew-t" or a Family. "auto" takes the one with the lowest
+            criterion.
         model: "mpr" lets the scale depend on covariates; "spr" keeps it constant.
         criterion: "bic", "aic", or a number: the cost of one parameter.
         search: "telescope" maximizes the smooth criterion, then checks every single
@@ -66,7 +69,7 @@ def smoothic(
     Raises:
         InputError: If the formula, the data or an argument cannot be used.
     """
-    resolved = resolve_family(family, kappa, tau)
+    families = resolve_families(family, kappa, tau)
     check_choice("model", model, ("mpr", "spr"))
     check_choice("search", search, SEARCHES)
     check_choice("missing", missing, ("drop", "raise"))
@@ -89,7 +92,7 @@ def smoothic(
             missing=missing,
         )
         settings = Settings(
-            resolved,
+            families,
             model,
             criterion,
             search,

@@ -58,7 +58,7 @@ class Logistic(Family):
         return np.array([[bend / s**2, mixed / s], [mixed / s, u * mixed / 2]])
 
 
-class StudentT(Family):
+class OwnT(Family):
     """A family with a shape of its own: the log of the degrees of freedom."""
 
     name = "t"

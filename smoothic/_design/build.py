@@ -62,6 +62,8 @@ def build_design(
     bases: dict[str, Basis] = {}
     notes, left_out, first = list(gathered.notes), [], parsed.parts[0]
     for component, wanted in zip(COMPONENTS, parsed.parts, strict=False):
+        if component in COMPONENTS[2:] and not wanted.expressions:
+            continue
         if parts and (wanted.intercept, wanted.terms) == (first.intercept, first.terms):
             # One matrix serves both components.
             bare = plan_part(replace(wanted, terms=()), variables, 0, False)[0]

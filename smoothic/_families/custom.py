@@ -46,6 +46,10 @@ class Custom(Law):
     def public(self) -> Family:
         return self.family
 
+    @property
+    def is_symmetric(self) -> bool:
+        return False
+
     def loglik(self, y: Array, eta: Predictors) -> Array:
         return self.family.loglik(y, eta)
 
@@ -58,24 +62,13 @@ class Custom(Law):
 
     def distribution(self, location: Array, scale: Array, shapes: Any) -> Any:
         owner = type(self.family) if self.has_distribution else Family
-        return owner.distribution(self.family, location, scale, np.array(shapes))
+        shapes = np.array(np.broadcast_arrays(*shapes))
+        return owner.distribution(self.family, location, scale, shapes)
 
     def mean(self, shapes: Predictors) -> Any:
         if self.has_distribution:
             return self.distribution(np.array(0.0), np.array(1.0), shapes).mean()
-        return np.vectorize(self._integrated_mean)(0.0, *shapes)
-
-    def _integrated_mean(self, _: float, *shapes: float) -> float:
-        # These nodes crowd at the location and reach far into both tails.
-        t = np.linspace(-30, 30, 12_001)
-        u = np.sinh(t)
-        with np.errstate(all="ignore"):
-            density = np.exp(self.loglik(u, [0 * u, 0 * u, *shapes]))
-        mass = np.nan_to_num(density) * np.cosh(t)
-        moments = mass * u
-        is_settled = np.abs(moments[[0, -1]]).max() < 1e-4
-        mean = np.trapezoid(moments, t) / np.trapezoid(mass, t)
-        return round(float(mean), 12) if is_settled else math.nan
+        return self.integral(lambda u: u, shapes, math.nan)
 
     def check(self) -> None:
         """A slip in the algebra would give wrong standard errors without a sign."""

@@ -3,6 +3,7 @@
 The built-in families are laws themselves. A user's ``Family`` is wrapped in one.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -46,6 +47,12 @@ class Shape(NamedTuple):
     from_predictor: Callable[[Any], Any] = _unchanged
     to_predictor: Callable[[Any], Any] = _unchanged
     holding: Holding | None = None
+    limit: str = ""  # if reaching the upper bound is an answer, that answer
+    is_odd: bool = False  # whether it changes sign with the response
+
+    def clipped(self, predictor: Any) -> Any:
+        """With covariates, some rows' predictors may pass the bounds."""
+        return np.clip(predictor, *self.bounds) if np.ndim(predictor) else predictor
 
 
 class Law(Family):
@@ -66,6 +73,17 @@ class Law(Family):
     def public(self) -> Family:
         """The object that the user passed, or would pass."""
         return self
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether it is known to be."""
+        return True
+
+    @property
+    def own_code(self) -> Family | None:
+        """The user's object, if a name and ``arguments`` cannot rebuild it."""
+        is_ours = type(self.public).__module__.startswith(str(__package__))
+        return None if is_ours else self.public
 
     @abstractmethod
     def derivatives(self, y: Array, eta: Predictors) -> Derivatives:
@@ -109,6 +127,26 @@ class Law(Family):
     def mean(self, shapes: Predictors) -> Any:
         """At location 0 and scale 1. It is not finite where it does not exist."""
         return 0.0
+
+    def absolute_moment(self, order: int, shapes: Predictors) -> Any:
+        """E |u|^order at location 0 and scale 1; infinite where it does not exist."""
+        return self.integral(lambda u: np.abs(u) ** order, shapes, math.inf)
+
+    def integral(self, function: Any, shapes: Predictors, otherwise: float) -> Any:
+        """The mean of ``function(u)``, or ``otherwise`` if the tails are too heavy."""
+        # These nodes crowd at the location and reach far into both tails.
+        t = np.linspace(-30, 30, 12_001)
+        u = np.sinh(t)
+
+        def at_one_row(_: float, *shapes: float) -> float:
+            with np.errstate(all="ignore"):
+                density = np.exp(self.loglik(u, [0 * u, 0 * u, *shapes]))
+            mass = np.nan_to_num(density) * np.cosh(t)
+            values = mass * function(u) / mass.sum()
+            is_settled = np.abs(values[[0, -1]]).max() < 1e-6
+            return round(values.sum(), 12) if is_settled else otherwise
+
+        return np.vectorize(at_one_row)(0.0, *shapes)
 
     def is_log_concave(self, shapes: Predictors) -> bool:
         """Whether the location is known to have a single maximum."""

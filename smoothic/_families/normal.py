@@ -37,5 +37,8 @@ class Normal(Law):
     def values(self, shapes: Predictors) -> dict[str, Any]:
         return {"kappa": 2.0}
 
+    def absolute_moment(self, order: int, shapes: Predictors) -> Any:
+        return 2 ** (order / 2) * math.gamma((order + 1) / 2) / math.sqrt(math.pi)
+
     def is_log_concave(self, shapes: Predictors) -> bool:
         return True

@@ -6,21 +6,34 @@ from collections.abc import Callable
 from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError
 from smoothic._families.base import Family
-from smoothic._families.custom import Custom, as_law
+from smoothic._families.custom import as_law
 from smoothic._families.law import Law
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
+from smoothic._families.skewed import skewed
+from smoothic._families.student import StudentT
 
 BUILT_IN: dict[str, Callable[..., Law]] = {
     "sgnd": SGND,
     "normal": Normal,
     "laplace": Laplace,
+    "t": StudentT,
 }
+BUILT_IN |= {f"skew-{name}": skewed(base) for name, base in BUILT_IN.items()}
+AUTO = "auto"
+# The default comes first, as the others start from its terms.
+_CONTEST = ("sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t")
 
 
-def is_built_in(family: Family) -> bool:
-    return type(family).__module__.startswith(str(__package__)) and not isinstance(
-        family, Custom
+def resolve_families(
+    family: str | Family, kappa: float | None = None, tau: float | None = None
+) -> tuple[Law, ...]:
+    """One family, or with "auto" all that compete."""
+    if not isinstance(family, str) or family != AUTO:
+        return (resolve_family(family, kappa, tau),)
+    return tuple(
+        resolve_family(name, *((kappa, tau) if "sgnd" in name else ()))
+        for name in _CONTEST
     )
 
 
@@ -39,7 +52,9 @@ def resolve_family(
         law.check()
         return law
 
-    check_choice("family", family, BUILT_IN)
+    check_choice("family", family, [*BUILT_IN, AUTO])
+    if family == AUTO:
+        raise InputError("Only smoothic() can choose the family. Name one.")
     given = {k: v for k, v in {"kappa": kappa, "tau": tau}.items() if v is not None}
     for argument in (
         given.keys() - inspect.signature(BUILT_IN[family]).parameters.keys()

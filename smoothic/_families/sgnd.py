@@ -13,8 +13,10 @@ from smoothic._core.types import Array
 from smoothic._families.base import Predictors
 from smoothic._families.law import Derivatives, Holding, Law, Shape
 from smoothic._families.sgnd_integrals import (
+    absolute_moment,
     blurred_log_constant,
     log_constant,
+    log_constant_by_row,
     smooth_abs,
 )
 
@@ -150,11 +152,11 @@ class SGND(Law):
         )
 
     def _log_constant(self, kappa: Any) -> Any:
+        if np.ndim(kappa):
+            return log_constant_by_row(kappa, self.tau, self._blur)
         if self._blur:
-            return blurred_log_constant(kappa, self.tau, self._blur)
-        if isinstance(kappa, float):
-            return log_constant(kappa, self.tau)
-        return np.vectorize(log_constant)(kappa, self.tau)
+            return blurred_log_constant(float(kappa), self.tau, self._blur)
+        return log_constant(float(kappa), self.tau)
 
     def _kappa(self, shapes: Predictors) -> Any:
         return _kappa_from_nu(shapes[0]) if self.kappa is None else self.kappa
@@ -185,6 +187,9 @@ class SGND(Law):
                 "heavy, Laplace-like tails" if low <= 1 else "tails heavier than normal"
             )
         return "consistent with normal tails" if low > 1 else "tails not determined"
+
+    def absolute_moment(self, order: int, shapes: Predictors) -> Any:
+        return absolute_moment(order, self._kappa(shapes), self.tau)
 
     def is_log_concave(self, shapes: Predictors) -> bool:
         return self._least_kappa(shapes) >= 1

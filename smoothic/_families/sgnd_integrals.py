@@ -7,14 +7,17 @@ large kappa is, so one fixed double-exponential rule serves every shape.
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from smoothic._core.types import Array
 
+_BATCH = 1000  # kappas at a time, to bound the memory
 _STEP = 1 / 20
 _GRID = np.arange(-3.6, 5.3, _STEP)
 _LOG_T = _GRID - np.exp(-_GRID)
+_T = np.exp(_LOG_T)
 _WEIGHTS = _STEP * (1 + np.exp(-_GRID)) * np.exp(_LOG_T - np.exp(_LOG_T))
 
 
@@ -51,23 +54,56 @@ def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
     )
 
 
+def log_constants(kappas: Array, tau: float, blur: float = 0.0) -> Array:
+    """log c for each kappa, with u^2 + blur^2 in place of u^2."""
+    if len(kappas) > _BATCH:
+        batches = np.array_split(kappas, 1 + len(kappas) // _BATCH)
+        return np.concatenate([log_constants(some, tau, blur) for some in batches])
+    kappas = kappas[:, None]
+    least = (
+        (blur * blur / (math.hypot(blur, tau) + tau)) ** kappas if blur else 0 * kappas
+    )
+    a = (least + _T) ** (1 / kappas)
+    u = np.sqrt(np.maximum(a * (a + 2 * tau) - blur * blur, 0))
+    return least[:, 0] - np.log(2 * u @ _WEIGHTS)
+
+
+@lru_cache(maxsize=256)
 def blurred_log_constant(
     kappa: float, tau: float, blur: float
 ) -> tuple[float, float, float]:
-    """The same with u^2 + blur^2 for u^2. It only steers, so differences will do."""
+    """As ``log_constant``, for a rounded peak.
+
+    A rounded density only guides the solver and is never reported, so finite
+    differences are accurate enough.
+    """
     step = 1e-4 * kappa
-    kappas = kappa + step * np.array([[-1.0], [0.0], [1.0]])
-    least = (blur * blur / (math.hypot(blur, tau) + tau)) ** kappas
-    a = (least + np.exp(_LOG_T)) ** (1 / kappas)
-    u = np.sqrt(np.maximum(a * (a + 2 * tau) - blur * blur, 0))
-    below, at, above = least[:, 0] - np.log(2 * u @ _WEIGHTS)
+    below, at, above = log_constants(kappa + step * np.arange(-1, 2), tau, blur)
     return at, (above - below) / (2 * step), (above - 2 * at + below) / step**2
 
 
-def absolute_moment(order: float, kappa: float, tau: float) -> float:
+@lru_cache(maxsize=32)
+def _log_constant_curve(tau: float, blur: float) -> Any:
+    from scipy.interpolate import CubicSpline
+
+    kappas = np.geomspace(0.19, 55, 200 if blur else 2000)
+    return CubicSpline(kappas, log_constants(kappas, tau, blur))
+
+
+def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
+    """The same for a kappa in each row, by interpolation."""
+    curve = _log_constant_curve(tau, blur)
+    return [curve(kappa, order) for order in range(3)]
+
+
+def absolute_moment(order: float, kappa: Any, tau: float) -> Any:
     """E |U|^order for the standard SGND."""
-    u = from_smooth_abs(np.exp(_LOG_T / kappa), tau)
-    return float(_WEIGHTS @ u ** (order + 1) / (_WEIGHTS @ u)) / (order + 1)
+    kappas, where = np.unique(kappa, return_inverse=True)
+    moments = []
+    for some in np.array_split(kappas, 1 + len(kappas) // _BATCH):
+        u = from_smooth_abs(np.exp(_LOG_T / some[:, None]), tau)
+        moments.append(u ** (order + 1) @ _WEIGHTS / (u @ _WEIGHTS) / (order + 1))
+    return np.concatenate(moments)[where].reshape(np.shape(kappa))
 
 
 def entropy(kappa: float, tau: float) -> float:

@@ -5,45 +5,47 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rv_continuous
 
 from smoothic._core.types import Array
 from smoothic._families.sgnd_integrals import (
     absolute_moment,
     entropy,
-    log_constant,
+    log_constants,
     smooth_abs,
 )
-from smoothic._families.sgnd_tails import tails
+from smoothic._families.sgnd_tails import hazard, inverse_hazard
 
-_Kernel = Callable[[Array, float, float], Any]
-
-
-def _by_shape(kernel: _Kernel, x: Any, kappa: Any, tau: Any) -> Array:
-    """Apply ``kernel`` once for each distinct (kappa, tau)."""
-    x, kappa, tau = np.broadcast_arrays(x, kappa, tau)
-    flat, shapes = x.ravel().astype(float), (kappa + 1j * tau).ravel()
-    result = np.empty(flat.shape)
-    is_single = (shapes == shapes[:1]).all()
-    for shape in shapes[:1] if is_single else np.unique(shapes):
-        chosen = slice(None) if is_single else shapes == shape
-        result[chosen] = kernel(flat[chosen], float(shape.real), float(shape.imag))
-    return result.reshape(x.shape)
+_Kernel = Callable[[Array, Array, float], Any]
 
 
-def _log_density(x: Array, kappa: float, tau: float) -> Array:
+def _by_tau(kernel: _Kernel, x: Any, kappa: Any, tau: Any) -> Array:
+    """Apply ``kernel`` once for each distinct tau."""
+    x, kappa, tau = np.broadcast_arrays(
+        np.asarray(x, float), np.asarray(kappa, float), tau
+    )
+    result = np.empty(x.shape)
+    for value in pd.unique(tau.ravel()):
+        chosen = tau == value
+        result[chosen] = kernel(x[chosen], kappa[chosen], float(value))
+    return result
+
+
+def _log_density(x: Array, kappa: Array, tau: float) -> Array:
+    where, kappas = pd.factorize(kappa)
     with np.errstate(over="ignore"):
-        return log_constant(kappa, tau)[0] - smooth_abs(x, tau) ** kappa
+        return log_constants(kappas, tau)[where] - smooth_abs(x, tau) ** kappa
 
 
-def _log_upper_tail(x: Array, kappa: float, tau: float) -> Array:
-    log_tail = -tails(kappa, tau).hazard(np.abs(x)) - math.log(2)
+def _log_upper_tail(x: Array, kappa: Array, tau: float) -> Array:
+    log_tail = -hazard(np.abs(x), kappa, tau) - math.log(2)
     return np.where(x > 0, log_tail, np.log1p(-np.exp(log_tail)))
 
 
-def _quantile(q: Array, kappa: float, tau: float) -> Array:
+def _quantile(q: Array, kappa: Array, tau: float) -> Array:
     both_tails = np.maximum(2 * np.minimum(q, 1 - q), 5e-324)
-    return np.sign(q - 0.5) * tails(kappa, tau).inverse_hazard(-np.log(both_tails))
+    return np.sign(q - 0.5) * inverse_hazard(-np.log(both_tails), kappa, tau)
 
 
 class SGNDDistribution(rv_continuous):
@@ -66,16 +68,16 @@ class SGNDDistribution(rv_continuous):
         return [_ShapeInfo(n, False, ends, (True, False)) for n, ends in ranges.items()]
 
     def _entropy(self, kappa: Array, tau: Array) -> Array:
-        return _by_shape(lambda _, *shapes: entropy(*shapes), 0.0, kappa, tau)
+        return np.vectorize(entropy)(kappa, tau)
 
     def _logpdf(self, x: Array, kappa: Array, tau: Array) -> Array:
-        return _by_shape(_log_density, x, kappa, tau)
+        return _by_tau(_log_density, x, kappa, tau)
 
     def _pdf(self, x: Array, kappa: Array, tau: Array) -> Array:
         return np.exp(self._logpdf(x, kappa, tau))
 
     def _logsf(self, x: Array, kappa: Array, tau: Array) -> Array:
-        return _by_shape(_log_upper_tail, x, kappa, tau)
+        return _by_tau(_log_upper_tail, x, kappa, tau)
 
     def _logcdf(self, x: Array, kappa: Array, tau: Array) -> Array:
         return self._logsf(-x, kappa, tau)
@@ -87,16 +89,16 @@ class SGNDDistribution(rv_continuous):
         return self._sf(-x, kappa, tau)
 
     def _ppf(self, q: Array, kappa: Array, tau: Array) -> Array:
-        return _by_shape(_quantile, q, kappa, tau)
+        return _by_tau(_quantile, q, kappa, tau)
 
     def _isf(self, q: Array, kappa: Array, tau: Array) -> Array:
         return -self._ppf(q, kappa, tau)
 
     def _munp(self, order: int, kappa: Array, tau: Array) -> Array:
-        def moment(_: Array, kappa: float, tau: float) -> float:
+        def moment(_: Array, kappa: Array, tau: float) -> Any:
             return 0.0 if order % 2 else absolute_moment(order, kappa, tau)
 
-        return _by_shape(moment, 0.0, kappa, tau)
+        return _by_tau(moment, 0.0, kappa, tau)
 
     def _stats(self, kappa: Array, tau: Array) -> tuple[Array, ...]:
         variance = self._munp(2, kappa, tau)

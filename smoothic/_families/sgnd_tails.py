@@ -5,7 +5,9 @@ straight at both ends, so interpolation keeps its relative accuracy far into the
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
@@ -15,6 +17,8 @@ from smoothic._families.sgnd_integrals import from_smooth_abs, log_constant, smo
 
 _LAST_LOSS = 900.0  # exp(-900) is below the smallest float
 _SPACING = 0.008
+_MOST_TABLES = 8
+_KAPPA_SPACING = 0.1  # in its logarithm
 
 
 class Tails:
@@ -78,4 +82,57 @@ class Tails:
         return loss + log_slope - self._log_peak - np.log1p(-bend)
 
 
-tails = lru_cache(maxsize=16)(Tails)
+_tables = lru_cache(maxsize=96)(Tails)
+
+
+def hazard(u: Array, kappa: Array, tau: float) -> Array:
+    """-log P(|U| > u), with a kappa for each u."""
+    if len(kappas := np.unique(kappa)) <= _MOST_TABLES:
+        return _by_table(Tails.hazard, u, kappa, kappas, tau)
+    # Compared at equal loss a^kappa, the hazard changes slowly with kappa.
+    a = np.clip(smooth_abs(u, tau), 1e-150, 1e100 ** (1 / np.maximum(kappa, 1)))
+
+    def log_hazard(node: float, rows: Array) -> Array:
+        same_loss = from_smooth_abs(a[rows] ** (kappa[rows] / node), tau)
+        return np.log(_tables(node, tau).hazard(same_loss))
+
+    return np.exp(_across_kappa(log_hazard, kappa))
+
+
+def inverse_hazard(values: Array, kappa: Array, tau: float) -> Array:
+    if len(kappas := np.unique(kappa)) <= _MOST_TABLES:
+        return _by_table(Tails.inverse_hazard, values, kappa, kappas, tau)
+
+    def log_u(node: float, rows: Array) -> Array:
+        return np.log(
+            _tables(node, tau).inverse_hazard(np.maximum(values[rows], 1e-300))
+        )
+
+    return np.exp(_across_kappa(log_u, kappa))
+
+
+def _by_table(method: Any, x: Array, kappa: Array, kappas: Array, tau: float) -> Array:
+    result = np.empty(len(x))
+    for value in kappas.tolist():
+        result[kappa == value] = method(_tables(value, tau), x[kappa == value])
+    return result
+
+
+def _across_kappa(function: Callable[[float, Array], Array], kappa: Array) -> Array:
+    """Lagrange interpolation between the eight nearest of a grid of kappas."""
+    position = np.log(kappa) / _KAPPA_SPACING
+    first, result = np.floor(position).astype(int) - 3, np.zeros(len(kappa))
+    for node in range(first.min(), first.max() + 8):
+        rows = np.flatnonzero((first <= node) & (node < first + 8))
+        others = first[rows, None] + np.arange(8)
+        factors = np.divide(
+            position[rows, None] - others,
+            node - others,
+            np.ones(others.shape),
+            where=others != node,
+        )
+        if len(rows):
+            result[rows] += factors.prod(axis=1) * function(
+                math.exp(node * _KAPPA_SPACING), rows
+            )
+    return result

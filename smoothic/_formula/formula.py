@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from smoothic._core.errors import InputError
+from smoothic._core.types import COMPONENTS
 from smoothic._formula.algebra import Piece, Product, expand
 from smoothic._formula.expressions import LAG_CURE, ColumnNames, Expression, read_pieces
 from smoothic._formula.tokens import quoted
@@ -66,12 +67,12 @@ def parse_formula(
     response = _response(sides[0], frame)
     _refuse_random_effects(sides[1])
     parts = _split(sides[1], "|")
-    if len(parts) > 2 or not all(parts):
+    if len(parts) > len(COMPONENTS) or not all(parts):
         raise InputError(
-            f"Cannot read {formula!r}. Write 'y ~ location terms', or 'y ~ location "
-            "terms | scale terms', with 1 for a part that has no terms."
+            f"Cannot read {formula!r}. Write 'y ~ location | scale | shape | skew', "
+            "with 1 for a part that has no terms. Later parts may be left out."
         )
-    if len(parts) == 2 and constant_scale:
+    if constant_scale and len(parts) > 1 and (len(parts) == 2 or parts[1] != ["1"]):
         raise InputError(
             "The formula has a scale part after '|', but model='spr' has a constant "
             "scale. Remove that part, or use model='mpr'."
@@ -83,6 +84,11 @@ def parse_formula(
     if len(read) == 1:
         # "- 1" and offsets speak of the location: a scale needs its own constant.
         read.append(PartFormula(terms=() if constant_scale else read[0].terms))
+
+    if not all(part.intercept for part in read[2:]):
+        raise InputError(
+            "The shape and the skew need an intercept. Remove the '- 1' or '0' there."
+        )
 
     offered = [e for part in read for term in part.terms for e in term]
     if {name for e in offered for name in e.columns}.issuperset(response.columns):

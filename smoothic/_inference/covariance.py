@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
-from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
 from smoothic._model.problem import Problem
-from smoothic._selection.fitter import Fit, Fitter
-from smoothic._solver.likelihood import Likelihood
-from smoothic._solver.newton import Status, solve_definite
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.leverage import precisions
+from smoothic._solver.likelihood import Likelihood, bounded
+from smoothic._solver.newton import Status, held_still, solve_definite
 from smoothic._solver.sample import Block, Sums, View
 
 _MOST_UNEVEN = 50.0
@@ -34,13 +36,15 @@ def covariance(problem: Problem, fitter: Fitter, fit: Fit) -> Covariance:
         return Covariance(unknown, False, is_kernel)
     to_user = problem.linear_map(fit.columns)[0]
     product = to_user @ working @ to_user.T
+    # A shape at its limit has no standard error; the others take it as known.
+    product[list(fit.pinned)] = np.nan
     return Covariance((product + product.T) / 2, True, is_kernel)
 
 
 def _weighted_gram(block: Block, view: View, theta: Array) -> Sums:
     """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
     x = block.matrices[LOCATION]
-    return ((x * block.counted(np.exp(-view.predictors(block, theta)[SCALE]))) @ x.T,)
+    return ((x * block.counted(precisions(block, view, theta))) @ x.T,)
 
 
 def _is_uneven(information: Array, gram: Array) -> bool:
@@ -61,26 +65,35 @@ def _kernel(fitter: Fitter, fit: Fit, gram: Array) -> Array | None:
     """A kernel sandwich for the location, as in median regression.
 
     The curvature is averaged over all rows and a wide blur, since a sharp peak draws
-    residuals to zero, and the squared score over a narrow one. The other parameters are
-    orthogonal to the location, and keep their own information.
+    residuals to zero, and the squared score over a narrow one. The other parameters
+    keep their own information; of them, only a skew is not orthogonal to the location.
     """
     sample, family, shapes = fitter.sample, fitter.family, fitter.shapes(fit)
     wide, narrow = (family.rounded(shapes, k * sample.bandwidth) for k in (2, 0.5))
     theta, end = fit.theta[fit.columns], len(gram)
-    bend, noise = sample.total(fit.view, _kernel_moments, theta, wide, narrow)
+    bend, noise, *ties = sample.total(fit.view, _kernel_moments, theta, wide, narrow)
     information = Likelihood(sample, family, fit.view)(theta).information
     information[:end] = information[:, :end] = 0.0
+    for shape, span, tie in zip(family.shapes, fit.view.spans[2:], ties, strict=True):
+        if shape.is_odd:
+            (cross,) = sample.total(fit.view, _cross_gram, theta, span)
+            information[:end, span] = cross * (tie * abs(bend) / noise / sample.size)
+            information[span, :end] = information[:end, span].T
     information[:end, :end] = gram * (bend * abs(bend) / noise / sample.size)
-    return solve_definite(information, np.eye(len(information)))
+    return solve_definite(held_still(information, fit.pinned), np.eye(len(information)))
 
 
 def _kernel_moments(
     block: Block, view: View, theta: Array, wide: Law, narrow: Law
 ) -> Sums:
-    location, log_variance, *shapes = view.predictors(block, theta)
+    location, log_variance, *shapes = bounded(wide, view.predictors(block, theta))
     u = (block.y - location) * np.exp(-log_variance / 2)
     standard = [np.zeros(len(u)), np.zeros(len(u)), *shapes]
-    return (
-        block.counted(wide.derivatives(u, standard).curvature[0][0]).sum(),
-        block.counted(narrow.derivatives(u, standard).score[0] ** 2).sum(),
-    )
+    bend, _, *ties = wide.derivatives(u, standard).curvature[0]
+    noise = narrow.derivatives(u, standard).score[0] ** 2
+    return tuple(map(block.sum, (bend, noise, *ties)))
+
+
+def _cross_gram(block: Block, view: View, theta: Array, span: slice) -> Sums:
+    x, other = block.matrices[LOCATION], block.matrices[view.spans.index(span)]
+    return ((x * block.counted(np.sqrt(precisions(block, view, theta)))) @ other.T,)

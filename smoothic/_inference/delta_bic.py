@@ -7,7 +7,8 @@ import pandas as pd
 from smoothic._core.wording import listing
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
 from smoothic._selection.terms import Model
 
 
@@ -18,7 +19,7 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
     def rise(dropped: list[int]) -> float:
         gone: Model = frozenset().union(*(terms.with_dependents[t] for t in dropped))
         gone &= fit.model
-        refit = fitter.fit_without(fit, gone)
+        refit = fitter.sharpen(fitter.fit_without(fit, gone))
         if not (refit.is_maximum and fit.is_maximum):
             return math.nan
         return 2 * (fit.loglik - refit.loglik) - price * terms.width(gone)

@@ -1,11 +1,13 @@
 """From what a selection found to plain numbers in the user's units."""
 
+import math
+
 import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._inference.covariance import covariance
 from smoothic._model.problem import Problem
-from smoothic._model.record import Estimates, RankedModel, typical_kappa
+from smoothic._model.record import Entrant, Estimates, RankedModel, typical_shapes
 from smoothic._selection.exact import Ranking
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.searches import SearchResult
@@ -17,6 +19,7 @@ def estimate(problem: Problem, selection: Selection) -> Estimates:
     result, ranking = selection.result, selection.ranking
     fitter, fit = result.fitter, result.fit
     family, positions = fitter.family, problem.positions(fitter.family)
+    rivals = selection.contest[1:]
     variances = covariance(problem, fitter, fit)
     return Estimates(
         family=family,
@@ -31,8 +34,22 @@ def estimate(problem: Problem, selection: Selection) -> Estimates:
         fitted=problem.fitted(family, fit.view, fit.theta),
         path=None if result.path is None else _path(problem, result)[:, positions],
         ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
-        proved=bool(ranking and ranking.trusted and ranking.gap == 0),
+        proved=bool(ranking and ranking.trusted and ranking.gap == 0 and not rivals),
         gap=float(ranking.gap) if ranking else float("nan"),
+        contest=tuple(_entrant(problem, r) for r in selection.contest)
+        if rivals
+        else (),
+    )
+
+
+def _entrant(problem: Problem, result: SearchResult) -> Entrant:
+    family, fit = result.fitter.family, result.fit
+    return Entrant(
+        family.name,
+        float(result.criterion - 2 * problem.loglik(0.0)),
+        len(fit.columns),
+        typical_shapes(family, result.fitter.shapes(fit)),
+        fit.status is Status.CONVERGED,
     )
 
 
@@ -50,7 +67,7 @@ def describe_ranking(
         RankedModel(
             problem.named(fit.model),
             float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
-            typical_kappa(fitter.family, fitter.shapes(fit)),
+            typical_shapes(fitter.family, fitter.shapes(fit)).get("kappa", math.nan),
         )
         for fit in ranking.fits
     )

@@ -1,7 +1,7 @@
 """Predictive distributions and residuals."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,13 @@ import pandas as pd
 from scipy.special import ndtri_exp
 
 from smoothic._core.checks import check_choice, check_number
+from smoothic._core.errors import InputError, warn
 from smoothic._core.types import Array
+from smoothic._core.wording import suggestion
 from smoothic._design.frame import Frame
 from smoothic._model.record import Record
+
+_QUANTITIES = ("mean", "median", "location", "scale", "sd", "kappa", "df", "skew")
 
 
 class Predictor:
@@ -36,7 +40,9 @@ class Predictor:
 
     @cached_property
     def shapes(self) -> list[Any]:
-        return [self._linear(shape.part) for shape in self._family.shapes]
+        return [
+            shape.clipped(self._linear(shape.part)) for shape in self._family.shapes
+        ]
 
     @cached_property
     def standard(self) -> Any:
@@ -47,17 +53,46 @@ class Predictor:
         return self._family.distribution(self.location, self.scale, self.shapes)
 
     def predict(self, which: str) -> pd.Series:
-        check_choice("which", which, ("mean", "scale", "sd"))
-        if which == "mean":
-            values = self._shifted(self._family.mean(self.shapes))
+        check_choice("which", which, _QUANTITIES)
+        if which == "location":
+            values = self.location
+        elif which == "scale":
+            values = self.scale
+        elif which == "mean":
+            values = self._shifted(self._moment(which, self._family.mean(self.shapes)))
+        elif which == "median":
+            is_centred = self._family.is_symmetric
+            values = self._shifted(0.0 if is_centred else self.standard.ppf(0.5))
+        elif which == "sd":
+            values = self.scale * self._moment(which, self.standard.std())
         else:
-            values = self.scale * (1.0 if which == "scale" else self.standard.std())
+            values = self._shape(which)
         return pd.Series(values, self.index, name=which, copy=True)
 
     def interval(self, level: float) -> pd.DataFrame:
         tail = (1 - check_number("level", level, 0, 1)) / 2
         ends = {"lower": self.standard.ppf(tail), "upper": self.standard.isf(tail)}
         return pd.DataFrame({k: self._shifted(u) for k, u in ends.items()}, self.index)
+
+    def _moment(self, name: str, values: Any) -> Any:
+        is_known = reduce(np.logical_and, map(np.isfinite, self.shapes), np.True_)
+        if (is_known & ~np.isfinite(values)).any():
+            warn(
+                f"The fitted tails are so heavy that the {name} does not exist. Use "
+                "which='median', or predict_interval()."
+            )
+        return values
+
+    def _shape(self, name: str) -> Any:
+        values = self._family.values(self.shapes)
+        if name == "skew" and self._family.is_symmetric:
+            return 0.0
+        if name not in values:
+            raise InputError(
+                f"The {self._family.name} family has no {name}. "
+                + suggestion("", [*_QUANTITIES[:5], *values])
+            )
+        return values[name]
 
     def _shifted(self, standard: Any) -> Array:
         """From a value of the standard distribution to the response's units."""

@@ -13,8 +13,9 @@ from smoothic._inference.estimates import describe_ranking
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import RankedModel, Record
 from smoothic._selection.exact import rank_models
-from smoothic._selection.fitter import Fit, Fitter
-from smoothic._selection.holding import offered_terms
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.guard import Guard
 from smoothic._selection.terms import Model
 
 
@@ -34,7 +35,7 @@ class Refitter:
 
     @cached_property
     def problem(self) -> Problem:
-        design, parts = self.record.design, self.record.settings.family.parts
+        design, parts = self.record.design, self.record.settings.parts
         with numerics():
             return make_problem(design, design.matrices(), parts)
 
@@ -50,8 +51,11 @@ class Refitter:
         return self.problem.from_user(values, columns)
 
     def fitter(self, progress: Progress | None = None) -> Fitter:
-        family = self.record.estimates.family
-        return self.record.settings.fitter(self.problem, family, progress)
+        estimates = self.record.estimates
+        (fitter,) = self.record.settings.fitters(
+            self.problem, [estimates.family], progress
+        )
+        return fitter
 
     def fitted(self) -> Array:
         """The fitted predictors, as the formula's code gives them now."""
@@ -70,8 +74,7 @@ class Refitter:
         with Progress(self.record.settings.progress) as bar, numerics():
             fitter = self.fitter(bar)
             best = fitter.finish(fitter.refit(self.model, self.theta))
-            offered = offered_terms(fitter, bool(self.record.estimates.held))
-            ranking = rank_models(fitter, offered, best, count)
+            ranking = rank_models(fitter, Guard(fitter).offered, best, count)
         if not ranking.finished:
             warn(
                 "The time limit came first: models may be missing.", ConvergenceWarning

@@ -13,7 +13,8 @@ from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
 from smoothic._inference.refitter import Refitter
-from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
 from smoothic._selection.select import select
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
@@ -70,7 +71,7 @@ def resample(
     record, problem = refitter.record, refitter.problem
     settings, family = record.settings, record.estimates.family
     task = _Resampler(
-        settings.fitter(problem, settings.family if reselect else family),
+        settings.fitters(problem, [record.requested_family if reselect else family])[0],
         problem.rows,
         refitter.model,
         refitter.theta,
@@ -118,7 +119,7 @@ class _Resampler:
             if self.search is None:
                 fit = fitter.finish(fitter.refit(self.model, self.start))
             else:
-                result = select(fitter, self.search, ranked=1).result
+                result = select([fitter], self.search, ranked=1).result
                 fitter, fit = result.fitter, result.fit
             if not _is_identified(fit.view.of(rows)):
                 return (

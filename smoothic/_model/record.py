@@ -22,12 +22,20 @@ class RankedModel(NamedTuple):
     kappa: float
 
 
+class Entrant(NamedTuple):
+    family: str
+    criterion: float
+    parameters: int
+    shapes: dict[str, float]  # the median, for a shape with covariates
+    converged: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Estimates:
     """What a selection found, in the user's units."""
 
     family: Law  # as fitted
-    held: tuple[str, ...]  # the shapes that the guard fixed
+    held: dict[str, float]  # the shapes that the guard fixed
     selected: Labels
     coefficients: Array
     is_estimated: Array
@@ -40,6 +48,7 @@ class Estimates:
     ranked: tuple[RankedModel, ...]
     proved: bool
     gap: float
+    contest: tuple[Entrant, ...]  # after family="auto", the winner first
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,12 @@ class Record:
     settings: Settings
     estimates: Estimates
     notes: tuple[str, ...] = ()
+
+    @property
+    def requested_family(self) -> Law:
+        """The fitted family, before the guard held any of its shapes."""
+        families, name = self.settings.families, self.estimates.family.name
+        return next((f for f in families if f.name == name), families[0])
 
     @cached_property
     def index(self) -> pd.MultiIndex:
@@ -102,16 +117,19 @@ class Record:
 
     @property
     def shapes(self) -> list[Any]:
-        return [self.fitted(shape.part) for shape in self.estimates.family.shapes]
+        return [
+            shape.clipped(self.fitted(shape.part))
+            for shape in self.estimates.family.shapes
+        ]
 
     @property
     def kappa(self) -> float:
-        return typical_kappa(self.estimates.family, self.shapes)
+        return typical_shapes(self.estimates.family, self.shapes).get("kappa", math.nan)
 
 
-def typical_kappa(family: Law, shapes: Predictors) -> float:
-    """Its median if it varies by row, and NaN for a family that has none."""
-    return float(np.median(family.values(shapes).get("kappa", math.nan)))
+def typical_shapes(family: Law, shapes: Predictors) -> dict[str, float]:
+    """Each shape by name, as its median if it varies by row."""
+    return {k: float(np.median(values)) for k, values in family.values(shapes).items()}
 
 
 def coefficient_index(design: Design, family: Law) -> pd.MultiIndex:

@@ -1,12 +1,13 @@
 """The checked arguments of one call."""
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, is_dataclass
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import Labels
 from smoothic._families.law import Law
-from smoothic._families.registry import is_built_in
+from smoothic._families.registry import AUTO
 from smoothic._model.problem import Problem
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.control import Control
@@ -14,7 +15,7 @@ from smoothic._solver.control import Control
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    family: Law
+    families: tuple[Law, ...]  # more than one means family="auto"
     model: str
     criterion: str | float
     search: str
@@ -29,18 +30,33 @@ class Settings:
             return math.log(observations) if self.criterion == "bic" else 2.0
         return self.criterion
 
-    def fitter(
-        self, problem: Problem, family: Law, progress: Progress | None = None
-    ) -> Fitter:
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """Those of every family, in the order of the formula."""
+        return max((family.parts for family in self.families), key=len)
+
+    def fitters(
+        self,
+        problem: Problem,
+        families: Iterable[Law],
+        progress: Progress | None = None,
+    ) -> list[Fitter]:
         sample, terms = problem.sample, problem.terms(self.keep)
         cost = self.cost(sample.size)
-        return Fitter(sample, terms, family, cost, self.control, progress)
+        return [
+            Fitter(sample, terms, f, cost, self.control, progress) for f in families
+        ]
 
     def call(self, formula: str) -> str:
         """The call that repeats the fit, less its data."""
-        family, control = self.family, self.control
-        is_named = is_built_in(family)
-        named = repr(family.name) if is_named else f"{type(family.public).__name__}()"
+        family, control = self.families[0], self.control
+        is_named = not family.own_code and family.arguments().keys() <= {"kappa", "tau"}
+        named = repr(AUTO if self.families[1:] else family.name)
+        if not is_named:
+            is_printable = is_dataclass(family.public) and not family.own_code
+            named = (
+                repr(family) if is_printable else f"{type(family.public).__name__}()"
+            )
         arguments = [repr(" ".join(formula.split())), f"family={named}"]
         arguments.append(f"model={self.model!r}")
         optional: list[tuple[str, object, object]] = [

@@ -23,7 +23,8 @@ class Contestant(NamedTuple):
     selected: Labels
     llf: float
     bic: float
-    kappa: float
+    family: str
+    shapes: dict[str, float]  # the median, for a shape with covariates
     converged: bool
     notes: Sequence[str]
 
@@ -40,8 +41,12 @@ def comparison(
         ["  Log-lik.", *(rounded(fit.llf, 2) for fit in every)],
         ["  BIC", *(rounded(fit.bic, 2) for fit in every)],
         ["  BIC - best", *(rounded(fit.bic - best, 2) for fit in every)],
-        ["  Kappa", *(rounded(fit.kappa, 2) for fit in every)],
     ]
+    if len({fit.family for fit in every} - {""}) > 1:
+        rows.append(["  Family", *(fit.family for fit in every)])
+    for shape in dict.fromkeys(shape for fit in every for shape in fit.shapes):
+        values = (rounded(fit.shapes.get(shape, math.nan), 2) for fit in every)
+        rows.append([f"  {shape.capitalize()}", *values])
     if seconds is not None:
         rows.append(
             ["  Seconds", *(rounded(seconds.get(n, math.nan), 2) for n in fits)]

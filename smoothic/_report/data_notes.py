@@ -2,17 +2,103 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from smoothic._core.errors import Note, SmoothicWarning
+from smoothic._core.wording import listing
 from smoothic._design.columns import row_name
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
+from smoothic._solver.regression import median_size
+from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
 
 def data_notes(record: Record, problem: Problem) -> list[Note]:
-    return [*_ties_and_weights(problem), *_outlier(record, problem)]
+    # Order statistics of a subsample are quick, and ample for these checks.
+    rows = random_rows(len(record.design.y), SUBSAMPLE_ROWS)
+    return [
+        *_exact_rows(record, problem),
+        *_ties_and_weights(problem),
+        *_outlier(record, problem),
+        *_skew(record, rows),
+        *_piles(record, rows),
+    ]
+
+
+def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
+    share, y = problem.sample.exact_share, record.design.y
+    some = y[:: 1 + len(y) // 5000]
+    if problem.unit < 1e-4 * median_size(some - np.median(some), None):
+        share = 1.0
+    if share and not problem.sample.tied_share:
+        terms = listing(record.estimates.selected["location"])
+        yield Note(
+            f"The response seems to be computed from {terms}: they fit it to within "
+            f"rounding in {share:.0%} of the rows, so the scale describes only slips "
+            "and rounding. Remove the columns that determine it.",
+            SmoothicWarning,
+        )
+    log_variance = record.fitted("scale")
+    if (orders := np.ptp(log_variance) / 2 / math.log(10)) > 6:
+        yield Note(
+            f"The fitted scales span {orders:.0f} orders of magnitude, as when a "
+            "column mixes different quantities or units. Fit the groups apart, or take "
+            "logarithms.",
+            SmoothicWarning,
+        )
+
+
+def _skew(record: Record, rows: Any) -> Iterator[Note]:
+    """Whether the residuals' 5th and 95th centiles lie unevenly about their median.
+
+    Centiles keep this test at its level however heavy the tails are.
+    """
+    design, family = record.design, record.estimates.family
+    if not record.requested_family.is_symmetric or record.estimates.contest:
+        return
+    if not record.estimates.converged or design.size < 30:
+        return
+    counts = None if design.counts is None else design.counts[rows]
+    u = (design.y[rows] - record.fitted("location")[rows]) * np.exp(
+        -record.fitted("scale")[rows] / 2
+    )
+    levels = np.array([0.025, 0.05, 0.075, 0.4, 0.5, 0.6, 0.925, 0.95, 0.975])
+    q = np.quantile(u, levels, weights=counts, method="inverted_cdf").reshape(3, 3)
+    (low, middle, high), size = q[:, 1], len(u) if counts is None else counts.sum()
+    # A centile's variance grows with the spacing of the values around it. That spacing
+    # is itself noisy, so it is not taken to be less than under normal errors.
+    spacing = (q[:, 2] - q[:, 0]) / [0.05, 0.2, 0.05] * [1, -2, 1]
+    p = levels[1::3]
+    variance = spacing @ (np.minimum.outer(p, p) - np.outer(p, p)) @ spacing
+    error = math.sqrt(max(variance, (1.1 * (high - low)) ** 2) / size)
+    if abs(low + high - 2 * middle) > max(3.2 * error, 0.08 * (high - low)):
+        side = "right" if low + high > 2 * middle else "left"
+        yield Note(
+            f"The residuals are skewed to the {side}, but the {family.name} family is "
+            "symmetric, so the tails, the intervals and the mean may all be wrong. Try "
+            "family='auto', or for a positive response that is skewed to the right, "
+            "its log.",
+            SmoothicWarning,
+        )
+
+
+def _piles(record: Record, rows: Any) -> Iterator[Note]:
+    design = record.design
+    values, where = np.unique(design.y[rows], return_inverse=True)
+    counts = np.bincount(where, None if design.counts is None else design.counts[rows])
+    least = max(5, min(counts.sum() / 25, math.sqrt(counts.sum())))
+    for end, at, inside in (
+        ("minimum", 0, counts[1:4]),
+        ("maximum", -1, counts[-4:-1]),
+    ):
+        if len(values) > 8 and counts[at] >= max(least, 3 * inside.mean()):
+            yield Note(
+                f"{counts[at] / counts.sum():.0%} of the rows are piled at the "
+                f"response's {end}, {values[at]:.4g}. If that is a floor or a ceiling, "
+                "note that censoring is not modelled."
+            )
 
 
 def _ties_and_weights(problem: Problem) -> Iterator[Note]:
@@ -54,7 +140,8 @@ def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
         is_far &= scale < 100 * np.median(scale[::step])
         is_gross, worst = is_far.any(), int((distance * is_far).argmax())
     if is_gross:
-        cure = "Check the data" + (", or let kappa fall below 1" if kappa >= 1 else "")
+        has_heavy_tails = family.exact_row_gain(shapes) or family.own_code
+        cure = "Check the data" + ("" if has_heavy_tails else ", or try family='t'")
         yield Note(
             f"The response in {row_name(design.rows.index, worst)} is a gross outlier, "
             f"and may distort the fit. {cure}.",

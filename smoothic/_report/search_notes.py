@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from smoothic._core.errors import (
     ConvergenceWarning,
     GuardWarning,
@@ -31,12 +33,11 @@ _REASONS = {
     "almost exactly, where the likelihood can grow without limit",
     Objection.LONE_ROW: "a single row, such as the only one of its level, would get a "
     "scale of its own, and that has no finite estimate",
-    Objection.WILD_TAILS: "with tails this heavy, scale terms would chase the few "
-    "largest outliers",
-    Objection.SCALE_BUDGET: "each scale coefficient needs "
-    f"{guard.ROWS_PER_SCALE_COEFFICIENT} rows",
-    Objection.WEAK_EVIDENCE: f"with under {guard.SMALL_SAMPLE} rows a scale term needs "
-    "strong evidence, as weak ones predict badly",
+    Objection.FEW_ROWS: "so few rows carry the scale that the gain does not survive a "
+    "small-sample correction, and such terms predict badly",
+    Objection.SCALE_BUDGET: f"each scale term needs {guard.ROWS_PER_SCALE_TERM} rows",
+    Objection.SHAPE_RANGE: "the rows cannot support it, as each coefficient needs "
+    f"{guard.ROWS_FOR_SHAPE} of them and most must stay within the supported range",
     Objection.LOCATION_BUDGET: "the location may have at most half as many columns as "
     "there are rows",
 }
@@ -46,6 +47,7 @@ def search_notes(record: Record, problem: Problem, selection: Selection) -> list
     return [
         *_convergence(selection, record.estimates),
         *_held_shapes(record, selection),
+        *_shape_bounds(record, selection),
         *_limits(problem, selection),
         *_exact_search(selection),
         *_heavy_tails(record),
@@ -55,12 +57,13 @@ def search_notes(record: Record, problem: Problem, selection: Selection) -> list
 def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
     result = selection.result
     steps = result.fitter.control.max_iterations
+    cures = [s.holding.cure for s in result.fitter.family.shapes if s.holding]
     more_steps = "Raise max_iterations in Control."
     if not estimates.converged:
         cause = {
             Status.OUT_OF_STEPS: f"it used all {steps} iterations. {more_steps}",
-            Status.AT_BOUND: "the shape ran to the end of its range. Fix the shape, as "
-            "with kappa=2.",
+            Status.AT_BOUND: "a shape ran to the end of its range. Fix it with "
+            f"{' or '.join(cures) or 'a family that has no such shape'}.",
         }.get(
             result.fit.status,
             "the likelihood has no clear maximum. Offer fewer terms, or use "
@@ -81,23 +84,48 @@ def _held_shapes(record: Record, selection: Selection) -> Iterator[Note]:
         selection.result.fitter,
         record.estimates.family.values(record.shapes),
     )
-    rows, is_tied = guard.Guard(fitter).evidence(selection.result.fit)
-    for shape in record.settings.family.shapes:
+    rows, is_tied = fitter.evidence(selection.result.fit.view)
+    for shape in record.requested_family.shapes:
         if shape.name not in selection.held or not shape.holding:
             continue
         reason = f"estimating it needs at least {guard.ROWS_FOR_SHAPE} rows"
         if fitter.sample.size >= guard.ROWS_FOR_SHAPE:
             low, high = shape.holding.supported(rows, is_tied)
             data = "a response with this many ties" if is_tied else "these rows"
-            reason = (
-                f"its estimate left the range that {data} can support "
+            reason = f"its estimate left the range that {data} can support " + (
                 f"({low:.2g} to {high:.2g})"
+                if high < math.inf
+                else f"(above {low:.2g})"
             )
+        if record.design.part(shape.part).terms:
+            reason += f", so the {shape.part} has no terms"
         yield Note(
             f"{shape.name.capitalize()} was held at {values[shape.name]:g}, because "
             f"{reason}. To overrule this, pass {shape.holding.cure} or {_NO_GUARD}.",
             GuardWarning,
         )
+
+
+def _shape_bounds(record: Record, selection: Selection) -> Iterator[Note]:
+    family = record.estimates.family
+    for shape in family.shapes:
+        eta, (low, high) = record.fitted(shape.part), shape.bounds
+        top = f"{shape.from_predictor(high):,.6g}"
+        if not record.varies(shape.part):
+            if shape.limit and eta > high - 1e-6:
+                yield Note(
+                    f"The {shape.name} reached its limit of {top}: {shape.limit}."
+                )
+        elif share := np.mean((eta < low) | (eta > high)):
+            is_answer = shape.limit and eta.min() >= low
+            yield Note(
+                f"In {max(share, 0.001):.1%} of the rows {shape.name} is at the end of "
+                f"its range ({shape.from_predictor(low):.3g} to {top})"
+                + (f": there {shape.limit}." if is_answer else ".")
+                + " A coefficient that rests on those rows alone shows a direction, "
+                "not a size.",
+                None if is_answer or share < 0.01 else SmoothicWarning,
+            )
 
 
 def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
@@ -164,13 +192,18 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
             ConvergenceWarning,
         )
         return
-    if ranking.trusted:
+    if selection.contest[1:]:
+        yield Note(
+            "The exact search ran under the winning family alone, so optimality over "
+            "all the families is not proved."
+        )
+    elif ranking.trusted:
         limits = " that the guard allows" if selection.result.refused else ""
         yield Note(f"The exact search proved this the best of all models{limits}.")
     else:
         yield Note(
             "The exact search found no better model, but optimality is not proved: the "
-            "likelihood may have several maxima, as it does when kappa is below 1."
+            "likelihood may have several maxima, as under very heavy tails."
         )
     if not ranking.finished:
         yield Note(f"{stopped}, so top_models() may miss runners-up. {more_time}")

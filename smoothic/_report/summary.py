@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from smoothic._core.types import INTERCEPT
@@ -113,6 +114,8 @@ def _pieces(content: Content) -> Iterator[Piece]:
         lines = [[term, rounded(deltas["both"][term], 1)] for term in shared]
         where = "both location and scale" if len(selected) == 2 else "every part"
         yield Table(f"Dropping a term from {where}", ["Term", "Delta BIC"], lines)
+    if record.estimates.contest:
+        yield _contest(record)
     if content.frequency:
         yield _frequencies(content.frequency)
 
@@ -160,18 +163,32 @@ def _shape_in_words(record: Record, rows: _Rows, name: str, value: Any) -> str:
         source = "held by the guard" if name in record.estimates.held else "fixed"
         meaning = family.meaning(name, value, value)
         return f"{value:.2f} ({source}): {meaning}, by assumption"
+    if record.varies(shape.part):
+        low, high = np.quantile(value, [0.05, 0.95])
+        return (
+            f"{np.median(value):.2f} at the median row; from {low:.2f} "
+            f"({family.meaning(name, low, low)}) to {high:.2f} "
+            f"({family.meaning(name, high, high)}) over the middle 90% of the rows"
+        )
     row = rows[shape.part, INTERCEPT]
     low, high = (
         shape.from_predictor(min(row[end], 20)) for end in ("conf_low", "conf_high")
     )
     if math.isnan(low):
-        return f"{value:.2f} (no interval)"
+        is_limit = shape.limit and record.estimates.converged
+        return (
+            f"{value:.0f} (its limit): {shape.limit}"
+            if is_limit
+            else f"{value:.2f} (no interval)"
+        )
     interval = f"95% interval {low:.2f} to {high:.2f}"
     return f"{value:.2f} ({interval}): {family.meaning(name, low, high)}"
 
 
 def _shape_title(shape: Shape) -> str:
     component = shape.part.partition(" ")[0].capitalize()
+    if shape.symbol == shape.part:
+        return f"{component}: {shape.link}"
     return f"{component}: {shape.symbol} = {shape.link}" if shape.link else component
 
 
@@ -220,6 +237,21 @@ def _coefficients(
 def _estimate_cells(row: dict[str, float], decimals: int) -> list[str]:
     keys = ("estimate", "std_error", "conf_low", "conf_high")
     return [number(row[key], decimals) for key in keys]
+
+
+def _contest(record: Record) -> Table:
+    best = record.estimates.contest[0].criterion
+    lines = [
+        [
+            entrant.family + ("" if entrant.converged else " (not converged)"),
+            str(entrant.parameters),
+            rounded(entrant.criterion, 2),
+            rounded(entrant.criterion - best, 2),
+        ]
+        for entrant in record.estimates.contest
+    ]
+    header = ["Family", "Parameters", "Criterion", "Difference"]
+    return Table("Families, each with its own terms", header, lines)
 
 
 def _frequencies(shares: dict[tuple[str, str], float]) -> Table:

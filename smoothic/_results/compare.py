@@ -5,6 +5,7 @@ from functools import singledispatch
 from typing import Any
 
 from smoothic._core.errors import InputError
+from smoothic._model.record import typical_shapes
 from smoothic._report.compare import Contestant, comparison
 from smoothic._report.document import Summary
 from smoothic._results.fit import SmoothicResult
@@ -37,5 +38,6 @@ def as_contestant(fit: Any, name: str) -> Contestant:
 
 @as_contestant.register
 def _(fit: SmoothicResult, name: str) -> Contestant:
-    figures = fit.llf, fit.bic, fit.kappa, fit.converged
+    shapes = typical_shapes(fit._estimates.family, fit._record.shapes)
+    figures = fit.llf, fit.bic, fit.family.name, shapes, fit.converged
     return Contestant(fit._record.design, fit.params, fit.selected, *figures, fit.notes)

@@ -57,7 +57,7 @@ class SmoothicResult:
 
     @property
     def params(self) -> pd.Series:
-        """Estimates; exactly 0 for a dropped term. The shape's is log(kappa - 0.2)."""
+        """Estimates on the scale of each part's predictor; 0 for a dropped term."""
         return self._record.params
 
     @property
@@ -91,7 +91,7 @@ class SmoothicResult:
 
     @property
     def kappa(self) -> float:
-        """The tail index: 2 for the normal family, NaN for a family without one."""
+        """The tail index: its median if it varies, 2 for the normal, NaN for the t."""
         return self._record.kappa
 
     @property
@@ -100,7 +100,7 @@ class SmoothicResult:
 
     @property
     def selected(self) -> dict[str, list[str]]:
-        """The terms in the location and in the scale, without the intercepts."""
+        """The terms in each part that was offered any, without the intercepts."""
         return {part: list(terms) for part, terms in self._estimates.selected.items()}
 
     @property
@@ -144,7 +144,7 @@ class SmoothicResult:
         return table.assign(selected=self._estimates.is_estimated).reset_index()
 
     def delta_bic(self) -> pd.DataFrame:
-        """The rise in BIC when a term leaves the location, the scale or both.
+        """The rise in BIC when a term leaves one part, or ("both") every part.
 
         Each figure is from a refit, made on first use. Interactions that require a term
         leave with it. NaN marks a component that does not hold the term.
@@ -171,14 +171,23 @@ class SmoothicResult:
         ]
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
+    def top_families(self) -> pd.DataFrame:
+        """After ``family="auto"``: a row for each family, the best first."""
+        if not (contest := self._estimates.contest):
+            raise SmoothicError("top_families() needs a fit made with family='auto'.")
+        table = pd.DataFrame(
+            [entrant._asdict() | entrant.shapes for entrant in contest]
+        )
+        table.insert(2, "difference", table["criterion"] - contest[0].criterion)
+        return table.drop(columns="shapes").set_index("family")
+
     def summary(self) -> Summary:
         """Prints as text, shows as HTML in Jupyter, exports to LaTeX and Markdown."""
         return build_summary(describe_fit(self._record, self._deltas))
 
-    def predict(
-        self, data: Any = None, which: Literal["mean", "scale", "sd"] = "mean"
-    ) -> pd.Series:
-        """The mean, the scale s or the standard deviation of each row.
+    def predict(self, data: Any = None, which: str = "mean") -> pd.Series:
+        """Each row's "mean", "median", "location", "scale" (s), "sd", "kappa", "df" or
+        "skew".
 
         Without ``data``, of the fitted rows. A row with a missing input gives NaN.
         """

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from smoothic._core.types import Array
-from smoothic._selection.fitter import Fit, Fitter
-from smoothic._selection.guard import SMALL_SAMPLE, Guard, Objection
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.guard import Guard, Objection
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
 
@@ -89,8 +90,9 @@ class _Search:
         if self._refusal and self._refusal[0] < best:
             _, model, objection = self._refusal
             extra = model - self._best[0].model
-            at_fault = "location" if objection is Objection.LOCATION_BUDGET else "scale"
-            culprits = extra & fitter.terms.by_part[at_fault]
+            location = fitter.terms.by_part["location"]
+            is_location = objection is Objection.LOCATION_BUDGET
+            culprits = extra & location if is_location else extra - location
             refused = dict.fromkeys(
                 culprits or extra or self._best[0].model - model, objection
             )
@@ -127,7 +129,7 @@ class _Search:
         """Fit ``allowed``, and queue the smaller models that hold ``promised``."""
         fitter, terms = self._fitter, self._fitter.terms
         free = sorted(allowed - promised)
-        if fitter.sample.size < SMALL_SAMPLE and self._guard.over_budget(allowed):
+        if self._guard.over_budget(allowed):
             # Such a fit is likely to collapse and bound nothing, so split it unfitted.
             free.sort(key=lambda term: terms.part[term] != "scale")
         else:

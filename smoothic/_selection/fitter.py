@@ -1,20 +1,21 @@
 """Unpenalized fits of any subset of the terms, each started from a neighbour."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from smoothic._core.progress import Progress
-from smoothic._core.types import Array
+from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Law
+from smoothic._selection.fit import Fit
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.control import Control
-from smoothic._solver.likelihood import Likelihood
-from smoothic._solver.maximum import Maximizer, shapes_at
-from smoothic._solver.newton import Expansion, Status, solve_definite
+from smoothic._solver.maximum import Maximizer, Maximum, Rounding, shapes_at
+from smoothic._solver.newton import Bounds, Status
 from smoothic._solver.sample import Sample, View
 from smoothic._solver.start import cold_start
 
@@ -23,68 +24,11 @@ _SEARCH_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """One model's ``Maximum``, with zeros in both thetas for the dropped terms."""
-
-    model: Model
-    view: View
-    theta: Array
-    loglik: float
-    status: Status
-    surface: Law
-    smooth_theta: Array
-    information: Array
-
-    @property
-    def columns(self) -> Array:
-        return self.view.columns
-
-    @cached_property
-    def covariance(self) -> Array | None:
-        return solve_definite(self.information, np.eye(len(self.columns)))
-
-    @property
-    def is_maximum(self) -> bool:
-        return self.status in (Status.CONVERGED, Status.AT_BOUND)
-
-    def without(self, dropped: Array) -> tuple[float, Array]:
-        """The Wald statistic of some columns, and a start for the fit without them."""
-        start = self.smooth_theta.copy()
-        statistic = 0.0
-        if self.covariance is not None:
-            at = np.searchsorted(self.columns, dropped)
-            related = self.covariance[at]
-            pull = solve_definite(related[:, at], start[dropped])
-            if pull is not None:
-                statistic = float(start[dropped] @ pull)
-                start[self.columns] -= pull @ related
-        start[dropped] = 0.0
-        return statistic, start
-
-    def including(self, added: Array, around: Expansion) -> tuple[float, Array]:
-        """The score statistic of more columns, and a start for the fit with them.
-
-        ``around`` is the expansion in every coefficient at this fit.
-        """
-        start = self.smooth_theta.copy()
-        if self.covariance is None:
-            return math.inf, start
-        rows = around.information[added]
-        cross = rows[:, self.columns]
-        explained = cross @ self.covariance
-        step = solve_definite(
-            rows[:, added] - explained @ cross.T, around.gradient[added]
-        )
-        if step is None:
-            return math.inf, start
-        start[added] = step
-        start[self.columns] -= step @ explained
-        return float(around.gradient[added] @ step), start
-
-
-@dataclass(frozen=True, eq=False)
 class Fitter:
-    """A selection problem. ``cost`` is the criterion's charge for one parameter."""
+    """A selection problem. ``cost`` is the criterion's charge for one parameter.
+
+    If ``is_guarded``, each constant shape stays in the range that the rows support.
+    """
 
     sample: Sample
     terms: Terms
@@ -92,6 +36,7 @@ class Fitter:
     cost: float
     control: Control
     progress: Progress | None = None
+    is_guarded: bool = False
 
     @cached_property
     def size(self) -> int:
@@ -104,45 +49,64 @@ class Fitter:
 
     @cached_property
     def _intercepts(self) -> Array:
-        every = np.concatenate([self.sample.span(part) for part in self.family.parts])
-        return np.setdiff1d(every, self.terms.columns_of(self.available))
+        is_intercept = np.zeros(self.size, bool)
+        for part in self.family.parts:
+            is_intercept[self.sample.span(part)] = True
+        return np.flatnonzero(is_intercept & (self.terms.owners(self.size) < 0))
 
     @cached_property
-    def _known(self) -> dict[Model, tuple[Fit, float]]:
+    def _known(self) -> dict[tuple[Model, bool], tuple[Fit, float]]:
+        """For a model, rough or sharpened: its fit, and the target that it had."""
         return {}
 
     @cached_property
-    def _surroundings(self) -> dict[Model, Expansion]:
-        return {}
+    def _roundings(self) -> list[Rounding]:
+        return []
 
     def criterion(self, fit: Fit) -> float:
-        return -2 * fit.loglik + self.cost * len(fit.columns)
+        return -2 * fit.loglik + self.price(fit.model)
+
+    def price(self, model: Model) -> float:
+        """The criterion's charge for a model's parameters."""
+        return self.cost * (len(self._intercepts) + self.terms.charge(model))
+
+    def target(self, model: Model, criterion: float) -> float:
+        """The log-likelihood that would give a model this criterion."""
+        return (
+            (self.price(model) - criterion) / 2 if self.control.shortcuts else -math.inf
+        )
 
     def shapes(self, fit: Fit) -> list[Any]:
-        return shapes_at(self.sample, fit.view, fit.theta[fit.columns])
+        return shapes_at(self.sample, self.family, fit.view, fit.theta[fit.columns])
 
     def view(self, model: Model) -> View:
         columns = np.concatenate([self._intercepts, self.terms.columns_of(model)])
         return View(self.sample, self.family.parts, np.sort(columns))
 
+    def evidence(self, view: View) -> tuple[float, bool]:
+        """What a Holding asks: the rows per coefficient, and whether many are tied."""
+        rows = self.sample.size / max(view.spans[SCALE].stop, 1)
+        return rows, bool(self.sample.exact_rows)
+
+    def bounds(self, view: View) -> Bounds:
+        found = []
+        for shape, span, is_constant in zip(
+            self.family.shapes, view.spans[2:], view.is_constant[2:], strict=True
+        ):
+            low, high = shape.bounds
+            if self.is_guarded and shape.holding:
+                least, most = shape.holding.supported(*self.evidence(view))
+                low, high = (
+                    shape.to_predictor(least),
+                    min(shape.to_predictor(most), high),
+                )
+            if is_constant:
+                found.append((span.start, low, high))
+        return found
+
     def describe(self, stage: str) -> None:
         if self.progress:
             self.progress.describe(stage)
-
-    def around(self, fit: Fit) -> Expansion:
-        """The expansion at a fit in every coefficient, dropped ones included."""
-        if fit.model not in self._surroundings:
-            view = self.view(self.available)
-            likelihood = Likelihood(self.sample, fit.surface, view, self.progress)
-            there = likelihood(fit.smooth_theta[view.columns])
-            gradient, information = np.zeros(self.size), np.zeros((self.size,) * 2)
-            gradient[view.columns] = there.gradient
-            information[np.ix_(view.columns, view.columns)] = there.information
-            self._surroundings.clear()  # they are large, and only the last recurs
-            self._surroundings[fit.model] = Expansion(
-                there.value, gradient, information
-            )
-        return self._surroundings[fit.model]
 
     def fit(
         self,
@@ -152,28 +116,23 @@ class Fitter:
         *,
         beat: float = math.inf,
     ) -> Fit:
-        """A remembered ``refit``. It stops early if it cannot ``beat`` a criterion."""
-        target = self.target(model, beat)
-        known, missed = self._known.get(model, (None, -math.inf))
-        if known is None or (known.status is Status.STOPPED and target < missed):
-            known = self.refit(model, start, expected, target=target)
-            self._known[model] = known, target
-        return known
+        """A remembered fit, rough at a cusp. It stops early if it cannot ``beat`` a
+        criterion."""
+        climb = self._climb if self.control.shortcuts else self.refit
+        return self._remembered(
+            model, False, beat, partial(climb, model, start, expected)
+        )
 
     def fit_without(self, fit: Fit, dropped: Model) -> Fit:
         """The fit of a model less some of its terms, started from the model's own."""
         start = fit.without(self.terms.columns_of(dropped))[1]
         return self.fit(fit.model - dropped, start, fit.loglik)
 
-    def target(self, model: Model, criterion: float) -> float:
-        """The log-likelihood that would give a model this criterion."""
-        return (
-            (self.price(model) - criterion) / 2 if self.control.shortcuts else -math.inf
-        )
-
-    def price(self, model: Model) -> float:
-        """The criterion's charge for a model's parameters."""
-        return self.cost * (len(self._intercepts) + self.terms.width(model))
+    def sharpen(self, fit: Fit, beat: float = math.inf) -> Fit:
+        """The real maximum, from a rough one."""
+        if not fit.is_rough:
+            return fit
+        return self._remembered(fit.model, True, beat, partial(self._sharpen, fit))
 
     def refit(
         self,
@@ -184,53 +143,101 @@ class Fitter:
         target: float = -math.inf,
         tolerance: float = _SEARCH_TOLERANCE,
     ) -> Fit:
-        """Fit a model from ``start``, or from scratch.
-
-        A start is abandoned if it leads nowhere, or if its log-likelihood is far below
-        the ``expected`` one. See ``Maximizer.maximize`` for ``target``.
-        """
-        view = self.view(model)
-        columns = view.columns
-        maximizer = Maximizer(
-            self.sample,
-            self.family,
-            view,
-            tolerance,
-            self.control.max_iterations,
-            self.progress,
-        )
-        maxima = []
-        if start is not None:
-            here = maximizer.likelihood(self.family)(start[columns])
-            if here.value > expected - self.sample.size / 2:
-                maxima.append(maximizer.maximize(start[columns], here, target))
-        if not maxima or maxima[0].status in (Status.FAILED, Status.AT_BOUND):
-            maxima.append(maximizer.maximize(self._cold_start(maximizer)))
-        best = max(maxima, key=lambda s: (s.status is not Status.FAILED, s.loglik))
-        theta, smooth_theta = np.zeros((2, self.size))
-        theta[columns], smooth_theta[columns] = best.theta, best.smooth_theta
-        return Fit(
-            model,
-            view,
-            theta,
-            best.loglik,
-            best.status,
-            best.surface,
-            smooth_theta,
-            best.information,
-        )
+        """A model's real maximum, found afresh."""
+        fit = self._climb(model, start, expected, target=target, tolerance=tolerance)
+        return self._sharpen(fit, target=target) if fit.is_rough else fit
 
     def finish(self, fit: Fit) -> Fit:
         """Converge a search's last fit tightly."""
+        fit = self.sharpen(fit)
         if fit.status is not Status.CONVERGED or fit.surface is not self.family:
             return fit
         return self.refit(fit.model, fit.theta, tolerance=self.control.tolerance)
 
+    def _remembered(
+        self, model: Model, is_sharp: bool, beat: float, find: Callable[..., Fit]
+    ) -> Fit:
+        target = self.target(model, beat)
+        known, missed = self._known.get((model, is_sharp), (None, -math.inf))
+        if known is None or (known.status is Status.STOPPED and target < missed):
+            known = find(target=target)
+            self._known[model, is_sharp] = known, target
+        return known
+
+    def _climb(
+        self,
+        model: Model,
+        start: Array | None,
+        expected: float,
+        *,
+        target: float,
+        tolerance: float = _SEARCH_TOLERANCE,
+    ) -> Fit:
+        """From ``start``, unless that leads nowhere or its log-likelihood is far below
+        the ``expected`` one. See ``Maximizer.maximize`` for ``target``."""
+        view = self.view(model)
+        maximizer, warm = self._maximizer(view, tolerance), None
+        if start is not None:
+            floor = expected - self.sample.size / 2
+            warm = maximizer.maximize(start[view.columns], floor, target, is_near=True)
+        doubtful = [Status.FAILED] + ([] if self.is_guarded else [Status.AT_BOUND])
+        maxima = [warm]
+        if warm is None or warm.status in doubtful:
+            maxima.append(maximizer.maximize(self._cold_start(maximizer)))
+        best = max(
+            filter(None, maxima),
+            key=lambda m: (m.status is not Status.FAILED, m.loglik),
+        )
+        return self._as_fit(model, view, best, best.surface is not self.family)
+
+    def _sharpen(self, fit: Fit, *, target: float) -> Fit:
+        theta = fit.theta[fit.columns]
+        rough = Maximum(
+            theta,
+            fit.loglik,
+            fit.status,
+            fit.surface,
+            theta,
+            fit.information,
+            fit.pinned,
+        )
+        sharp = self._maximizer(fit.view, _SEARCH_TOLERANCE).sharpen(rough, target)
+        return self._as_fit(fit.model, fit.view, sharp, False)
+
+    def _maximizer(self, view: View, tolerance: float) -> Maximizer:
+        steps = self.control.max_iterations
+        return Maximizer(
+            self.sample,
+            self.family,
+            view,
+            self.bounds(view),
+            tolerance,
+            steps,
+            self.progress,
+            self._roundings,
+        )
+
+    def _as_fit(self, model: Model, view: View, found: Maximum, is_rough: bool) -> Fit:
+        theta, smooth_theta = np.zeros((2, self.size))
+        theta[view.columns], smooth_theta[view.columns] = (
+            found.theta,
+            found.smooth_theta,
+        )
+        return Fit(
+            model,
+            view,
+            *found._replace(theta=theta, smooth_theta=smooth_theta),
+            is_rough,
+        )
+
     def _cold_start(self, maximizer: Maximizer) -> Array:
-        pilot_rows = max(4000, 100 * len(maximizer.view.columns))
+        view = maximizer.view
+        pilot_rows = max(4000, 100 * len(view.columns))
         if self.control.shortcuts and self.sample.row_count > 4 * pilot_rows:
-            pilot = replace(maximizer, sample=self.sample.thinned(pilot_rows))
-            maximum = pilot.maximize(cold_start(pilot.sample, self.family, pilot.view))
-            if maximum.status is Status.CONVERGED:
+            pilot = replace(
+                maximizer, sample=self.sample.thinned(pilot_rows), roundings=[]
+            )
+            maximum = pilot.maximize(cold_start(pilot.sample, self.family, view))
+            if maximum and maximum.status in (Status.CONVERGED, Status.AT_BOUND):
                 return maximum.smooth_theta
-        return cold_start(self.sample, self.family, maximizer.view)
+        return cold_start(self.sample, self.family, view)

@@ -1,46 +1,58 @@
 """The small-sample guard: which fits the rows can support.
 
 A flexible scale or shape can raise the likelihood, even without limit, by fitting a
-few rows exactly. Each rule asks how many rows really carry a feature of the fit.
+few rows exactly. So the guard asks two things of a model: that its likelihood has a
+maximum, and that its scale terms still pay after a small-sample correction.
 """
 
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
 from smoothic._core.types import SCALE
 from smoothic._families.law import Shape
-from smoothic._selection.fitter import Fit, Fitter
-from smoothic._selection.leverage import column_peaks, largest_leverage, scale_support
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.leverage import Support, lone_row_terms, scale_support
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
 
 ROWS_FOR_SHAPE = 50
-ROWS_PER_SCALE_COEFFICIENT = 10
+ROWS_PER_SCALE_TERM = 10
 ROWS_PER_LOCATION_COLUMN = 2
-SMALL_SAMPLE = 150
-_STRONG_EVIDENCE = 10.0  # a BIC difference that Kass and Raftery call very strong
-_OVERWHELMING = 20.0
-_MOST_BIAS = 0.45  # just under the 0.5 of a level that has two rows
 _SMALLEST_TIED_SCALE = 0.1  # any number of tied rows can be fitted exactly
-_CARRYING_ROWS = 5  # for each scale term after the first
 
 
 class Objection(Enum):
     COLLAPSE = auto()
     LONE_ROW = auto()
-    WILD_TAILS = auto()
+    FEW_ROWS = auto()
     SCALE_BUDGET = auto()
-    WEAK_EVIDENCE = auto()
     LOCATION_BUDGET = auto()
+    SHAPE_RANGE = auto()
+
+
+def _hurdle(correction: float) -> float:
+    """How far scale terms must lower the criterion, given their correction.
+
+    The correction assumes normal errors, and terms that were named in advance. Terms
+    that won a search on real data predict worse than that. So once it passes 1 they
+    must also clear a margin, which rises to a decisive 15.
+    """
+    return min(20 * (correction - 1), correction + 15)
 
 
 class Guard:
-    def __init__(self, fitter: Fitter, enforce_budgets: bool = True) -> None:
-        self._fitter = fitter
+    """Unless it ``is_selecting``, it objects only to a fit with no maximum."""
+
+    def __init__(self, fitter: Fitter, is_selecting: bool = True) -> None:
+        self._fitter, self._terms = fitter, fitter.terms
         self._is_on = fitter.control.guard
-        self._has_budgets = self._is_on and enforce_budgets
+        self._is_selecting = self._is_on and is_selecting
         self._verdicts: dict[Model, Objection | None] = {}
+        self._simpler: dict[Model, Fit] = {}  # a weak model, less its weakest terms
+        self._supports: dict[Model, Support] = {}
 
     def objection(self, fit: Fit) -> Objection | None:
         """Why this fit must not be selected, if there is a reason."""
@@ -48,110 +60,133 @@ class Guard:
             self._verdicts[fit.model] = self._judge(fit) if self._is_on else None
         return self._verdicts[fit.model]
 
+    def trimmed(self, fit: Fit) -> Fit | None:
+        """The fit less any weak scale terms; None if there is another objection."""
+        while (objection := self.objection(fit)) is Objection.FEW_ROWS:
+            fit = self._simpler[fit.model]
+        return None if objection else fit
+
     def over_budget(self, model: Model) -> Objection | None:
         """An objection that needs no fit, and holds for every larger model too."""
-        if not self._has_budgets:
+        if not self._is_selecting:
             return None
-        terms, rows = self._fitter.terms, self._fitter.sample.size
+        terms, rows = self._terms, self._fitter.sample.size
         location, scale = (
             model & terms.by_part[part] for part in ("location", "scale")
         )
-        if scale - terms.kept and self._is_too_wide(scale):
+        if scale - terms.kept and (1 + len(scale)) * ROWS_PER_SCALE_TERM > rows:
             return Objection.SCALE_BUDGET
         needed = terms.width(location) * ROWS_PER_LOCATION_COLUMN
         if location - terms.kept and needed > rows:
             return Objection.LOCATION_BUDGET
         return None
 
-    def barred(self, held: bool) -> dict[int, Objection]:
-        """Terms that no search may offer, given whether the guard ``held`` a shape."""
-        terms, barred = self._fitter.terms, {}
-        if held and self._fitter.family.exact_row_gain([]) > 0:
-            barred = dict.fromkeys(terms.by_part["scale"], Objection.WILD_TAILS)
-        barred |= dict.fromkeys(self._lone_row_terms(), Objection.LONE_ROW)
+    @cached_property
+    def barred(self) -> dict[int, Objection]:
+        """Terms that no search may offer."""
+        fitter, terms, barred = self._fitter, self._terms, {}
+        if not self._is_on:
+            return {}
+        family = fitter.family
+        if fitter.sample.exact_share and not fitter.sample.tied_share:
+            # A scale term could only tell the exact rows from the rest.
+            barred = dict.fromkeys(terms.by_part["scale"], Objection.COLLAPSE)
+        for part in family.parts[SCALE:]:
+            lone = lone_row_terms(fitter.sample, terms, part)
+            barred |= dict.fromkeys(lone, Objection.LONE_ROW)
         return {term: why for term, why in barred.items() if term not in terms.kept}
 
-    def _lone_row_terms(self) -> Model:
-        """Scale terms that give one row a scale of its own, with their dependents."""
-        sample, terms = self._fitter.sample, self._fitter.terms
-        found: Model = frozenset()
-        if not self._is_on:
-            return found
-        span, peak = sample.span("scale"), column_peaks(sample, "scale")
-        constant = np.setdiff1d(span, terms.columns_of(terms.by_part["scale"]))
-        for term in terms.by_part["scale"]:
-            group = terms.columns_of(terms.requires[term] | {term})
-            # The columns are standardized, so a leverage near 1 needs a huge value.
-            if peak[group - span[0]].sum() + 1 < 0.4 * sample.size:
-                continue
-            if largest_leverage(sample, "scale", np.append(constant, group)) > 1 - 1e-6:
-                found |= terms.with_dependents[term]
-        return found
-
-    def evidence(self, fit: Fit) -> tuple[float, bool]:
-        """What a Holding asks: the rows per coefficient, and whether many are tied."""
-        sample = self._fitter.sample
-        return sample.size / max(fit.view.spans[SCALE].stop, 1), bool(sample.tied_share)
+    @cached_property
+    def offered(self) -> Model:
+        return self._fitter.available.difference(self.barred)
 
     def holdable(self) -> list[Shape]:
-        shapes = self._fitter.family.shapes
-        return [shape for shape in shapes if shape.holding and self._is_on]
+        """A shape with terms that the user insists on is never held."""
+        return [
+            shape
+            for shape in self._fitter.family.shapes
+            if self._is_on
+            and shape.holding
+            and self._terms.kept.isdisjoint(self._terms.by_part[shape.part])
+            and self._fitter.sample.subsample.offsets[
+                self._fitter.sample.parts.index(shape.part)
+            ]
+            is None
+        ]
 
-    def may_estimate_shape(self) -> bool:
-        return not self.holdable() or self._fitter.sample.size >= ROWS_FOR_SHAPE
+    def may_estimate_shapes(self) -> bool:
+        return self._fitter.sample.size >= ROWS_FOR_SHAPE
 
     def unsupported_shape(self, fit: Fit) -> Shape | None:
         for shape in self.holdable():
-            assert shape.holding
-            low, high = shape.holding.supported(*self.evidence(fit))
-            value = self._fitter.family.values(self._fitter.shapes(fit))[shape.name]
-            if fit.status is Status.FAILED or not low <= value <= high:
+            if fit.status is Status.FAILED or not self._is_in_range(fit, shape):
                 return shape
         return None
 
     def is_fragile(self, fit: Fit) -> bool:
         """Whether a scale model that was never judged rests on too few rows."""
-        sample, terms = self._fitter.sample, self._fitter.terms
-        scale = fit.model & terms.by_part["scale"]
-        return bool(scale) and (
-            self._is_too_wide(scale)
-            or not scale_support(sample, fit.view, fit.theta[fit.columns]).bias
-            <= _MOST_BIAS
+        return (
+            bool(fit.model & self._terms.by_part["scale"])
+            and self._support(fit).is_thin
         )
 
-    def _is_too_wide(self, scale: Model) -> bool:
-        coefficients = 1 + self._fitter.terms.width(scale)
-        return coefficients * ROWS_PER_SCALE_COEFFICIENT > self._fitter.sample.size
+    def _is_in_range(self, fit: Fit, shape: Shape) -> bool:
+        """A shape with covariates may pass the range in a few extreme rows."""
+        assert shape.holding
+        low, high = shape.holding.supported(*self._fitter.evidence(fit.view))
+        values = self._fitter.family.values(self._fitter.shapes(fit))[shape.name]
+        is_inside = (low + 1e-6 < values) & (values < high - 1e-6)
+        return bool(np.mean(is_inside) > 0.9)
 
     def _judge(self, fit: Fit) -> Objection | None:
-        fitter, terms = self._fitter, self._fitter.terms
-        optional = (fit.model & terms.by_part["scale"]) - terms.kept
+        fitter, terms = self._fitter, self._terms
+        optional = fit.model - terms.kept - terms.by_part["location"]
+        for shape in fitter.family.shapes:
+            varying = fit.model & terms.by_part[shape.part]
+            if varying & optional and (
+                fit.status is Status.FAILED
+                or (1 + terms.width(varying)) * ROWS_FOR_SHAPE > fitter.sample.size
+                or (shape.holding and not self._is_in_range(fit, shape))
+            ):
+                return Objection.SHAPE_RANGE
+        optional &= terms.by_part["scale"]
         if optional and fit.status is Status.FAILED:
             return Objection.COLLAPSE
-        if not self._has_budgets:
+        if not self._is_selecting:
             return None
-        if over := self.over_budget(fit.model):
+        if (over := self.over_budget(fit.model)) or not optional:
             return over
-        if not optional:
+        support = self._support(fit)
+        if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.exact_rows >= 0.2:
+            return Objection.COLLAPSE
+        if _hurdle(support.correction) <= 0:
             return None
-        support = scale_support(fitter.sample, fit.view, fit.theta[fit.columns])
-        if not support.bias <= _MOST_BIAS:
-            return Objection.COLLAPSE
-        if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.tied_share >= 0.2:
-            return Objection.COLLAPSE
-        if fitter.sample.size >= SMALL_SAMPLE:
-            return None
-        needed = _CARRYING_ROWS * (len(optional) - 1)
-        if support.carrying_rows < needed and self._gain(fit, optional) < _OVERWHELMING:
-            return Objection.COLLAPSE
         # The terms together, and then each one given the others.
         groups = [optional, *(terms.with_dependents[t] & fit.model for t in optional)]
-        if any(self._gain(fit, group) < _STRONG_EVIDENCE for group in groups):
-            return Objection.WEAK_EVIDENCE
-        return None
+        shortfall, weakest = max(
+            ((self._shortfall(fit, group), group) for group in dict.fromkeys(groups)),
+            key=lambda pair: (pair[0] > 0, -len(pair[1]), pair[0]),
+        )
+        if shortfall <= 0:
+            return None
+        self._simpler[fit.model] = fitter.fit_without(fit, weakest)
+        return Objection.FEW_ROWS
 
-    def _gain(self, fit: Fit, group: Model) -> float:
-        """How much these terms lower the criterion, for each of their columns."""
-        fitter, terms = self._fitter, self._fitter.terms
+    def _shortfall(self, fit: Fit, group: Model) -> float:
+        """By how much these terms' gain misses the hurdle of their correction."""
+        fitter, correction = self._fitter, self._support(fit).correction
+        wald = fit.without(self._terms.columns_of(group))[0]
+        if wald / 4 - fitter.cost * self._terms.charge(group) > _hurdle(correction):
+            return 0.0
         simpler = fitter.fit_without(fit, group)
-        return (fitter.criterion(simpler) - fitter.criterion(fit)) / terms.width(group)
+        # A term that does not even lower the plain criterion will leave by itself.
+        gain = max(fitter.criterion(simpler) - fitter.criterion(fit), 0.0)
+        return _hurdle(correction - self._support(simpler).correction) - gain
+
+    def _support(self, fit: Fit) -> Support:
+        if fit.model not in self._supports:
+            theta = fit.theta[fit.columns]
+            self._supports[fit.model] = scale_support(
+                self._fitter.sample, fit.view, theta
+            )
+        return self._supports[fit.model]

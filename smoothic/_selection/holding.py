@@ -3,67 +3,147 @@
 import math
 from dataclasses import replace
 
-from smoothic._core.types import LOCATION
+import numpy as np
+
+from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
+from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard
-from smoothic._selection.moves import improve
+from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search, SearchResult
-from smoothic._selection.terms import Model
+
+_ROUNDS = 3
 
 
-def offered_terms(fitter: Fitter, held: bool) -> Model:
-    return fitter.available.difference(Guard(fitter).barred(held))
+class Holder:
+    """Searches under one family, and under that family with some shapes held."""
 
+    def __init__(self, fitter: Fitter, search: Search) -> None:
+        self._free = replace(fitter, is_guarded=fitter.control.guard)
+        self._search = search
+        self._held: dict[tuple[Fitter, str, float], Fitter] = {}
 
-def search_with_holding(fitter: Fitter, run: Search) -> SearchResult:
-    guard, offered = Guard(fitter), offered_terms(fitter, held=False)
-    result = run(fitter, offered) if guard.may_estimate_shape() else None
-    if result and not guard.unsupported_shape(result.fit):
-        return result
-    held = _hold(fitter, run, guard.holdable()[0])
-    may_release = result is None and guard.may_estimate_shape()
-    return (_release(fitter, offered, held) if may_release else None) or held
+    def search(self) -> SearchResult:
+        fitter = self._free
+        if not Guard(fitter).may_estimate_shapes():
+            for shape in Guard(fitter).holdable():
+                assert shape.holding
+                fitter = self._holding(fitter, shape, shape.holding.usual)
+        return self._settle(self._search.run(fitter, Guard(fitter).offered))
 
+    def search_from(self, result: SearchResult) -> SearchResult:
+        """Go on from what another family selected."""
+        if not self._search.may_resume:
+            return self.search()
+        return self._settle(result)
 
-def _hold(fitter: Fitter, run: Search, shape: Shape) -> SearchResult:
-    """Start from the usual value, and move outwards for as long as that pays."""
-    assert shape.holding
+    def _settle(self, result: SearchResult) -> SearchResult:
+        """By turns, choose the shapes for the terms and the terms for the shapes."""
+        for rounds_left in reversed(range(_ROUNDS)):
+            _, fitter, fit = self._choose(self._free, result.fitter, result.fit)
+            if fitter is result.fitter:
+                break
+            guard = Guard(fitter)
+            location = fitter.terms.kept | (
+                fit.model & fitter.terms.by_part["location"]
+            )
+            fit = guard.trimmed(fit) or fitter.fit(location)
+            # In the last round only a fit with a shape held may move, as any other
+            # could leave the supported range with no round left to notice.
+            if not rounds_left and guard.holdable():
+                result = replace(result, fitter=fitter, fit=fit)
+            elif self._search.may_resume:
+                moved = improve(
+                    fitter, guard, fit, add=guard.offered, drop=guard.offered
+                )
+                result = replace(result, fitter=fitter, **moved._asdict())
+            else:
+                result = self._search.run(fitter, guard.offered)
+        guard = Guard(result.fitter)
+        movable = guard.offered if self._search.may_resume else frozenset()
+        return replace(
+            result, fit=sharpen_finalists(result.fitter, guard, result.fit, movable)
+        )
 
-    def attempt(value: float) -> tuple[float, SearchResult]:
-        held = replace(fitter, family=fitter.family.held_at(shape.name, value))
-        result = run(held, offered_terms(held, held=True))
-        assert result is not None
+    def _choose(
+        self, fitter: Fitter, old: Fitter, last: Fit
+    ) -> tuple[float, Fitter, Fit]:
+        """For the terms of ``last``: a score, the family to use, and its fit."""
+        guard = Guard(fitter)
+        shape, estimate = next(iter(guard.holdable()), None), math.nan
+        if shape is None or guard.may_estimate_shapes():
+            fit = last
+            if fitter is not old:
+                model = last.model & (guard.offered | fitter.terms.kept)
+                fit = fitter.fit(model, _translated(old, last, fitter))
+            if not (shape := guard.unsupported_shape(fitter.sharpen(fit))):
+                return self._score(fitter, fit), fitter, fit
+            if fit.is_maximum:
+                old, last = fitter, fit
+                estimate = np.median(
+                    fitter.family.values(fitter.shapes(fit))[shape.name]
+                )
+
+        # Start from the usual value, and move outwards for as long as that pays.
+        assert shape.holding
+        middle = best = self._choose(
+            self._holding(fitter, shape, shape.holding.usual), old, last
+        )
+        # Leaving the middle is a way of estimating the shape, so it costs a parameter.
+        bar = middle[0] - math.log(fitter.sample.size)
+        for ladder in shape.holding.ladders(*fitter.evidence(middle[2].view)):
+            if (ladder[0] - shape.holding.usual) * (estimate - shape.holding.usual) < 0:
+                continue  # the likelihood leans the other way
+            rung = middle
+            for value in ladder:
+                step = self._choose(self._holding(fitter, shape, value), *rung[1:])
+                if not step[0] < rung[0]:
+                    break
+                rung = step
+                if rung[0] < bar:
+                    best, bar = rung, rung[0]
+            if best is not middle:
+                break
+        return best
+
+    def _score(self, fitter: Fitter, fit: Fit) -> float:
+        if fitter is self._free:
+            return fitter.criterion(fit)  # it has no rival
         # At a sharp peak each location coefficient fits a row exactly (two, allowing
         # for rounded data), which gains log-likelihood that no new row would.
-        exact_rows = 2 * result.fit.view.spans[LOCATION].stop
-        gain = exact_rows * held.family.exact_row_gain(held.shapes(result.fit))
-        return result.criterion + 2 * gain, result
+        exact_rows = 2 * fit.view.spans[LOCATION].stop
+        gain = exact_rows * fitter.family.exact_row_gain(fitter.shapes(fit))
+        sharp = fitter.sharpen(fit)
+        return fitter.criterion(sharp) + 2 * gain if sharp.is_maximum else math.inf
 
-    score, middle = attempt(shape.holding.usual)
-    # Leaving the middle is a way of estimating the shape, so it costs a parameter.
-    best, bar = middle, score - math.log(fitter.sample.size)
-    for ladder in shape.holding.ladders(*Guard(fitter).evidence(middle.fit)):
-        last = score
-        for value in ladder:
-            rival_score, rival = attempt(value)
-            if rival_score >= last:
-                break
-            last = rival_score
-            if rival_score < bar:
-                best, bar = rival, rival_score
-        if best is not middle:
-            break
-    return best
+    def _holding(self, fitter: Fitter, shape: Shape, value: float) -> Fitter:
+        key = fitter, shape.name, value
+        if key not in self._held:
+            family = fitter.family.held_at(shape.name, value)
+            self._held[key] = replace(fitter, family=family)
+        return self._held[key]
 
 
-def _release(fitter: Fitter, offered: Model, held: SearchResult) -> SearchResult | None:
-    """The selected model may support a shape that the full model could not."""
-    guard = Guard(fitter)
-    fit = fitter.fit(held.fit.model)
-    if guard.unsupported_shape(fit) or guard.objection(fit):
+def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
+    """A start for another family: the same slopes, with its own scale and shapes."""
+    sample, theta = new.sample, fit.smooth_theta.copy()
+    scale = sample.span("scale")
+    if (
+        not fit.is_maximum
+        or not len(scale)
+        or new.terms.owners(new.size)[scale[0]] >= 0
+    ):
         return None
-    fit, refused, unfinished = improve(fitter, guard, fit, add=offered, drop=offered)
-    if guard.unsupported_shape(fit):
-        return None
-    return replace(held, fitter=fitter, fit=fit, refused=refused, unfinished=unfinished)
+    rows = fit.view.of(sample.subsample)
+    location, log_variance, *_ = fit.view.predictors(rows, theta[fit.columns])
+    u = (rows.y - location) * np.exp(-log_variance / 2)
+    level, *starts = new.family.start(u + 1e-12, rows.counts)
+    theta[scale[0]] += level
+    known = old.family.values(old.shapes(fit))
+    for shape, start in zip(new.family.shapes, starts, strict=True):
+        if shape.name not in (other.name for other in old.family.shapes):
+            span = sample.span(shape.part)
+            theta[span] = 0.0
+            theta[span[0]] = known.get(shape.name, start) if shape.is_odd else start
+    return theta

@@ -6,53 +6,43 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import SCALE, Array
+from smoothic._selection.terms import Model, Terms
+from smoothic._solver.newton import solve_definite
 from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
+
+_LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
 
 
 class Support(NamedTuple):
-    # The largest downward bias of a row's log variance. A row of leverage h keeps a
-    # share 1 - h of its variance in its residual, so the leverages, smoothed by the
-    # scale model, estimate it. Restricted likelihood makes this correction.
-    bias: float
-    # Kish's effective number of rows, when each is weighted by its precision.
-    carrying_rows: float
+    # AICc's small-sample correction, for a scale with covariates. Take a row with
+    # leverage h in the location and g in the scale, and let b be the leverages h as the
+    # scale model smooths them. On a new response its squared standardized error is
+    # expected to be (1 + h) / (1 - b - 2g). A large-sample criterion allows for the
+    # first-order part of that, and this is the rest, summed over the rows. With a
+    # constant scale it is exactly AICc less AIC.
+    correction: float
+    # Whether b + 2g reaches 1 in some row, as it does for a level with three rows.
+    is_thin: bool
     # The smallest scale, as a share of the geometric mean of them all.
     smallest: float
 
 
 def scale_support(sample: Sample, view: View, theta: Array) -> Support:
-    gram_x, gram_z, total, squares, log_sum, depth = sample.total(view, _grams, theta)
-    if not 0 < squares < math.inf:
-        return Support(math.inf, 0.0, 0.0)
-    inverse = np.linalg.pinv(gram_x, hermitian=True)
-    (pull,) = sample.total(view, _leverage_moments, theta, inverse)
-    (bias,) = sample.total(view, _highest, np.linalg.lstsq(gram_z, pull)[0])
-    dip = log_sum / sample.size + depth.value
-    return Support(float(bias.value), total**2 / squares, math.exp(-dip / 2))
-
-
-def _grams(block: Block, view: View, theta: Array) -> Sums:
-    x, z = block.matrices[:2]
-    precision = np.exp(-view.predictors(block, theta)[SCALE])
-    counted, slopes = block.counted(precision), theta[view.spans[SCALE]] @ z
-    return (
-        (x * counted) @ x.T,
-        block.counted(z) @ z.T,
-        counted.sum(),
-        counted @ precision,
-        block.counted(slopes).sum(),
-        Greatest(-slopes.min()),
+    gram_x, gram_z, log_sum, depth = sample.total(view, _grams, theta)
+    if not np.isfinite(gram_x).all():
+        return Support(math.inf, True, 0.0)
+    inverses = inverse_gram(gram_x), inverse_gram(gram_z)
+    (pull,) = sample.total(view, _leverage_moments, theta, inverses[0])
+    correction, used = sample.total(
+        view, _correction, theta, inverses, inverses[1] @ pull
     )
+    dip = log_sum / sample.size + depth.value
+    return Support(correction, bool(used.value > 1 - 1e-6), math.exp(-dip / 2))
 
 
-def _leverage_moments(block: Block, view: View, theta: Array, inverse: Array) -> Sums:
-    x, z = block.matrices[:2]
-    precision = block.counted(np.exp(-view.predictors(block, theta)[SCALE]))
-    return (z @ (quadratic_forms(inverse, x) * precision),)
-
-
-def _highest(block: Block, view: View, slopes: Array) -> Sums:
-    return (Greatest((slopes @ block.matrices[SCALE]).max()),)
+def inverse_gram(gram: Array) -> Array:
+    inverse = solve_definite(gram, np.eye(len(gram)))
+    return np.linalg.pinv(gram, hermitian=True) if inverse is None else inverse
 
 
 def quadratic_forms(inverse: Array, matrix: Array) -> Array:
@@ -60,16 +50,59 @@ def quadratic_forms(inverse: Array, matrix: Array) -> Array:
     return np.einsum("ij,ij->j", inverse @ matrix, matrix)
 
 
-def column_peaks(sample: Sample, part: str) -> Array:
-    """The largest square in each column of a part."""
-    view = View(sample, [part], sample.span(part))
-    return sample.total(view, _peaks)[0].value
+def precisions(block: Block, view: View, theta: Array) -> Array:
+    return np.exp(-view.predictors(block, theta)[SCALE])
 
 
-def largest_leverage(sample: Sample, part: str, columns: Array) -> float:
-    view = View(sample, [part], np.sort(columns))
-    inverse = np.linalg.pinv(sample.total(view, _gram)[0], hermitian=True)
-    return sample.total(view, _leverage, inverse)[0].value
+def _grams(block: Block, view: View, theta: Array) -> Sums:
+    x, z = block.matrices[:2]
+    slopes = theta[view.spans[SCALE]] @ z
+    return (
+        (x * block.counted(precisions(block, view, theta))) @ x.T,
+        block.counted(z) @ z.T,
+        block.sum(slopes),
+        Greatest(-slopes.min()),
+    )
+
+
+def _leverage_moments(block: Block, view: View, theta: Array, inverse: Array) -> Sums:
+    x, z = block.matrices[:2]
+    return (
+        z @ block.counted(quadratic_forms(inverse, x) * precisions(block, view, theta)),
+    )
+
+
+def _correction(
+    block: Block,
+    view: View,
+    theta: Array,
+    inverses: tuple[Array, Array],
+    smoother: Array,
+) -> Sums:
+    x, z = block.matrices[:2]
+    h = quadratic_forms(inverses[0], x) * precisions(block, view, theta)
+    used = smoother @ z + 2 * quadratic_forms(inverses[1], z)
+    error = (1 + h) / np.maximum(1 - used, _LEAST_SHARE)
+    return block.sum(error - 1 - h - used), Greatest(used.max())
+
+
+def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
+    """Terms that give one row a parameter of its own, with their dependents."""
+    key = "lone rows", part
+    if terms.by_part[part] and key not in sample.facts:
+        span, found = sample.span(part), set[int]()
+        peak = sample.total(View(sample, [part], span), _peaks)[0].value
+        constant = span[terms.owners(sample.edges[-1])[span] < 0]
+        # The columns are standardized, so a leverage near 1 needs a huge value.
+        for term in terms.by_part[part] if peak.sum() + 1 >= 0.4 * sample.size else ():
+            group = terms.columns_of(terms.requires[term] | {term})
+            if peak[group - span[0]].sum() + 1 >= 0.4 * sample.size:
+                view = View(sample, [part], np.sort(np.append(constant, group)))
+                inverse = inverse_gram(sample.total(view, _gram)[0])
+                if sample.total(view, _leverage, inverse)[0].value > 1 - 1e-6:
+                    found |= terms.with_dependents[term]
+        sample.facts[key] = frozenset(found)
+    return sample.facts.get(key, frozenset())
 
 
 def _peaks(block: Block, view: View) -> Sums:

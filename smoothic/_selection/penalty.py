@@ -30,7 +30,7 @@ class Penalty:
             gain = location_gain if terms.part[term] == "location" else 1.0
             at = np.searchsorted(columns, family)
             self._members[row, at] = gain**2 / terms.sizes[term]
-        self._prices = 0.5 * cost * np.array([terms.sizes[t] for t in self._terms])
+        self._prices = 0.5 * cost * np.array([terms.charges[t] for t in self._terms])
 
     def subtract_from(self, base: Expansion, theta: Array, epsilon: float) -> Expansion:
         spread = self._members * theta

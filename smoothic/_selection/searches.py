@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from smoothic._core.types import LOCATION, Array
-from smoothic._selection.fitter import Fit, Fitter
-from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection
 from smoothic._selection.moves import improve
 from smoothic._selection.telescope import telescope
 from smoothic._selection.terms import Model
-from smoothic._solver.newton import Status
-from smoothic._solver.start import median_size, root_mean_square
+from smoothic._solver.regression import median_size, root_mean_square
 
 # How early the location meets the telescope, relative to the scale, decides which local
 # optimum is reached. The response is measured in residual scales, and in tenths of one.
@@ -32,42 +33,35 @@ class SearchResult:
         return self.fitter.criterion(self.fit)
 
 
-Search = Callable[[Fitter, Model], SearchResult | None]
+class Search(NamedTuple):
+    run: Callable[[Fitter, Model], SearchResult]
+    may_resume: bool  # whether moves from another family's model can stand in for it
 
 
-def telescope_search(fitter: Fitter, offered: Model) -> SearchResult | None:
-    """Two telescopes, each followed by add-or-drop moves; the lower criterion wins.
-
-    None means that the rows cannot support the family's shape.
-    """
+def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
+    """Two telescopes, each followed by add-or-drop moves; the lower criterion wins."""
     guard, terms = Guard(fitter), fitter.terms
-    location = terms.by_part["location"]
+    location, scale = (offered & terms.by_part[part] for part in ("location", "scale"))
     starts = {
-        (): offered,
-        ("scale",): terms.kept | (offered & location),
-        ("location", "scale"): terms.kept,
+        offered: (),
+        terms.kept | location | scale: (),
+        terms.kept | location: ("scale",),
+        terms.kept: ("location", "scale"),
     }
     best: tuple[tuple[float, int], SearchResult] | None = None
-    for grown, model in starts.items():
-        if guard.over_budget(model):
+    for model, grown in starts.items():
+        if model != terms.kept and not _is_sound_start(fitter, guard, model):
             continue
-        fitter.describe("full model")
         full = fitter.fit(model)
-        if (
-            full.status is Status.FAILED
-            and fitter.control.guard
-            and model != terms.kept
-        ):
-            continue
-        if guard.unsupported_shape(full):
-            return best[1] if best else None
-        unit = _residual_scale(fitter, full)
+        unit, tried = _residual_scale(fitter, full), set()
+        grown = tuple(part for part in grown if (offered - model) & terms.by_part[part])
         for gain in _LOCATION_GAINS:
             fitter.describe("telescope")
             track = telescope(fitter, full, gain / unit)
-            fit = fitter.fit(track.model, track.path[-1], full.loglik)
-            if guard.objection(fit):
+            fit = guard.trimmed(fitter.fit(track.model, track.path[-1], full.loglik))
+            if fit is None or track.model in tried:
                 continue
+            tried.add(track.model)
             fitter.describe("add or drop")
             if grown:
                 fit = improve(fitter, guard, fit, add=location, drop=location).fit
@@ -83,32 +77,39 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult | None:
     return best[1]
 
 
+def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
+    if not fitter.control.guard:
+        return True
+    scale = model & fitter.terms.by_part["scale"]
+    is_crowded = (
+        1 + fitter.terms.width(scale)
+    ) * ROWS_PER_SCALE_TERM > fitter.sample.size
+    if guard.over_budget(model) or (is_crowded and scale - fitter.terms.kept):
+        return False
+    fitter.describe("full model")
+    return fitter.fit(model).is_maximum
+
+
 def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     """A standard deviation that outliers do not inflate, nor exact fits shrink to 0."""
     sample = fitter.sample
     rows = fit.view.of(sample.subsample)
     location = fit.view.predictors(rows, fit.smooth_theta[fit.columns])[LOCATION]
-    if sample.tied_share:
+    if sample.exact_rows:
         return root_mean_square(rows.y - location, rows.counts)
     return max(1.4826 * median_size(rows.y - location, rows.counts), 1e-12)
 
 
 def stepwise_search(fitter: Fitter, offered: Model) -> SearchResult:
-    """GAMLSS strategy A: forward in location then scale, backward in reverse order."""
+    """GAMLSS strategy A: forward in each part in turn, then backward in reverse."""
     guard = Guard(fitter)
-    location, scale = (
-        offered & fitter.terms.by_part[part] for part in ("location", "scale")
-    )
+    parts = [offered & fitter.terms.by_part[part] for part in fitter.family.parts]
     fitter.describe("stepwise")
     fit = fitter.fit(fitter.terms.kept)
     refused: dict[int, Objection] = {}
     unfinished = False
-    for add, drop in (
-        (location, _NOTHING),
-        (scale, _NOTHING),
-        (_NOTHING, scale),
-        (_NOTHING, location),
-    ):
+    forward = [(part, _NOTHING) for part in parts]
+    for add, drop in (*forward, *(step[::-1] for step in forward[::-1])):
         improved = improve(fitter, guard, fit, add=add, drop=drop)
         fit, refused = improved.fit, refused | improved.refused
         unfinished |= improved.unfinished
@@ -118,13 +119,13 @@ def stepwise_search(fitter: Fitter, offered: Model) -> SearchResult:
 def no_search(fitter: Fitter, offered: Model) -> SearchResult:
     """Every term; if that has no maximum, as many scale terms as leave one."""
     fit = fitter.fit(offered)
-    if not Guard(fitter, enforce_budgets=False).objection(fit):
+    if not Guard(fitter, is_selecting=False).objection(fit):
         return SearchResult(fitter, fit)
     free_of_charge = replace(fitter, cost=0.0)
     scale = offered & fitter.terms.by_part["scale"]
     improved = improve(
         free_of_charge,
-        Guard(free_of_charge, enforce_budgets=False),
+        Guard(free_of_charge, is_selecting=False),
         fitter.fit((offered - scale) | fitter.terms.kept),
         add=scale,
         drop=_NOTHING,

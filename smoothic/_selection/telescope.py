@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import LOCATION, Array
-from smoothic._selection.fitter import Fit, Fitter
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
 from smoothic._selection.penalty import Penalty
 from smoothic._selection.terms import Model
 from smoothic._solver.control import epsilons
@@ -15,6 +16,7 @@ from smoothic._solver.newton import Expansion, Status, maximize
 # The squared distance, per row and in the information's metric, over which a quadratic
 # expansion stands in for the likelihood.
 _TRUSTED_DISTANCE = 1e-3
+_MOST_STEPS = 50  # at one epsilon; the next one goes on from wherever this ends
 
 
 class TelescopePath(NamedTuple):
@@ -56,17 +58,23 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
     quadratic = _Quadratic(likelihood, theta, at_start)
     if full.surface is not fitter.family or full.status is not Status.CONVERGED:
         quadratic.renew(theta.copy())
+    # A shape that rests against a bound stays there along the whole path.
+    bounds = [
+        (at, theta[at], theta[at]) if at in full.pinned else (at, low, high)
+        for at, low, high in fitter.bounds(full.view)
+    ]
     reach = _TRUSTED_DISTANCE * fitter.sample.size
     curved_from = full.view.spans[LOCATION].stop
 
     def solve(theta: Array, epsilon: float, on_rows: bool) -> tuple[Array, Status]:
         surface = quadratic.renew if on_rows else quadratic
-        theta, _, status = maximize(
+        theta, _, status, _ = maximize(
             lambda point: penalty.subtract_from(surface(point), point, epsilon),
             theta,
             tolerance=control.telescope_tolerance,
-            max_iterations=control.max_iterations,
+            max_iterations=min(control.max_iterations, _MOST_STEPS),
             curved_from=curved_from,
+            bounds=bounds,
             stop=None if on_rows else lambda at, *_: quadratic.distance(at) > reach,
         )
         return theta, status

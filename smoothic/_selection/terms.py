@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Terms:
     columns: tuple[Array, ...]
     requires: tuple[Model, ...]  # closed: it includes what those require in turn
     kept: Model
+    inflation: tuple[float, ...] = ()  # of each term's cost; none means 1
 
     @cached_property
     def everything(self) -> Model:
@@ -45,6 +47,25 @@ class Terms:
         for name in set(self.part):
             found[name] = frozenset(t for t in self.everything if self.part[t] == name)
         return found
+
+    @cached_property
+    def charges(self) -> tuple[float, ...]:
+        """Each term's cost, in parameters."""
+        return tuple(map(mul, self.sizes, self.inflation)) or self.sizes
+
+    @cached_property
+    def _owners(self) -> Array:
+        owners = np.full(1 + max((c[-1] for c in self.columns), default=-1), -1)
+        for term, columns in enumerate(self.columns):
+            owners[columns] = term
+        return owners
+
+    def owners(self, size: int) -> Array:
+        """For each of ``size`` coefficients, its term, or -1."""
+        return np.append(self._owners, np.full(size - len(self._owners), -1))
+
+    def charge(self, model: Model) -> float:
+        return sum(self.charges[term] for term in model)
 
     def width(self, model: Model) -> int:
         return sum(self.sizes[term] for term in model)

@@ -1,10 +1,12 @@
 """From per-row derivatives to the gradient and information of the coefficients."""
 
+from typing import Any
+
 import numpy as np
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
-from smoothic._families.law import Law
+from smoothic._families.law import Derivatives, Law, Shape
 from smoothic._solver.newton import Expansion
 from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
 
@@ -31,14 +33,42 @@ class Likelihood:
         return self._sample.total(self._view, _value, self._family, theta)[0]
 
 
+def bounded(family: Law, eta: list[Any]) -> list[Any]:
+    """The predictors, with each row's shapes kept within their bounds."""
+    return [*eta[:2], *map(Shape.clipped, family.shapes, eta[2:])]
+
+
+def row_derivatives(
+    block: Block, view: View, family: Law, eta: list[Any]
+) -> Derivatives:
+    if all(view.is_constant[2:]):
+        return family.derivatives(block.y, eta)
+    inside = bounded(family, eta)
+    loglik, score, curvature = family.derivatives(block.y, inside)
+    # A row beyond a bound does not feel that predictor. A trace of curvature remains,
+    # so that a whole group of such rows leaves the information invertible.
+    moves = [1.0, 1.0, *(a == b for a, b in zip(eta[2:], inside[2:], strict=True))]
+    return Derivatives(
+        loglik,
+        [row * moves[a] for a, row in enumerate(score)],
+        [
+            [
+                c * (moves[a] * moves[b]) + 1e-6 * (a == b) * (1 - moves[a])
+                for b, c in enumerate(row)
+            ]
+            for a, row in enumerate(curvature)
+        ],
+    )
+
+
 def _value(block: Block, view: View, family: Law, theta: Array) -> tuple[float]:
-    loglik = family.loglik(block.y, view.predictors(block, theta))
+    loglik = family.loglik(block.y, bounded(family, view.predictors(block, theta)))
     return (block.sum(loglik),)
 
 
 def _expansion(block: Block, view: View, family: Law, theta: Array) -> Sums:
     eta = view.predictors(block, theta)
-    loglik, score, curvature = family.derivatives(block.y, eta)
+    loglik, score, curvature = row_derivatives(block, view, family, eta)
     gradient, information = np.empty(len(theta)), np.empty((len(theta), len(theta)))
     for a, span in enumerate(view.spans):
         counted = block.counted(block.matrices[a])

@@ -1,21 +1,24 @@
 """Maximizing one model's likelihood, through cusps and up to the shapes' bounds."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
-from smoothic._solver.likelihood import Likelihood
-from smoothic._solver.newton import Expansion, NewtonResult, Status, maximize
+from smoothic._solver.likelihood import Likelihood, bounded
+from smoothic._solver.newton import (
+    Bounds,
+    Expansion,
+    NewtonResult,
+    Status,
+    held_still,
+    maximize,
+)
 from smoothic._solver.sample import Sample, View
 
-# A scale 1e-5 times the typical one belongs to rows that are fitted exactly.
-_COLLAPSE = 2 * math.log(1e5)
 _SHARPENING = (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -32,6 +35,14 @@ class Maximum(NamedTuple):
     surface: Law
     smooth_theta: Array
     information: Array
+    pinned: tuple[int, ...]
+
+
+class Rounding(NamedTuple):
+    """A rounded peak that neighbouring models share, so that they compare fairly."""
+
+    surface: Law
+    shift: float  # the real log-likelihood less the surface's, where it was first used
 
 
 @dataclass(frozen=True)
@@ -39,56 +50,88 @@ class Maximizer:
     sample: Sample
     family: Law
     view: View
+    bounds: Bounds
     tolerance: float
     max_iterations: int
     progress: Progress | None = None
+    roundings: list[Rounding] = field(default_factory=list)  # at most one
 
     def likelihood(self, family: Law) -> Likelihood:
         return Likelihood(self.sample, family, self.view, self.progress)
 
     def maximize(
-        self, theta: Array, here: Expansion | None = None, target: float = -math.inf
-    ) -> Maximum:
-        """Maximize from ``theta``; give up once ``target`` is clearly out of reach."""
-        if not self._is_cusped(theta):
-            ascent = self._ascend(self.family, theta, here, target, mind_cusp=True)
-            if ascent.status is not Status.STOPPED or not self._is_cusped(ascent.theta):
-                return self._smooth_maximum(ascent)
-            theta = ascent.theta
-        return self._maximize_cusped(theta, target)
+        self,
+        theta: Array,
+        floor: float = -math.inf,
+        target: float = -math.inf,
+        *,
+        is_near: bool = False,
+    ) -> Maximum | None:
+        """Climb from ``theta``, but at a cusp only on a rounded peak: see ``sharpen``.
 
-    def _maximize_cusped(self, theta: Array, target: float) -> Maximum:
-        """Round the peak off, then sharpen it by stages.
+        It gives None for a start whose log-likelihood is below ``floor``, and stops
+        once ``target`` is clearly out of reach. ``is_near`` marks a start from a
+        neighbouring model's maximum.
+        """
+        theta = theta.copy()
+        for at, low, high in self.bounds:
+            theta[at] = min(max(theta[at], low), high)
+        if not self._is_cusped(theta):
+            here = self.likelihood(self.family)(theta)
+            if here.value < floor:
+                return None
+            result = self._ascend(self.family, theta, here, target, mind_cusp=True)
+            if result.status is not Status.STOPPED or not self._is_cusped(result.theta):
+                return self._maximum(result, self.family, result.expansion.value)
+            theta, is_near = result.theta, False
+        elif floor > -math.inf and self.likelihood(self.family).value(theta) < floor:
+            return None
+
+        if not (is_near and self.roundings):
+            theta = self._ascend(self._rounded(theta, 3), theta, tolerance=1e-1).theta
+        surface, shift = (
+            self.roundings[0] if self.roundings else (self._rounded(theta, 1), 0.0)
+        )
+        result = self._ascend(surface, theta, tolerance=1e-3)
+        if not self._is_cusped(result.theta):
+            result = self._ascend(self.family, result.theta)
+            return self._maximum(result, self.family, result.expansion.value)
+        if not self.roundings:
+            shift = self._exact(result.theta) - result.expansion.value
+            if result.status is Status.CONVERGED:
+                self.roundings.append(Rounding(surface, shift))
+        return self._maximum(result, surface, result.expansion.value + shift)
+
+    def sharpen(self, rough: Maximum, target: float = -math.inf) -> Maximum:
+        """From the maximum on a rounded peak to the real one, by stages.
 
         Every zero residual is a kink, and under a sharp cusp a local maximum.
         """
-        width = self.sample.bandwidth
-        wide = self.family.rounded(self._shapes(theta), 3 * width)
-        theta = self._ascend(wide, theta, tolerance=1e-1).theta
-        surface = self.family.rounded(self._shapes(theta), width)
-        ascent = broad = self._ascend(surface, theta, tolerance=1e-6)
-        status, exact = broad.status, self.likelihood(self.family)
-        loglik = exact.value(broad.theta)
+        result = self._ascend(rough.surface, rough.smooth_theta, tolerance=1e-6)
+        rough = best = self._maximum(result, rough.surface, self._exact(result.theta))
+        status, loglik = rough.status, rough.loglik
         for factor in _SHARPENING:
             if status not in (Status.CONVERGED, Status.AT_BOUND):
                 break
-            sharper = self.family.rounded(self._shapes(ascent.theta), width * factor)
             tolerance = 1e-7 if factor == _SHARPENING[-1] else 1e-3
-            ascent = self._ascend(sharper, ascent.theta, tolerance=tolerance)
+            sharper = self._rounded(result.theta, factor)
+            result = self._ascend(sharper, result.theta, tolerance=tolerance)
+            before, loglik = loglik, self._exact(result.theta)
+            best = self._maximum(result, sharper, loglik)
             # At a kink no step gains, which a smooth solver reports as a failure.
-            is_kink = ascent.status is Status.FAILED and not _collapsed(
-                ascent.expansion
+            is_kink = result.status is not Status.CONVERGED and not self._collapsed(
+                result.expansion
             )
-            status = status if is_kink else ascent.status
-            before, loglik = loglik, exact.value(ascent.theta)
+            status = status if is_kink else best.status
             # The gains shrink from stage to stage, so the last one bounds the rest.
             if loglik + 4 * abs(loglik - before) + 1 < target:
                 status = Status.STOPPED
-        if status is not Status.STOPPED and not self._is_cusped(ascent.theta):
-            return self._smooth_maximum(self._ascend(self.family, ascent.theta))
-        loglik = loglik if math.isfinite(loglik) else -math.inf
-        information = broad.expansion.information
-        return Maximum(ascent.theta, loglik, status, surface, broad.theta, information)
+        if status is not Status.STOPPED and not self._is_cusped(result.theta):
+            result = self._ascend(self.family, result.theta)
+            return self._maximum(result, self.family, result.expansion.value)
+        return rough._replace(
+            theta=best.theta, loglik=best.loglik, status=status, pinned=best.pinned
+        )
 
     def _ascend(
         self,
@@ -100,90 +143,70 @@ class Maximizer:
         tolerance: float | None = None,
         mind_cusp: bool = False,
     ) -> NewtonResult:
-        likelihood = self.likelihood(family)
-        at, low, high = self._bounds
-
-        def is_outside(theta: Array) -> bool:
-            return any(
-                not a <= theta[i] <= b for i, a, b in zip(at, low, high, strict=True)
-            )
-
         def stop(theta: Array, here: Expansion, decrement: float) -> bool:
             # Near a maximum the gain left is half the decrement; allow six times that.
             is_hopeless = decrement < 2 and here.value + 3 * decrement + 0.05 < target
             return (
                 is_hopeless
-                or _collapsed(here)
-                or is_outside(theta)
+                or self._collapsed(here)
                 or (mind_cusp and self._is_cusped(theta))
             )
 
-        solve = partial(
-            maximize,
+        result = maximize(
+            self.likelihood(family),
+            theta,
             tolerance=tolerance or self.tolerance,
             max_iterations=self.max_iterations,
             curved_from=self.view.spans[LOCATION].stop,
+            stop=stop,
+            here=here,
+            bounds=self.bounds,
         )
-        ascent = solve(likelihood, theta, stop=stop, here=here)
-        is_stuck = ascent.status is Status.OUT_OF_STEPS
+        is_stuck = result.status is Status.OUT_OF_STEPS
         # Rounding can stall a collapse before it gets all the way.
-        if ascent.expansion.scale_dip > _COLLAPSE / (2 if is_stuck else 1):
-            return ascent._replace(status=Status.FAILED)
-        if not is_outside(ascent.theta):
-            return ascent
+        if result.expansion.scale_dip > self._deepest / (2 if is_stuck else 1):
+            return result._replace(status=Status.FAILED)
+        return result
 
-        theta = ascent.theta.copy()
-        theta[at] = np.clip(theta[at], low, high)
-        free = np.flatnonzero(theta == ascent.theta)
+    def _maximum(self, result: NewtonResult, surface: Law, loglik: float) -> Maximum:
+        theta, here, status, pinned = result
+        if status is Status.CONVERGED and not all(
+            self._is_limit(theta, at) for at in pinned
+        ):
+            status = Status.AT_BOUND
+        loglik = loglik if math.isfinite(loglik) else -math.inf
+        information = held_still(here.information, pinned)
+        return Maximum(theta, loglik, status, surface, theta, information, pinned)
 
-        def with_shapes_pinned(rest: Array) -> Expansion:
-            theta[free] = rest
-            whole = likelihood(theta)
-            return whole._replace(
-                gradient=whole.gradient[free],
-                information=whole.information[np.ix_(free, free)],
-            )
-
-        theta[free], _, status = solve(
-            with_shapes_pinned, theta[free], stop=lambda _, here, __: _collapsed(here)
+    def _is_limit(self, theta: Array, at: int) -> bool:
+        return any(
+            shape.limit and span.start == at and theta[at] > shape.bounds[1] - 1e-6
+            for shape, span in zip(self.family.shapes, self.view.spans[2:], strict=True)
         )
-        renamed = {Status.CONVERGED: Status.AT_BOUND, Status.STOPPED: Status.FAILED}
-        return NewtonResult(theta, likelihood(theta), renamed.get(status, status))
-
-    def _smooth_maximum(self, ascent: NewtonResult) -> Maximum:
-        theta, here, status = ascent
-        loglik = here.value if math.isfinite(here.value) else -math.inf
-        return Maximum(theta, loglik, status, self.family, theta, here.information)
 
     @cached_property
-    def _bounds(self) -> tuple[list[int], list[float], list[float]]:
-        """The position of each constant shape, and the ends of its range."""
-        each = zip(
-            self.view.spans[2:],
-            self.view.is_constant[2:],
-            self.family.shapes,
-            strict=True,
-        )
-        found = [
-            (span.start, *shape.bounds)
-            for span, is_constant, shape in each
-            if is_constant
-        ]
-        return [f[0] for f in found], [f[1] for f in found], [f[2] for f in found]
+    def _deepest(self) -> float:
+        """A scale this far below the typical one belongs to rows fitted exactly."""
+        return 2 * math.log(1e3 if self.sample.exact_rows >= 0.2 else 1e5)
 
-    def _shapes(self, theta: Array) -> list[Any]:
-        return shapes_at(self.sample, self.view, theta)
+    def _collapsed(self, here: Expansion) -> bool:
+        return here.scale_dip > self._deepest
+
+    def _exact(self, theta: Array) -> float:
+        return self.likelihood(self.family).value(theta)
+
+    def _rounded(self, theta: Array, bandwidths: float) -> Law:
+        shapes = shapes_at(self.sample, self.family, self.view, theta)
+        return self.family.rounded(shapes, bandwidths * self.sample.bandwidth)
 
     def _is_cusped(self, theta: Array) -> bool:
-        return self.family.is_cusped(self._shapes(theta))
+        return self.family.is_cusped(
+            shapes_at(self.sample, self.family, self.view, theta)
+        )
 
 
-def shapes_at(sample: Sample, view: View, theta: Array) -> list[Any]:
+def shapes_at(sample: Sample, family: Law, view: View, theta: Array) -> list[Any]:
     """Each shape's predictor: one number, or its values on the subsample."""
     if all(view.is_constant[2:]):
         return [theta[span.start] for span in view.spans[2:]]
-    return view.predictors(view.of(sample.subsample), theta)[2:]
-
-
-def _collapsed(here: Expansion) -> bool:
-    return here.scale_dip > _COLLAPSE
+    return bounded(family, view.predictors(view.of(sample.subsample), theta))[2:]

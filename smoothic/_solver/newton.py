@@ -1,7 +1,7 @@
 """Safeguarded Newton ascent: the one solver behind every fit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -11,7 +11,9 @@ from scipy.linalg.lapack import dposv
 from smoothic._core.types import Array
 
 _LONGEST_STEP = 3.0
-_MOST_BACKTRACKS = 30
+_MOST_BACKTRACKS = 20
+_MOST_STALLS = 4
+_NEGLIGIBLE = 1e-3  # a decrement that leaves the estimates within 0.03 standard errors
 
 
 class Expansion(NamedTuple):
@@ -28,7 +30,7 @@ class Expansion(NamedTuple):
 
 class Status(Enum):
     CONVERGED = auto()
-    AT_BOUND = auto()  # converged, with a shape pinned at the end of its range
+    AT_BOUND = auto()  # converged, but with a shape pinned where it is no estimate
     OUT_OF_STEPS = auto()
     FAILED = auto()  # no maximum here: flat, unbounded or not finite
     STOPPED = auto()  # by the caller's own rule
@@ -38,8 +40,11 @@ class NewtonResult(NamedTuple):
     theta: Array
     expansion: Expansion
     status: Status
+    pinned: tuple[int, ...] = ()  # the coefficients that rest against a bound
 
 
+Bounds = Sequence[tuple[int, float, float]]
+"""For some coefficients: the position, and the lowest and highest value."""
 Objective = Callable[[Array], Expansion]
 StopRule = Callable[[Array, Expansion, float], bool]
 
@@ -53,6 +58,7 @@ def maximize(
     curved_from: int,
     stop: StopRule | None = None,
     here: Expansion | None = None,
+    bounds: Bounds = (),
 ) -> NewtonResult:
     """Climb until the Newton decrement is below ``tolerance``.
 
@@ -63,24 +69,44 @@ def maximize(
     here = objective(theta) if here is None else here
     if not _is_finite(here):
         return NewtonResult(theta, here, Status.FAILED)
+    stalls = 0
     for iteration in range(max_iterations + 1):
-        step, is_concave = _direction(here)
+        step, is_concave, pinned = _bounded_direction(here, theta, bounds)
         decrement = float(here.gradient @ step)
         if stop and stop(theta, here, decrement if is_concave else math.inf):
-            return NewtonResult(theta, here, Status.STOPPED)
+            return NewtonResult(theta, here, Status.STOPPED, pinned)
         if decrement <= tolerance:
-            return NewtonResult(
-                theta, here, Status.CONVERGED if is_concave else Status.FAILED
-            )
+            status = Status.CONVERGED if is_concave else Status.FAILED
+            return NewtonResult(theta, here, status, pinned)
         if iteration == max_iterations:
             break
         curved = step[curved_from:]
         length = _LONGEST_STEP / max(math.sqrt(curved @ curved), _LONGEST_STEP)
+        for at, low, high in bounds:
+            if not low <= theta[at] + length * step[at] <= high and step[at]:
+                length = ((high if step[at] > 0 else low) - theta[at]) / step[at]
         found = _line_search(objective, theta, here, step, decrement, length)
-        if found is None:
-            return NewtonResult(theta, here, Status.FAILED)
-        theta, here = found
-    return NewtonResult(theta, here, Status.OUT_OF_STEPS)
+        gain = found[1].value - here.value if found else 0.0
+        theta, here = found or (theta, here)
+        stalls = (
+            stalls + 1 if gain < 1e-3 * min(decrement, 1) and decrement > 1e-8 else 0
+        )
+        if found is None or stalls == _MOST_STALLS:
+            # Rounding or a kink hides any gain. That is a maximum if little is left.
+            is_done = is_concave and decrement < _NEGLIGIBLE
+            status = Status.CONVERGED if is_done else Status.FAILED
+            return NewtonResult(theta, here, status, pinned)
+    return NewtonResult(theta, here, Status.OUT_OF_STEPS, pinned)
+
+
+def held_still(information: Array, pinned: Sequence[int]) -> Array:
+    """The information as if the ``pinned`` coefficients were known exactly."""
+    if not pinned:
+        return information
+    at, result = list(pinned), information.copy()
+    result[at], result[:, at] = 0.0, 0.0
+    result[at, at] = 1e6 * (1 + np.abs(information).max())
+    return result
 
 
 def solve_definite(matrix: Array, right: Array) -> Array | None:
@@ -93,6 +119,36 @@ def solve_definite(matrix: Array, right: Array) -> Array | None:
 
 def _is_finite(expansion: Expansion) -> bool:
     return math.isfinite(expansion.value + expansion.information.sum())
+
+
+def _bounded_direction(
+    here: Expansion, theta: Array, bounds: Bounds
+) -> tuple[Array, bool, tuple[int, ...]]:
+    """A coefficient at a bound stays there if the gradient or the step points out."""
+
+    def pushed_out(direction: Array) -> set[int]:
+        return {
+            at
+            for at, low, high in bounds
+            if (theta[at] - low if direction[at] < 0 else high - theta[at]) < 1e-9
+            and direction[at]
+        }
+
+    pinned = pushed_out(here.gradient) if bounds else set()
+    while True:
+        if pinned:
+            free = np.ones(len(theta), bool)
+            free[list(pinned)] = False
+            at = np.ix_(free, free)
+            fallback = None if here.fallback is None else here.fallback[at]
+            rest = Expansion(0.0, here.gradient[free], here.information[at], fallback)
+            step = np.zeros(len(theta))
+            step[free], is_concave = _direction(rest)
+        else:
+            step, is_concave = _direction(here)
+        if not (bounds and (more := pushed_out(step))):
+            return step, is_concave, tuple(pinned)
+        pinned |= more
 
 
 def _direction(here: Expansion) -> tuple[Array, bool]:

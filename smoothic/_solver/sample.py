@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothic._core.types import SCALE, Array
+from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._solver.regression import exactly_fitted_share
 
 SUBSAMPLE_ROWS = 2**15
 _BLOCK_CELLS = 2**16
@@ -44,9 +45,7 @@ class Block(NamedTuple):
         return values if self.counts is None else values * self.counts
 
     def sum(self, values: Array) -> float:
-        return float(
-            values @ (np.ones(len(self.y)) if self.counts is None else self.counts)
-        )
+        return float(values.sum() if self.counts is None else values @ self.counts)
 
 
 class Greatest(NamedTuple):
@@ -86,6 +85,11 @@ class Sample(ABC):
         """Where each part's coefficients start, and where the last ones end."""
         return tuple(np.cumsum([0, *map(len, self.subsample.matrices)]).tolist())
 
+    @cached_property
+    def facts(self) -> dict[Any, Any]:
+        """A place for what others have worked out about these rows."""
+        return {}
+
     @property
     def bandwidth(self) -> float:
         """The usual width for estimating a density at its median, in residuals."""
@@ -98,6 +102,22 @@ class Sample(ABC):
         counts = np.bincount(np.unique(rows.y, return_inverse=True)[1], rows.counts)
         most, size = counts.max(), counts.sum()
         return float(most / size) if most >= max(6, size / 10) else 0.0
+
+    @cached_property
+    def exact_share(self) -> float:
+        """The same for rows whose response the location's columns determine."""
+        rows = self.thinned(2000).rows
+        x, offset = rows.matrices[LOCATION], rows.offsets[LOCATION]
+        if len(x) > min(100, self.size / 4):
+            return 0.0  # so many columns fit many rows exactly, whatever the data
+        return exactly_fitted_share(
+            x, rows.y - (0 if offset is None else offset), rows.counts
+        )
+
+    @property
+    def exact_rows(self) -> float:
+        """The share of the rows that a shrinking scale could settle on."""
+        return self.tied_share or self.exact_share
 
     def span(self, part: str) -> Array:
         at = self.parts.index(part)

@@ -12,7 +12,6 @@ from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.types import LOCATION
 from smoothic._core.wording import listing
 from smoothic._families.base import Family
-from smoothic._families.registry import is_built_in
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._storage.archive import read_archive, write_archive
@@ -70,7 +69,7 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
                 f"With your present {listing(own)} the model no longer gives its "
                 "fitted values. Restore the definition that it was fitted with."
             )
-    if not is_built_in(estimates.family):
+    if estimates.family.own_code:
         eta = [*estimates.fitted[:2], *record.shapes]
         mean = np.average(estimates.family.loglik(design.y, eta), weights=design.counts)
         if not abs(mean - estimates.loglik / design.size) < 1e-6:

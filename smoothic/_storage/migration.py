@@ -17,7 +17,9 @@ def migrate(version: int, tree: Tree) -> Tree:
 def _from_version_1(tree: Tree) -> None:
     design, estimates = tree["design"], tree["estimates"]
     design["parts"] = dict(zip(("location", "scale"), design["parts"], strict=True))
-    estimates["held"] = ("kappa",) if estimates["held"] else ()
+    tree["families"], tree["contest"] = [tree.pop("requested_family")], []
+    arguments = tree["fitted_family"].get("arguments")
+    estimates["held"] = {"kappa": arguments["kappa"]} if estimates["held"] else {}
     estimates["has_kernel_errors"] = estimates.pop("is_pooled")
     is_estimated = estimates["is_estimated"]
     estimates["covariance"] = estimates["covariance"][

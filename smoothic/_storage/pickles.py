@@ -6,7 +6,6 @@ import cloudpickle
 import pandas as pd
 
 from smoothic._core.version import __version__
-from smoothic._families.registry import is_built_in
 from smoothic._model.record import Record
 from smoothic._storage.archive import FORMAT_VERSION, check_version
 from smoothic._storage.design import Tree
@@ -15,8 +14,7 @@ from smoothic._storage.record import record_tree, restore_record
 
 
 def pickled(record: Record, deltas: pd.DataFrame) -> Tree:
-    family = record.settings.family
-    own = None if is_built_in(family) else family.public
+    own = record.settings.families[0].own_code
     return {
         "version": FORMAT_VERSION,
         "written_by": __version__,

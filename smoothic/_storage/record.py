@@ -10,8 +10,8 @@ from smoothic._core.errors import InputError
 from smoothic._families.base import Family
 from smoothic._families.custom import as_law
 from smoothic._families.law import Law
-from smoothic._families.registry import BUILT_IN, is_built_in
-from smoothic._model.record import Estimates, RankedModel, Record
+from smoothic._families.registry import BUILT_IN
+from smoothic._model.record import Entrant, Estimates, RankedModel, Record
 from smoothic._model.settings import Settings
 from smoothic._solver.control import Control
 from smoothic._storage.design import Tree, design_tree, restore_design
@@ -39,10 +39,11 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "design": design_tree(record.design),
         "settings": {name: getattr(settings, name) for name in _SETTINGS},
         "control": asdict(settings.control),
-        "requested_family": _family_tree(settings.family),
+        "families": [_family_tree(family) for family in settings.families],
         "fitted_family": _family_tree(estimates.family),
         "estimates": {name: getattr(estimates, name) for name in _ESTIMATES},
         "ranked": [tuple(model) for model in estimates.ranked],
+        "contest": [tuple(entrant) for entrant in estimates.contest],
         "notes": list(record.notes),
         "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
     }
@@ -53,12 +54,17 @@ def restore_record(
 ) -> tuple[Record, pd.DataFrame]:
     """``caller`` and ``own`` supply the user's functions and family."""
     settings = Settings(
-        family=_family(tree["requested_family"], own),
+        families=tuple(_family(family, own) for family in tree["families"]),
         control=Control(**tree["control"]),
         **tree["settings"],
     )
+    fitted = _family(tree["fitted_family"], own)
+    if fitted.own_code:
+        for name, value in tree["estimates"]["held"].items():
+            fitted = fitted.held_at(name, value)
     estimates = Estimates(
-        family=_family(tree["fitted_family"], own),
+        family=fitted,
+        contest=tuple(Entrant(*entrant) for entrant in tree["contest"]),
         ranked=tuple(RankedModel(*model) for model in tree["ranked"]),
         **tree["estimates"],
     )
@@ -69,7 +75,7 @@ def restore_record(
 
 
 def _family_tree(family: Law) -> Tree:
-    if is_built_in(family):
+    if not family.own_code:
         return {"name": family.name, "arguments": family.arguments()}
     return {"custom": type(family.public).__name__}
 

@@ -15,8 +15,8 @@ from smoothic._core.types import LOCATION, Array
 from smoothic._families.base import Family
 from smoothic._families.normal import Normal
 from smoothic._families.sgnd import Laplace
+from smoothic._solver.regression import least_squares
 from smoothic._solver.sample import Block
-from smoothic._solver.start import least_squares
 from smoothic.study._rival import (
     Candidate,
     RivalFit,

@@ -20,7 +20,7 @@ from smoothic._design.build import build_design
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.problem import Problem, make_problem
-from smoothic._model.record import coefficient_index, typical_kappa
+from smoothic._model.record import coefficient_index, typical_shapes
 from smoothic._report.compare import Contestant
 from smoothic._results.compare import as_contestant
 
@@ -66,7 +66,7 @@ class RivalFit:
 
 @as_contestant.register
 def _(fit: RivalFit, name: str) -> Contestant:
-    figures = fit.llf, fit.bic, fit.kappa, fit.converged
+    figures = fit.llf, fit.bic, "", {"kappa": fit.kappa}, fit.converged
     return Contestant(fit._design, fit.params, fit.selected, *figures, fit.notes)
 
 
@@ -134,7 +134,7 @@ def lowest_bic(
         {c: [term for part, term in chosen if part == c] for c in design.components},
         float(logliks[at]),
         float(bics[at]),
-        typical_kappa(family, best.theta[edges[2] :].tolist()),
+        typical_shapes(family, best.theta[edges[2] :].tolist()).get("kappa", math.nan),
         len(design.y),
         best.converged,
         notes,

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from helpers import Logistic, assert_same_fit, finite_differences, linear
-from helpers import StudentT as OwnT
+from helpers import Logistic, OwnT, assert_same_fit, finite_differences, linear
 from pytest import approx
 from scipy import optimize, stats
 

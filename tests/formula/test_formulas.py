@@ -47,7 +47,7 @@ def test_the_dot_holds_neither_response_nor_weights(data, formula):
         ("poly(y, 2) ~ x", "one numeric column"),
         ("~ .", "needs a response"),
         ("y", "needs a response"),
-        ("y ~ x | z | w", "Write 'y ~ location"),
+        ("y ~ x | z | w | p | g", "Write 'y ~ location"),
         ("y ~ x |", "Write 'y ~ location"),
         ("y ~ . - ww", "no column 'ww'. Did you mean 'w'"),
         ("y ~ log(pp)", "Did you mean 'p'"),

@@ -1,0 +1,68 @@
+"""A skewed family as a SciPy distribution."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from smoothic._core.types import Array
+from smoothic._families.derived import Derived, shape_symbols, standard
+from smoothic._families.law import Law
+
+
+def two_piece(base: Law) -> Any:
+    return _TwoPiece.of(base, f"skew-{base.name}", [*shape_symbols(base), "skew"])
+
+
+class _TwoPiece(Derived):
+    """The base density stretched by g = exp(skew) above 0, and shrunk by it below.
+
+    The upper piece has the probability g^2 / (1 + g^2).
+    """
+
+    def _logpdf(self, x: Array, *shapes: Array) -> Array:
+        *own, skew = shapes
+        inner = x * np.exp(np.where(x < 0, skew, -skew))
+        return standard(self.source, own).logpdf(inner) - np.log(np.cosh(skew))
+
+    def _logsf(self, x: Array, *shapes: Array) -> Array:
+        *own, skew = shapes
+        stretch = np.where(x < 0, -skew, skew)
+        beyond = standard(self.source, own).logsf(np.abs(x) * np.exp(-stretch))
+        log_tail = beyond + np.log(2) + log_expit(2 * stretch)
+        return np.where(x < 0, np.log1p(-np.exp(log_tail)), log_tail)
+
+    def _logcdf(self, x: Array, *shapes: Array) -> Array:
+        return self._logsf(-x, *shapes[:-1], -shapes[-1])
+
+    def _isf(self, q: Array, *shapes: Array) -> Array:
+        *own, skew = shapes
+        side = np.where(q <= expit(2 * skew), 1.0, -1.0)
+        tail = np.where(side > 0, q, 1 - q) / (2 * expit(2 * side * skew))
+        size = standard(self.source, own).isf(np.minimum(tail, 0.5))
+        return side * np.exp(side * skew) * size
+
+    def _ppf(self, q: Array, *shapes: Array) -> Array:
+        return -self._isf(q, *shapes[:-1], -shapes[-1])
+
+    def _munp(self, order: int, *shapes: Array) -> Array:
+        *own, skew = shapes
+        order = int(order)
+        size = self.source.absolute_moment(order, own)
+        if order % 2:  # its two halves would be infinite, with opposite signs
+            size = np.where(np.isfinite(size), size, np.nan)
+        sides = np.sinh if order % 2 else np.cosh
+        return size * sides((order + 1) * skew) / np.cosh(skew)
+
+    def _stats(self, *shapes: Array) -> tuple[Array, ...]:
+        mean, second, third, fourth = (self._munp(k, *shapes) for k in (1, 2, 3, 4))
+        with np.errstate(invalid="ignore"):
+            variance = second - mean**2
+            skewness = (third - 3 * mean * variance - mean**3) / variance**1.5
+            fourth = fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4
+            return mean, variance, skewness, fourth / variance**2 - 3
+
+    def _entropy(self, *shapes: Array) -> Array:
+        return standard(self.source, shapes[:-1]).entropy() + np.log(
+            np.cosh(shapes[-1])
+        )
