@@ -17,9 +17,11 @@ from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
 from smoothic._families.skewed import Skewed
 from smoothic._families.student import StudentT
+from smoothic._inference.wald import WaldTest
 from smoothic._report.document import Summary
 from smoothic._results.bootstrap import BootstrapResult
 from smoothic._results.compare import compare
+from smoothic._results.cross_validation import CrossValidationResult
 from smoothic._results.fit import SmoothicResult
 from smoothic._solver.control import Control
 
@@ -31,6 +33,7 @@ __all__ = [
     "BootstrapResult",
     "Control",
     "ConvergenceWarning",
+    "CrossValidationResult",
     "Family",
     "GuardWarning",
     "InputError",
@@ -42,6 +45,7 @@ __all__ = [
     "SmoothicWarning",
     "StudentT",
     "Summary",
+    "WaldTest",
     "__version__",
     "compare",
     "load",

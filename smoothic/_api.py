@@ -5,19 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from smoothic._core.caller import caller_names
-from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError
-from smoothic._core.progress import Progress
-from smoothic._core.threads import numerics
-from smoothic._design.build import build_design
 from smoothic._families.base import Family
-from smoothic._families.registry import resolve_families
 from smoothic._inference.refitter import Refitter
-from smoothic._model.keep import resolve_keep
-from smoothic._model.settings import Settings
+from smoothic._results.call import run_call
 from smoothic._results.fit import SmoothicResult
-from smoothic._results.pipeline import fit_model
-from smoothic._selection.select import SEARCHES
 from smoothic._solver.control import Control
 from smoothic._storage.files import load_record
 
@@ -38,6 +29,8 @@ def smoothic(
     missing: Literal["drop", "raise"] = "drop",
     control: Control | None = None,
     progress: bool | Literal["auto"] = "auto",
+    cov_type: Literal["model", "robust"] = "model",
+    cluster: Any = None,
 ) -> SmoothicResult:
     """Fit a distributional regression, and select its location and scale terms.
 
@@ -65,48 +58,20 @@ def smoothic(
         missing: "drop" leaves incomplete rows out; "raise" refuses them.
         control: Numerical settings.
         progress: "auto" shows a bar once the work has lasted two seconds.
+        cov_type: "model" is the inverse information. "robust" is a sandwich, which
+            holds even if the family or the scale model is wrong.
+        cluster: A column name or an array. Errors are then robust and clustered, and
+            the selection, the bootstrap and the folds all respect the clusters.
 
     Raises:
         InputError: If the formula, the data or an argument cannot be used.
     """
-    families = resolve_families(family, kappa, tau)
-    check_choice("model", model, ("mpr", "spr"))
-    check_choice("search", search, SEARCHES)
-    check_choice("missing", missing, ("drop", "raise"))
-    hierarchy = check_flag("hierarchy", hierarchy)
-    if isinstance(criterion, str):
-        check_choice("criterion", criterion, ("bic", "aic"))
-    else:
-        criterion = check_number("criterion", criterion, 0, closed=True)
-    if not isinstance(control, Control | None):
-        raise InputError("control must be a Control, as in Control(time_limit=10).")
-
-    with Progress(progress) as bar, numerics():
-        built = build_design(
-            formula,
-            data,
-            caller_names(),
-            constant_scale=model == "spr",
-            hierarchy=hierarchy,
-            weights=weights,
-            missing=missing,
-        )
-        settings = Settings(
-            families,
-            model,
-            criterion,
-            search,
-            resolve_keep(keep, built.design),
-            hierarchy,
-            None
-            if weights is None
-            else repr(weights)
-            if isinstance(weights, str)
-            else "...",
-            control or Control(),
-            progress,
-        )
-        return SmoothicResult(fit_model(built, settings, bar))
+    options = {
+        name: value
+        for name, value in locals().items()
+        if name not in ("formula", "data")
+    }
+    return SmoothicResult(*run_call(formula, data, caller_names(), options))
 
 
 def load(

@@ -13,8 +13,6 @@ from smoothic._core.progress import Progress
 _Result = TypeVar("_Result")
 Seed = int | np.random.Generator | None
 
-_BATCH = 10
-
 
 def spawn_seeds(seed: Seed, count: int) -> list[np.random.SeedSequence]:
     """One stream for each task, so results do not depend on who runs it."""
@@ -30,6 +28,7 @@ def run_tasks(
     inputs: Sequence[Any],
     n_jobs: int | None,
     progress: Progress,
+    batch: int = 10,
 ) -> list[_Result]:
     from joblib import Parallel, delayed
 
@@ -41,11 +40,11 @@ def run_tasks(
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # a backend that cannot stream its results
         parallel = Parallel(n_jobs=n_jobs)
-    batches = (inputs[at : at + _BATCH] for at in range(0, len(inputs), _BATCH))
+    batches = (inputs[at : at + batch] for at in range(0, len(inputs), batch))
     results: list[_Result] = []
-    for batch in parallel(delayed(_run_batch)(task, batch) for batch in batches):
-        results += batch
-        progress.advance(len(batch))
+    for done in parallel(delayed(_run_batch)(task, some) for some in batches):
+        results += done
+        progress.advance(len(done))
     return results
 
 

@@ -170,5 +170,5 @@ def _without(part: Part, aliased: dict[int, list[int]]) -> Part:
             requires = term.requires | sources
             terms.append(replace(term, picks=tuple(picks), requires=requires))
         else:
-            lost.append(replace(term, picks=tuple(range(term.width))))
+            lost.append(replace(term, picks=term.candidates))
     return replace(part, terms=closed(terms), lost=tuple(lost))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from smoothic._core.errors import InputError, Note
+from smoothic._core.limits import check_enough_rows
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
@@ -34,6 +35,7 @@ def build_design(
     constant_scale: bool,
     hierarchy: bool = True,
     weights: Any = None,
+    cluster: Any = None,
     missing: str = "drop",
 ) -> Built:
     if not isinstance(formula, str):
@@ -42,11 +44,11 @@ def build_design(
             f"{type(formula).__name__}. The data come second."
         )
     frame = Frame(data)
-    reserved = [weights] if isinstance(weights, str) else []
+    reserved = [name for name in (weights, cluster) if isinstance(name, str)]
     parsed = parse_formula(
         formula, frame, caller, constant_scale=constant_scale, reserved=reserved
     )
-    gathered = gather_rows(parsed, frame, weights, missing)
+    gathered = gather_rows(parsed, frame, weights, cluster, missing)
     parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
     scope = borrow(parsed.expressions, caller, len(frame.index))
     learnt = {e: learn(e, rows, scope, counts) for e in parsed.expressions}
@@ -71,7 +73,7 @@ def build_design(
             bases[component] = bases["location"]
             continue
         part, empty, doubts = plan_part(wanted, variables, len(y), hierarchy)
-        _check_enough_rows(component, len(part.names), size, gathered.incomplete)
+        check_enough_rows(component, len(part.names), size, gathered.incomplete)
         part, basis, aliased = standardize(part, values, len(y), counts)
         left_out += empty + aliased
         notes += doubts
@@ -85,7 +87,15 @@ def build_design(
             )
         )
     design = Design(
-        formula, response, parts, scope, rows, y, counts, gathered.incomplete
+        formula,
+        response,
+        parts,
+        scope,
+        rows,
+        y,
+        counts,
+        gathered.clusters,
+        gathered.incomplete,
     )
     offsets = {name: part.offset(values) for name, part in parts.items()}
     return Built(design, Matrices(bases, offsets), list(dict.fromkeys(notes)))
@@ -114,15 +124,3 @@ def _response(variable: Variable, value: Array) -> Array:
     if len(value) != 1 or variable.expression.is_offset:
         raise InputError(f"The response {label!r} must be one numeric column.")
     return value[0]
-
-
-def _check_enough_rows(
-    component: str, width: int, size: float, incomplete: int
-) -> None:
-    if size < max(width + 1, 3):
-        dropped = f" ({incomplete} more have missing values)" if incomplete else ""
-        raise InputError(
-            f"The {component} has {width} columns but there are only {size:g} "
-            f"rows{dropped}. The limit is one column fewer than the rows, and three "
-            "rows at least. Offer fewer terms, or add rows."
-        )

@@ -5,17 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
-from smoothic._core.errors import InputError, hushed, warn
-from smoothic._core.types import COMPONENTS, Array
-from smoothic._core.wording import listing
+from smoothic._core.errors import hushed
+from smoothic._core.limits import check_enough_rows
+from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
-from smoothic._design.columns import conform, is_missing, row_name
-from smoothic._design.estimable import breaks_relations, left_out_columns
-from smoothic._design.frame import Frame
 from smoothic._design.parts import Part, Values
-from smoothic._design.rows import Rows
+from smoothic._design.rows import Rows, cluster_codes
 from smoothic._design.scope import Scope
 from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
@@ -39,7 +34,12 @@ class Design:
     rows: Rows
     y: Array
     counts: Array | None
+    clusters: Array | None  # codes from 0
     incomplete: int  # rows dropped for missing values
+
+    @property
+    def row_count(self) -> int:
+        return len(self.y)
 
     @property
     def size(self) -> float:
@@ -50,6 +50,14 @@ class Design:
         """The location, the scale, and the other parts that are offered terms."""
         return [n for n, p in self.parts.items() if n in COMPONENTS[:2] or p.terms]
 
+    def grouped(self, labels: Labels) -> Labels:
+        """As the user sees them, with each curve once."""
+        groups = {t.label: t.group for part in self.parts.values() for t in part.terms}
+        return {
+            n: list(dict.fromkeys(map(groups.__getitem__, some)))
+            for n, some in labels.items()
+        }
+
     def part(self, name: str) -> Part:
         return self.parts.get(name, _CONSTANT)
 
@@ -57,7 +65,7 @@ class Design:
     def owners(self) -> dict[tuple[str, str], str]:
         """The term that each (component, column) belongs to."""
         return {
-            (component, name): term.label
+            (component, name): term.group
             for component, part in self.parts.items()
             for term in part.terms
             for name in term.names
@@ -68,11 +76,12 @@ class Design:
         """For each term's label, that of its first mention: ``a:b`` for ``b:a``."""
         first: dict[frozenset[Expression], str] = {}
         return {
-            term.label: first.setdefault(
-                frozenset(v.expression for v in term.variables), term.label
+            label: first.setdefault(
+                frozenset(v.expression for v in term.variables), term.group
             )
             for part in self.parts.values()
             for term in part.terms
+            for label in (term.label, term.group)
         }
 
     def values(self, variables: Iterable[Variable], rows: Rows) -> Values:
@@ -95,62 +104,22 @@ class Design:
             {name: part.offset(values) for name, part in self.parts.items()},
         )
 
-    def read(self, frame: Frame, names: Iterable[str]) -> Rows:
-        """These columns of new data, in the kinds that they had when fitting."""
-        names = list(dict.fromkeys(names))
-        frame.check_unique(names)
-        columns = {n: conform(n, frame[n], self.rows.columns[n]) for n in names}
-        return Rows(columns, frame.index)
-
-    def linear_predictor(self, name: str, coefficients: Array, frame: Frame) -> Array:
-        """One part's value on new rows. Terms with zero coefficients are not read."""
-        whole = self.parts[name]
-        terms = [t for t in whole.terms if coefficients[whole.spans[t.label]].any()]
-        part = replace(whole, terms=tuple(terms))
-        for variable in part.variables:
-            if not variable.is_rowwise:
-                raise InputError(
-                    f"The value of {variable.expression.label!r} in one row depends on "
-                    "the other rows, so new data would change its meaning. Refit with "
-                    "center(), scale(), mean() or sd(), or compute it as a column."
-                )
-        rows = self.read(
-            frame, (n for v in part.variables for n in v.expression.columns)
+    def subset(self, rows: Array, values: Values) -> tuple["Design", Matrices]:
+        """The same terms on some rows, whose ``values`` are given, less any columns
+        that those rows cannot tell apart."""
+        counts = None if self.counts is None else self.counts[rows]
+        parts, bases = {}, {}
+        for name, part in self.parts.items():
+            size = len(rows) if counts is None else counts.sum()
+            check_enough_rows(name, len(part.names), size, 0)
+            parts[name], bases[name], _ = standardize(part, values, len(rows), counts)
+        clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
+        design = replace(
+            self,
+            parts=parts,
+            rows=self.rows.take(rows),
+            y=self.y[rows],
+            counts=counts,
+            clusters=clusters,
         )
-        complete = np.ones(len(rows.index), bool)
-        for column in rows.columns.values():
-            complete &= ~is_missing(column)
-
-        result = np.full(len(complete), np.nan)
-        if complete.any():
-            known = rows.take(complete)
-            values = self.values(part.variables, known)
-            offset = part.offset(values)
-            total = np.zeros(len(known.index)) if offset is None else offset
-            total += coefficients[0] if part.intercept else 0.0
-            for term in terms:
-                total += coefficients[whole.spans[term.label]] @ term.matrix(values)
-            total[self._not_estimable(part, known, values)] = np.nan
-            result[complete] = total
-        return result
-
-    def _not_estimable(self, part: Part, rows: Rows, values: Values) -> Array:
-        terms = left_out_columns(part, part.terms)
-        if not terms:
-            return np.zeros(len(rows.index), bool)
-        both = part, Part(False, tuple(terms), ())
-        with hushed():
-            trained = self.values((v for p in both for v in p.variables), self.rows)
-            values = {**values, **self.values(both[1].variables, rows)}
-        broken = breaks_relations(
-            *(p.matrix(trained, len(self.y)) for p in both),
-            *(p.matrix(values, len(rows.index)) for p in both),
-        )
-        if broken.any():
-            warn(
-                f"The prediction is not estimable, and so is NaN, in {broken.sum()} of "
-                f"the rows, first in {row_name(rows.index, int(broken.argmax()))}. No "
-                f"fitted row has that combination in {listing(t.label for t in terms)}"
-                ". Add such rows to the data, or leave the term out."
-            )
-        return broken
+        return design, Matrices(bases, {n: p.offset(values) for n, p in parts.items()})

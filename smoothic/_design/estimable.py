@@ -5,30 +5,30 @@ training row. In a new row that breaks that relation, as an empty cell of ``g * 
 does, the prediction would depend on which column happened to be left out.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._design.parts import Part, Term
+from smoothic._design.parts import Part
 
 
-def left_out_columns(part: Part, used: Sequence[Term]) -> list[Term]:
-    """As terms, the left-out columns that a model of the ``used`` terms could read."""
-    readable = {name for term in used for name in term.columns}
+def left_out_columns(part: Part) -> Part:
+    """As a part, the left-out columns that a model of this part's terms could read."""
+    readable = {name for term in part.terms for name in term.columns}
     lost = [
         term
         for term in part.lost
-        if readable.issuperset(term.columns)
+        if not term.step
+        and readable.issuperset(term.columns)
         and all(v.is_rowwise for v in term.variables)
     ]
     partial = [
-        replace(term, picks=tuple(sorted(set(range(term.width)) - set(term.picks))))
-        for term in used
-        if len(term.picks) < term.width
+        replace(term, picks=tuple(sorted(set(term.candidates) - set(term.picks))))
+        for term in part.terms
+        if len(term.picks) < len(term.candidates)
     ]
-    return partial + lost
+    return Part(False, (*partial, *lost), ())
 
 
 def breaks_relations(

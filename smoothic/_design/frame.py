@@ -11,7 +11,9 @@ import pandas as pd
 
 from smoothic._core.errors import InputError
 from smoothic._core.wording import listing, suggestion
-from smoothic._design.columns import Column, read_column
+from smoothic._design.columns import Column, is_float, read_column
+
+_CONTINUOUS_VALUES = 10
 
 
 class Frame:
@@ -33,6 +35,10 @@ class Frame:
 
     def column(self, name: str) -> Column:
         return read_column(name, self[name])
+
+    def is_continuous(self, name: str) -> bool:
+        column = self.column(name)
+        return is_float(column) and len(pd.unique(column)) >= _CONTINUOUS_VALUES
 
     def is_category(self, name: str) -> bool:
         dtype = self[name].dtype

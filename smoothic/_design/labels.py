@@ -36,9 +36,12 @@ def check_not_numbers(
     levels = column.categories[np.flatnonzero(counts)].tolist()
     counts, is_few = counts[counts > 0], len(levels) <= _FEW_LEVELS
     matches = [_NUMBER.fullmatch(text.strip()) for text in levels]
-    if is_few:  # then "10 mg" and "4WD" are ordinary labels
+    if is_few:  # then "10 mg", "4WD" and "25+" are ordinary labels
         matches = [
-            m if m and not re.search("[^\\W\\d]", _dress(m)) else None for m in matches
+            m
+            if m and not re.search(r"[^\W\d]|[+<>]|-$", m["before"] + m["after"])
+            else None
+            for m in matches
         ]
     is_number = np.array([match is not None for match in matches], bool)
     if not is_number.any() or (
@@ -64,10 +67,6 @@ def check_not_numbers(
         f"they are amounts: {cure}",
         SmoothicWarning,
     )
-
-
-def _dress(match: re.Match[str]) -> str:
-    return match["before"] + match["after"]
 
 
 def _cure(name: str, matches: dict[str, re.Match[str] | None]) -> str:

@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -23,10 +24,21 @@ class Term:
     full: tuple[bool, ...]
     picks: tuple[int, ...]  # the product's columns that are not aliased
     requires: frozenset[str] = frozenset()
+    # A curve is a chain of terms, one for each column of its basis, counted from 1.
+    step: int = 0
+
+    @cached_property
+    def group(self) -> str:
+        """The label that the user sees, which all the steps of a curve share."""
+        return ":".join(variable.expression.label for variable in self.variables)
 
     @cached_property
     def label(self) -> str:
-        return ":".join(variable.expression.label for variable in self.variables)
+        return self.group if self.step <= 1 else f"{self.group} (step {self.step})"
+
+    @property
+    def spelling(self) -> str:
+        return ":".join(variable.expression.spelling for variable in self.variables)
 
     @cached_property
     def names(self) -> list[str]:
@@ -37,10 +49,17 @@ class Term:
         return [every[at] for at in self.picks]
 
     @property
-    def width(self) -> int:
-        """The number of columns in the product, aliased ones included."""
+    def candidates(self) -> tuple[int, ...]:
+        """Its columns of the product, aliased ones included."""
         pairs = zip(self.variables, self.full, strict=True)
-        return math.prod(len(variable.names(full)) for variable, full in pairs)
+        widths = [len(variable.names(full)) for variable, full in pairs]
+        every: Any = np.arange(math.prod(widths)).reshape(widths, order="F")
+        if self.step:
+            axis = [variable.expression.is_curve for variable in self.variables].index(
+                True
+            )
+            every = every.take(self.step - 1, axis)
+        return tuple(sorted(every.ravel().tolist()))
 
     @property
     def columns(self) -> list[str]:
@@ -48,13 +67,16 @@ class Term:
         return [name for v in self.variables for name in v.expression.columns]
 
     def matrix(self, values: Values) -> Array:
-        product, *others = (
+        each = [
             variable.encode(values[variable.expression], full)
             for variable, full in zip(self.variables, self.full, strict=True)
+        ]
+        if len(each) == 1 and len(each[0]) == len(self.picks):
+            return each[0]
+        picks = np.unravel_index(
+            self.picks, [len(columns) for columns in each], order="F"
         )
-        for other in others:
-            product = (other[:, None] * product).reshape(-1, product.shape[1])
-        return product if len(self.picks) == len(product) else product[list(self.picks)]
+        return reduce(np.multiply, (c[at] for c, at in zip(each, picks, strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +103,11 @@ class Part:
             term.label: np.arange(edges[at], edges[at + 1])
             for at, term in enumerate(self.terms)
         }
+
+    def using(self, is_used: Array) -> "Part":
+        """This part with only the terms of these columns."""
+        terms = (t for t in self.terms if is_used[self.spans[t.label][0]])
+        return replace(self, terms=tuple(terms))
 
     def matrix(self, values: Values, rows: int) -> Array:
         matrix = np.empty((len(self.names), rows))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from formulaic.transforms.contrasts import PolyContrasts
@@ -79,10 +79,33 @@ def plan_part(
             raise InputError(
                 f"{variable.expression.label!r} must be one numeric column."
             )
-    part = Part(formula.intercept, closed(terms.values()), offsets)
+    part = Part(formula.intercept, closed(_in_steps(list(terms.values()))), offsets)
     _check_names([INTERCEPT, *part.names[int(part.intercept) :]])
     _check_names([term.label for term in terms.values()])
     return part, empty, notes
+
+
+def _in_steps(terms: list[Term]) -> Iterator[Term]:
+    """Each curve as a chain, in which a step requires the one before it.
+
+    In an interaction it also requires the same step of the curve by itself.
+    """
+    curves = {
+        t.label: t for t in terms if any(v.expression.is_curve for v in t.variables)
+    }
+    for term in terms:
+        if term.label not in curves:
+            yield term
+            continue
+        (basis,) = (v for v in term.variables if v.expression.is_curve)
+        for step in range(1, len(basis.suffixes) + 1):
+            requires = {
+                replace(curves[r], step=step).label if r in curves else r
+                for r in term.requires
+            }
+            requires |= {replace(term, step=step - 1).label} if step > 1 else set()
+            link = replace(term, step=step, requires=frozenset(requires))
+            yield replace(link, picks=link.candidates)
 
 
 def _r_lacks(

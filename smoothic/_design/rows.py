@@ -51,18 +51,19 @@ class Gathered:
     formula: ParsedFormula
     rows: Rows
     counts: Array | None
+    clusters: Array | None
     incomplete: int
     notes: list[Note]
 
 
 def gather_rows(
-    formula: ParsedFormula, frame: Frame, weights: Any, missing: str
+    formula: ParsedFormula, frame: Frame, weights: Any, cluster: Any, missing: str
 ) -> Gathered:
     """Drop incomplete rows once, on the used columns only, before any transform."""
     if len(frame.index) == 0:
         raise InputError("The data have no rows. Check how they were read or filtered.")
     names = formula.columns
-    frame.check_unique([*names, weights] if isinstance(weights, str) else names)
+    frame.check_unique(names)
     columns = {name: frame.column(name) for name in names}
     counts = _read_weights(weights, frame)
     notes = list(_numbers_as_text(formula, frame, columns))
@@ -74,6 +75,9 @@ def gather_rows(
     gaps = {name: is_missing(column) for name, column in rows.columns.items()}
     if counts is not None:
         gaps[weights if isinstance(weights, str) else "weights"] = np.isnan(counts)
+    labels = None if cluster is None else frame.per_row("cluster", cluster)
+    if labels is not None:
+        gaps[cluster if isinstance(cluster, str) else "cluster"] = is_missing(labels)
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     incomplete = _incomplete_rows(gaps, frame, missing)
     _check_gaps_are_not_read(formula, gaps)
@@ -86,7 +90,15 @@ def gather_rows(
         rows, counts = rows.take(used), None if counts is None else counts[used]
     rows = Rows({n: _trimmed(c, n, notes) for n, c in rows.columns.items()}, rows.index)
     notes += _row_numbers(formula, rows)
-    return Gathered(formula, rows, counts, int(incomplete.sum()), notes)
+    clusters = None if labels is None else cluster_codes(labels[used])
+    return Gathered(formula, rows, counts, clusters, int(incomplete.sum()), notes)
+
+
+def cluster_codes(labels: Column) -> Array:
+    codes, distinct = pd.factorize(labels, sort=True)
+    if len(distinct) < 2:
+        raise InputError("All the rows are in one cluster. Give at least two, or none.")
+    return codes
 
 
 def _numbers_as_text(

@@ -12,7 +12,7 @@ from smoothic._core.errors import InputError, SmoothicError, hushed
 from smoothic._core.limits import check_size
 from smoothic._core.types import Array
 from smoothic._core.wording import suggestion
-from smoothic._design.columns import cast_to_levels, is_boolean, level_name
+from smoothic._design.columns import cast_to_levels, is_boolean, is_factor, level_name
 from smoothic._design.contrasts import coding
 from smoothic._design.evaluation import States, is_labels, run, to_factor, to_numbers
 from smoothic._design.labels import check_not_numbers
@@ -70,6 +70,11 @@ def learn(
     """Fix an expression's state and levels on the training rows, and evaluate it."""
     states: States = []
     rows = rows.only(expression.columns)
+    if expression.is_curve and all(map(is_factor, rows.columns.values())):
+        raise InputError(
+            f"{expression.label!r} needs numbers. Write a factor by itself, or as in "
+            "s(x) * g for a curve in each group."
+        )
     value = run(expression, rows, scope, states)
     if states and counts is not None:
         # Knots and centres must be those of the repeated rows.

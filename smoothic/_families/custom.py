@@ -67,7 +67,7 @@ class Custom(Law):
 
     def mean(self, shapes: Predictors) -> Any:
         if self.has_distribution:
-            return self.distribution(np.array(0.0), np.array(1.0), shapes).mean()
+            return self.standard(shapes).mean()
         return self.integral(lambda u: u, shapes, math.nan)
 
     def check(self) -> None:

@@ -39,14 +39,15 @@ class Derived(rv_continuous):
         return np.exp(self._logsf(x, *shapes))
 
 
-def standard(family: Law, shapes: Sequence[Any]) -> Any:
-    """The family at location 0 and scale 1. SciPy spreads a constant shape over the
-    rows, so it is made one number again, as a user's family may need."""
-    plain = [
-        s.flat[0] if np.size(s) and np.ptp(s) == 0 else s
-        for s in map(np.asarray, shapes)
+def plain_shapes(shapes: Sequence[Any]) -> list[Any]:
+    """SciPy spreads a constant shape over the rows. This makes it one number again."""
+    return [
+        s.flat[0] if s.size and np.ptp(s) == 0 else s for s in map(np.asarray, shapes)
     ]
-    return family.distribution(np.array(0.0), np.array(1.0), plain)
+
+
+def standard(family: Law, shapes: Sequence[Any]) -> Any:
+    return family.standard(plain_shapes(shapes))
 
 
 def shape_symbols(family: Law) -> list[str]:

@@ -98,6 +98,10 @@ class Law(Family):
     def weights(self, y: Array, eta: Predictors) -> Array:
         return np.array(self.derivatives(y, eta).curvature)
 
+    def standard(self, shapes: Predictors) -> Any:
+        """The distribution at location 0 and scale 1."""
+        return self.distribution(np.array(0.0), np.array(1.0), shapes)
+
     def values(self, shapes: Predictors) -> dict[str, Any]:
         """Each shape by name, whether it is estimated or fixed."""
         pairs = zip(self.shapes, shapes, strict=True)

@@ -4,7 +4,7 @@ formulaic parses the text. It is given R's operators, because its own ``%in%`` m
 something else, and it drops a ``- 1`` that stands in brackets.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from operator import mul
 from typing import Any
@@ -22,20 +22,23 @@ from formulaic.parser.types import (
 
 from smoothic._core.errors import InputError, warn
 from smoothic._core.limits import check_size
-from smoothic._formula.expressions import Expression
-from smoothic._formula.tokens import quoted
+from smoothic._formula.expressions import CURVED_DOT, Expression
 
-Piece = Expression | str
+Element = Expression | str
 Product = tuple[Expression, ...]
 
 # formulaic reads one character as one operator. "$" is a 0 or a 1: it has no terms.
-_SYMBOLS = {"**": "^", "%in%": "@", "0": "$", "1": "$"} | {s: s for s in "+-*/:^()."}
+_SYMBOLS = {"**": "^", "%in%": "@", "0": "$", "1": "$", CURVED_DOT: "?"}
+_SYMBOLS |= {symbol: symbol for symbol in "+-*/:^()."}
 
 
 def expand(
-    pieces: list[Piece], dot: Sequence[Expression], formula: str
+    pieces: list[Element], dots: Mapping[str, Sequence[Expression]], formula: str
 ) -> tuple[bool, list[Product]]:
-    """Whether there is an intercept, and the terms in order of their degree."""
+    """Whether there is an intercept, and the terms in order of their degree.
+
+    ``dots`` gives the meaning of "." and "s(.)", where the pieces hold them.
+    """
     names: dict[Expression, str] = {}
 
     def placeholder(expression: Expression) -> str:
@@ -56,7 +59,7 @@ def expand(
                 "inside I(...), and a name that holds spaces, symbols or only digits "
                 "in backticks."
             )
-    swept = [placeholder(expression) for expression in dot] if "." in pieces else []
+    swept = {_SYMBOLS[dot]: list(map(placeholder, each)) for dot, each in dots.items()}
     try:
         parser = FormulaParser(_ROperators(swept, formula))
         terms: Any = parser.get_terms(" ".join(words))
@@ -72,16 +75,16 @@ def expand(
     return _has_intercept(pieces), sorted(products, key=len)
 
 
-def _warn_of_bare_power(base: Piece, power: str) -> None:
+def _warn_of_bare_power(base: Element, power: str) -> None:
     if isinstance(base, Expression):
-        name = quoted(base.label) if base.is_column else base.label
+        name = base.spelling
         warn(
             f"In a formula {name}^{power} means just {name}, as in R. For the power, "
             f"write I({name}^{power})."
         )
 
 
-def _has_intercept(pieces: list[Piece]) -> bool:
+def _has_intercept(pieces: list[Element]) -> bool:
     """The last 0 or 1 decides, wherever it stands. Each minus over it reverses it."""
     has_intercept, is_negated, before = True, [False], None
     for piece in pieces:
@@ -99,7 +102,7 @@ def _has_intercept(pieces: list[Piece]) -> bool:
 
 
 class _ROperators(OperatorResolver):
-    def __init__(self, swept: list[str], formula: str) -> None:
+    def __init__(self, swept: dict[str, list[str]], formula: str) -> None:
         self._swept, self._formula = swept, formula
 
     @property
@@ -141,7 +144,7 @@ class _ROperators(OperatorResolver):
             infix("@", 3, lambda a, b: self._cross(a, [reduce(mul, b)])),
             infix(":", 4, self._cross),
             infix("^", 5, self._power),
-            atom(".", self._swept),
+            *(atom(symbol, names) for symbol, names in self._swept.items()),
             atom("$", ()),
         ]
 

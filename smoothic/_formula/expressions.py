@@ -19,12 +19,13 @@ from smoothic._core.errors import InputError
 from smoothic._core.wording import suggestion
 from smoothic._formula.functions import FACTOR_FUNCTIONS, FUNCTIONS, R_SPELLINGS
 from smoothic._formula.operators import SYMBOLS, with_r_meaning
-from smoothic._formula.tokens import Token, tokenize
+from smoothic._formula.tokens import Token, quoted, tokenize
 
 LAG_CURE = (
     "Make a lag, difference or running total a column first, as in "
     "data['lagged'] = data[{!r}].shift(1)."
 )
+CURVED_DOT = "s(.)"
 
 
 class ColumnNames(Protocol):
@@ -32,6 +33,7 @@ class ColumnNames(Protocol):
 
     def __contains__(self, name: object) -> bool: ...
     def unknown(self, name: str) -> InputError: ...
+    def is_continuous(self, name: str) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,31 @@ class Expression:
         return self.code.startswith("offset(")
 
     @property
+    def is_curve(self) -> bool:
+        return self.code.startswith("_curve(") and self.label.endswith(")")
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(
+            re.search(
+                r"[<>=!]=|[<>]|\b(floor|ceil\w*|round|sign|_quotient)\(", self.code
+            )
+        )
+
+    @property
+    def spelling(self) -> str:
+        """As a formula must write it."""
+        return quoted(self.label) if self.is_column else self.label
+
+    @property
     def wants_labels(self) -> bool:
         """Whether text is plainly meant as text here."""
         calls = set(re.findall(r"(\w+)\(", self.code))
         return "'" in self.code or bool(calls & {*FACTOR_FUNCTIONS, "astype"})
+
+
+def curve_of(name: str) -> Expression:
+    return Expression(f"s({quoted(name)})", (name,), "_curve(_c0)")
 
 
 def read_pieces(
@@ -67,7 +90,10 @@ def read_pieces(
     while at < len(tokens):
         token, end = tokens[at], _end_of_expression(tokens, at, formula)
         is_name = token.kind in ("name", "quoted")
-        if end > at + 1 or (token.kind == "name" and _owner(token.text, frame)):
+        words = [t.source for t in tokens[at:end] if t.kind != "space"]
+        if words == ["s", "(", ".", ")"]:
+            yield CURVED_DOT
+        elif end > at + 1 or (token.kind == "name" and _owner(token.text, frame)):
             yield _expression(tokens[at:end], frame, scope)
         elif is_name and token.text not in frame:
             raise frame.unknown(token.text)
@@ -145,6 +171,8 @@ def _expression(
             return R_SPELLINGS.get(name, name)
         if name in ("T", "F") and name not in scope:
             return str(name == "T")
+        if name == "s" and is_call and not callable(scope.get("s")):
+            return "_curve"  # a function of the user's by that name still comes first
         owner = _owner(name, frame)
         # "scale.abs()" is a method of the column named scale, but "np.abs" is NumPy's.
         is_method = owner and callable(FUNCTIONS.get(root))
@@ -195,7 +223,8 @@ def _expression(
 def _unknown_function(
     name: str, label: str, tokens: list[Token], frame: ColumnNames
 ) -> InputError:
-    cure = f"{suggestion(name, FUNCTIONS)} Your own functions work too, once defined."
+    known = ["s", *(function for function in FUNCTIONS if function != "_curve")]
+    cure = f"{suggestion(name, known)} Your own functions work too, once defined."
     if name in ("lag", "lead", "L", "d", "diff", "shift", "cumsum"):
         cure = LAG_CURE.format(next((t.text for t in tokens if t.text in frame), "x"))
     return InputError(f"Unknown function {name!r} in {label!r}. {cure}")

@@ -6,8 +6,15 @@ from typing import Any
 
 from smoothic._core.errors import InputError
 from smoothic._core.types import COMPONENTS
-from smoothic._formula.algebra import Piece, Product, expand
-from smoothic._formula.expressions import LAG_CURE, ColumnNames, Expression, read_pieces
+from smoothic._formula.algebra import Element, Product, expand
+from smoothic._formula.expressions import (
+    CURVED_DOT,
+    LAG_CURE,
+    ColumnNames,
+    Expression,
+    curve_of,
+    read_pieces,
+)
 from smoothic._formula.tokens import quoted
 
 
@@ -79,8 +86,8 @@ def parse_formula(
         )
 
     hidden = {*response.columns, *reserved}
-    dot = [Expression(name, (name,)) for name in frame.names if name not in hidden]
-    read = [_part(part, dot, formula) for part in parts]
+    swept = [name for name in frame.names if name not in hidden]
+    read = [_part(part, _dots(part, swept, frame), formula) for part in parts]
     if len(read) == 1:
         # "- 1" and offsets speak of the location: a scale needs its own constant.
         read.append(PartFormula(terms=() if constant_scale else read[0].terms))
@@ -102,8 +109,8 @@ def parse_formula(
     return ParsedFormula(response, tuple(read), frozenset(frame.names) - named)
 
 
-def _split(pieces: list[Piece], separator: str) -> list[list[Piece]]:
-    groups: list[list[Piece]] = [[]]
+def _split(pieces: list[Element], separator: str) -> list[list[Element]]:
+    groups: list[list[Element]] = [[]]
     for piece in pieces:
         if piece == separator:
             groups.append([])
@@ -112,7 +119,7 @@ def _split(pieces: list[Piece], separator: str) -> list[list[Piece]]:
     return groups
 
 
-def _refuse_random_effects(pieces: list[Piece]) -> None:
+def _refuse_random_effects(pieces: list[Element]) -> None:
     depth = 0
     for at, piece in enumerate(pieces):
         depth += (piece == "(") - (piece == ")")
@@ -121,11 +128,12 @@ def _refuse_random_effects(pieces: list[Piece]) -> None:
             group = next(later, "g")
             raise InputError(
                 "Random effects, such as (1 | g), are not supported. For a fixed "
-                f"effect for each group, write + factor({quoted(group)}) instead."
+                f"effect for each group, write + factor({quoted(group)}) instead; for "
+                f"errors that allow for the groups, pass cluster={group!r}."
             )
 
 
-def _response(pieces: list[Piece], frame: ColumnNames) -> Expression:
+def _response(pieces: list[Element], frame: ColumnNames) -> Expression:
     only = pieces[0]
     if len(pieces) == 1 and isinstance(only, Expression):
         return only
@@ -138,8 +146,38 @@ def _response(pieces: list[Piece], frame: ColumnNames) -> Expression:
     )
 
 
-def _part(pieces: list[Piece], dot: list[Expression], formula: str) -> PartFormula:
-    intercept, products = expand(pieces, dot, formula)
+def _dots(
+    pieces: list[Element], names: list[str], frame: ColumnNames
+) -> dict[str, list[Expression]]:
+    dots = {".": [Expression(name, (name,)) for name in names]} if "." in pieces else {}
+    if CURVED_DOT in pieces:
+        # A column that stands alone stays plain, so that "- x" can remove it.
+        padded = ["+", *pieces, "+"]
+        alone = {
+            piece.label
+            for before, piece, after in zip(padded, pieces, padded[2:], strict=False)
+            if isinstance(piece, Expression)
+            and before in ("+", "-", "(")
+            and after in ("+", "-", ")")
+        }
+        dots[CURVED_DOT] = [
+            curve_of(name)
+            if name not in alone and frame.is_continuous(name)
+            else Expression(name, (name,))
+            for name in names
+        ]
+    return dots
+
+
+def _part(
+    pieces: list[Element], dots: dict[str, list[Expression]], formula: str
+) -> PartFormula:
+    intercept, products = expand(pieces, dots, formula)
+    if crossed := [p for p in products if sum(e.is_curve for e in p) > 1]:
+        raise InputError(
+            f"{':'.join(e.label for e in crossed[0])!r} multiplies two curves. Let a "
+            "curve interact with a factor or a plain column, or use ns(x, 3) for both."
+        )
     terms = tuple(p for p in products if not any(e.is_offset for e in p))
     offsets = [p for p in products if any(e.is_offset for e in p)]
     if any(len(product) > 1 for product in offsets):

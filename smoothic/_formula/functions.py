@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from smoothic._formula import learnt, splines
+from smoothic._formula import curves, learnt, splines
 from smoothic._formula.operators import as_number
 
 
@@ -79,6 +79,7 @@ FUNCTIONS: dict[str, Any] = {
     **FACTOR_FUNCTIONS,
     "I": lambda x: x,
     "offset": lambda x: x,
+    "_curve": curves.curve,
     "bs": splines.bs,
     "c": _combine,
     "cc": splines.cc,

@@ -1,16 +1,17 @@
 """The covariance of the estimates, in the user's units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
+from smoothic._inference.sandwich import score_variance
 from smoothic._model.problem import Problem
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.leverage import precisions
+from smoothic._selection.leverage import inverse_gram, precisions, quadratic_forms
 from smoothic._solver.likelihood import Likelihood, bounded
 from smoothic._solver.newton import Status, held_still, solve_definite
 from smoothic._solver.sample import Block, Sums, View
@@ -22,23 +23,48 @@ class Covariance(NamedTuple):
     matrix: Array  # of the fit's columns
     is_proper: bool
     has_kernel_errors: bool
+    clusters: int = 0
 
 
-def covariance(problem: Problem, fitter: Fitter, fit: Fit) -> Covariance:
-    """The inverse information, unless the location's curvature misleads."""
+class _Kernel(NamedTuple):
+    """A sharp peak draws residuals to zero, so their own curvature misleads. As in
+    median regression, it is averaged over all rows and a wide rounding of the peak,
+    and the score is taken from a narrow one."""
+
+    narrow: Law
+    curvature: Array  # of the fit's columns
+    efficiency: float  # the mean curvature over the mean squared score
+
+
+def covariance(
+    problem: Problem, fitter: Fitter, fit: Fit, is_robust: bool
+) -> Covariance:
+    """The inverse information or, if ``is_robust``, a sandwich."""
     unknown = np.full((len(fit.columns),) * 2, np.nan)
     if fit.status is Status.FAILED:
         return Covariance(unknown, False, False)
     (gram,) = fitter.sample.total(fit.view, _weighted_gram, fit.theta[fit.columns])
     is_kernel = fit.surface is not fitter.family or _is_uneven(fit.information, gram)
-    working = _kernel(fitter, fit, gram) if is_kernel else fit.covariance
+    working, family, clusters = fit.covariance, fitter.family, 0
+    if is_kernel:
+        family, information, efficiency = _kernel(fitter, fit, gram, is_robust)
+        if not is_robust:
+            end = len(gram)
+            information[:end] *= efficiency
+            information[end:, :end] *= efficiency
+        working = solve_definite(
+            held_still(information, fit.pinned), np.eye(len(unknown))
+        )
     if working is None:
         return Covariance(unknown, False, is_kernel)
+    if is_robust:
+        meat, clusters = score_variance(fitter.sample, family, fit, gram)
+        working = working @ meat @ working
     to_user = problem.linear_map(fit.columns)[0]
     product = to_user @ working @ to_user.T
     # A shape at its limit has no standard error; the others take it as known.
     product[list(fit.pinned)] = np.nan
-    return Covariance((product + product.T) / 2, True, is_kernel)
+    return Covariance((product + product.T) / 2, True, is_kernel, clusters)
 
 
 def _weighted_gram(block: Block, view: View, theta: Array) -> Sums:
@@ -61,34 +87,63 @@ def _is_uneven(information: Array, gram: Array) -> bool:
     return bool(size and ratios[-1] > _MOST_UNEVEN * ratios[0])
 
 
-def _kernel(fitter: Fitter, fit: Fit, gram: Array) -> Array | None:
-    """A kernel sandwich for the location, as in median regression.
-
-    The curvature is averaged over all rows and a wide blur, since a sharp peak draws
-    residuals to zero, and the squared score over a narrow one. The other parameters
-    keep their own information; of them, only a skew is not orthogonal to the location.
-    """
+def _kernel(fitter: Fitter, fit: Fit, gram: Array, is_robust: bool) -> _Kernel:
     sample, family, shapes = fitter.sample, fitter.family, fitter.shapes(fit)
     wide, narrow = (family.rounded(shapes, k * sample.bandwidth) for k in (2, 0.5))
     theta, end = fit.theta[fit.columns], len(gram)
     bend, noise, *ties = sample.total(fit.view, _kernel_moments, theta, wide, narrow)
-    information = Likelihood(sample, family, fit.view)(theta).information
-    information[:end] = information[:, :end] = 0.0
+    # The other parameters keep their own information. Of them, only a skew is not
+    # orthogonal to the location.
+    curvature = Likelihood(sample, family, fit.view)(theta).information
+    curvature[:end] = curvature[:, :end] = 0.0
+    if is_robust:
+        # Where the scale model is wrong, rows near the peak are not spread evenly.
+        mean = sample.total(fit.view, _total_nearness, theta, wide)[0] / sample.size
+        (gram,) = sample.total(
+            fit.view, _peak_gram, theta, wide, inverse_gram(gram), mean
+        )
+    curvature[:end, :end] = gram * (bend / sample.size)
     for shape, span, tie in zip(family.shapes, fit.view.spans[2:], ties, strict=True):
         if shape.is_odd:
             (cross,) = sample.total(fit.view, _cross_gram, theta, span)
-            information[:end, span] = cross * (tie * abs(bend) / noise / sample.size)
-            information[span, :end] = information[:end, span].T
-    information[:end, :end] = gram * (bend * abs(bend) / noise / sample.size)
-    return solve_definite(held_still(information, fit.pinned), np.eye(len(information)))
+            curvature[:end, span] = cross * (tie / sample.size)
+            curvature[span, :end] = curvature[:end, span].T
+    return _Kernel(narrow, curvature, abs(bend) / noise)
+
+
+def _standardized(
+    block: Block, view: View, family: Law, theta: Array
+) -> tuple[Array, list[Any]]:
+    """The standardized residuals, and predictors to match."""
+    location, log_variance, *shapes = bounded(family, view.predictors(block, theta))
+    u = (block.y - location) * np.exp(-log_variance / 2)
+    return u, [np.zeros(len(u)), np.zeros(len(u)), *shapes]
+
+
+def _nearness(block: Block, view: View, theta: Array, wide: Law) -> Array:
+    """How near each row is to the peak, as the positive part of its curvature."""
+    u, standard = _standardized(block, view, wide, theta)
+    return np.maximum(wide.derivatives(u, standard).curvature[0][0], 0)
+
+
+def _total_nearness(block: Block, view: View, theta: Array, wide: Law) -> Sums:
+    return (block.sum(_nearness(block, view, theta, wide)),)
+
+
+def _peak_gram(
+    block: Block, view: View, theta: Array, wide: Law, inverse: Array, mean: float
+) -> Sums:
+    x, precision = block.matrices[LOCATION], precisions(block, view, theta)
+    # A row with much leverage is near the peak because it drew the fit to itself.
+    trust = np.maximum(1 - 10 * quadratic_forms(inverse, x) * precision, 0)
+    weight = 1 + trust * (_nearness(block, view, theta, wide) / mean - 1)
+    return ((x * block.counted(precision * weight)) @ x.T,)
 
 
 def _kernel_moments(
     block: Block, view: View, theta: Array, wide: Law, narrow: Law
 ) -> Sums:
-    location, log_variance, *shapes = bounded(wide, view.predictors(block, theta))
-    u = (block.y - location) * np.exp(-log_variance / 2)
-    standard = [np.zeros(len(u)), np.zeros(len(u)), *shapes]
+    u, standard = _standardized(block, view, wide, theta)
     bend, _, *ties = wide.derivatives(u, standard).curvature[0]
     noise = narrow.derivatives(u, standard).score[0] ** 2
     return tuple(map(block.sum, (bend, noise, *ties)))

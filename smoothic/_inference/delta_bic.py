@@ -22,13 +22,19 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
         refit = fitter.sharpen(fitter.fit_without(fit, gone))
         if not (refit.is_maximum and fit.is_maximum):
             return math.nan
-        return 2 * (fit.loglik - refit.loglik) - price * terms.width(gone)
+        design_effect = terms.charge(gone) / terms.width(gone)
+        return 2 * (fit.loglik - refit.loglik) / design_effect - price * terms.width(
+            gone
+        )
 
     components = problem.design.components
     places: dict[str, dict[str, int]] = {}
     for term in sorted(fit.model):
         component, label = problem.labels[term]
-        places.setdefault(problem.design.first_spelling[label], {})[component] = term
+        # A curve leaves with its first step.
+        places.setdefault(problem.design.first_spelling[label], {}).setdefault(
+            component, term
+        )
     rows = [
         [
             *(rise([found[c]]) if c in found else math.nan for c in components),
@@ -45,7 +51,7 @@ def failed_refits(record: Record, deltas: pd.DataFrame) -> list[str]:
     missing, first = deltas.isna().to_dict(), record.design.first_spelling
     failed = {
         term: None
-        for part, terms in record.estimates.selected.items()
+        for part, terms in record.selected.items()
         for term in terms
         if missing[part][first[term]] or missing["both"][first[term]]
     }

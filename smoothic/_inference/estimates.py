@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smoothic._core.types import Array
+from smoothic._core.types import Array, Labels
 from smoothic._inference.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._model.record import Entrant, Estimates, RankedModel, typical_shapes
@@ -15,12 +15,12 @@ from smoothic._selection.select import Selection
 from smoothic._solver.newton import Status
 
 
-def estimate(problem: Problem, selection: Selection) -> Estimates:
+def estimate(problem: Problem, selection: Selection, is_robust: bool) -> Estimates:
     result, ranking = selection.result, selection.ranking
     fitter, fit = result.fitter, result.fit
     family, positions = fitter.family, problem.positions(fitter.family)
     rivals = selection.contest[1:]
-    variances = covariance(problem, fitter, fit)
+    variances = covariance(problem, fitter, fit, is_robust)
     return Estimates(
         family=family,
         held=selection.held,
@@ -29,6 +29,8 @@ def estimate(problem: Problem, selection: Selection) -> Estimates:
         is_estimated=np.isin(positions, fit.columns),
         covariance=variances.matrix,
         has_kernel_errors=variances.has_kernel_errors,
+        cluster_count=variances.clusters,
+        inflation=fitter.terms.inflation,
         loglik=float(problem.loglik(fit.loglik)),
         converged=fit.status is Status.CONVERGED and variances.is_proper,
         fitted=problem.fitted(family, fit.view, fit.theta),
@@ -60,12 +62,24 @@ def _path(problem: Problem, result: SearchResult) -> Array:
     return problem.to_user(steps, np.flatnonzero(steps.any(axis=0))) * spread
 
 
+def _with_steps(problem: Problem, labels: Labels) -> Labels:
+    """Each curve once, with its number of steps, which tells two models apart."""
+    found = {}
+    for name, chosen in labels.items():
+        terms = (t for t in problem.design.parts[name].terms if t.label in chosen)
+        steps = {term.group: term.step for term in terms}
+        found[name] = [
+            f"{group} [{step}]" if step else group for group, step in steps.items()
+        ]
+    return found
+
+
 def describe_ranking(
     problem: Problem, fitter: Fitter, ranking: Ranking
 ) -> tuple[RankedModel, ...]:
     return tuple(
         RankedModel(
-            problem.named(fit.model),
+            _with_steps(problem, problem.named(fit.model)),
             float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
             typical_shapes(fitter.family, fitter.shapes(fit)).get("kappa", math.nan),
         )

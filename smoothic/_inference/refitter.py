@@ -1,5 +1,6 @@
 """A record's way back to the solver, for whatever needs more fits."""
 
+import copy
 from functools import cached_property
 
 import pandas as pd
@@ -33,6 +34,12 @@ class Refitter:
         known = {"deltas": deltas, "problem": problem}
         vars(self).update({k: value for k, value in known.items() if value is not None})
 
+    def with_record(self, record: Record) -> "Refitter":
+        """For another record of the same fit."""
+        other = copy.copy(self)
+        other.record = record
+        return other
+
     @cached_property
     def problem(self) -> Problem:
         design, parts = self.record.design, self.record.settings.parts
@@ -53,7 +60,7 @@ class Refitter:
     def fitter(self, progress: Progress | None = None) -> Fitter:
         estimates = self.record.estimates
         (fitter,) = self.record.settings.fitters(
-            self.problem, [estimates.family], progress
+            self.problem, [estimates.family], progress, estimates.inflation
         )
         return fitter
 

@@ -12,6 +12,7 @@ from smoothic._core.parallel import run_tasks
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
+from smoothic._inference.drawing import RowDrawer
 from smoothic._inference.refitter import Refitter
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
@@ -71,8 +72,13 @@ def resample(
     record, problem = refitter.record, refitter.problem
     settings, family = record.settings, record.estimates.family
     task = _Resampler(
-        settings.fitters(problem, [record.requested_family if reselect else family])[0],
-        problem.rows,
+        settings.fitters(
+            problem,
+            [record.requested_family if reselect else family],
+            None,
+            record.estimates.inflation,
+        )[0],
+        RowDrawer.of(record, problem, reselect),
         refitter.model,
         refitter.theta,
         settings.search if reselect else None,
@@ -81,12 +87,16 @@ def resample(
     draws = [outcome for outcome in outcomes if isinstance(outcome, _Draw)]
     positions = problem.positions(family)
     values = [problem.to_user(draw.theta, draw.columns)[positions] for draw in draws]
-    chosen = Counter(problem.labels[term] for draw in draws for term in draw.model)
+    chosen = Counter(
+        (part, label)
+        for draw in draws
+        for part, labels in record.design.grouped(problem.named(draw.model)).items()
+        for label in labels
+    )
+    keys = [(part, group) for (part, _), group in record.design.owners.items()]
     resamples = Resamples(
         np.array(values),
-        {key: chosen[key] / max(len(draws), 1) for key in problem.labels}
-        if reselect
-        else None,
+        {key: chosen[key] / max(len(draws), 1) for key in keys} if reselect else None,
         dict(Counter(outcome for outcome in outcomes if isinstance(outcome, str))),
     )
     if len(draws) < 2:
@@ -103,14 +113,14 @@ class _Resampler:
     """Called with a seed, it returns a draw, or in words why there is none."""
 
     fitter: Fitter
-    rows: Block
+    draw_rows: RowDrawer
     model: Model
     start: Array
     search: str | None  # None keeps the selected terms
 
     def __call__(self, seed: np.random.SeedSequence) -> _Draw | str:
         with numerics():
-            rows = _draw_rows(self.rows, np.random.default_rng(seed))
+            rows = self.draw_rows(np.random.default_rng(seed))
             if np.ptp(rows.y) == 0:
                 return "the response was constant"
             fitter = replace(
@@ -122,9 +132,7 @@ class _Resampler:
                 result = select([fitter], self.search, ranked=1).result
                 fitter, fit = result.fitter, result.fit
             if not _is_identified(fit.view.of(rows)):
-                return (
-                    "a column was constant or collinear, as when a rare level is missed"
-                )
+                return "some columns were collinear"
         if fit.status is Status.AT_BOUND:
             return "the shape ran to the end of its range"
         if fit.status is not Status.CONVERGED:
@@ -141,13 +149,6 @@ class _Resampler:
                 theta[at] = shape.to_predictor(values[shape.name])
                 columns = np.union1d(columns, [at])
         return _Draw(theta, columns, fit.model)
-
-
-def _draw_rows(rows: Block, rng: np.random.Generator) -> Block:
-    """Each drawn row once, with its number of draws as a frequency weight."""
-    weights = rows.counted(np.ones(len(rows.y)))
-    counts = rng.multinomial(round(weights.sum()), weights / weights.sum())
-    return rows._replace(counts=counts.astype(float)).take(np.flatnonzero(counts))
 
 
 def _is_identified(rows: Block) -> bool:

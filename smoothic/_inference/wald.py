@@ -1,23 +1,141 @@
-"""Wald tests and intervals."""
+"""Wald tests and intervals. They are normal, or Student's given a finite ``df``."""
+
+import math
+import re
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from formulaic.errors import FormulaicError
+from formulaic.utils.constraints import LinearConstraints
+from scipy import linalg
+from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
-from smoothic._core.checks import check_number
+from smoothic._core.checks import check_choice, check_number
+from smoothic._core.errors import InputError
+from smoothic._core.types import Array
+from smoothic._core.wording import listing, suggestion
+from smoothic._model.record import Record
+from smoothic._solver.newton import solve_definite
 
 
-def wald_table(params: pd.Series, bse: pd.Series, alpha: float) -> pd.DataFrame:
+class WaldTest(NamedTuple):
+    """``statistic`` is a chi-square. With clusters, the p-value refers it to an F."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+WaldTest.__module__ = "smoothic"
+
+
+def critical_value(alpha: float, df: float) -> float:
+    tail = check_number("alpha", alpha, 0, 1) / 2
+    return float(-ndtri(tail) if df == math.inf else -stdtrit(df, tail))
+
+
+def wald_table(
+    params: pd.Series, bse: pd.Series, alpha: float, df: float
+) -> pd.DataFrame:
     estimate, error = params.to_numpy(), bse.to_numpy()
-    margin = -ndtri(check_number("alpha", alpha, 0, 1) / 2) * error
+    margin = critical_value(alpha, df) * error
     with np.errstate(divide="ignore", invalid="ignore"):
         z = estimate / error
     columns = {
         "estimate": estimate,
         "std_error": error,
         "statistic": z,
-        "p_value": 2 * ndtr(-np.abs(z)),
+        "p_value": 2 * (ndtr(-np.abs(z)) if df == math.inf else stdtr(df, -np.abs(z))),
         "conf_low": estimate - margin,
         "conf_high": estimate + margin,
     }
     return pd.DataFrame(columns, index=params.index)
+
+
+def joint_test(differences: Array, covariance: Array, df: float) -> WaldTest:
+    """NaN if the covariance is singular, as with fewer clusters than constraints."""
+    count, errors = len(differences), np.sqrt(covariance.diagonal())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z, correlation = differences / errors, covariance / np.outer(errors, errors)
+    solved = solve_definite(correlation, z) if np.isfinite(correlation).all() else None
+    statistic = math.nan if solved is None or count > df else float(z @ solved)
+    tail = (
+        chdtrc(count, statistic)
+        if df == math.inf
+        else fdtrc(count, df, statistic / count)
+    )
+    return WaldTest(statistic, count, float(tail))
+
+
+def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldTest]:
+    """For each selected term, whether all its coefficients are zero."""
+    estimates, owners = record.estimates, record.design.owners
+    groups: dict[tuple[str, str], list[int]] = {}
+    for at, key in enumerate(record.index[estimates.is_estimated]):
+        if key in owners:
+            groups.setdefault((key[0], owners[key]), []).append(at)
+    values = estimates.coefficients[estimates.is_estimated]
+    return {
+        key: joint_test(values[at], covariance[np.ix_(at, at)], record.wald_df)
+        for key, at in groups.items()
+    }
+
+
+def constraint_test(record: Record, constraints: Any, component: str) -> WaldTest:
+    estimates = record.estimates
+    check_choice(
+        "component", component, dict.fromkeys(record.index.get_level_values(0))
+    )
+    is_own = record.index.get_level_values(0) == component
+    names = record.index[is_own].get_level_values(1).tolist()
+    matrix, targets = _read_constraints(constraints, names)
+    is_used = estimates.is_estimated[is_own]
+    if dropped := [names[at] for at in np.flatnonzero(matrix.any(axis=0) & ~is_used)]:
+        raise InputError(
+            f"The {component} has no estimate for {listing(dropped)}, which was not "
+            "selected. Refit with that term in keep= to test it."
+        )
+    _, order = linalg.qr(matrix.T, mode="r", pivoting=True)
+    rank = np.linalg.matrix_rank(matrix)
+    if rank == 0 or np.linalg.matrix_rank(np.column_stack([matrix, targets])) > rank:
+        raise InputError(
+            "The constraints are empty or contradict each other. Check them."
+        )
+    matrix, targets = matrix[order[:rank]][:, is_used], targets[order[:rank]]
+    at = np.flatnonzero(is_own[estimates.is_estimated])
+    covariance = matrix @ estimates.covariance[np.ix_(at, at)] @ matrix.T
+    differences = matrix @ estimates.coefficients[is_own][is_used] - targets
+    return joint_test(differences, covariance, record.wald_df)
+
+
+def _read_constraints(constraints: Any, names: list[str]) -> tuple[Array, Array]:
+    """Names may hold any character, so formulaic sees placeholders."""
+    is_list = isinstance(constraints, list | tuple) and all(
+        isinstance(c, str) for c in constraints
+    )
+    given = ", ".join(constraints) if is_list else constraints
+    if not isinstance(given, str):
+        raise InputError("Give the constraints as text, such as 'a = b, c = 0'.")
+    aliases = {name: f"_b{at}" for at, name in enumerate(names)}
+    options = [re.escape(name) for name in sorted(names, key=len, reverse=True)]
+    bare = "|".join(option for option in options if not option.isdigit())
+    pattern = rf"`({'|'.join(options)})`|(?<![\w.])({bare})(?![\w.\[(:])"
+    text = re.sub(pattern, lambda match: aliases[match[1] or match[2]], given)
+    if unknown := re.search(r"(?<![\w.])(?!_b\d)[^\W\d][^\s=,+*/-]*", text):
+        raise InputError(
+            f"There is no coefficient {unknown[0]!r}. {suggestion(unknown[0], names)}"
+        )
+    # As "left - right", since formulaic reads the "= -" of "a = -1" as one operator.
+    sides = (equation.replace("==", "=").split("=", 1) for equation in text.split(","))
+    text = ", ".join(" - ".join(f"({side})" for side in pair) for pair in sides)
+    try:
+        read = LinearConstraints.from_spec(text, list(aliases.values()))
+    except (FormulaicError, ValueError, RuntimeError, KeyError, TypeError) as error:
+        raise InputError(
+            f"Cannot read the constraints {given!r}. Write linear equations with "
+            "commas between them, such as 'a = 2 * b, c = 0'."
+        ) from error
+    return np.array(read.constraint_matrix, float), np.array(
+        read.constraint_values, float
+    )

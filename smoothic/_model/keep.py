@@ -11,8 +11,14 @@ from smoothic._design.design import Design
 from smoothic._formula.tokens import spelling
 
 
-def resolve_keep(keep: Any, design: Design) -> Labels:
-    offered = {c: [t.label for t in design.parts[c].terms] for c in design.components}
+def resolve_keep(keep: Any, design: Design, is_lenient: bool = False) -> Labels:
+    """If ``is_lenient``, names that the design lacks are passed over."""
+    offered = {
+        c: [t.label for t in design.parts[c].terms if t.step <= 1]
+        for c in design.components
+    }
+    if is_lenient:
+        return {c: [x for x in keep.get(c, ()) if x in offered[c]] for c in offered}
     if isinstance(keep, Mapping):
         for component in keep:
             check_choice("component in keep", component, offered)

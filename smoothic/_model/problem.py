@@ -47,7 +47,11 @@ class Problem:
         kept = self.model(keep)
         kept = kept.union(*(requires[term] for term in kept))
         names = tuple(name for name, _ in self.labels)
-        return Terms(names, tuple(columns), tuple(requires), kept)
+        steps = (
+            term.step for part in self.design.parts.values() for term in part.terms
+        )
+        bends = frozenset(at for at, step in enumerate(steps) if step > 1)
+        return Terms(names, tuple(columns), tuple(requires), kept, bends)
 
     def model(self, labels: Labels) -> Model:
         keys = {(part, label) for part, some in labels.items() for label in some}
@@ -134,6 +138,7 @@ def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Pr
         tuple(basis.matrix for basis in bases.values()),
         (location_offset, scale_offset, *others),
         design.counts,
+        design.clusters,
     )
     return Problem(design, bases, ArraySample(names, rows), rows, origin, unit)
 

@@ -22,6 +22,13 @@ class RankedModel(NamedTuple):
     kappa: float
 
 
+class Calibration(NamedTuple):
+    """Errors are multiplied by ``spread``, made uncertain as if by ``df`` rows."""
+
+    spread: float
+    df: float
+
+
 class Entrant(NamedTuple):
     family: str
     criterion: float
@@ -41,6 +48,8 @@ class Estimates:
     is_estimated: Array
     covariance: Array  # of the estimated coefficients alone
     has_kernel_errors: bool
+    cluster_count: int  # 0 without clusters
+    inflation: tuple[float, ...]  # of each term's cost, for the clusters
     loglik: float
     converged: bool
     fitted: Array  # each row's predictor, for each of the design's parts in the family
@@ -57,6 +66,17 @@ class Record:
     settings: Settings
     estimates: Estimates
     notes: tuple[str, ...] = ()
+    calibration: Calibration | None = None
+
+    @property
+    def selected(self) -> Labels:
+        return self.design.grouped(self.estimates.selected)
+
+    @cached_property
+    def usable_covariance(self) -> Array:
+        """For the delta method, in which a shape at its limit counts as known."""
+        covariance = self.estimates.covariance
+        return np.nan_to_num(covariance) if self.estimates.converged else covariance
 
     @property
     def requested_family(self) -> Law:
@@ -80,6 +100,15 @@ class Record:
             self.estimates.covariance.diagonal()
         )
         return pd.Series(errors, self.index.copy(), name="std_error")
+
+    @property
+    def wald_df(self) -> float:
+        """The degrees of freedom of Wald tests: infinite, or the clusters less one."""
+        return (
+            self.estimates.cluster_count - 1
+            if self.estimates.cluster_count
+            else math.inf
+        )
 
     @property
     def nobs(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, replace
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import Labels
@@ -11,6 +11,8 @@ from smoothic._families.registry import AUTO
 from smoothic._model.problem import Problem
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.control import Control
+
+CRITERIA = ("bic", "aic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,9 @@ class Settings:
     keep: Labels
     hierarchy: bool
     weights: str | None  # as the call would spell them
+    cov_type: str
+    cluster: str | None  # likewise
+    missing: str
     control: Control
     progress: bool | str = "auto"
 
@@ -35,13 +40,25 @@ class Settings:
         """Those of every family, in the order of the formula."""
         return max((family.parts for family in self.families), key=len)
 
+    @property
+    def family_name(self) -> str | None:
+        """The string for ``family=``, if that with kappa and tau says it all."""
+        family = self.families[0]
+        if family.own_code or not family.arguments().keys() <= {"kappa", "tau"}:
+            return None
+        return AUTO if self.families[1:] else family.name
+
     def fitters(
         self,
         problem: Problem,
         families: Iterable[Law],
         progress: Progress | None = None,
+        inflation: tuple[float, ...] = (),
     ) -> list[Fitter]:
-        sample, terms = problem.sample, problem.terms(self.keep)
+        sample, terms = (
+            problem.sample,
+            replace(problem.terms(self.keep), inflation=inflation),
+        )
         cost = self.cost(sample.size)
         return [
             Fitter(sample, terms, f, cost, self.control, progress) for f in families
@@ -50,28 +67,25 @@ class Settings:
     def call(self, formula: str) -> str:
         """The call that repeats the fit, less its data."""
         family, control = self.families[0], self.control
-        is_named = not family.own_code and family.arguments().keys() <= {"kappa", "tau"}
-        named = repr(AUTO if self.families[1:] else family.name)
-        if not is_named:
-            is_printable = is_dataclass(family.public) and not family.own_code
-            named = (
-                repr(family) if is_printable else f"{type(family.public).__name__}()"
-            )
+        named = repr(self.family_name or family)
+        if family.own_code:
+            named = f"{type(family.public).__name__}()"
         arguments = [repr(" ".join(formula.split())), f"family={named}"]
         arguments.append(f"model={self.model!r}")
         optional: list[tuple[str, object, object]] = [
             ("criterion", self.criterion, "bic"),
             ("search", self.search, "telescope"),
             ("keep", {part: terms for part, terms in self.keep.items() if terms}, {}),
+            ("cov_type", self.cov_type, "robust" if self.cluster else "model"),
             ("hierarchy", self.hierarchy, True),
         ]
-        if is_named:
+        if self.family_name:
             optional += [(k, value, None) for k, value in family.arguments().items()]
         arguments += [
             f"{name}={value!r}" for name, value, usual in optional if value != usual
         ]
-        if self.weights:
-            arguments.append(f"weights={self.weights}")
+        per_row = {"weights": self.weights, "cluster": self.cluster}
+        arguments += [f"{name}={given}" for name, given in per_row.items() if given]
         changed = [
             f"{setting.name}={getattr(control, setting.name)!r}"
             for setting in fields(control)

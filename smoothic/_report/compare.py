@@ -1,113 +1,139 @@
-"""Fits side by side."""
+"""The table of fits side by side."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
 from smoothic._report.document import Summary
-from smoothic._report.numbers import common_decimals, number, rounded
-from smoothic._report.pieces import Bullets, Piece, Table
+from smoothic._report.footing import Observations, common_footing
+from smoothic._report.layout import INDENT, MOST_LEVELS, Section, sections
+from smoothic._report.numbers import number, rounded, row_decimals
+from smoothic._report.pieces import Bullets, Heading, Piece, Table
+
+
+class Entry(NamedTuple):
+    """One line of one fit's column. A heading has text in place of an estimate."""
+
+    label: str
+    estimate: float = math.nan
+    error: float = math.nan
+    text: str = ""
 
 
 class Contestant(NamedTuple):
     """What the table shows of one fit."""
 
-    design: Design
-    params: pd.Series
-    selected: Labels
+    observations: Observations
+    # By component, then by term, the lines for that term, each under its own key.
+    entries: dict[str, dict[str, dict[str, Entry]]]
+    terms: int
     llf: float
     bic: float
     family: str
     shapes: dict[str, float]  # the median, for a shape with covariates
-    converged: bool
-    notes: Sequence[str]
+    doubts: Sequence[str]
+
+
+def design_entries(
+    design: Design, selected: Labels, params: pd.Series, bse: pd.Series | None
+) -> dict[str, dict[str, dict[str, Entry]]]:
+    estimates, errors = params.to_dict(), {} if bse is None else bse.to_dict()
+    found: dict[str, dict[str, dict[str, Entry]]] = {}
+    for name, chosen in selected.items():
+        part, terms = design.parts[name], found.setdefault(name, {})
+        constant = Section(INTERCEPT, "", {INTERCEPT: INTERCEPT})
+        has_constant = part.intercept and (name in ("location", "scale") or chosen)
+        for term, heading, labels in [
+            *[constant] * bool(has_constant),
+            *sections(part, chosen),
+        ]:
+            lines = terms[term] = {}
+            if not labels:
+                lines[term] = Entry(term, text=heading.removeprefix(term).strip(" ()"))
+            elif len(labels) > MOST_LEVELS:
+                lines[term], labels = Entry(term, text=f"{len(labels)} df"), {}
+            elif heading:
+                lines[heading] = Entry(heading)
+            for key, label in labels.items():
+                if estimates[name, key]:  # a lasso can drop some columns of a term
+                    error = errors.get((name, key), math.nan)
+                    lines[key] = Entry(label, estimates[name, key], error)
+    return found
 
 
 def comparison(
-    fits: Mapping[str, Contestant], seconds: Mapping[str, float] | None
+    fits: Mapping[str, Contestant],
+    seconds: Mapping[str, float] | None,
+    digits: int | None,
 ) -> Summary:
-    _check_same_data({name: fit.design for name, fit in fits.items()})
-    every, best = list(fits.values()), min(fit.bic for fit in fits.values())
-    rows = [line for component in COMPONENTS for line in _estimates(component, every)]
-    rows += [
-        ["Overall", *[""] * len(every)],
-        ["  Terms", *(str(sum(map(len, fit.selected.values()))) for fit in every)],
-        ["  Log-lik.", *(rounded(fit.llf, 2) for fit in every)],
-        ["  BIC", *(rounded(fit.bic, 2) for fit in every)],
-        ["  BIC - best", *(rounded(fit.bic - best, 2) for fit in every)],
-    ]
-    if len({fit.family for fit in every} - {""}) > 1:
-        rows.append(["  Family", *(fit.family for fit in every)])
+    every = list(fits.values())
+    jacobians = common_footing({name: fit.observations for name, fit in fits.items()})
+    llfs = [fit.llf + shift for fit, shift in zip(every, jacobians, strict=True)]
+    bics = [fit.bic - 2 * shift for fit, shift in zip(every, jacobians, strict=True)]
+    overall: dict[str, list[str]] = {
+        "Response": [fit.observations.label for fit in every],
+        "Family": [fit.family for fit in every],
+    }
+    overall = {
+        name: cells for name, cells in overall.items() if len(set(cells) - {""}) > 1
+    }
+    overall |= {
+        "Rows": [f"{fit.observations.size:.12g}" for fit in every],
+        "Terms": [str(fit.terms) for fit in every],
+        "Log-lik.": [rounded(llf, 2) for llf in llfs],
+        "BIC": [rounded(bic, 2) for bic in bics],
+        "BIC - best": [rounded(bic - min(bics), 2) for bic in bics],
+    }
     for shape in dict.fromkeys(shape for fit in every for shape in fit.shapes):
-        values = (rounded(fit.shapes.get(shape, math.nan), 2) for fit in every)
-        rows.append([f"  {shape.capitalize()}", *values])
+        overall[shape.capitalize()] = [
+            rounded(f.shapes.get(shape, math.nan), 2) for f in every
+        ]
     if seconds is not None:
-        rows.append(
-            ["  Seconds", *(rounded(seconds.get(n, math.nan), 2) for n in fits)]
+        overall["Seconds"] = [rounded(seconds.get(name, math.nan), 2) for name in fits]
+
+    rows = [line for part in COMPONENTS for line in _estimates(part, every, digits)]
+    rows.append(Heading(["Overall", *[""] * len(every)]))
+    rows += [[INDENT + name, *cells] for name, cells in overall.items()]
+    title = "Estimates (standard errors); blank where not selected"
+    pieces: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
+    notes = [f"{name}: {note}" for name, fit in fits.items() for note in fit.doubts]
+    if any(jacobians):
+        notes.append(
+            "The log-likelihood and the BIC are all for the untransformed response, so "
+            "they can be compared. The estimates are on each fit's own scale."
         )
-    title = "Estimates of the selected terms; blank where not selected"
-    blocks: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
-    doubts = [
-        f"{name}: {note}"
-        for name, fit in fits.items()
-        for note in fit.notes
-        if not fit.converged or "guard" in note
-    ]
-    if doubts:
-        blocks.append(Bullets("Notes", doubts))
-    return Summary("Comparison of fits", blocks)
-
-
-def _estimates(component: str, fits: list[Contestant]) -> list[list[str]]:
-    columns = [fit.params.to_dict() for fit in fits]
-    names = dict.fromkeys(n for c in columns for part, n in c if part == component)
-    lines = []
-    for name in names:
-        values = [column.get((component, name)) or math.nan for column in columns]
-        if name != INTERCEPT and not all(map(math.isnan, values)):
-            decimals = common_decimals([float(np.nanmax(np.abs(values)))], 3)
-            lines.append([f"  {name}", *(number(value, decimals) for value in values)])
-    return [[component.capitalize(), *[""] * len(fits)], *lines] if lines else []
-
-
-def _check_same_data(designs: Mapping[str, Design]) -> None:
-    (first_name, first), *others = designs.items()
-    for name, design in others:
-        if _same_observations(first, design):
-            continue
-        labels = [d.response.expression.label for d in (first, design)]
-        if labels[0] != labels[1]:
-            cause = (
-                f"different responses ({labels[0]} and {labels[1]}). Fit the same one"
-            )
-        else:
-            cause = (
-                f"different rows, weights or response values ({first.size:g} and "
-                f"{design.size:g} observations). Fit both to the same complete rows"
-            )
-        raise InputError(
-            f"{first_name!r} and {name!r} cannot be compared: they have {cause}."
-        )
-
-
-def _same_observations(first: Design, second: Design) -> bool:
-    if len(first.y) != len(second.y):
-        return False
-    a, b = (
-        pd.DataFrame({"y": d.y, "count": 1.0 if d.counts is None else d.counts})
-        for d in (first, second)
+    return Summary(
+        "Comparison of fits", pieces + ([Bullets("Notes", notes)] if notes else [])
     )
-    if a.equals(b) and not (first.incomplete or second.incomplete):
-        return True
 
-    def fingerprints(frame: pd.DataFrame, design: Design) -> Any:
-        hashes = pd.util.hash_pandas_object(frame.set_axis(design.rows.index))
-        return np.sort(hashes.to_numpy())
 
-    return bool((fingerprints(a, first) == fingerprints(b, second)).all())
+def _estimates(
+    part: str, fits: list[Contestant], digits: int | None
+) -> Iterator[list[str]]:
+    columns = [fit.entries.get(part, {}) for fit in fits]
+    if terms := dict.fromkeys(term for column in columns for term in column):
+        yield Heading([part.capitalize(), *[""] * len(fits)])
+    for term in terms:
+        lines = [column.get(term, {}) for column in columns]
+        # The fullest layout comes first, so that a heading stands above its levels.
+        fullest = sorted(lines, key=len, reverse=True)
+        for key in dict.fromkeys(key for line in fullest for key in line):
+            label = next(line[key].label for line in fullest if key in line)
+            estimates, errors = [INDENT + label], [""]
+            for _, estimate, error, text in (
+                line.get(key, Entry("")) for line in lines
+            ):
+                decimals = row_decimals(
+                    estimate, error, digits or (3 if math.isnan(error) else None)
+                )
+                estimates.append(text or number(estimate, decimals, digits))
+                errors.append(
+                    "" if math.isnan(error) else f"({number(error, decimals, digits)})"
+                )
+            yield estimates if any(estimates[1:]) else Heading(estimates)
+            if any(errors):
+                yield errors

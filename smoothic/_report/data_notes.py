@@ -33,7 +33,7 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
     if problem.unit < 1e-4 * median_size(some - np.median(some), None):
         share = 1.0
     if share and not problem.sample.tied_share:
-        terms = listing(record.estimates.selected["location"])
+        terms = listing(record.selected["location"])
         yield Note(
             f"The response seems to be computed from {terms}: they fit it to within "
             f"rounding in {share:.0%} of the rows, so the scale describes only slips "

@@ -2,138 +2,186 @@
 
 import html
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from tabulate import tabulate
 
 from smoothic._report.latex import escape_latex
-from smoothic._report.pieces import Bullets, Facts, Piece, Table
+from smoothic._report.pieces import Bullets, Facts, Heading, Piece, Table, label_cell
+
+_LONG_LABEL = 44  # a longer one may wrap, after a mark such as "_" or ":"
 
 # No colours: the notebook's own, light or dark, show through.
 _STYLE = """<style>
 .smoothic { line-height: 1.4; overflow-x: auto; }
 .smoothic table { border-collapse: collapse; margin: 0.3em 0 1em; color: inherit;
   font-size: inherit; font-variant-numeric: tabular-nums; table-layout: auto; }
-.smoothic th, .smoothic td { padding: 0.15em 0.7em; vertical-align: top; }
-.smoothic td { white-space: nowrap; }
-.smoothic td:first-child, .smoothic .facts td { white-space: normal;
-  overflow-wrap: anywhere; min-width: 7em; }
-.smoothic .facts td:first-child { white-space: nowrap; font-weight: bold; }
+.smoothic th, .smoothic td { padding: 0.15em 0.7em; vertical-align: top;
+  white-space: nowrap; }
+.smoothic td.long { white-space: normal; min-width: 20em; }
 .smoothic thead tr { border-bottom: 1px solid currentColor; }
 .smoothic p { margin: 0.6em 0 0.2em; }
 </style>"""
 
-_BOLD = {
-    "unsafehtml": "<strong>%s</strong>",
-    "latex_raw": r"\textbf{%s}",
-    "pipe": "**%s**",
-}
 
-
-def as_html(title: str, blocks: Sequence[Piece]) -> str:
+def as_html(title: str, pieces: Sequence[Piece]) -> str:
     escape = html.escape
-    pieces = [f"<p><strong>{escape(title)}</strong></p>"]
-    for block in blocks:
-        if isinstance(block, Facts):
-            table = _tabulate(block.pairs, (), ["left"] * 2, "unsafehtml", escape)
-            pieces.append(table.replace("<table>", '<table class="facts">'))
-        elif isinstance(block, Table):
-            pieces.append(f"<p><strong>{escape(block.title)}</strong></p>")
-            pieces.append(
-                _tabulate(
-                    block.rows, block.header, block.alignment, "unsafehtml", escape
-                )
+
+    def strong(text: str) -> str:
+        return f"<p><strong>{escape(text)}</strong></p>" if text else ""
+
+    parts = [strong(title)]
+    for piece in pieces:
+        if isinstance(piece, Facts):
+            rows = (
+                f'<tr><th style="text-align: left;">{escape(name)}</th>'
+                f'<td class="long" style="text-align: left;">{escape(text)}</td></tr>'
+                for name, text in piece.pairs
             )
-        elif isinstance(block, Bullets):
-            items = "".join(f"<li>{escape(item)}</li>" for item in block.items)
-            pieces.append(f"<p><strong>{block.title}</strong></p><ul>{items}</ul>")
+            parts.append("\n".join(["<table>", *rows, "</table>"]))
+        elif isinstance(piece, Table):
+            parts += [strong(piece.title), _html_table(piece)]
+        elif isinstance(piece, Bullets):
+            items = "".join(f"<li>{escape(item)}</li>" for item in piece.items)
+            parts.append(f"{strong(piece.title)}<ul>{items}</ul>")
         else:
-            text = escape(block.text)
-            pieces.append(
-                f"<p>{f'<strong>{text}</strong>' if block.is_strong else text}</p>"
+            parts.append(
+                strong(piece.text)
+                if piece.is_strong
+                else f"<p>{escape(piece.text)}</p>"
             )
-    body = re.sub(r" +(</t[dh]>)", r"\1", "\n".join(pieces))
-    # Jupyter right-aligns cells, and typesets whatever lies between two dollar signs.
-    body = re.sub(r"<(t[dh])>", r'<\1 style="text-align: left;">', body)
+    body = "\n".join(parts)
+    # Jupyter would typeset whatever lies between two dollar signs.
     return (
         f'<div class="smoothic tex2jax_ignore mathjax_ignore">{_STYLE}\n{body}\n</div>'
     )
 
 
-def as_latex(title: str, blocks: Sequence[Piece]) -> str:
+def _html_table(table: Table) -> str:
+    # Jupyter right-aligns every cell unless the cell itself says otherwise.
+    header = "".join(
+        f'<th style="text-align: {side};">{html.escape(name)}</th>'
+        for name, side in zip(table.header, table.alignment, strict=True)
+    )
+    lines = [f"<table>\n<thead><tr>{header}</tr></thead>\n<tbody>"]
+    for row, gaps in zip(table.rows, table.gaps, strict=True):
+        label, depth, span = label_cell(row)
+        text, kind = html.escape(label), ""
+        if len(label) > _LONG_LABEL:
+            text, kind = re.sub(r"(?<=[_:.])(?=\w)", "<wbr>", text), ' class="long"'
+        if isinstance(row, Heading) and not depth:
+            text = f"<strong>{text}</strong>"
+        style = f"text-align: left; padding-left: {0.7 + 1.2 * depth:g}em;"
+        cells = [f'<td{kind} colspan="{span}" style="{style}">{text}</td>']
+        for cell, gap in zip(row[span:], gaps[span:], strict=True):
+            style = f"text-align: right; padding-right: calc(0.7em + {gap}ch);"
+            cells.append(f'<td style="{style}">{html.escape(cell)}</td>')
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return "\n".join([*lines, "</tbody>\n</table>"])
+
+
+def as_latex(title: str, pieces: Sequence[Piece]) -> str:
     escape = escape_latex
-    pieces = [rf"\noindent\textbf{{{escape(title)}}}"]
-    for block in blocks:
-        if isinstance(block, Facts):
-            table = _tabulate(block.pairs, (), ["left"] * 2, "latex_raw", escape)
-            table = table.replace("{ll}", r"{@{}lp{0.65\linewidth}@{}}", 1)
-            pieces.append("\\noindent" + table.replace("\\hline\n", ""))
-        elif isinstance(block, Table):
-            table = _tabulate(
-                block.rows, block.header, block.alignment, "latex_raw", escape
+    parts = [rf"\noindent\textbf{{{escape(title)}}}"]
+    for piece in pieces:
+        if isinstance(piece, Facts):
+            rows = "".join(
+                f"{escape(name)} & {escape(text)} \\\\\n" for name, text in piece.pairs
             )
+            parts.append(
+                r"\noindent\begin{tabular}{@{}lp{0.65\linewidth}@{}}"
+                f"\n{rows}\\end{{tabular}}"
+            )
+        elif isinstance(piece, Table):
             heading = (
-                rf"\textbf{{{escape(block.title)}}}\\*[2pt]" if block.title else ""
+                rf"\textbf{{{escape(piece.title)}}}\\*[2pt]" if piece.title else ""
             )
-            if max(len(row[0]) for row in block.rows) > 20:
-                table = table.replace("{tabular}{l", r"{tabular}{p{0.22\linewidth}", 1)
-            pieces.append(f"\\noindent{heading}\n{{\\small\\tabcolsep=3.5pt{table}}}")
-        elif isinstance(block, Bullets):
-            items = "".join(f"\\item {escape(item)}\n" for item in block.items)
-            pieces.append(
-                f"\\noindent\\textbf{{{block.title}}}\n"
+            parts.append(
+                f"\\noindent{heading}\n{{\\small\\tabcolsep=3.5pt{_latex_table(piece)}}}"
+            )
+        elif isinstance(piece, Bullets):
+            items = "".join(f"\\item {escape(item)}\n" for item in piece.items)
+            parts.append(
+                f"\\noindent\\textbf{{{piece.title}}}\n"
                 f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
             )
         else:
-            text = escape(block.text)
-            pieces.append(
-                r"\noindent " + (rf"\textbf{{{text}}}" if block.is_strong else text)
+            text = escape(piece.text)
+            parts.append(
+                r"\noindent " + (rf"\textbf{{{text}}}" if piece.is_strong else text)
             )
-    return "\n\n\\medskip\n".join(pieces) + "\n"
+    return "\n\n\\medskip\n".join(parts) + "\n"
 
 
-def as_markdown(title: str, blocks: Sequence[Piece]) -> str:
-    escape = _escape_markdown
-    pieces = [f"### {escape(title)}"]
-    for block in blocks:
-        if isinstance(block, Facts):
-            lines = (f"- **{name}:** {escape(text)}" for name, text in block.pairs)
-            pieces.append("\n".join(lines))
-        elif isinstance(block, Table):
-            pieces += [f"**{escape(block.title)}**"] if block.title else []
-            pieces.append(
-                _tabulate(block.rows, block.header, block.alignment, "pipe", escape)
-            )
-        elif isinstance(block, Bullets):
-            pieces.append(f"**{block.title}**")
-            pieces.append("\n".join(f"- {escape(item)}" for item in block.items))
-        else:
-            pieces.append(
-                f"**{escape(block.text)}**" if block.is_strong else escape(block.text)
-            )
-    return "\n\n".join(pieces) + "\n"
-
-
-def _tabulate(
-    rows: Sequence[Sequence[str]],
-    header: Sequence[str],
-    alignment: list[str],
-    style: str,
-    escape: Callable[[str], str],
-) -> str:
-    def cells(row: Sequence[str]) -> list[str]:
-        label, *rest = (escape(" ".join(cell.splitlines())) for cell in row)
-        is_section = not any(rest)
-        return [_BOLD[style] % label if is_section else label, *rest]
-
-    table = tabulate(
-        map(cells, rows),
-        cells(header) if header else (),
-        style,
-        colalign=alignment,
-        disable_numparse=True,
+def _latex_table(table: Table) -> str:
+    is_long = any(
+        len(row[0]) > 22 and not isinstance(row, Heading) for row in table.rows
     )
-    return str.__str__(table)
+    columns = (r"p{0.27\linewidth}" if is_long else "l") + "r" * (len(table.header) - 1)
+    lines = [" & ".join(map(escape_latex, table.header)) + r" \\ \hline"]
+    for row, gaps in zip(table.rows, table.gaps, strict=True):
+        label, depth, span = label_cell(row)
+        text = escape_latex(label)
+        text = (
+            rf"\textbf{{{text}}}"
+            if isinstance(row, Heading) and not depth
+            else r"\quad " * depth + text
+        )
+        if span > 1:
+            kind = r"p{0.55\linewidth}" if len(label) > _LONG_LABEL else "l"
+            text = rf"\multicolumn{{{span}}}{{{kind}}}{{{text}}}"
+        cells = (
+            escape_latex(cell) + (rf"\phantom{{{'0' * gap}}}" if gap and cell else "")
+            for cell, gap in zip(row[span:], gaps[span:], strict=True)
+        )
+        lines.append(" & ".join([text, *cells]) + r" \\")
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            *lines,
+            r"\hline",
+            r"\end{tabular}",
+        ]
+    )
+
+
+def as_markdown(title: str, pieces: Sequence[Piece]) -> str:
+    escape = _escape_markdown
+    parts = [f"### {escape(title)}"]
+    for piece in pieces:
+        if isinstance(piece, Facts):
+            parts.append(
+                "\n".join(f"- **{name}:** {escape(text)}" for name, text in piece.pairs)
+            )
+        elif isinstance(piece, Table):
+            parts += [f"**{escape(piece.title)}**"] if piece.title else []
+            parts.append(_markdown_table(piece))
+        elif isinstance(piece, Bullets):
+            parts.append(f"**{piece.title}**")
+            parts.append("\n".join(f"- {escape(item)}" for item in piece.items))
+        else:
+            parts.append(
+                f"**{escape(piece.text)}**" if piece.is_strong else escape(piece.text)
+            )
+    return "\n\n".join(parts) + "\n"
+
+
+def _markdown_table(table: Table) -> str:
+    rows = []
+    for row in table.rows:
+        label, depth, _ = label_cell(row)
+        text = _escape_markdown(label)
+        text = (
+            f"**{text}**"
+            if isinstance(row, Heading) and not depth
+            else "&emsp;" * depth + text
+        )
+        rows.append([text, *map(_escape_markdown, row[1:])])
+    header = list(map(_escape_markdown, table.header))
+    return tabulate(
+        rows, header, "pipe", colalign=table.alignment, disable_numparse=True
+    )
 
 
 def _escape_markdown(text: str) -> str:

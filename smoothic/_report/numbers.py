@@ -1,24 +1,46 @@
 """Formatting numbers for tables. NaN is an empty cell."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Sequence
 
-_MOST_DECIMALS = 6
-
-
-def common_decimals(values: Iterable[float], digits: int) -> int:
-    """Decimals enough to give the smallest ordinary value ``digits`` digits."""
-    needed = (_decimals(value, digits) for value in values if 0 < abs(value) < math.inf)
-    return max([0, *(count for count in needed if count <= _MOST_DECIMALS)])
+_SMALLEST, _LARGEST = 1e-5, 1e9  # a row outside these is in scientific notation
 
 
-def number(value: float, decimals: int) -> str:
-    """Fixed notation, or scientific where that would hide the value or run long."""
+def row_decimals(estimate: float, error: float, digits: int | None) -> int | None:
+    """The decimals for an estimate, its error and its interval; None for scientific.
+
+    By default the error gets two significant digits, and the estimate three if that
+    takes at most one decimal more. Otherwise the larger of them gets ``digits``.
+    """
+    sizes = [abs(value) for value in (estimate, error) if 0 < abs(value) < math.inf]
+    if not sizes:
+        return 0
+    if not _SMALLEST <= max(sizes) < _LARGEST:
+        return None
+    if digits is not None:
+        return max(_decimals(max(sizes), digits), _decimals(sizes[-1], 1), 0)
+    least = _decimals(sizes[-1], 2)
+    return min(max(least, min(_decimals(max(sizes), 3), least + 1), 0), 8)
+
+
+def number(value: float, decimals: int | None, digits: int | None = None) -> str:
     if math.isnan(value):
         return ""
-    if value and (abs(value) < 10.0**-decimals or abs(value) >= 1e8):
-        return f"{value:.2e}"
-    return f"{value + 0.0:.{decimals}f}"
+    return (
+        f"{value:.{(digits or 3) - 1}e}"
+        if decimals is None
+        else f"{value:z.{decimals}f}"
+    )
+
+
+def short(value: float) -> str:
+    """About four digits for a label, in full notation wherever that is readable."""
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    decimals = max(_decimals(value, 4), 0) if value else 0
+    text = f"{value:z{',' if abs(value) >= 1e4 else ''}.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def rounded(value: float, decimals: int) -> str:
@@ -30,6 +52,12 @@ def rounded(value: float, decimals: int) -> str:
 
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else rounded(value, 3)
+
+
+def fraction_gaps(cells: Sequence[str]) -> list[int]:
+    """The characters to leave after each cell, to line up the decimal points."""
+    tails = [len(re.sub(r"^\(?[^.)]*", "", cell)) for cell in cells]
+    return [max(tails) - tail for tail in tails]
 
 
 def _decimals(value: float, digits: int) -> int:

@@ -3,22 +3,52 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from smoothic._report.numbers import fraction_gaps
+
 
 class Facts(NamedTuple):
     pairs: Sequence[tuple[str, str]]
 
 
 class Table(NamedTuple):
-    """A column of labels, then columns of formatted numbers."""
+    """A column of labels, then columns of formatted numbers.
+
+    Each two spaces before a label indent it.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
-    is_read_across: bool = False  # each row has its own decimals, so columns need none
+    is_read_across: bool = False  # then decimal points are not lined up down a column
 
     @property
     def alignment(self) -> list[str]:
         return ["left", *["right"] * (len(self.header) - 1)]
+
+    @property
+    def gaps(self) -> list[tuple[int, ...]]:
+        """For each cell, the characters to leave after it."""
+        columns = zip(*self.rows, strict=True)
+        gaps = (
+            [0] * len(self.rows)
+            if at == 0 or self.is_read_across
+            else fraction_gaps(cells)
+            for at, cells in enumerate(columns)
+        )
+        return list(zip(*gaps, strict=True))
+
+
+class Heading(list[str]):
+    """A row that names the rows below it. Its label may run into its empty cells."""
+
+
+def label_cell(row: Sequence[str]) -> tuple[str, int, int]:
+    """A row's label, its depth, and the number of columns that it may span."""
+    label = " ".join(row[0].splitlines())
+    filled = (at for at, cell in enumerate(row) if at and cell)
+    span = next(filled, len(row)) if isinstance(row, Heading) else 1
+    depth = (len(label) - len(label.lstrip(" "))) // 2
+    return label.lstrip(" "), depth, span
 
 
 class Paragraph(NamedTuple):

@@ -19,14 +19,6 @@ from smoothic._selection.guard import Objection
 from smoothic._selection.select import Selection
 from smoothic._solver.newton import Status
 
-NARROW_INTERVALS = (
-    "Kappa is near or below 1, where Wald intervals for the location are too narrow. "
-    "Report those of bootstrap() instead."
-)
-KERNEL_ERRORS = (
-    "The location's standard errors are a kernel approximation: the observed curvature "
-    "misleads when the density has a sharp peak or some rows are fitted exactly."
-)
 _NO_GUARD = "control=Control(guard=False)"
 _REASONS = {
     Objection.COLLAPSE: "the scale would rest on a few rows that the location fits "
@@ -132,6 +124,8 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
     result = selection.result
     for objection, reason in _REASONS.items():
         refused = [term for term, why in result.refused.items() if why is objection]
+        # How far a curve bends is for the search to settle, so is no cause for doubt.
+        refused = [term for term in refused if term not in result.fitter.terms.bends]
         present = result.fit.model
         actions = [
             f"{verb} {listing(labels)} {preposition} the {component}"
@@ -219,7 +213,3 @@ def _heavy_tails(record: Record) -> Iterator[Note]:
             "may be noise: check them with bootstrap(reselect=True).",
             SmoothicWarning,
         )
-    if record.estimates.has_kernel_errors:
-        yield Note(KERNEL_ERRORS)
-    if kappa <= 1.25:
-        yield Note(NARROW_INTERVALS)

@@ -1,12 +1,11 @@
 """Reports as plain text, at most 88 columns wide."""
 
-import re
 import textwrap
 from collections.abc import Sequence
 
 from tabulate import tabulate
 
-from smoothic._report.pieces import Bullets, Facts, Piece, Table
+from smoothic._report.pieces import Bullets, Facts, Heading, Piece, Table
 
 WIDTH = 88
 _LEAST_LABEL_WIDTH = 10
@@ -44,7 +43,11 @@ def _fill(text: str, lead: str = "") -> str:
 def _table(table: Table) -> str:
     labels, *cells = zip(*table.rows, strict=True)
     headers = [textwrap.fill(name, 24) for name in table.header]
-    columns = [c if table.is_read_across else _on_decimal_point(c) for c in cells]
+    _, *gaps = zip(*table.gaps, strict=True)
+    columns = [
+        [cell + " " * gap for cell, gap in zip(*pair, strict=True)]
+        for pair in zip(cells, gaps, strict=True)
+    ]
     widths = [
         2 + max(map(len, [*name.splitlines(), *column]))
         for name, column in zip(headers[1:], columns, strict=True)
@@ -60,16 +63,21 @@ def _table(table: Table) -> str:
     for group in groups:
         room = WIDTH - sum(widths[at] for at in group)
         rows, long_labels = [], {}
+        plain = (len(row[0]) for row in table.rows if not isinstance(row, Heading))
+        widest = max((length for length in plain if length <= room), default=0)
         for row, label in enumerate(" ".join(text.splitlines()) for text in labels):
-            if len(label) > room:
+            # A heading may run into its empty cells, so does not widen the column.
+            if len(label) > (widest if isinstance(table.rows[row], Heading) else room):
                 long_labels[row], label = label, ""
             rows.append([label, *(columns[at][row] for at in group)])
         lines = _tabulate(rows, [headers[0], *(headers[at + 1] for at in group)])
-        # A label too long for its column gets the line above its numbers.
         for row, label in long_labels.items():
-            lines[row - len(rows)] = (
-                f"{_fill(label)}\n{lines[row - len(rows)]}".rstrip()
-            )
+            line = lines[row - len(rows)]
+            if len(label) < WIDTH and not line[: len(label) + 2].strip():
+                line = label + line[len(label) :]
+            else:  # it gets the line above its numbers
+                line = f"{_fill(label)}\n{line}"
+            lines[row - len(rows)] = line.rstrip()
         pieces.append("\n".join(lines))
     return "\n".join([_fill(table.title), "\n\n".join(pieces)]).strip("\n")
 
@@ -88,11 +96,3 @@ def _tabulate(rows: list[list[str]], header: list[str]) -> list[str]:
     ).split("\n")
     rule, *body, _ = (line.rstrip() for line in lines)
     return [*body[:depth], rule, *body[depth:]]
-
-
-def _on_decimal_point(cells: Sequence[str]) -> list[str]:
-    tails = [len(re.sub(r"^[^.]*", "", cell)) for cell in cells]
-    return [
-        cell + " " * (max(tails) - tail)
-        for cell, tail in zip(cells, tails, strict=True)
-    ]

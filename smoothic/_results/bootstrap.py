@@ -11,7 +11,7 @@ from smoothic._inference.refitter import Refitter
 from smoothic._inference.resampling import Resamples
 from smoothic._inference.wald import wald_table
 from smoothic._report.document import Summary
-from smoothic._report.summary import build_summary, describe_bootstrap
+from smoothic._report.summary import bootstrap_summary
 from smoothic._storage.pickles import pickled, unpickled
 
 
@@ -63,16 +63,18 @@ class BootstrapResult:
         alpha = check_number("alpha", alpha, 0, 1)
         check_choice("method", method, ("percentile", "normal"))
         if method == "normal":
-            table = wald_table(self._record.params, self.bse, alpha)
+            table = wald_table(
+                self._record.params, self.bse, alpha, self._record.wald_df
+            )
             limits = table[["conf_low", "conf_high"]].to_numpy()
         else:
             limits = self._resamples.percentiles(alpha)
         return pd.DataFrame(limits, self._record.index.copy(), ["lower", "upper"])
 
-    def summary(self) -> Summary:
+    def summary(self, digits: int | None = None) -> Summary:
         """The fit's summary, with bootstrap standard errors and intervals."""
         deltas = self._refitter.deltas
-        return build_summary(describe_bootstrap(self._record, deltas, self._resamples))
+        return bootstrap_summary(self._record, deltas, self._resamples, digits)
 
     def __repr__(self) -> str:
         return (

@@ -4,21 +4,31 @@ from collections.abc import Mapping
 from functools import singledispatch
 from typing import Any
 
+from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
 from smoothic._model.record import typical_shapes
-from smoothic._report.compare import Contestant, comparison
+from smoothic._report.compare import Contestant, comparison, design_entries
 from smoothic._report.document import Summary
+from smoothic._report.footing import observations
+from smoothic._report.least_squares import least_squares_contestant
 from smoothic._results.fit import SmoothicResult
 
 
 def compare(
-    fits: Mapping[str, Any], *, seconds: Mapping[str, float] | None = None
+    fits: Mapping[str, Any],
+    *,
+    seconds: Mapping[str, float] | None = None,
+    digits: int | None = None,
 ) -> Summary:
-    """Set fits side by side: the selected terms' estimates, the BIC and kappa.
+    """Set fits side by side: estimates, standard errors, the BIC and the shapes.
+
+    Fits of ``y`` and of ``log(y)`` are put on one footing, through the Jacobian.
 
     Args:
-        fits: Results of ``smoothic()`` or of ``smoothic.study``'s methods, by name.
+        fits: By name: results of ``smoothic()``, of ``smoothic.study``'s methods, or of
+            statsmodels' OLS.
         seconds: Running times by the same names, to show in a last row.
+        digits: The significant digits of an estimate.
 
     Raises:
         InputError: If the fits differ in their rows, weights or response, since their
@@ -28,16 +38,30 @@ def compare(
         raise InputError(
             "compare takes a dict of fits, as in {'mpr': fit, 'spr': other}."
         )
-    return comparison({n: as_contestant(fit, n) for n, fit in fits.items()}, seconds)
+    if digits is not None:
+        check_count("digits", digits, 1)
+    return comparison(
+        {n: as_contestant(fit, n) for n, fit in fits.items()}, seconds, digits
+    )
 
 
 @singledispatch
 def as_contestant(fit: Any, name: str) -> Contestant:
+    if type(getattr(fit, "model", None)).__name__ == "OLS" and hasattr(fit, "bse"):
+        return least_squares_contestant(fit)
     raise InputError(f"{name!r} is a {type(fit).__name__}. Pass fitted models.")
 
 
 @as_contestant.register
 def _(fit: SmoothicResult, name: str) -> Contestant:
-    shapes = typical_shapes(fit._estimates.family, fit._record.shapes)
-    figures = fit.llf, fit.bic, fit.family.name, shapes, fit.converged
-    return Contestant(fit._record.design, fit.params, fit.selected, *figures, fit.notes)
+    record, estimates = fit._record, fit._estimates
+    return Contestant(
+        observations(record.design),
+        design_entries(record.design, estimates.selected, fit.params, fit.bse),
+        sum(map(len, fit.selected.values())),
+        fit.llf,
+        fit.bic,
+        fit.family.name,
+        typical_shapes(estimates.family, record.shapes),
+        [note for note in fit.notes if not fit.converged or "guard" in note],
+    )

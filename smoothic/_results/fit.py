@@ -3,27 +3,43 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from smoothic._core.caller import caller_names
 from smoothic._core.checks import check_count, check_flag
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
 from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.progress import Progress
+from smoothic._design.response import response_transform
 from smoothic._families.base import Family
+from smoothic._inference.calibration import calibrate
+from smoothic._inference.centiles import centile_charts
 from smoothic._inference.delta_bic import failed_refits
-from smoothic._inference.densities import effect_curves
+from smoothic._inference.effects import marginal_effects
+from smoothic._inference.folds import run_folds
 from smoothic._inference.paths import paths_and_final
 from smoothic._inference.prediction import Predictor, residuals
 from smoothic._inference.refitter import Refitter
 from smoothic._inference.resampling import resample
-from smoothic._inference.wald import wald_table
+from smoothic._inference.scores import score_rows
+from smoothic._inference.wald import WaldTest, constraint_test, term_tests, wald_table
 from smoothic._model.record import Estimates, Record
+from smoothic._report.densities import effect_curves
 from smoothic._report.document import Summary
-from smoothic._report.summary import build_summary, describe_fit
+from smoothic._report.regression_tables import (
+    STAT_LABELS,
+    coefficient_table,
+    statistics,
+)
+from smoothic._report.summary import fit_summary
 from smoothic._results.bootstrap import BootstrapResult
+from smoothic._results.call import Inputs
+from smoothic._results.cross_validation import CrossValidationResult
+from smoothic._results.update import run_update
 from smoothic._selection.select import RANKED_MODELS
 from smoothic._storage.files import save_record
 from smoothic._storage.pickles import pickled, unpickled
@@ -42,9 +58,10 @@ class SmoothicResult:
     __module__ = "smoothic"  # a pickle then names no private module
     _record: Record
     _refitter: Refitter
+    _inputs: Inputs | None
 
-    def __init__(self, refitter: Refitter) -> None:
-        vars(self).update(_record=refitter.record, _refitter=refitter)
+    def __init__(self, refitter: Refitter, inputs: Inputs | None = None) -> None:
+        vars(self).update(_record=refitter.record, _refitter=refitter, _inputs=inputs)
 
     @property
     def formula(self) -> str:
@@ -68,7 +85,7 @@ class SmoothicResult:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided Wald p-values."""
-        return wald_table(self.params, self.bse, 0.05)["p_value"]
+        return self._wald(0.05)["p_value"]
 
     @property
     def llf(self) -> float:
@@ -101,7 +118,7 @@ class SmoothicResult:
     @property
     def selected(self) -> dict[str, list[str]]:
         """The terms in each part that was offered any, without the intercepts."""
-        return {part: list(terms) for part, terms in self._estimates.selected.items()}
+        return self._record.selected
 
     @property
     def notes(self) -> list[str]:
@@ -129,7 +146,7 @@ class SmoothicResult:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Wald intervals, in columns ``lower`` and ``upper``."""
-        limits = wald_table(self.params, self.bse, alpha)[["conf_low", "conf_high"]]
+        limits = self._wald(alpha)[["conf_low", "conf_high"]]
         return limits.set_axis(["lower", "upper"], axis="columns")
 
     def cov_params(self) -> pd.DataFrame:
@@ -140,7 +157,7 @@ class SmoothicResult:
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """One flat table, with a row for each coefficient."""
-        table = wald_table(self.params, self.bse, alpha)
+        table = self._wald(alpha)
         return table.assign(selected=self._estimates.is_estimated).reset_index()
 
     def delta_bic(self) -> pd.DataFrame:
@@ -181,25 +198,132 @@ class SmoothicResult:
         table.insert(2, "difference", table["criterion"] - contest[0].criterion)
         return table.drop(columns="shapes").set_index("family")
 
-    def summary(self) -> Summary:
-        """Prints as text, shows as HTML in Jupyter, exports to LaTeX and Markdown."""
-        return build_summary(describe_fit(self._record, self._deltas))
+    def summary(self, digits: int | None = None) -> Summary:
+        """Prints as text, shows as HTML in Jupyter, exports to LaTeX and Markdown.
 
-    def predict(self, data: Any = None, which: str = "mean") -> pd.Series:
-        """Each row's "mean", "median", "location", "scale" (s), "sd", "kappa", "df" or
-        "skew".
-
-        Without ``data``, of the fitted rows. A row with a missing input gives NaN.
+        ``digits`` is the significant digits of an estimate. By default its standard
+        error gets two.
         """
-        return Predictor(self._record, data).predict(which)
+        return fit_summary(self._record, self._deltas, digits)
 
-    def predict_interval(self, data: Any = None, level: float = 0.95) -> pd.DataFrame:
-        """Central intervals for new responses, taking the estimates as known."""
-        return Predictor(self._record, data).interval(level)
+    def predict(
+        self, data: Any = None, which: str = "mean", *, back_transform: bool = False
+    ) -> pd.Series:
+        """One quantity for each row. A row with a missing input gives NaN.
 
-    def get_distribution(self, data: Any = None) -> Any:
-        """A frozen SciPy distribution, with one location and scale for each row."""
-        return Predictor(self._record, data).distribution()
+        Args:
+            data: New rows; by default the fitted ones.
+            which: "mean", "median", "location", "sd", "scale" (s), "kappa", "df" or
+                "skew".
+            back_transform: Answer in the units of y, for a response such as log(y).
+                The mean and the sd are then averages over the residuals (smearing),
+                since the exponential of a heavy tail has no finite mean.
+        """
+        return Predictor.of(self._record, data).predict(which, back_transform)
+
+    def predict_quantiles(
+        self,
+        data: Any = None,
+        quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+        *,
+        back_transform: bool = False,
+    ) -> pd.DataFrame:
+        """A column for each quantile, labelled by its number."""
+        return Predictor.of(self._record, data).quantiles(quantiles, back_transform)
+
+    def predict_interval(
+        self,
+        data: Any = None,
+        level: float = 0.95,
+        kind: Literal["prediction", "confidence"] = "prediction",
+        *,
+        back_transform: bool = False,
+    ) -> pd.DataFrame:
+        """Central intervals for new responses, or "confidence" intervals for the mean.
+
+        Prediction intervals take the estimates as known, unless the fit is calibrated.
+        """
+        return Predictor.of(self._record, data).interval(level, kind, back_transform)
+
+    def get_distribution(
+        self, data: Any = None, *, back_transform: bool = False
+    ) -> Any:
+        """A frozen SciPy distribution, with its own parameters for each row."""
+        return Predictor.of(self._record, data).distribution(back_transform)
+
+    def marginal_effects(
+        self,
+        variables: Iterable[str] | None = None,
+        which: str | float = "mean",
+        at: Mapping[str, Any] | None = None,
+        *,
+        back_transform: bool = False,
+    ) -> pd.DataFrame:
+        """Average slopes and level contrasts, through all the terms and all the parts.
+
+        Args:
+            variables: Columns of the data; by default those of the selected terms.
+            which: "mean", "sd", or a quantile such as 0.9.
+            at: Values that some columns take in every row.
+        """
+        return marginal_effects(self._record, variables, which, at, back_transform)
+
+    def wald_test(self, constraints: str, component: str = "location") -> WaldTest:
+        """A joint test of linear constraints, such as ``"a = b, c = 0"``."""
+        return constraint_test(self._record, constraints, component)
+
+    def wald_test_terms(self) -> pd.DataFrame:
+        """For each selected term, a joint test that its coefficients are zero."""
+        tests = term_tests(self._record, self._estimates.covariance)
+        index = pd.MultiIndex.from_tuples(list(tests), names=["component", "term"])
+        return pd.DataFrame(tests.values(), index, list(WaldTest._fields))
+
+    def update(
+        self, formula: str | None = None, data: Any = None, **options: Any
+    ) -> "SmoothicResult":
+        """The same call with some arguments changed.
+
+        In the formula a dot stands for what was there, as in ``"log(.) ~ . + x"``.
+        """
+        caller = caller_names()
+        return SmoothicResult(
+            *run_update(self._record, self._inputs, formula, data, caller, options)
+        )
+
+    def cross_validate(
+        self,
+        folds: int = 10,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        *,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> CrossValidationResult:
+        """Repeat the whole selection in folds, and score the rows held out."""
+        design = self._record.design
+        scores = score_rows(
+            self._record, *run_folds(self._record, folds, seed, n_jobs, progress)
+        )
+        expression = design.response.expression
+        label = (
+            expression.columns[0] if response_transform(design) else expression.label
+        )
+        return CrossValidationResult(scores, label)
+
+    def calibrate(
+        self,
+        folds: int = 10,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+        *,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> "SmoothicResult":
+        """The same estimates, with predictions widened by what cross-validation shows.
+
+        Its intervals, quantiles and distributions allow for estimating and selecting.
+        """
+        held_out = run_folds(self._record, folds, seed, n_jobs, progress)[1]
+        record = replace(self._record, calibration=calibrate(self._record, held_out))
+        return SmoothicResult(self._refitter.with_record(record), self._inputs)
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -224,7 +348,7 @@ class SmoothicResult:
         *,
         progress: bool | Literal["auto"] = "auto",
     ) -> BootstrapResult:
-        """Refit on resampled rows; with ``reselect``, repeat the selection each time.
+        """Refit on resampled rows or clusters; ``reselect`` repeats the selection.
 
         It runs through joblib, and a seed gives the same numbers for any ``n_jobs``.
         """
@@ -258,6 +382,28 @@ class SmoothicResult:
 
         panels = effect_curves(self._record, terms, quantiles, at)
         return plot_effects(panels, self._record.design.response.expression.label, axes)
+
+    def plot_centiles(
+        self,
+        x: str,
+        quantiles: Sequence[float] = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97),
+        by: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        axes: Any = None,
+        *,
+        back_transform: bool = False,
+    ) -> "Figure":
+        """The data against ``x`` with quantile curves, a panel for each ``by`` group.
+
+        Other variables stay at their medians or commonest levels, or as ``at`` says.
+        """
+        from smoothic._report.plots.centiles import plot_centiles
+
+        charts = centile_charts(self._record, x, quantiles, by, at, back_transform)
+        response = self._record.design.response.expression
+        return plot_centiles(
+            charts, x, response.columns[0] if back_transform else response.label, axes
+        )
 
     def plot_diagnostics(self, axes: Any = None) -> "Figure":
         """Five views of the quantile residuals, so ``axes`` needs five."""
@@ -299,6 +445,32 @@ class SmoothicResult:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         SmoothicResult.__init__(self, Refitter(*unpickled(state)))
+
+    # PyPI's maketables reads a fit through these.
+
+    @property
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return coefficient_table(self._record)
+
+    @property
+    def __maketables_depvar__(self) -> str:
+        return self._record.design.response.expression.label
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        return [
+            key for key in statistics(self._record) if key == "N" or key in STAT_LABELS
+        ]
+
+    @property
+    def __maketables_stat_labels__(self) -> dict[str, str]:
+        return dict(STAT_LABELS)
+
+    def __maketables_stat__(self, key: str) -> Any:
+        return statistics(self._record).get(key)
+
+    def _wald(self, alpha: float) -> pd.DataFrame:
+        return wald_table(self.params, self.bse, alpha, self._record.wald_df)
 
     @property
     def _estimates(self) -> Estimates:

@@ -177,12 +177,20 @@ class Fitter:
         the ``expected`` one. See ``Maximizer.maximize`` for ``target``."""
         view = self.view(model)
         maximizer, warm = self._maximizer(view, tolerance), None
+        if target > -math.inf:
+            # A move that needs many steps is crawling towards a collapse.
+            steps = self.control.max_iterations
+            maximizer = replace(
+                maximizer, max_iterations=min(steps, max(steps // 5, 10))
+            )
         if start is not None:
             floor = expected - self.sample.size / 2
             warm = maximizer.maximize(start[view.columns], floor, target, is_near=True)
         doubtful = [Status.FAILED] + ([] if self.is_guarded else [Status.AT_BOUND])
         maxima = [warm]
-        if warm is None or warm.status in doubtful:
+        # A failed move that did gain has collapsed, and would from any other start.
+        has_gained = warm is not None and -math.inf < target < warm.loglik
+        if warm is None or (warm.status in doubtful and not has_gained):
             maxima.append(maximizer.maximize(self._cold_start(maximizer)))
         best = max(
             filter(None, maxima),

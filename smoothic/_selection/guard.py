@@ -33,16 +33,6 @@ class Objection(Enum):
     SHAPE_RANGE = auto()
 
 
-def _hurdle(correction: float) -> float:
-    """How far scale terms must lower the criterion, given their correction.
-
-    The correction assumes normal errors, and terms that were named in advance. Terms
-    that won a search on real data predict worse than that. So once it passes 1 they
-    must also clear a margin, which rises to a decisive 15.
-    """
-    return min(20 * (correction - 1), correction + 15)
-
-
 class Guard:
     """Unless it ``is_selecting``, it objects only to a fit with no maximum."""
 
@@ -159,10 +149,11 @@ class Guard:
         support = self._support(fit)
         if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.exact_rows >= 0.2:
             return Objection.COLLAPSE
-        if _hurdle(support.correction) <= 0:
+        if self._hurdle(support.correction) <= 0:
             return None
-        # The terms together, and then each one given the others.
-        groups = [optional, *(terms.with_dependents[t] & fit.model for t in optional)]
+        # The terms together, and then each one given the others. A curve is one term.
+        whole = optional - terms.bends
+        groups = [optional, *(terms.with_dependents[t] & fit.model for t in whole)]
         shortfall, weakest = max(
             ((self._shortfall(fit, group), group) for group in dict.fromkeys(groups)),
             key=lambda pair: (pair[0] > 0, -len(pair[1]), pair[0]),
@@ -176,12 +167,24 @@ class Guard:
         """By how much these terms' gain misses the hurdle of their correction."""
         fitter, correction = self._fitter, self._support(fit).correction
         wald = fit.without(self._terms.columns_of(group))[0]
-        if wald / 4 - fitter.cost * self._terms.charge(group) > _hurdle(correction):
+        if wald / 4 - fitter.cost * self._terms.charge(group) > self._hurdle(
+            correction
+        ):
             return 0.0
         simpler = fitter.fit_without(fit, group)
         # A term that does not even lower the plain criterion will leave by itself.
         gain = max(fitter.criterion(simpler) - fitter.criterion(fit), 0.0)
-        return _hurdle(correction - self._support(simpler).correction) - gain
+        return self._hurdle(correction - self._support(simpler).correction) - gain
+
+    def _hurdle(self, correction: float) -> float:
+        """How far scale terms must lower the criterion, given their correction.
+
+        The correction assumes normal errors, and terms that were named in advance.
+        Terms that won a search on real data predict worse than that. So once it is
+        more than slight they must also clear a margin, which rises to a decisive 15.
+        """
+        slight = max(1, self._fitter.sample.size / 150)
+        return min(20 * (correction - slight), correction + 15)
 
     def _support(self, fit: Fit) -> Support:
         if fit.model not in self._supports:

@@ -1,18 +1,21 @@
 """Improving a model by adding or dropping one term at a time."""
 
 import math
+from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from smoothic._core.types import Array
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection
-from smoothic._selection.terms import Model
+from smoothic._selection.terms import Model, Terms
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
 
 _LEAST_GAIN = 1e-4
 _FINALISTS = 3
+_MOST_FAILURES = 6  # in one round; the less promising moves would fail too
 
 
 class Improvement(NamedTuple):
@@ -36,16 +39,23 @@ def improve(
     """Take the best permitted move among ``add`` and ``drop`` until none gains."""
     while True:
         here, best, refused, unfinished = fitter.criterion(fit), fit, {}, False
+        failures = 0
         for move in _close_calls(fitter, fit, add, drop):
+            if failures == _MOST_FAILURES:
+                break
             bar = fitter.criterion(best) - _LEAST_GAIN
             if here - move.most > bar:
                 continue
             candidate = fitter.fit(move.model, move.start, fit.loglik, beat=bar)
             unfinished |= candidate.status is Status.OUT_OF_STEPS
+            is_lost = candidate.status in (Status.FAILED, Status.OUT_OF_STEPS)
+            failures += is_lost and fitter.control.shortcuts
             if not fitter.criterion(candidate) < bar:
                 continue
             if objection := guard.objection(candidate):
                 refused[move.term] = objection
+            if is_lost and fit.is_maximum and fitter.control.guard:
+                continue
             # The move may still pay if the scale terms that it weakens leave.
             if (trimmed := guard.trimmed(candidate)) and fitter.criterion(
                 trimmed
@@ -60,15 +70,12 @@ def sharpen_finalists(fitter: Fitter, guard: Guard, rough: Fit, offered: Model) 
     """At a cusp the moves compared rough fits. Settle the closest on the real ones."""
     fit = fitter.sharpen(rough)
     while rough.is_rough:
+        reach = fitter.criterion(rough) + fitter.cost
         near = [
-            fitter.fit(move.model, move.start, rough.loglik)
-            for move in _close_calls(fitter, rough, offered, offered)
+            fitter.fit(move.model, move.start, rough.loglik, beat=reach)
+            for move in _close_calls(fitter, rough, offered, offered)[: 4 * _FINALISTS]
         ]
-        near = [
-            n
-            for n in near
-            if fitter.criterion(n) < fitter.criterion(rough) + fitter.cost
-        ]
+        near = [n for n in near if n.is_maximum and fitter.criterion(n) < reach]
         bar = fitter.criterion(fit) - _LEAST_GAIN
         for rough in sorted(near, key=fitter.criterion)[:_FINALISTS]:
             sharp = fitter.sharpen(rough, beat=bar)
@@ -87,16 +94,17 @@ def _close_calls(fitter: Fitter, fit: Fit, add: Model, drop: Model) -> list[_Mov
     """The moves that a Wald or score statistic cannot rule out, likeliest first."""
     terms, slack, moves = fitter.terms, _slack(fitter, fit), []
     for term in sorted((fit.model & drop) - terms.kept):
-        if terms.with_dependents[term] & fit.model == {term}:
-            loss, start = fit.without(terms.columns[term])
-            price = fitter.cost * terms.charges[term]
+        gone = terms.with_dependents[term] & fit.model
+        if gone - {term} <= terms.bends:  # a curve can lose several steps at once
+            loss, start = fit.without(terms.columns_of(gone))
+            price = fitter.cost * terms.charge(gone)
             if not loss > slack * price:
                 moves.append(
                     _Move(
                         price - loss,
                         price - loss / slack,
                         term,
-                        fit.model - {term},
+                        fit.model - gone,
                         start,
                     )
                 )
@@ -114,7 +122,23 @@ def _close_calls(fitter: Fitter, fit: Fit, add: Model, drop: Model) -> list[_Mov
                 most = gain * slack - price if slack < math.inf else slack
                 promise = gain - price if gain < math.inf else 0.0
                 moves.append(_Move(promise, most, term, fit.model | added, start))
-    return sorted(moves, key=lambda move: -move.promise)
+    moves.sort(key=lambda move: -move.promise)
+    return list(_few_for_each_curve(terms, fit.model, moves)) if terms.bends else moves
+
+
+def _few_for_each_curve(
+    terms: Terms, model: Model, moves: list[_Move]
+) -> Iterator[_Move]:
+    """A curve offers a move to each of its steps. The likeliest are enough."""
+    seen: Counter[tuple[Model, bool]] = Counter()
+    for move in moves:
+        key = (
+            (terms.requires[move.term] | {move.term}) - terms.bends,
+            move.term in model,
+        )
+        seen[key] += 1
+        if seen[key] <= 2:
+            yield move
 
 
 def _slack(fitter: Fitter, fit: Fit) -> float:

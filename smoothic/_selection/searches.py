@@ -41,9 +41,11 @@ class Search(NamedTuple):
 def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
     """Two telescopes, each followed by add-or-drop moves; the lower criterion wins."""
     guard, terms = Guard(fitter), fitter.terms
-    location, scale = (offered & terms.by_part[part] for part in ("location", "scale"))
+    # The telescope sees every curve as straight. The moves then bend them.
+    straight = offered - terms.bends
+    location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
     starts = {
-        offered: (),
+        straight: (),
         terms.kept | location | scale: (),
         terms.kept | location: ("scale",),
         terms.kept: ("location", "scale"),
@@ -54,7 +56,9 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
             continue
         full = fitter.fit(model)
         unit, tried = _residual_scale(fitter, full), set()
-        grown = tuple(part for part in grown if (offered - model) & terms.by_part[part])
+        grown = tuple(
+            part for part in grown if (straight - model) & terms.by_part[part]
+        )
         for gain in _LOCATION_GAINS:
             fitter.describe("telescope")
             track = telescope(fitter, full, gain / unit)
@@ -63,8 +67,9 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
                 continue
             tried.add(track.model)
             fitter.describe("add or drop")
-            if grown:
-                fit = improve(fitter, guard, fit, add=location, drop=location).fit
+            if grown or terms.bends:
+                every = offered & terms.by_part["location"]
+                fit = improve(fitter, guard, fit, add=every, drop=every).fit
             improved = improve(fitter, guard, fit, add=offered, drop=offered)
             # A run whose path ends on the final model wins a tie.
             rank = fitter.criterion(improved.fit), len(improved.fit.model ^ track.model)

@@ -21,6 +21,7 @@ class Terms:
     columns: tuple[Array, ...]
     requires: tuple[Model, ...]  # closed: it includes what those require in turn
     kept: Model
+    bends: Model = frozenset()  # the steps of a curve after its straight line
     inflation: tuple[float, ...] = ()  # of each term's cost; none means 1
 
     @cached_property

@@ -90,11 +90,11 @@ class Maximizer:
         if not (is_near and self.roundings):
             theta = self._ascend(self._rounded(theta, 3), theta, tolerance=1e-1).theta
         surface, shift = (
-            self.roundings[0] if self.roundings else (self._rounded(theta, 1), 0.0)
+            self.roundings[0] if self.roundings else (self._rounded(theta, 1), math.inf)
         )
-        result = self._ascend(surface, theta, tolerance=1e-3)
+        result = self._ascend(surface, theta, None, target - shift, tolerance=1e-3)
         if not self._is_cusped(result.theta):
-            result = self._ascend(self.family, result.theta)
+            result = self._ascend(self.family, result.theta, None, target)
             return self._maximum(result, self.family, result.expansion.value)
         if not self.roundings:
             shift = self._exact(result.theta) - result.expansion.value

@@ -160,7 +160,10 @@ def _direction(here: Expansion) -> tuple[Array, bool]:
     if step is not None:
         return step, False
     # Reflecting negative curvature keeps each direction's natural step length.
-    values, vectors = np.linalg.eigh(here.information)
+    # Scaling first stops one stiff coefficient from making the others look flat.
+    units = 1 / np.sqrt(np.maximum(np.abs(here.information.diagonal()), 1.0))
+    values, vectors = np.linalg.eigh(here.information * np.outer(units, units))
+    vectors *= units[:, None]
     flat = 1e-12 * np.abs(values).max() + 1e-300
     step = vectors @ (here.gradient @ vectors / np.maximum(np.abs(values), flat))
     # A maximum may be flat to second order, where a density's peak is that flat.

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._solver.groups import ClusterSums
 from smoothic._solver.regression import exactly_fitted_share
 
 SUBSAMPLE_ROWS = 2**15
@@ -25,6 +26,7 @@ class Block(NamedTuple):
     matrices: tuple[Array, ...]
     offsets: tuple[Array | None, ...]
     counts: Array | None = None
+    clusters: Array | None = None  # a whole number for each row
 
     def take(self, rows: Any) -> "Block":
         def cut(values: Any) -> Any:
@@ -62,6 +64,10 @@ Sums = tuple[Any, ...]
 
 def add(first: Sums, second: Sums) -> Sums:
     return tuple(a + b for a, b in zip(first, second, strict=True))
+
+
+def finished(sums: Sums) -> Sums:
+    return tuple(s.finished() if isinstance(s, ClusterSums) else s for s in sums)
 
 
 class Sample(ABC):
@@ -153,7 +159,7 @@ class ArraySample(Sample):
 
     def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
         sums = (function(view.of(block), view, *args) for block in self._blocks)
-        return reduce(add, sums)
+        return finished(reduce(add, sums))
 
 
 class View:

@@ -26,6 +26,7 @@ def design_tree(design: Design) -> Tree:
         "index": design.rows.index,
         "y": design.y,
         "counts": design.counts,
+        "clusters": design.clusters,
         "incomplete": design.incomplete,
     }
 
@@ -48,6 +49,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
         Rows(tree["columns"], tree["index"]),
         tree["y"],
         tree["counts"],
+        tree["clusters"],
         tree["incomplete"],
     )
 
@@ -91,12 +93,19 @@ def _term_tree(term: Term) -> Tree:
         "full": term.full,
         "picks": term.picks,
         "requires": sorted(term.requires),
+        "step": term.step,
     }
 
 
 def _term(tree: Tree) -> Term:
     variables = tuple(map(_variable, tree["variables"]))
-    return Term(variables, tree["full"], tree["picks"], frozenset(tree["requires"]))
+    return Term(
+        variables,
+        tree["full"],
+        tree["picks"],
+        frozenset(tree["requires"]),
+        tree["step"],
+    )
 
 
 def _variable_tree(variable: Variable) -> Tree:

@@ -18,6 +18,10 @@ def _from_version_1(tree: Tree) -> None:
     design, estimates = tree["design"], tree["estimates"]
     design["parts"] = dict(zip(("location", "scale"), design["parts"], strict=True))
     tree["families"], tree["contest"] = [tree.pop("requested_family")], []
+    tree["settings"] |= {"cov_type": "model", "cluster": None, "missing": "drop"}
+    tree["calibration"] = None
+    estimates |= {"cluster_count": 0, "inflation": ()}
+    design["clusters"] = None
     arguments = tree["fitted_family"].get("arguments")
     estimates["held"] = {"kappa": arguments["kappa"]} if estimates["held"] else {}
     estimates["has_kernel_errors"] = estimates.pop("is_pooled")
@@ -32,6 +36,8 @@ def _from_version_1(tree: Tree) -> None:
     variables = [design["response"]]
     for part in design["parts"].values():
         part["lost"] = []
+        for term in part["terms"]:
+            term["step"] = 0
         variables += [v for term in part["terms"] for v in term["variables"]]
         variables += part["offsets"]
     for variable in variables:

@@ -11,12 +11,22 @@ from smoothic._families.base import Family
 from smoothic._families.custom import as_law
 from smoothic._families.law import Law
 from smoothic._families.registry import BUILT_IN
-from smoothic._model.record import Entrant, Estimates, RankedModel, Record
+from smoothic._model.record import Calibration, Entrant, Estimates, RankedModel, Record
 from smoothic._model.settings import Settings
 from smoothic._solver.control import Control
 from smoothic._storage.design import Tree, design_tree, restore_design
 
-_SETTINGS = ("model", "criterion", "search", "keep", "hierarchy", "weights")
+_SETTINGS = (
+    "model",
+    "criterion",
+    "search",
+    "keep",
+    "hierarchy",
+    "weights",
+    "missing",
+    "cov_type",
+    "cluster",
+)
 _ESTIMATES = (
     "held",
     "selected",
@@ -24,6 +34,8 @@ _ESTIMATES = (
     "is_estimated",
     "covariance",
     "has_kernel_errors",
+    "cluster_count",
+    "inflation",
     "loglik",
     "converged",
     "fitted",
@@ -44,6 +56,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "estimates": {name: getattr(estimates, name) for name in _ESTIMATES},
         "ranked": [tuple(model) for model in estimates.ranked],
         "contest": [tuple(entrant) for entrant in estimates.contest],
+        "calibration": record.calibration and tuple(record.calibration),
         "notes": list(record.notes),
         "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
     }
@@ -70,8 +83,11 @@ def restore_record(
     )
     values, terms, columns = tree["delta_bic"]
     deltas = pd.DataFrame(values, pd.Index(terms, name="term"), columns)
+    calibration = tree["calibration"] and Calibration(*tree["calibration"])
     design = restore_design(tree["design"], caller)
-    return Record(design, settings, estimates, tuple(tree["notes"])), deltas
+    return Record(
+        design, settings, estimates, tuple(tree["notes"]), calibration
+    ), deltas
 
 
 def _family_tree(family: Law) -> Tree:

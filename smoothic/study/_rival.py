@@ -21,7 +21,8 @@ from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import coefficient_index, typical_shapes
-from smoothic._report.compare import Contestant
+from smoothic._report.compare import Contestant, design_entries
+from smoothic._report.footing import observations
 from smoothic._results.compare import as_contestant
 
 
@@ -66,8 +67,21 @@ class RivalFit:
 
 @as_contestant.register
 def _(fit: RivalFit, name: str) -> Contestant:
-    figures = fit.llf, fit.bic, "", {"kappa": fit.kappa}, fit.converged
-    return Contestant(fit._design, fit.params, fit.selected, *figures, fit.notes)
+    design, is_used = fit._design, fit.params != 0
+    selected = {
+        name: [t.label for t in part.terms if is_used[name][t.names].any()]
+        for name, part in design.parts.items()
+    }
+    return Contestant(
+        observations(design),
+        design_entries(design, selected, fit.params, None),
+        sum(map(len, fit.selected.values())),
+        fit.llf,
+        fit.bic,
+        "",
+        {"kappa": fit.kappa},
+        [] if fit.converged else fit.notes,
+    )
 
 
 def rival_problem(

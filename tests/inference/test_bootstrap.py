@@ -10,6 +10,7 @@ from pytest import approx
 from scipy import stats
 
 from smoothic import (
+    Control,
     ConvergenceWarning,
     InputError,
     SmoothicError,
@@ -89,21 +90,32 @@ def test_reselection_in_a_sample_too_small_for_kappa(data):
     assert result.samples.shape == (5, 6)
 
 
-def test_failures_are_counted_and_reported(data):
-    data["rare"] = data.index < 2
-    with pytest.warns(ConvergenceWarning, match=r"resamples failed.*rare level"):
-        result = ols("y ~ x + rare", data).bootstrap(200, seed=0)
-    assert (
-        result.n_failed == 200 - len(result.samples) == approx(200 * np.exp(-2), abs=15)
-    )
-    assert f"{result.n_failed} of 200 resamples failed" in str(result.summary())
+def test_failures_are_counted_and_reported():
+    y = stats.gennorm.rvs(9, size=60, random_state=1)
+    fit = quiet("y ~ 1", {"y": y}, control=Control(guard=False))
+    with pytest.warns(ConvergenceWarning, match=r"resamples failed.*end of its range"):
+        result = fit.bootstrap(60, seed=0)
+    assert 0 < result.n_failed == 60 - len(result.samples)
+    assert f"{result.n_failed} of 60 resamples failed" in str(result.summary())
+
+
+@pytest.mark.parametrize("reselect", [False, True])
+@pytest.mark.parametrize("rows", [1, 2, 5])
+def test_a_rare_level_loses_no_resample_and_no_error(d, rows, reselect):
+    d["y"] = d.x + d.w
+    d.loc[: rows - 1, "g"] = "rare"
+    d.loc[: rows - 1, "y"] = d.x[:rows] + stats.norm.ppf((np.arange(rows) + 0.5) / rows)
+    fit = quiet("y ~ x + g", d, "normal", "spr", keep=["g"])
+    result = fit.bootstrap(300, reselect, seed=0, progress=False)
+    ratios = (result.bse / fit.bse)["location"]
+    assert result.n_failed == 0 and ratios.between(0.75, 1.3).all(), ratios
 
 
 def test_near_kappa_1_the_summary_points_to_the_bootstrap():
     fit = smoothic("lcmedv ~ .", load_boston(), model="spr")
     assert "too narrow" in str(fit.summary()) and "bootstrap()" in str(fit.summary())
     result = fit.bootstrap(50, seed=0, progress=False)
-    text = str(result.summary())
+    text = str(result.summary(digits=4))
     assert "too narrow" not in text and "50 bootstrap resamples" in text
     row = next(line.split() for line in text.splitlines() if line.startswith("rm "))
     shown = [float(row[at]) for at in (2, 5, 6)]

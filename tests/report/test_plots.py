@@ -56,7 +56,7 @@ def test_effects_are_the_predictive_densities_of_the_users_variables(data):
         (by_p, "p", data.p.quantile([0.1, 0.9])),
         (by_g, "g", "abc"),
     ):
-        assert ax.get_title() == name
+        assert ax.get_legend().get_title().get_text() == name
         for line, value in zip(ax.lines, values, strict=True):
             x, density = line.get_data()
             assert density == approx(

@@ -102,7 +102,7 @@ def test_text_stays_text_in_html_and_markdown(awkward_fit):
     for report in (awkward_fit.summary(), compare({"<u>one</u>": awkward_fit})):
         rendered = MarkdownIt().enable("table").render(report.as_markdown())
         for cells in (Cells(report._repr_html_()), Cells(rendered)):
-            assert {*AWKWARD, "g[T.<i>&amp;]"} <= set(cells.texts)
+            assert {*AWKWARD, "<i>&amp;"} <= set(cells.texts)
             assert "table" in cells.tags and not cells.tags & {"b", "i", "u", "em"}
 
 
@@ -172,7 +172,7 @@ def test_compare_refuses_other_rows_or_responses(data):
         (quiet("y ~ x", data), "different rows"),
         (quiet("y ~ x + w", data), "different rows"),
         (quiet("y ~ x + z", data, weights=np.full(400, 2)), "weights"),
-        (quiet("I(2 * y) ~ x + z", data), "different responses"),
+        (quiet("I(y^2) ~ x + z", data), "different responses"),
         ("text", "fitted models"),
     ):
         with pytest.raises(InputError, match=message):

@@ -12,7 +12,7 @@ import pytest
 from helpers import FIXTURES, Logistic, quiet
 from pytest import approx
 
-from smoothic import InputError, SmoothicError, load, smoothic
+from smoothic import InputError, SmoothicError, SmoothicWarning, load, smoothic
 
 FORMULA = "y ~ scale(x) * C(g, Sum) + bs(p, df=4) + poly(w, 2) | z + g + ns(p, df=2)"
 
@@ -175,7 +175,8 @@ def test_a_family_of_the_users_own(data, path):
 def test_a_version_1_file_keeps_the_meanings_of_its_day():
     fit = load(FIXTURES / "version-1-calls.smoothic")
     expected = json.loads((FIXTURES / "version-1-calls.json").read_text())
-    interval = fit.predict_interval(expected["new_data"])
+    with pytest.warns(SmoothicWarning, match="too narrow"):
+        interval = fit.predict_interval(expected["new_data"])
     assert interval.to_numpy() == approx(np.array(expected["interval"]), rel=1e-10)
     assert fit.bic == approx(expected["bic"])
     assert fit.resid.index[13] == pd.Timestamp("2001-02-01")

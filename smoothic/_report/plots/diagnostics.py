@@ -33,8 +33,18 @@ def plot_diagnostics(
     qq.set(title="Q-Q, with pointwise 95% band", ylabel=_RESIDUAL)
     worm.set(title="Worm, with pointwise 95% band", ylabel="Deviation")
 
-    _against(by_location, location, residuals, counts, "Fitted location")
-    _against(by_scale, scale, residuals, counts, "Fitted scale")
+    # Against a constant the residuals would be one stripe, so show something else.
+    others = [
+        ("Row order", np.arange(len(residuals), dtype=float)),
+        ("Previous residual", np.roll(residuals, 1)),
+    ]
+    for ax, name, x in (
+        (by_location, "Fitted location", location),
+        (by_scale, "Fitted scale", scale),
+    ):
+        is_constant = np.ptp(x) <= 1e-9 * np.abs(x).max()
+        label, x = others.pop(0) if is_constant else (name, x)
+        _against(ax, x, residuals, counts, label)
     if scale.max() > 20 * scale.min():
         by_scale.set_xscale("log")
         by_scale.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
@@ -87,9 +97,10 @@ def _against(ax: Axes, x: Array, residuals: Array, counts: Array, label: str) ->
     for height in (-1, 0, 1):
         ax.axhline(height, color=GREY, linewidth=0.8, zorder=0)
     ax.set(title=title, xlabel=label, ylabel=_RESIDUAL)
+    ax.locator_params(axis="x", nbins=4)
 
     groups = min(len(x) // 30, 8)
-    if groups < 2 or np.ptp(x) <= 1e-9 * np.abs(x).max():
+    if groups < 2:
         return
     centres, means, spreads = [], [], []
     for rows in np.array_split(np.argsort(x), groups):

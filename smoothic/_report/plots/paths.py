@@ -5,15 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.optimize import isotonic_regression
 
 from smoothic._core.errors import SmoothicError
-from smoothic._core.types import COMPONENTS, Array
+from smoothic._core.types import COMPONENTS
 from smoothic._report.plots.canvas import GREY, line_style, panels, plain
-
-_INCHES_PER_LABEL = 0.17
+from smoothic._report.plots.labels import INCHES_PER_LABEL, label_ends
 
 
 def plot_paths(
@@ -34,7 +31,7 @@ def plot_paths(
     components = [c for c in COMPONENTS if any(key[0] == c for key in paths.columns)]
     most = max(len({owners[key] for key in chosen if key[0] == c}) for c in components)
     longest = max((len(plain(term)) for term in terms), default=0)
-    size = (4.6 + 0.07 * longest, max(4.2, 1.1 + _INCHES_PER_LABEL * most))
+    size = (4.6 + 0.07 * longest, max(4.2, 1.1 + INCHES_PER_LABEL * most))
     figure, grid = panels(axes, len(components), 2, size)
 
     x = np.log10(paths.index.to_numpy())
@@ -55,43 +52,5 @@ def plot_paths(
         ax.set_title(component.capitalize())
         ax.set_xlabel(r"$\log_{10}\,\epsilon$  (dots: the final fit)")
         ax.set_ylabel("Coefficient per standard deviation")
-        _label_ends(ax, end, labels, styles)
+        label_ends(ax, end, labels, {t: styles[t]["color"] for t in labels}, 1.07)
     return figure
-
-
-def _label_ends(
-    ax: Axes, x: float, ends: dict[str, float], styles: dict[str, dict[str, Any]]
-) -> None:
-    if not ends:
-        return
-    terms = sorted(ends, key=ends.__getitem__)
-    low, high = ax.get_ylim()
-    inches = ax.get_window_extent().height / ax.figure.dpi
-    wanted = (np.array([ends[term] for term in terms]) - low) / (high - low)
-    heights = _spread(wanted, min(_INCHES_PER_LABEL / inches, 1 / len(terms)))
-    for term, height in zip(terms, heights, strict=True):
-        colour = styles[term]["color"]
-        leader = {
-            "arrowstyle": "-",
-            "color": colour,
-            "linewidth": 0.5,
-            "relpos": (0, 0.5),
-        }
-        ax.annotate(
-            plain(term),
-            (x, ends[term]),
-            (1.07, height),
-            textcoords="axes fraction",
-            color=colour,
-            fontsize=9,
-            va="center",
-            arrowprops=leader | {"patchA": None},
-            annotation_clip=False,
-        )
-
-
-def _spread(heights: Array, gap: float) -> Array:
-    """The nearest heights in (0, 1) that are in the same order and ``gap`` apart."""
-    steps = gap * np.arange(len(heights))
-    base = isotonic_regression(heights - steps).x
-    return np.clip(base, gap / 2, 1 - gap / 2 - steps[-1]) + steps

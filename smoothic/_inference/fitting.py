@@ -1,44 +1,44 @@
-"""A fit's way from a formula and its rows to a record."""
+"""From a problem to its record: the selection, then the estimates."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from smoothic._core.errors import InputError, SmoothicError, warn_once
+from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.progress import Progress
 from smoothic._core.wording import listing
-from smoothic._design.build import Built
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._inference.estimates import estimate
-from smoothic._inference.refitter import Refitter
-from smoothic._model.problem import make_problem
+from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
-from smoothic._report.data_notes import data_notes
-from smoothic._report.search_notes import search_notes
+from smoothic._selection.clusters import design_effects
 from smoothic._selection.fit import Fit
-from smoothic._selection.select import select
+from smoothic._selection.select import Selection, select
 from smoothic._solver.newton import Status
 
 
-def fit_model(built: Built, settings: Settings, progress: Progress) -> Refitter:
-    families = _able_families(built.design, settings)
-    problem = make_problem(built.design, built.matrices, settings.parts)
-    selection = select(settings.fitters(problem, families, progress), settings.search)
+def select_and_estimate(
+    problem: Problem, settings: Settings, progress: Progress | None
+) -> tuple[Record, Selection]:
+    families, inflation = _able_families(problem.design, settings), tuple[float, ...]()
+    if settings.cluster:
+        # The costs come from residuals, so from a fit that does not yet have the right
+        # ones. A second round frees them of what the first let in by chance.
+        search = "telescope" if settings.search == "exact" else settings.search
+        for _ in range(1 if search == "none" else 2):
+            fitters = settings.fitters(problem, families[:1], progress, inflation)
+            pilot = select(fitters, search).result
+            inflation = design_effects(pilot.fitter, pilot.fit)
+    fitters = settings.fitters(problem, families, progress, inflation)
+    selection = select(fitters, settings.search)
     _check_maximum(settings, selection.result.fit)
-    record = Record(built.design, settings, estimate(problem, selection))
-    if record.estimates.converged:
-        record.estimates.family.check_at([np.median(shape) for shape in record.shapes])
-    notes = [
-        *search_notes(record, problem, selection),
-        *data_notes(record, problem),
-        *built.notes,
-    ]
-    warn_once(notes)
-    record = replace(record, notes=tuple(note.text for note in notes))
-    return Refitter(record, None, problem, selection.result.fit)
+    estimates = estimate(problem, selection, settings.cov_type == "robust")
+    record = Record(problem.design, settings, estimates)
+    if estimates.converged:
+        estimates.family.check_at([np.median(shape) for shape in record.shapes])
+    return record, selection
 
 
 def _able_families(design: Design, settings: Settings) -> list[Law]:

@@ -1,0 +1,113 @@
+"""A design's columns on rows that it was not built from."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import InputError, hushed, warn
+from smoothic._core.types import Array
+from smoothic._core.wording import listing
+from smoothic._design.columns import conform, is_missing, row_name
+from smoothic._design.design import Design
+from smoothic._design.estimable import breaks_relations, left_out_columns
+from smoothic._design.frame import Frame
+from smoothic._design.parts import Part, Values
+from smoothic._design.rows import Rows
+
+
+class PartRows(NamedTuple):
+    """A linear predictor is ``coefficients @ matrix + offset``."""
+
+    matrix: Array  # (the columns in use, rows)
+    offset: Array  # NaN for a row that cannot be predicted
+
+
+class Source(Protocol):
+    index: pd.Index
+
+    def part(self, name: str, is_used: Array) -> PartRows: ...
+
+
+@dataclass
+class EvaluatedRows:
+    """Rows whose variables have been evaluated. So have the ``training`` rows."""
+
+    design: Design
+    values: Values
+    training: Values
+    index: pd.Index
+
+    def part(self, name: str, is_used: Array) -> PartRows:
+        part, count = self.design.part(name).using(is_used), len(self.index)
+        matrix, offset = part.matrix(self.values, count), part.offset(self.values)
+        offset = np.zeros(count) if offset is None else offset
+        left_out = left_out_columns(part)
+        if left_out.terms and self.values is not self.training:
+            old = [
+                p.matrix(self.training, len(self.design.y)) for p in (part, left_out)
+            ]
+            new = left_out.matrix(self.values, count)
+            offset[breaks_relations(old[0], old[1], matrix, new)] = np.nan
+        return PartRows(matrix, offset)
+
+
+class NewRows:
+    """A user's table. Only the columns of the terms in use are read."""
+
+    def __init__(self, design: Design, data: Any) -> None:
+        self._design, self._frame = design, Frame(data)
+        self.index = self._frame.index
+
+    def part(self, name: str, is_used: Array) -> PartRows:
+        design, part = self._design, self._design.part(name).using(is_used)
+        rows = self._read(part)
+        complete = np.ones(len(self.index), bool)
+        for column in rows.columns.values():
+            complete &= ~is_missing(column)
+        result = PartRows(
+            np.zeros((len(part.names), len(complete))), np.full(len(complete), np.nan)
+        )
+        if not complete.any():
+            return result
+
+        rows, left_out = rows.take(complete), left_out_columns(part)
+        values, training = dict(design.values(part.variables, rows)), {}
+        if left_out.terms:
+            with hushed():
+                values |= design.values(left_out.variables, rows)
+                training = dict(
+                    design.values(part.variables + left_out.variables, design.rows)
+                )
+        known = EvaluatedRows(design, values, training, rows.index).part(name, is_used)
+        if (is_lost := np.isnan(known.offset)).any():
+            first = row_name(rows.index, int(is_lost.argmax()))
+            warn(
+                f"The prediction is not estimable, and so is NaN, in {is_lost.sum()} "
+                f"of the rows, first in {first}. No fitted row has that combination in "
+                f"{listing({term.group: 0 for term in left_out.terms})}. Add such rows "
+                "to the data, or leave the term out."
+            )
+        if complete.all():
+            return known
+        result.matrix[:, complete], result.offset[complete] = known
+        return result
+
+    def _read(self, part: Part) -> Rows:
+        """Each column in the kind that it had when fitting."""
+        for variable in part.variables:
+            if not variable.is_rowwise:
+                raise InputError(
+                    f"The value of {variable.expression.label!r} in one row depends on "
+                    "the other rows, so new data would change its meaning. Refit with "
+                    "center(), scale(), mean() or sd(), or compute it as a column."
+                )
+        names = list(
+            dict.fromkeys(n for v in part.variables for n in v.expression.columns)
+        )
+        self._frame.check_unique(names)
+        trained = self._design.rows.columns
+        return Rows(
+            {n: conform(n, self._frame[n], trained[n]) for n in names}, self.index
+        )

@@ -1,0 +1,134 @@
+"""A family whose scale is itself uncertain, as a SciPy distribution.
+
+The error about the mean is multiplied by ``spread`` over the root of a chi-square by
+its ``df``, which turns a normal into a t. That multiplier is taken on a grid, so the
+result is a finite mixture and serves any family.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.special import chdtrc, logsumexp
+
+from smoothic._core.types import Array
+from smoothic._families.derived import Derived, plain_shapes, shape_symbols
+from smoothic._families.law import Law, Shape
+
+_LOG_FACTORS = np.arange(-8, 33) * math.log(2) / 3
+FACTORS = np.exp(_LOG_FACTORS)
+
+
+def factor_weights(spread: float, df: float) -> Array:
+    edges = np.concatenate(
+        [[-np.inf], (_LOG_FACTORS[1:] + _LOG_FACTORS[:-1]) / 2, [np.inf]]
+    )
+    squares = df * (spread * np.exp(-edges)) ** 2
+    # Each tail's weights come from its own side, which keeps their relative accuracy.
+    below, above = np.diff(chdtrc(df, squares)), -np.diff(special.chdtr(df, squares))
+    return np.maximum(np.where(spread > FACTORS, below, above), 1e-300)
+
+
+def pivot(family: Law, shapes: Sequence[Any]) -> Any:
+    """The point about which errors are widened: the mean, if there is one."""
+    return np.nan_to_num(family.mean(shapes))
+
+
+@dataclass(frozen=True)
+class Widened:
+    family: Law
+    spread: float
+    df: float
+
+    @property
+    def shapes(self) -> tuple[Shape, ...]:
+        return self.family.shapes
+
+    def standard(self, shapes: Any) -> Any:
+        return self.distribution(np.array(0.0), np.array(1.0), shapes)
+
+    def distribution(self, location: Array, scale: Array, shapes: Any) -> Any:
+        names = [*shape_symbols(self.family), "spread"]
+        mixture = _Mixture.of(self, f"calibrated {self.family.name}", names)
+        return mixture(*shapes, self.spread, loc=location, scale=scale)
+
+
+class _Mixture(Derived):
+    def _argcheck(self, *shapes: Array) -> Array:
+        return super()._argcheck(*shapes) & (shapes[-1] == self.source.spread)
+
+    def _parts(self, shapes: Sequence[Array]) -> tuple[Any, Any, Array]:
+        """The family's standard distribution, its pivot, and the factors' weights."""
+        family, own = self.source.family, plain_shapes(shapes[:-1])
+        weights = factor_weights(self.source.spread, self.source.df)
+        return family.standard(own), pivot(family, own), weights
+
+    def _mixed(self, method: str, x: Array, shapes: Sequence[Array]) -> Array:
+        base, centre, weights = self._parts(shapes)
+        factors = FACTORS.reshape(-1, *[1] * np.ndim(x))
+        logs = getattr(base, method)(centre + (x - centre) / factors)
+        logs = logs - np.log(factors) * (method == "logpdf")
+        return logsumexp(logs + np.log(weights).reshape(factors.shape), axis=0)
+
+    def _logpdf(self, x: Array, *shapes: Array) -> Array:
+        return self._mixed("logpdf", x, shapes)
+
+    def _logcdf(self, x: Array, *shapes: Array) -> Array:
+        return self._mixed("logcdf", x, shapes)
+
+    def _logsf(self, x: Array, *shapes: Array) -> Array:
+        return self._mixed("logsf", x, shapes)
+
+    def _ppf(self, q: Array, *shapes: Array) -> Array:
+        return self._solve("ppf", "logcdf", q, shapes)
+
+    def _isf(self, q: Array, *shapes: Array) -> Array:
+        return self._solve("isf", "logsf", q, shapes)
+
+    def _solve(
+        self, inverse: str, tail: str, q: Array, shapes: Sequence[Array]
+    ) -> Array:
+        """A quantile is the family's own, times a factor found by false position."""
+        q, *arrays = np.broadcast_arrays(q, *shapes)
+        distinct, where = np.unique(
+            [a.ravel() for a in (q, *arrays)], axis=1, return_inverse=True
+        )
+        level, *arrays = distinct
+        base, centre, _ = self._parts(arrays)
+        distance = getattr(base, inverse)(level) - centre
+
+        def excess(log_factor: Array) -> Array:
+            x = centre + distance * np.exp(log_factor)
+            return np.arcsinh(self._mixed(tail, x, arrays) - np.log(level))
+
+        a, b = (np.full(len(level), end) for end in _LOG_FACTORS[[0, -1]])
+        at_a, at_b = excess(a), excess(b)
+        for _ in range(60):
+            if (
+                is_done := (np.abs(at_b) < 1e-11) | (at_a * at_b > 0) | (at_a == at_b)
+            ).all():
+                break
+            with np.errstate(invalid="ignore", divide="ignore"):
+                c = b - at_b * (b - a) / (at_b - at_a)
+            c = np.where(is_done, b, np.where(np.isfinite(c), c, (a + b) / 2))
+            at_c = excess(c)
+            # The Illinois rule: halve an end that stays put, so both ends close in.
+            is_crossed = at_c * at_b < 0
+            a, at_a = np.where(is_crossed, b, a), np.where(is_crossed, at_b, at_a / 2)
+            b, at_b = c, at_c
+        return (centre + distance * np.exp(b))[where.ravel()].reshape(q.shape)
+
+    def _stats(self, *shapes: Array) -> tuple[Array, ...]:
+        base, _, weights = self._parts(shapes)
+        mean, variance, skewness, kurtosis = base.stats("mvsk")
+        second, third, fourth = (weights @ FACTORS**order for order in (2, 3, 4))
+        moments = (
+            mean,
+            variance * second,
+            skewness * third / second**1.5,
+            (kurtosis + 3) * fourth / second**2 - 3,
+        )
+        return tuple(np.broadcast_arrays(*moments, *shapes)[:4])

@@ -1,0 +1,70 @@
+"""The variance of the summed scores, as the rows or the clusters show it."""
+
+import numpy as np
+
+from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._families.law import Law
+from smoothic._selection.fit import Fit
+from smoothic._selection.leverage import inverse_gram, quadratic_forms
+from smoothic._solver.groups import ClusterSums
+from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.sample import Block, Sample, Sums, View
+
+_LONE = 1 - 1e-6  # the leverage of a row that has a coefficient to itself
+
+
+def score_variance(
+    sample: Sample, family: Law, fit: Fit, gram: Array
+) -> tuple[Array, int]:
+    """Also the number of clusters, or 0. ``gram`` is the location's, by precision.
+
+    A row's score is divided by one less its leverage, as in HC3. Clusters get the
+    factor that Stata and statsmodels use.
+    """
+    theta, size = fit.theta[fit.columns], sample.size
+    *grams, noise = sample.total(fit.view, _grams, family, theta)
+    inverses = [inverse_gram(each) for each in (gram, *grams)]
+    outer, lone = sample.total(fit.view, _outer_products, family, theta, inverses)
+    count = 0
+    if sample.subsample.clusters is not None:
+        outer, count = outer
+        outer *= count / (count - 1) * (size - 1) / (size - len(gram))
+    # A row that is fitted exactly shows no error, so it is given the others' average.
+    outer[: len(gram), : len(gram)] += lone * noise / (size - len(gram))
+    return outer, count
+
+
+def _grams(block: Block, view: View, family: Law, theta: Array) -> Sums:
+    eta = view.predictors(block, theta)
+    score = row_derivatives(block, view, family, eta).score[LOCATION]
+    grams = (block.counted(matrix) @ matrix.T for matrix in block.matrices[SCALE:])
+    return *grams, block.sum(score**2 * np.exp(eta[SCALE]))
+
+
+def _outer_products(
+    block: Block, view: View, family: Law, theta: Array, inverses: list[Array]
+) -> Sums:
+    eta = view.predictors(block, theta)
+    score, precision = (
+        row_derivatives(block, view, family, eta).score,
+        np.exp(-eta[SCALE]),
+    )
+    leverages = list(map(quadratic_forms, inverses, block.matrices))
+    leverages[LOCATION] *= precision
+    scores = np.zeros((len(theta), len(block.y)))
+    for span, matrix, own, leverage in zip(
+        view.spans, block.matrices, score, leverages, strict=True
+    ):
+        kept = (
+            1.0
+            if block.clusters is not None
+            else np.where(leverage < _LONE, 1 - leverage, 1)
+        )
+        scores[span] = matrix * (own / kept)
+    is_lone = leverages[LOCATION] >= _LONE
+    scores[view.spans[LOCATION], is_lone] = 0.0
+    x = block.matrices[LOCATION][:, is_lone]
+    lone = (x * block.counted(precision)[is_lone]) @ x.T
+    if block.clusters is None:
+        return block.counted(scores) @ scores.T, lone
+    return ClusterSums.of(block.clusters, block.counted(scores)), lone

@@ -1,0 +1,91 @@
+"""The values that the user's variables take, for moving one while the others stay."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import InputError
+from smoothic._core.wording import suggestion
+from smoothic._design.columns import is_float
+from smoothic._design.variables import Variable
+from smoothic._model.record import Record
+
+
+def fixed_values(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]:
+    columns = record.design.rows.columns
+    if not isinstance(at, Mapping | pd.Series | None):
+        raise InputError("at must be a dict of values, such as {'age': 40}.")
+    fixed = {
+        str(name): value for name, value in dict(at if at is not None else {}).items()
+    }
+    for name, value in fixed.items():
+        if name not in columns:
+            raise InputError(
+                f"at names {name!r}, which the model does not use. "
+                f"{suggestion(name, columns)}"
+            )
+        if np.ndim(value) or pd.isna(value):
+            raise InputError(f"at must give one value for {name!r}, not {value!r}.")
+    return fixed
+
+
+def typical_row(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Medians and commonest levels, unless ``at`` says otherwise."""
+
+    def typical(name: str) -> Any:
+        counts = level_counts(record, name)
+        return (
+            column_quantiles(record, name, 0.5) if counts is None else counts.idxmax()
+        )
+
+    return {name: typical(name) for name in record.design.rows.columns} | fixed_values(
+        record, at
+    )
+
+
+def variable_names(record: Record, terms: Iterable[str] | None) -> list[str]:
+    """The columns that these terms or columns read; by default, the selected terms."""
+    parts = record.design.parts.values()
+    offered = {term.group: term.columns for part in parts for term in part.terms}
+    if terms is None:
+        terms = [label for labels in record.selected.values() for label in labels]
+    read = (n for part in parts for v in part.variables for n in v.expression.columns)
+    known = {name: [name] for name in read} | offered
+    names: dict[str, None] = {}
+    for term in map(str, [terms] if isinstance(terms, str) else terms):
+        if term not in known:
+            raise InputError(
+                f"The model has no term {term!r}. {suggestion(term, known)}"
+            )
+        names |= dict.fromkeys(known[term])
+    return list(names)
+
+
+def readers(record: Record, name: str) -> list[Variable]:
+    parts = record.design.parts.values()
+    return [v for part in parts for v in part.variables if name in v.expression.columns]
+
+
+def level_counts(record: Record, name: str) -> pd.Series | None:
+    """How often each value occurs, if the variable takes only separate values."""
+    design, column = record.design, record.design.rows.columns[name]
+    if is_float(column):
+        is_coded = any(
+            v.levels
+            and v.expression.columns == (name,)
+            and np.isin(column, [x for x in v.levels if isinstance(x, float)]).all()
+            for v in readers(record, name)
+        )
+        if not is_coded and len(pd.unique(column)) > 2:
+            return None
+    counts = np.ones(len(column)) if design.counts is None else design.counts
+    return pd.Series(counts).groupby(column, observed=True).sum()
+
+
+def column_quantiles(record: Record, name: str, levels: Any) -> Any:
+    column, counts = record.design.rows.columns[name], record.design.counts
+    if counts is None:
+        return np.quantile(column, levels)
+    return np.quantile(column, levels, weights=counts, method="inverted_cdf")

@@ -1,0 +1,125 @@
+"""The tables of a fit's coefficients."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from smoothic._core.types import INTERCEPT, Array
+from smoothic._families.law import Shape
+from smoothic._inference.wald import WaldTest, term_tests
+from smoothic._model.record import Record
+from smoothic._report.layout import INDENT, MOST_LEVELS, sections
+from smoothic._report.numbers import number, p_value, rounded, row_decimals
+from smoothic._report.pieces import Heading, Paragraph, Piece, Table
+
+_SHOWN_WHEN_FOLDED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientTables:
+    record: Record
+    table: pd.DataFrame  # estimates, errors, tests and intervals
+    covariance: Array
+    deltas: pd.DataFrame
+    digits: int | None
+
+    def __iter__(self) -> Iterator[Piece]:
+        record, family = self.record, self.record.estimates.family
+        statistic = "t" if record.estimates.cluster_count else "z"
+        header = [
+            "Term",
+            "Estimate",
+            "Std. error",
+            statistic,
+            "p",
+            "2.5%",
+            "97.5%",
+            "Delta BIC",
+        ]
+        titles = {"location": "Location", "scale": f"Scale: log {family.scale_name}^2"}
+        titles |= {shape.part: _title(shape) for shape in family.shapes}
+        constant: dict[str, list[list[str]]] = {}
+        for name, title in titles.items():
+            title += "".join(
+                f", with {o.expression.label}" for o in record.design.part(name).offsets
+            )
+            if name in ("location", "scale") or record.varies(name):
+                lines = list(self._lines(name))
+                yield (
+                    Table(title, header, lines)
+                    if lines
+                    else Paragraph(f"{title}: no terms")
+                )
+            else:
+                (symbol,) = (s.symbol for s in family.shapes if s.part == name)
+                cells = self._cells(record.index[record.spans[name].start])
+                constant.setdefault(title, []).append([symbol, *cells[:2], *cells[4:]])
+        for title, lines in constant.items():
+            yield Table(title, [*header[:3], *header[5:7]], lines)
+
+        first = record.design.first_spelling
+        places = Counter(
+            first[term] for terms in record.selected.values() for term in terms
+        )
+        if shared := [term for term, count in places.items() if count > 1]:
+            lines = [[term, rounded(self.deltas["both"][term], 1)] for term in shared]
+            where = (
+                "both location and scale" if len(record.selected) == 2 else "every part"
+            )
+            yield Table(f"Dropping a term from {where}", ["Term", "Delta BIC"], lines)
+
+    @cached_property
+    def _rows(self) -> dict[Any, dict[Any, float]]:
+        return self.table[self.record.estimates.is_estimated].to_dict("index")
+
+    @cached_property
+    def _tests(self) -> dict[tuple[str, str], WaldTest]:
+        return term_tests(self.record, self.covariance)
+
+    def _lines(self, name: str) -> Iterator[list[str]]:
+        design = self.record.design
+        part, selected = (
+            design.part(name),
+            set(self.record.estimates.selected.get(name, ())),
+        )
+        if part.intercept:
+            yield [INTERCEPT, *self._cells((name, INTERCEPT)), ""]
+        for term, heading, labels in sections(part, selected):
+            delta = rounded(self.deltas.at[design.first_spelling[term], name], 1)
+            if heading:
+                p = p_value(self._tests[name, term].pvalue)
+                yield Heading([heading, "", "", "", p, "", "", delta])
+            shown = list(labels)[
+                : _SHOWN_WHEN_FOLDED if len(labels) > MOST_LEVELS else None
+            ]
+            for key in shown:
+                yield [labels[key], *self._cells((name, key)), "" if heading else delta]
+            if hidden := len(labels) - len(shown):
+                yield Heading([f"{INDENT}and {hidden} more: see tidy()", *[""] * 7])
+
+    def _cells(self, key: tuple[str, str]) -> list[str]:
+        row = self._rows[key]
+        decimals = row_decimals(row["estimate"], row["std_error"], self.digits)
+        estimate, error, low, high = (
+            number(row[column], decimals, self.digits)
+            for column in ("estimate", "std_error", "conf_low", "conf_high")
+        )
+        return [
+            estimate,
+            error,
+            rounded(row["statistic"], 2),
+            p_value(row["p_value"]),
+            low,
+            high,
+        ]
+
+
+def _title(shape: Shape) -> str:
+    component = shape.part.partition(" ")[0].capitalize()
+    if shape.symbol == shape.part:
+        return f"{component}: {shape.link}"
+    return f"{component}: {shape.symbol} = {shape.link}" if shape.link else component

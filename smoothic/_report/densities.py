@@ -1,0 +1,69 @@
+"""Conditional densities as one of the user's variables moves."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.checks import check_number
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.types import Array
+from smoothic._design.columns import level_name
+from smoothic._inference.prediction import Predictor
+from smoothic._inference.typical import (
+    column_quantiles,
+    level_counts,
+    typical_row,
+    variable_names,
+)
+from smoothic._model.record import Record
+from smoothic._report.numbers import short
+
+_MOST_LEVELS = 12
+
+
+class Panel(NamedTuple):
+    variable: str
+    grid: Array
+    densities: dict[str, Array]
+
+
+def effect_curves(
+    record: Record,
+    terms: Iterable[str] | None,
+    quantiles: Sequence[float],
+    at: Mapping[str, Any] | None,
+) -> list[Panel]:
+    if np.ndim(quantiles) != 1 or len(quantiles) == 0:
+        raise InputError("quantiles must be a sequence, such as (0.25, 0.75).")
+    levels = [check_number("A quantile", q, 0, 1, closed=True) for q in quantiles]
+    typical, names = typical_row(record, at), variable_names(record, terms)
+    if not names:
+        raise SmoothicError("No term was selected, so there is no effect to plot.")
+
+    panels = []
+    for name in names:
+        settings = _settings(record, name, levels)
+        rows = pd.DataFrame([typical | {name: value} for value in settings.values()])
+        distribution = Predictor.of(record, rows).distribution()
+        # Each curve contributes its own grid, so a narrow one keeps its peak.
+        low, high = distribution.ppf([[0.003], [0.997]])
+        grids = np.linspace(low, high, 201)
+        grid = np.union1d(grids, np.linspace(grids.min(), grids.max(), 201))
+        densities = distribution.pdf(grid[:, None]).T
+        panels.append(Panel(name, grid, dict(zip(settings, densities, strict=True))))
+    return panels
+
+
+def _settings(record: Record, name: str, levels: list[float]) -> dict[str, Any]:
+    """A labelled value for each curve."""
+    counts = level_counts(record, name)
+    if counts is not None:
+        shown = counts[counts.index.isin(counts.nlargest(_MOST_LEVELS).index)]
+        return {level_name(level): level for level in shown.index}
+    values = column_quantiles(record, name, levels)
+    return {
+        f"{short(value)} ({100 * level:g}%)": value
+        for level, value in zip(levels, values, strict=True)
+    }

@@ -1,0 +1,53 @@
+"""Plain sentences on how far the standard errors can be trusted."""
+
+from collections.abc import Iterator
+
+from smoothic._core.errors import Note, SmoothicWarning
+from smoothic._core.wording import listing
+from smoothic._design.cells import rare_cells
+from smoothic._model.record import Record
+
+_NARROW = (
+    "Kappa is near or below 1, where Wald intervals for the location are too narrow."
+)
+_KERNEL = "The location's standard errors are a kernel approximation"
+_FEW_CLUSTERS = 15
+
+
+def error_notes(record: Record) -> Iterator[Note]:
+    estimates, design = record.estimates, record.design
+    if estimates.has_kernel_errors:
+        yield Note(
+            f"{_KERNEL}: the observed curvature misleads when the density has a sharp "
+            "peak or some rows are fitted exactly."
+        )
+    if record.kappa <= 1.25 and record.settings.cov_type == "model":
+        yield Note(f"{_NARROW} Refit with cov_type='robust', or use bootstrap().")
+    if 0 < estimates.cluster_count < _FEW_CLUSTERS:
+        yield Note(
+            f"There are only {estimates.cluster_count} clusters, so the clustered "
+            "errors are themselves uncertain, and tend to be too small.",
+            SmoothicWarning,
+        )
+    if estimates.cluster_count:
+        values, part = design.training_values(), design.parts["location"]
+        confined = [
+            term.group
+            for term in part.terms
+            if term.label in estimates.selected["location"]
+            and any(
+                c.units == 1 and len(c.rows) > 1
+                for c in rare_cells(design, values, term)
+            )
+        ]
+        if confined:
+            yield Note(
+                f"Some levels of {listing(dict.fromkeys(confined))} lie within one "
+                "cluster. Clustered "
+                "errors cannot measure their uncertainty, so do not report those "
+                "levels' tests. The other terms' errors are not affected."
+            )
+
+
+def is_about_wald_errors(note: str) -> bool:
+    return note.startswith((_NARROW, _KERNEL))

@@ -1,0 +1,71 @@
+"""The lines at the head of a summary."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothic._design.response import Transform, response_transform
+from smoothic._model.record import Record
+
+
+def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """``table`` gives the intervals of the shapes."""
+    design, family, settings = record.design, record.estimates.family, record.settings
+    yield "Call", settings.call(design.formula)
+    used = str(design.row_count)
+    if design.counts is not None:
+        used += f", weighted to {record.nobs:.12g} observations"
+    if design.incomplete:
+        used += f" ({design.incomplete} dropped for missing values)"
+    yield "Rows used", used
+    expression = design.response.expression
+    if (
+        all(n in design.scope for n in expression.borrowed)
+        and (response_transform(design) or Transform()).curve
+    ):
+        yield (
+            "Response",
+            f"{expression.label}. To predict {expression.columns[0]} itself pass "
+            "back_transform=True; its mean is then an average over the residuals",
+        )
+    yield "Family", family.describe()
+    for name, value in family.values(record.shapes).items():
+        if family.meaning(name, 1.0, 1.0):
+            yield name.capitalize(), _shape_in_words(record, table, name, value)
+    count = record.parameter_count
+    yield "Log-likelihood", f"{record.estimates.loglik:.2f} ({count} parameters)"
+    yield "BIC", f"{record.bic:.2f}"
+    if settings.criterion == "aic":
+        yield "AIC", f"{record.criterion(2):.2f}"
+    if record.calibration:
+        yield "Calibrated", "predictions are widened by what cross-validation showed"
+
+
+def _shape_in_words(record: Record, table: pd.DataFrame, name: str, value: Any) -> str:
+    family = record.estimates.family
+    shape = next((shape for shape in family.shapes if shape.name == name), None)
+    if shape is None:
+        source = "held by the guard" if name in record.estimates.held else "fixed"
+        meaning = family.meaning(name, value, value)
+        return f"{value:.2f} ({source}): {meaning}, by assumption"
+    if record.varies(shape.part):
+        low, high = np.quantile(value, [0.05, 0.95])
+        return (
+            f"{np.median(value):.2f} at the median row; from {low:.2f} "
+            f"({family.meaning(name, low, low)}) to {high:.2f} "
+            f"({family.meaning(name, high, high)}) over the middle 90% of the rows"
+        )
+    ends = table[["conf_low", "conf_high"]].to_numpy()[record.spans[shape.part].start]
+    if np.isnan(ends).any():
+        is_limit = shape.limit and record.estimates.converged
+        return (
+            f"{value:.0f} (its limit): {shape.limit}"
+            if is_limit
+            else f"{value:.2f} (no interval)"
+        )
+    low, high = shape.from_predictor(np.clip(ends, -20, 20))
+    upper = "infinity" if shape.limit and ends[1] > shape.bounds[1] else f"{high:.2f}"
+    meaning = family.meaning(name, low, high)
+    return f"{value:.2f} (95% interval {low:.2f} to {upper}): {meaning}"

@@ -1,0 +1,60 @@
+"""A statsmodels OLS fit as a column of ``compare``."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.types import INTERCEPT
+from smoothic._design.response import Transform
+from smoothic._report.compare import Contestant, Entry
+from smoothic._report.footing import Observations
+
+_TRANSFORMS = {
+    "log": Transform("log"),
+    "log2": Transform("log", outer=(1 / math.log(2), 0.0)),
+    "log10": Transform("log", outer=(1 / math.log(10), 0.0)),
+    "log1p": Transform("log", inner=(1.0, 1.0)),
+    "sqrt": Transform("sqrt"),
+}
+
+
+def least_squares_contestant(fit: Any) -> Contestant:
+    """Its BIC counts the variance as a parameter, which statsmodels' own does not."""
+    model, size = fit.model, float(fit.nobs)
+    y, label = np.asarray(model.endog, float), str(model.endog_names)
+    call = re.fullmatch(r"(?:np\.|numpy\.)?(\w+)\([\w.]+\)", label)
+    transform = _TRANSFORMS.get(call[1] if call else "", Transform())
+    original, index = transform.inverse(y), model.data.row_labels
+    seen = Observations(
+        label,
+        y,
+        original,
+        float(transform.log_slope(original).sum()),
+        None,
+        pd.RangeIndex(len(y)) if index is None else index,
+        is_whole=not getattr(model.data, "missing_row_idx", None),
+        size=size,
+    )
+    location: dict[str, dict[str, Entry]] = {}
+    for name, estimate, error in zip(
+        model.exog_names, fit.params, fit.bse, strict=True
+    ):
+        # patsy's spellings of the constant, a factor, a boolean and a power.
+        name = INTERCEPT if name == "const" else re.sub(r"C\((\w+)\)", r"\1", name)
+        name = name.replace("[T.True]", "").replace(" ** ", "^")
+        term = re.sub(r"\[.*?\](?=:|$)", "", name)
+        location.setdefault(term, {})[name] = Entry(name, estimate, error)
+    variance = Entry(INTERCEPT, math.log(fit.ssr / size), math.sqrt(2 / size))
+    return Contestant(
+        seen,
+        {"location": location, "scale": {INTERCEPT: {INTERCEPT: variance}}},
+        len(location.keys() - {INTERCEPT}),
+        float(fit.llf),
+        -2 * float(fit.llf) + math.log(size) * (size - fit.df_resid + 1),
+        "normal",
+        {"kappa": 2.0},
+        [],
+    )

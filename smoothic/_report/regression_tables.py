@@ -1,0 +1,42 @@
+"""A fit as PyPI's maketables wants it."""
+
+from typing import Any
+
+import pandas as pd
+
+from smoothic._inference.wald import wald_table
+from smoothic._model.record import Record, typical_shapes
+
+STAT_LABELS = {
+    "family": "Family",
+    "kappa": "Kappa",
+    "df": "df",
+    "skew": "Skew",
+    "bic": "BIC",
+}
+
+
+def coefficient_table(record: Record) -> pd.DataFrame:
+    """The selected coefficients. Outside the location, a name ends in its part."""
+    table = wald_table(record.params, record.bse, 0.05, record.wald_df)
+    table = table[record.estimates.is_estimated].set_axis(
+        ["b", "se", "t", "p", "ci95l", "ci95u"], axis=1
+    )
+    # Not "scale: x", since maketables reads a colon as an interaction.
+    names = [
+        term if part == "location" else f"{term} ({part})" for part, term in table.index
+    ]
+    return table.set_axis(pd.Index(names, name="Coefficient"))
+
+
+def statistics(record: Record) -> dict[str, Any]:
+    settings, family = record.settings, record.estimates.family
+    return {
+        "N": record.nobs,
+        "family": family.name,
+        **typical_shapes(family, record.shapes),
+        "bic": record.bic,
+        "ll": record.estimates.loglik,
+        "aic": record.criterion(2),
+        "se_type": "clustered" if settings.cluster else settings.cov_type,
+    }

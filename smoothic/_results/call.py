@@ -1,0 +1,125 @@
+"""A call's way from its arguments to a record, and the arguments that repeat it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from smoothic._core.checks import check_choice, check_flag, check_number
+from smoothic._core.errors import InputError, warn_once
+from smoothic._core.progress import Progress
+from smoothic._core.threads import numerics
+from smoothic._design.build import build_design
+from smoothic._families.registry import resolve_families
+from smoothic._inference.fitting import select_and_estimate
+from smoothic._inference.refitter import Refitter
+from smoothic._model.keep import resolve_keep
+from smoothic._model.problem import make_problem
+from smoothic._model.settings import CRITERIA, Settings
+from smoothic._report.data_notes import data_notes
+from smoothic._report.error_notes import error_notes
+from smoothic._report.search_notes import search_notes
+from smoothic._selection.select import SEARCHES
+from smoothic._solver.control import Control
+
+
+class Inputs(NamedTuple):
+    """What ``update`` needs beyond the record. It is never saved or pickled."""
+
+    data: Any
+    weights: Any
+    cluster: Any
+
+
+def run_call(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    options: dict[str, Any],
+    *,
+    is_update: bool = False,
+) -> tuple[Refitter, Inputs]:
+    """``options`` are the other arguments of ``smoothic``.
+
+    ``is_update`` lets ``keep`` name terms that the formula no longer has.
+    """
+    settings, weights, cluster = (
+        _checked(**options),
+        options["weights"],
+        options["cluster"],
+    )
+    with Progress(settings.progress) as bar, numerics():
+        built = build_design(
+            formula,
+            data,
+            caller,
+            constant_scale=settings.model == "spr",
+            hierarchy=settings.hierarchy,
+            weights=weights,
+            cluster=cluster,
+            missing=settings.missing,
+        )
+        settings = replace(
+            settings, keep=resolve_keep(options["keep"], built.design, is_update)
+        )
+        problem = make_problem(built.design, built.matrices, settings.parts)
+        record, selection = select_and_estimate(problem, settings, bar)
+        notes = [
+            *search_notes(record, problem, selection),
+            *data_notes(record, problem),
+            *error_notes(record),
+            *built.notes,
+        ]
+    warn_once(notes)
+    record = replace(record, notes=tuple(note.text for note in notes))
+    # A shallow copy costs nothing, and shields it from later changes to the columns.
+    data = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
+    return Refitter(record, None, problem, selection.result.fit), Inputs(
+        data, weights, cluster
+    )
+
+
+def _checked(
+    *,
+    family: Any,
+    kappa: Any,
+    tau: Any,
+    criterion: Any,
+    hierarchy: Any,
+    control: Any,
+    keep: Any,
+    weights: Any,
+    cluster: Any,
+    cov_type: Any,
+    **plain: Any,
+) -> Settings:
+    families = resolve_families(family, kappa, tau)
+    check_choice("model", plain["model"], ("mpr", "spr"))
+    check_choice("search", plain["search"], SEARCHES)
+    check_choice("missing", plain["missing"], ("drop", "raise"))
+    check_choice("cov_type", cov_type, ("model", "robust"))
+    if isinstance(criterion, str):
+        check_choice("criterion", criterion, CRITERIA)
+    else:
+        criterion = check_number("criterion", criterion, 0, closed=True)
+    if not isinstance(control, Control | None):
+        raise InputError("control must be a Control, as in Control(time_limit=10).")
+    return Settings(
+        families=families,
+        criterion=criterion,
+        keep={},
+        hierarchy=check_flag("hierarchy", hierarchy),
+        weights=_spelt(weights),
+        cov_type=cov_type if cluster is None else "robust",
+        cluster=_spelt(cluster),
+        control=control or Control(),
+        **plain,
+    )
+
+
+def _spelt(per_row: Any) -> str | None:
+    """How the printed call shows a column's name or an array."""
+    if per_row is None:
+        return None
+    return repr(per_row) if isinstance(per_row, str) else "..."

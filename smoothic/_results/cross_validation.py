@@ -1,0 +1,79 @@
+"""The result of a cross-validation."""
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.checks import check_number
+from smoothic._report.document import Summary
+from smoothic._report.numbers import rounded, short
+from smoothic._report.pieces import Facts, Table
+
+_SHOWN_LEVELS = (0.5, 0.8, 0.9, 0.95)
+
+
+class CrossValidationResult:
+    """Held-out scores, from ``SmoothicResult.cross_validate``. Lower is better.
+
+    They are in the response's own units, so ``y`` and ``log(y)`` can be compared.
+    """
+
+    __module__ = "smoothic"  # a pickle then names no private module
+
+    def __init__(self, rows: pd.DataFrame, response: str) -> None:
+        self._rows, self._response = rows, response
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """Each row's fold and scores. ``probability`` is that of a lower response."""
+        return self._rows.copy()
+
+    @property
+    def n_unscored(self) -> int:
+        """Rows that their fold could not predict, as for a level that it never saw."""
+        return int(self._rows["log_loss"].isna().sum())
+
+    @property
+    def log_loss(self) -> float:
+        """Minus the mean log density."""
+        return self._mean(self._rows["log_loss"])
+
+    @property
+    def crps(self) -> float:
+        """The mean continuous ranked probability score, from 200 quantiles."""
+        return self._mean(self._rows["crps"])
+
+    def coverage(self, level: float = 0.95) -> float:
+        """The share of the rows inside their central interval."""
+        half = check_number("level", level, 0, 1) / 2
+        return self._mean((self._rows["probability"] - 0.5).abs() <= half)
+
+    def summary(self) -> Summary:
+        scored = f"{len(self._rows) - self.n_unscored}"
+        if self.n_unscored:
+            scored += f" ({self.n_unscored} more could not be predicted)"
+        facts = [
+            ("Response", self._response),
+            ("Folds", str(self._rows["fold"].nunique())),
+            ("Rows scored", scored),
+        ]
+        lines = [
+            ["Log loss", rounded(self.log_loss, 3)],
+            ["CRPS", short(self.crps)],
+            *(
+                [f"Coverage of {q:.0%} intervals", rounded(self.coverage(q), 3)]
+                for q in _SHOWN_LEVELS
+            ),
+        ]
+        table = Table("", ["Measure", "Held out"], lines, is_read_across=True)
+        return Summary("Cross-validation", [Facts(facts), table])
+
+    def _mean(self, values: pd.Series) -> float:
+        is_scored = self._rows["log_loss"].notna().to_numpy()
+        weights = self._rows["weight"].to_numpy()[is_scored]
+        return float(np.average(values.to_numpy()[is_scored], weights=weights))
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,63 @@
+"""Charging each term for how much the clustering overstates its evidence.
+
+This follows Lumley and Scott (2015): a term's cost is multiplied by its design effect,
+the variance of its score with the clusters respected over that with them ignored.
+"""
+
+import numpy as np
+
+from smoothic._core.types import LOCATION, Array
+from smoothic._families.law import Law
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.leverage import inverse_gram, precisions
+from smoothic._solver.groups import ClusterSums
+from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.sample import Block, Sums, View
+
+
+def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
+    """For each term, judged from the residuals of ``fit``. None is below 1."""
+    sample, terms = fitter.sample, fitter.terms
+    effects, view = np.ones(fitter.size), fitter.view(fitter.available)
+    theta = fit.smooth_theta[view.columns]
+    for at, span in enumerate(view.spans):
+        if not terms.by_part[fitter.family.parts[at]]:
+            continue
+        columns = view.columns[span]
+        used = np.flatnonzero(np.isin(columns, fit.columns))
+        (cross,) = sample.total(view, _cross_gram, theta, at, used)
+        inverse = inverse_gram(cross[used])
+        # What is left of each column once the model's other columns are allowed for.
+        slopes = cross @ inverse
+        slopes[used] -= inverse
+        (together, count), apart = sample.total(
+            view, _score_sums, fit.surface, theta, at, used, slopes
+        )
+        effects[columns] = np.nan_to_num(together / apart * count / (count - 1), nan=1)
+    return tuple(max(float(effects[columns].mean()), 1.0) for columns in terms.columns)
+
+
+def _cross_gram(block: Block, view: View, theta: Array, at: int, used: Array) -> Sums:
+    x = block.matrices[at]
+    weights = precisions(block, view, theta) if at == LOCATION else 1.0
+    return (x @ block.counted(x[used] * weights).T,)
+
+
+def _score_sums(
+    block: Block,
+    view: View,
+    family: Law,
+    theta: Array,
+    at: int,
+    used: Array,
+    slopes: Array,
+) -> Sums:
+    assert block.clusters is not None
+    x = block.matrices[at]
+    score = row_derivatives(block, view, family, view.predictors(block, theta)).score[
+        at
+    ]
+    scores = (x - slopes @ x[used]) * score
+    counted = block.counted(scores)
+    return ClusterSums.of(block.clusters, counted, True), (counted * scores).sum(axis=1)

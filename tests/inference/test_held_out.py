@@ -1,0 +1,119 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import linear, quiet
+from pytest import approx
+
+from smoothic import Normal, Skewed, SmoothicWarning, StudentT, compare, load, smoothic
+
+
+def small(seed, n=40):
+    rng, frame, mean = linear(n, seed)
+    return frame.assign(y=mean + rng.normal(size=n))
+
+
+def test_each_fold_is_a_fresh_selection_on_the_other_rows(data):
+    fit = smoothic("y ~ x + w + g + log(p) | z + w", data)
+    result = fit.cross_validate(4)
+    for _, rows in result.rows.groupby("fold"):
+        held = data.loc[rows.index]
+        law = fit.update(data=data.drop(rows.index)).get_distribution(held)
+        assert rows.log_loss.to_numpy() == approx(-law.logpdf(held.y), abs=1e-5)
+        assert rows.probability.to_numpy() == approx(law.cdf(held.y), abs=1e-5)
+        grid = np.linspace(-25, 25, 5001)[:, None]
+        crps = np.trapezoid(
+            (law.cdf(grid) - (grid >= held.y.to_numpy())) ** 2, grid, axis=0
+        )
+        assert rows.crps.mean() == approx(crps.mean(), rel=2e-3)
+    assert result.log_loss == approx(result.rows.log_loss.mean())
+    assert result.coverage(0.9) == result.rows.probability.between(0.05, 0.95).mean()
+    assert f"{result.log_loss:.3f}" in repr(result) and "<table" in result._repr_html_()
+    assert fit.cross_validate(4, n_jobs=2).rows.equals(result.rows)
+    assert not fit.cross_validate(4, seed=1).rows.fold.equals(result.rows.fold)
+
+
+def test_an_unseen_level_costs_only_its_own_rows(data):
+    data.loc[5, "g"] = "a lone reference level"
+    data.loc[9, "g"] = "z"
+    result = quiet("y ~ x + g", data).cross_validate()
+    assert result.rows.index[result.rows.log_loss.isna()].tolist() == [5, 9]
+    assert result.n_unscored == 2 and "2 more could not" in repr(result)
+    assert np.isfinite([result.log_loss, result.crps]).all()
+
+
+def test_scores_and_comparisons_are_in_the_responses_own_units(data):
+    data["y"] = np.exp(data.y / 4)
+    fits = {
+        r: quiet(f"{r} ~ x + g | z", data)
+        for r in ("y", "I(1 - 9 * y)", "log(y)", "log10(y)")
+    }
+    scores = {name: fit.cross_validate(3) for name, fit in fits.items()}
+    for first, second in (("y", "I(1 - 9 * y)"), ("log(y)", "log10(y)")):
+        pd.testing.assert_frame_equal(
+            scores[first].rows, scores[second].rows, atol=1e-4
+        )
+    assert scores["log(y)"].log_loss < scores["y"].log_loss
+    bics = next(
+        line.split() for line in str(compare(fits)).splitlines() if "BIC  " in line
+    )
+    logged = fits["log(y)"].bic + 2 * np.log(data.y).sum()
+    assert list(map(float, bics[1:])) == approx(
+        [fits["y"].bic] * 2 + [logged] * 2, abs=0.006
+    )
+
+
+def test_calibration_restores_the_coverage_of_small_samples():
+    inside = {"plain": [], "calibrated": []}
+    for seed in range(25):
+        fit, new = quiet("y ~ .", small(seed, 20), "normal"), small(seed + 99, 400)
+        with pytest.warns(SmoothicWarning, match=r"too narrow.*calibrate\(\)"):
+            plain = fit.predict_interval(new, 0.9)
+        calibrated = fit.calibrate().predict_interval(new, 0.9)
+        assert (calibrated.upper >= plain.upper).all()
+        for name, limits in zip(inside, (plain, calibrated), strict=True):
+            inside[name].append(new.y.between(limits.lower, limits.upper).mean())
+    assert (
+        np.mean(inside["plain"]) < 0.85 and 0.88 < np.mean(inside["calibrated"]) < 0.94
+    )
+
+
+@pytest.mark.parametrize(
+    "family", ["normal", "sgnd", StudentT(9), Skewed(Normal(), skew=0.4)]
+)
+def test_a_calibrated_fit_is_one_consistent_distribution(family, tmp_path):
+    frame = small(1, 60)
+    plain = quiet("y ~ a + b | c", frame, family)
+    fit = plain.calibrate(5)
+    assert fit.tidy().equals(plain.tidy()) and fit.predict().equals(plain.predict())
+    fit.save(tmp_path / "fit")
+    for other in (load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
+        assert other.predict_quantiles(frame).equals(fit.predict_quantiles(frame))
+    assert "Calibrated" in str(fit.summary())
+    law, levels = fit.get_distribution(), [1e-6, 0.05, 0.5, 0.9]
+    for level, quantiles in fit.predict_quantiles(quantiles=levels).items():
+        assert law.cdf(quantiles) == approx(level)
+    assert law.mean() == approx(fit.predict().to_numpy())
+    assert law.std() == approx(fit.predict(which="sd").to_numpy())
+    one = fit.get_distribution(frame.iloc[0])
+    y = one.mean() + np.sinh(np.linspace(-11, 11, 4001))
+    moments = [np.trapezoid(one.pdf(y) * y**k, y) for k in range(3)]
+    assert moments == approx([1, one.mean(), one.var() + one.mean() ** 2], rel=1e-3)
+
+
+def test_with_many_rows_calibration_changes_little():
+    fit = smoothic("y ~ .", small(0, 3000))
+    widths = [
+        f.predict_interval(level=0.9).diff(axis=1).upper.mean()
+        for f in (fit, fit.calibrate(5))
+    ]
+    assert 1 <= widths[1] / widths[0] < 1.03
+
+
+def test_a_scale_far_beyond_the_fitted_ones_warns(data):
+    fit = smoothic("y ~ x | z", data)
+    with pytest.warns(
+        SmoothicWarning, match="first in row 1, the scale is extrapolated"
+    ):
+        fit.predict_interval({"x": [0, 0], "z": [0, -12]})
