@@ -19,7 +19,7 @@ def smoothic(
     family: str | Family = "sgnd",
     model: Literal["mpr", "spr"] = "mpr",
     *,
-    criterion: Literal["bic", "aic"] | float = "bic",
+    criterion: Literal["bic", "aic", "ebic"] | float = "bic",
     search: Literal["telescope", "exact", "stepwise", "none"] = "telescope",
     keep: Iterable[str] | Mapping[str, Iterable[str]] = (),
     hierarchy: bool = True,
@@ -45,7 +45,8 @@ def smoothic(
             "skew-sgnd", "skew-t" or a Family. "auto" takes the one with the lowest
             criterion.
         model: "mpr" lets the scale depend on covariates; "spr" keeps it constant.
-        criterion: "bic", "aic", or a number: the cost of one parameter.
+        criterion: "bic", "aic", "ebic" (for many columns), or a number: the cost of
+            one parameter.
         search: "telescope" maximizes the smooth criterion, then checks every single
             added or dropped term. "exact" goes on to find the best of all models.
             "stepwise" is GAMLSS strategy A. "none" fits the formula as written.

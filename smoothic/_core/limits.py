@@ -2,24 +2,32 @@
 
 from smoothic._core.errors import InputError
 
-MOST_COLUMNS = 2000
+MOST_COLUMNS = 20_000  # offered to one part
+MOST_MODEL_COLUMNS = 2000  # in one term, or fitted together
 MOST_CELLS = 500_000_000  # 4 GB
 
 
-def check_size(what: str, width: float, rows: int = 1) -> None:
-    if width > MOST_COLUMNS or width * rows > MOST_CELLS:
+def check_size(
+    what: str, width: float, rows: int = 1, most: int = MOST_COLUMNS
+) -> None:
+    if width > most or width * rows > MOST_CELLS:
         raise InputError(
-            f"{what} is too large. The limit for the location, and for the scale, is "
-            f"{MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells (rows times columns). "
-            "Offer fewer terms, levels or rows, or interactions of lower order."
+            f"{what} is too large. The limit for each part of the formula is "
+            f"{MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells (rows times columns), "
+            f"and for one term {MOST_MODEL_COLUMNS:,} columns. Offer fewer terms, "
+            "levels or rows, or interactions of lower order."
         )
 
 
-def check_enough_rows(component: str, width: int, size: float, incomplete: int) -> None:
+def check_enough_rows(part: str, width: int, size: float, incomplete: int) -> None:
+    """``width`` counts the columns that must be fitted together."""
+    check_size(
+        f"A {part} of {width:,} columns, all fitted,", width, most=MOST_MODEL_COLUMNS
+    )
     if size < max(width + 1, 3):
         dropped = f" ({incomplete} more have missing values)" if incomplete else ""
         raise InputError(
-            f"The {component} has {width} columns but there are only {size:g} "
+            f"The {part} must fit {width} columns but there are only {size:g} "
             f"rows{dropped}. The limit is one column fewer than the rows, and three "
-            "rows at least. Offer fewer terms, or add rows."
+            "rows at least. Add rows, or let the default search select."
         )

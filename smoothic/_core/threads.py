@@ -1,17 +1,24 @@
-"""Keeping BLAS to one thread while fitting.
+"""Threads: one for BLAS, and our own over blocks of many rows.
 
-The products here are too small to gain from more, and a fixed thread count makes the
-rounding, and so every result, the same in each worker process.
+BLAS rounds differently with each count of threads. Fixing it at one, and splitting the
+rows ourselves, makes every result the same on any number of cores.
 """
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
+
+_Result = TypeVar("_Result")
+_CELLS_FOR_THREADS = 1_000_000
+_MOST_THREADS = 8
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
@@ -36,3 +43,34 @@ def numerics() -> Iterator[None]:
             _users -= 1
             if _users == 0:
                 _limit.restore_original_limits()
+
+
+def in_threads(
+    task: Callable[[Any], _Result], inputs: Sequence[Any], cells: int
+) -> list[_Result]:
+    """In order, so no result depends on the number of threads.
+
+    Threads pay only for work on many ``cells``, as NumPy then frees them.
+    """
+    workers = min(len(inputs), _cores(), _MOST_THREADS)
+    if cells < _CELLS_FOR_THREADS or workers < 2:
+        return [task(item) for item in inputs]
+    with ThreadPoolExecutor(workers) as pool:
+        # Each task gets the caller's context, which holds NumPy's error settings.
+        futures = [pool.submit(copy_context().run, task, item) for item in inputs]
+        try:
+            return [future.result() for future in futures]
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    """joblib and many clusters set OMP_NUM_THREADS to each process's share."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    if allowed.isdigit():
+        return int(allowed)
+    return (
+        len(os.sched_getaffinity(0))
+        if hasattr(os, "sched_getaffinity")
+        else os.cpu_count() or 1
+    )

@@ -5,13 +5,17 @@ model that respects those requirements spans the same space as before, while the
 a term's coefficients no longer depends on units, origins or reference levels.
 """
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
 from smoothic._core.errors import InputError
+from smoothic._core.limits import MOST_MODEL_COLUMNS
+from smoothic._core.threads import in_threads
 from smoothic._core.types import Array
 from smoothic._design.parts import Part, Values, closed
 
@@ -20,19 +24,46 @@ _COLLINEAR = 1e-11  # the share of variance that a dependent column keeps
 _CLEARLY_APART = 1e-5
 
 
+class Mix(NamedTuple):
+    """Some columns were replaced by ``weights`` times some sources."""
+
+    columns: Array
+    sources: Array
+    weights: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Basis:
+    """Its columns are the user's less ``origin``, over ``unit``, and then mixed."""
+
     matrix: Array  # (columns, rows)
-    mixture: Array  # user's coefficients = mixture @ the solver's
+    origin: Array
+    unit: Array
     spread: Array  # the standard deviation of each of the user's columns
+    mixes: list[Mix]
+    is_full_rank: bool = True  # too many columns are not checked together
 
     def to_user(self, columns: Array) -> Array:
-        """That map, for a model's columns alone."""
-        return self.mixture[np.ix_(columns, columns)]
+        """The matrix that takes a model's coefficients to the user's units."""
+        result = np.diag(1 / self.unit[columns])
+        result[:1] -= self.origin[columns] / self.unit[columns]
+        used = set(columns.tolist())
+        for mix in (mix for mix in self.mixes if mix.columns[0] in used):
+            own, sources = (np.searchsorted(columns, at) for at in mix[:2])
+            result[:, own] = result[:, sources] @ mix.weights.T
+        return result
+
+    def applied_to(self, matrix: Array) -> Array:
+        """The same columns on other rows, made in place from the user's."""
+        matrix -= self.origin[:, None]
+        matrix /= self.unit[:, None]
+        for columns, sources, weights in self.mixes:
+            matrix[columns] = weights @ matrix[sources]
+        return matrix
 
 
 def constant_basis(rows: int) -> Basis:
-    return Basis(np.ones((1, rows)), np.ones((1, 1)), np.zeros(1))
+    return Basis(np.ones((1, rows)), np.zeros(1), np.ones(1), np.zeros(1), [])
 
 
 class _AliasedError(Exception):
@@ -46,62 +77,63 @@ def standardize(
     part: Part, values: Values, rows: int, counts: Array | None
 ) -> tuple[Part, Basis, list[str]]:
     """The part less its redundant columns, its basis, and those columns' names."""
-    shares = np.full(rows, 1 / rows) if counts is None else counts / counts.sum()
     left_out: list[str] = []
     while True:
         try:
-            return part, _basis(part, part.matrix(values, rows), shares), left_out
+            return part, make_basis(part, part.matrix(values, rows), counts), left_out
         except _AliasedError as aliased:
             left_out += [part.names[at] for at in aliased.found]
             part = _without(part, aliased.found)
 
 
-def columnwise_basis(part: Part, values: Values, rows: int) -> Basis:
-    """Each column centred and scaled on its own, as a lasso wants them."""
-    return _scaled(part, part.matrix(values, rows), np.full(rows, 1 / rows))[0]
+def columnwise_basis(part: Part, matrix: Array, counts: Array | None = None) -> Basis:
+    """Each column centred and scaled on its own, in place."""
+    width, rows = matrix.shape
+    shares = np.full(rows, 1 / rows) if counts is None else counts / counts.sum()
+    origin, unit, spread = np.zeros(width), np.ones(width), np.zeros(width)
 
-
-def _scaled(part: Part, matrix: Array, shares: Array) -> tuple[Basis, Array]:
-    """Scale in place. Also returns each raw column's size, in its new unit."""
-    width = len(matrix)
-    to_user, spread, size = np.eye(width), np.zeros(width), np.ones(width)
-    constant: dict[int, list[int]] = {}
-    for at in range(int(part.intercept), width):
+    def scale(at: int) -> bool:
+        """Whether the column is constant."""
         column = matrix[at]
         mean = float(column @ shares)
         centred = np.subtract(column, mean, out=column if part.intercept else None)
         # The first mean of a column far from zero is off by its rounding.
         remainder = float(centred @ shares)
-        variance = float((centred * centred) @ shares) - remainder * remainder
-        spread[at] = np.sqrt(max(variance, 0.0))
-        size[at] = np.hypot(mean, spread[at])
-        if not np.isfinite(variance) or 0 < size[at] < 1e-120 or size[at] > 1e120:
+        square = (
+            centred @ centred / rows if counts is None else (centred * centred) @ shares
+        )
+        spread[at] = math.sqrt(max(square - remainder * remainder, 0.0))
+        size = math.hypot(mean, spread[at])
+        if not math.isfinite(square) or 0 < size < 1e-120 or size > 1e120:
             raise InputError(
                 f"The values of {part.names[at]!r} are too large or too small to "
                 "compute with. Rescale it."
             )
-        unit = spread[at] if part.intercept else size[at]
-        if unit <= _ROUNDING * size[at]:
-            constant[at] = []
-            continue
+        unit[at] = spread[at] if part.intercept else size
+        if unit[at] <= _ROUNDING * size:
+            return True
         if part.intercept:
             column -= remainder
-            to_user[0, at] = -(mean + remainder)
-        column *= 1 / unit
-        to_user[:, at] /= unit
-        size[at] /= unit
-    if constant:
-        raise _AliasedError(constant)
-    return Basis(matrix, to_user, spread), size
+            origin[at] = mean + remainder
+        column *= 1 / unit[at]
+        return False
+
+    slopes = range(int(part.intercept), width)
+    verdicts = in_threads(scale, slopes, matrix.size if rows > 50_000 else 0)
+    if constant := [
+        at for at, is_constant in zip(slopes, verdicts, strict=True) if is_constant
+    ]:
+        raise _AliasedError({at: [] for at in constant})
+    return Basis(matrix, origin, unit, spread, [])
 
 
-def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
-    basis, size = _scaled(part, matrix, shares)
-    to_user = basis.mixture
+def make_basis(part: Part, matrix: Array, counts: Array | None) -> Basis:
+    basis = columnwise_basis(part, matrix, counts)
+    size = np.hypot(basis.origin / basis.unit, 1)  # of each raw column, in its new unit
 
-    def combine(rows: Array, sources: Array, mixture: Array) -> None:
-        matrix[rows] = mixture @ matrix[sources]
-        to_user[:, rows] = to_user[:, sources] @ mixture.T
+    def combine(columns: Array, sources: Array, weights: Array) -> None:
+        matrix[columns] = weights @ matrix[sources]
+        basis.mixes.append(Mix(columns, sources, weights))
 
     for term in part.terms:
         own = part.spans[term.label]
@@ -109,25 +141,33 @@ def _basis(part: Part, matrix: Array, shares: Array) -> Basis:
             parents = np.sort(np.concatenate([part.spans[p] for p in term.requires]))
             both = np.concatenate([parents, own])
             for _ in range(2):  # the second sweep removes the first one's rounding
-                gram = _gram(matrix[both], shares)
-                n = len(parents)
+                gram, n = _gram(matrix[both], counts), len(parents)
                 slopes = np.linalg.lstsq(gram[:n, :n], gram[:n, n:])[0].T
                 combine(own, both, np.hstack([-slopes, np.eye(len(own))]))
         if term.requires or len(own) > 1:
-            gram = _gram(matrix[own], shares)
+            gram = _gram(matrix[own], counts)
             norms = np.sqrt(gram.diagonal())
             if (lost := norms <= 10 * _ROUNDING * size[own]).any():
                 raise _AliasedError({int(at): [] for at in own[lost]})
             factor = _cholesky(gram / np.outer(norms, norms), own)
             combine(own, own, solve_triangular(factor, np.diag(1 / norms), lower=True))
-    _cholesky(_gram(matrix, shares), np.arange(len(matrix)))
-    return basis
+
+    # With more columns than rows every one is collinear with the rest. The search then
+    # never takes a column that adds nothing to its model.
+    most = min(
+        matrix.shape[1] if counts is None else counts.sum(), MOST_MODEL_COLUMNS + 1
+    )
+    if len(matrix) < most:
+        _cholesky(_gram(matrix, counts), np.arange(len(matrix)))
+    elif len(straight := part.straight_columns) < most:
+        _cholesky(_gram(matrix[straight], counts), straight)
+    return replace(basis, is_full_rank=len(matrix) < most)
 
 
-def _gram(matrix: Array, shares: Array) -> Array:
-    if shares.min() == shares.max():
-        return matrix @ matrix.T * shares[0]
-    return (matrix * shares) @ matrix.T
+def _gram(matrix: Array, counts: Array | None) -> Array:
+    if counts is None:
+        return matrix @ matrix.T / matrix.shape[1]
+    return (matrix * counts) @ matrix.T / counts.sum()
 
 
 def _cholesky(gram: Array, positions: Array) -> Array:

@@ -60,6 +60,7 @@ def build_design(
     y = _response(response, values[parsed.response])
 
     size = len(y) if counts is None else counts.sum()
+    check_enough_rows("location", 1, size, gathered.incomplete)
     parts: dict[str, Part] = {}
     bases: dict[str, Basis] = {}
     notes, left_out, first = list(gathered.notes), [], parsed.parts[0]
@@ -73,7 +74,6 @@ def build_design(
             bases[component] = bases["location"]
             continue
         part, empty, doubts = plan_part(wanted, variables, len(y), hierarchy)
-        check_enough_rows(component, len(part.names), size, gathered.incomplete)
         part, basis, aliased = standardize(part, values, len(y), counts)
         left_out += empty + aliased
         notes += doubts

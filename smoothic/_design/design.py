@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from smoothic._core.errors import hushed
-from smoothic._core.limits import check_enough_rows
 from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values
@@ -44,6 +43,11 @@ class Design:
     @property
     def size(self) -> float:
         return float(len(self.y) if self.counts is None else self.counts.sum())
+
+    @cached_property
+    def is_wide(self) -> bool:
+        """Whether some part is offered as many columns as there are rows."""
+        return any(len(p.straight_columns) >= self.size for p in self.parts.values())
 
     @property
     def components(self) -> list[str]:
@@ -110,8 +114,6 @@ class Design:
         counts = None if self.counts is None else self.counts[rows]
         parts, bases = {}, {}
         for name, part in self.parts.items():
-            size = len(rows) if counts is None else counts.sum()
-            check_enough_rows(name, len(part.names), size, 0)
             parts[name], bases[name], _ = standardize(part, values, len(rows), counts)
         clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
         design = replace(

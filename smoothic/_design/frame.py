@@ -135,7 +135,7 @@ def _open(data: Any) -> tuple[Iterable[Any], pd.Index, Callable[[int], pd.Series
         )
     labels = frame.columns.tolist()
     if frame.columns.is_unique and all(isinstance(label, str) for label in labels):
-        return labels, frame.index, lambda at: frame[labels[at]]  # much the quicker
+        return labels, frame.index, cache(lambda at: frame[labels[at]])  # the quicker
     return labels, frame.index, lambda at: frame.iloc[:, at]
 
 

@@ -104,6 +104,12 @@ class Part:
             for at, term in enumerate(self.terms)
         }
 
+    @property
+    def straight_columns(self) -> Array:
+        """All but those that bend a curve."""
+        spans = (self.spans[term.label] for term in self.terms if term.step <= 1)
+        return np.concatenate([np.arange(int(self.intercept)), *spans])
+
     def using(self, is_used: Array) -> "Part":
         """This part with only the terms of these columns."""
         terms = (t for t in self.terms if is_used[self.spans[t.label][0]])

@@ -1,5 +1,6 @@
 """Deciding how each term's factors are coded, and which terms it needs beside it."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +9,7 @@ from dataclasses import replace
 from formulaic.transforms.contrasts import PolyContrasts
 
 from smoothic._core.errors import InputError, Note, SmoothicWarning
-from smoothic._core.limits import check_size
+from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
 from smoothic._core.types import INTERCEPT
 from smoothic._core.wording import listing
 from smoothic._design.contrasts import coding
@@ -54,12 +55,23 @@ def plan_part(
             full.append(is_full)
         size = math.prod(len(v.names(f)) for v, f in zip(members, full, strict=True))
         width += size
+        if size > MOST_MODEL_COLUMNS:
+            check_size(
+                repr(":".join(e.label for e in product)), size, most=MOST_MODEL_COLUMNS
+            )
         check_size(
             f"A design of {rows:,} rows by {width:,} or more columns", width, rows
         )
         requires: frozenset[str] = frozenset()
         if hierarchy and len(key) > 1:
-            requires = frozenset(t.label for other, t in terms.items() if other < key)
+            lower = (
+                frozenset(some)
+                for n in range(1, len(key))
+                for some in itertools.combinations(key, n)
+            )
+            requires = frozenset(
+                terms[other].label for other in lower if other in terms
+            )
         if all(variable.is_categorical for variable in members):
             requires |= constant_holder
         term = Term(tuple(members), tuple(full), tuple(range(size)), requires)
@@ -116,7 +128,9 @@ def _r_lacks(
     R counts ``x`` as present if any earlier term holds it. ``x:g`` does span ``x``, but
     ``x:z`` does not.
     """
-    holders = [other for other in earlier if margin and margin <= other]
+    if not margin or earlier.get(margin):
+        return False
+    holders = [other for other in earlier if margin <= other]
     return bool(holders) and not any(
         earlier[other] and all(variables[e].is_categorical for e in other - margin)
         for other in holders

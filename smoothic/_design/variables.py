@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError, SmoothicError, hushed
-from smoothic._core.limits import check_size
+from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
 from smoothic._core.types import Array
 from smoothic._core.wording import suggestion
 from smoothic._design.columns import cast_to_levels, is_boolean, is_factor, level_name
@@ -158,7 +158,9 @@ def _learn_factor(
     if coded.levels is not None:
         factor = cast_to_levels(label, factor, list(dict.fromkeys(coded.levels)))
     used = np.flatnonzero(np.bincount(factor.codes))
-    check_size(f"{label}, with {len(used):,} levels,", len(used))
+    check_size(
+        f"{label}, with {len(used):,} levels,", len(used), most=MOST_MODEL_COLUMNS
+    )
     if coded.reference is not None:
         names = [level_name(level) for level in factor.categories[used]]
         reference = level_name(coded.reference)

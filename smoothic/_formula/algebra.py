@@ -160,7 +160,7 @@ class _ROperators(OperatorResolver):
             )
         # Repeated products collapse, so this overstates the terms many times over.
         what = f"The formula {self._formula[:80]!r}"
-        check_size(what, len(left) * len(right) / 100)
+        check_size(what, len(left) * len(right) / 10)
         return OrderedSet(a * b for a in left for b in right)
 
     def _power(self, terms: OrderedSet[Term], power: Any) -> OrderedSet[Term]:

@@ -4,7 +4,6 @@ Any first few columns make a smooth curve, so the criterion need only choose how
 They are the Demmler-Reinsch basis: orthonormal over the rows, in order of roughness.
 """
 
-import os
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,9 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._formula.learnt import State, floats
 
-_MOST_COLUMNS = int(os.environ.get("K", 10))
+_MOST_COLUMNS = 10
 _ROWS_PER_COLUMN = 8
-_ROWS_BEYOND = float(
-    os.environ.get("ENDS", 3)
-)  # each outer knot, so that no curve hangs on its last row
+_ROWS_BEYOND = 3  # each outer knot, so that no curve hangs on its last row
 
 
 def curve(x: Any, *, _state: State) -> dict[int, Array]:
@@ -60,7 +57,7 @@ def _learn(x: Array) -> State:
     left, right, weights = (
         ends[:-1],
         ends[1:],
-        gaps[:, None] ** (1 + float(os.environ.get("P", 2))),
+        gaps[:, None] ** 3,
     )
     roughness = sum(side.T @ (weights * side) for side in (left, right, left + right))
     basis = _cardinal(np.sort(x)[:: 1 + len(x) // 100_000], knots)

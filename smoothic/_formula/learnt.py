@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_flag
-from smoothic._core.limits import check_size
+from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
 from smoothic._core.types import Array
 
 State = dict[str, Any]
@@ -86,5 +86,7 @@ def poly(x: Any, degree: int = 1, raw: bool = False, *, _state: State) -> Array:
 def check_width(function: str, width: Any, rows: int, least: int = 1) -> int:
     if np.ndim(width) or width != int(width) or width < least:
         raise ValueError(f"df or degree must be one whole number of at least {least}")
-    check_size(f"{function} with {int(width):,} columns", width, rows)
+    check_size(
+        f"{function} with {int(width):,} columns", width, rows, MOST_MODEL_COLUMNS
+    )
     return int(width)

@@ -33,7 +33,7 @@ def estimate(problem: Problem, selection: Selection, is_robust: bool) -> Estimat
         inflation=fitter.terms.inflation,
         loglik=float(problem.loglik(fit.loglik)),
         converged=fit.status is Status.CONVERGED and variances.is_proper,
-        fitted=problem.fitted(family, fit.view, fit.theta),
+        fitted=problem.fitted(family, fit.theta),
         path=None if result.path is None else _path(problem, result)[:, positions],
         ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
         proved=bool(ranking and ranking.trusted and ranking.gap == 0 and not rivals),

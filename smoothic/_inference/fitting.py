@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.limits import check_enough_rows
 from smoothic._core.progress import Progress
 from smoothic._core.wording import listing
 from smoothic._design.design import Design
@@ -23,6 +24,7 @@ def select_and_estimate(
     problem: Problem, settings: Settings, progress: Progress | None
 ) -> tuple[Record, Selection]:
     families, inflation = _able_families(problem.design, settings), tuple[float, ...]()
+    _check_width(problem, settings)
     if settings.cluster:
         # The costs come from residuals, so from a fit that does not yet have the right
         # ones. A second round frees them of what the first let in by chance.
@@ -39,6 +41,21 @@ def select_and_estimate(
     if estimates.converged:
         estimates.family.check_at([np.median(shape) for shape in record.shapes])
     return record, selection
+
+
+def _check_width(problem: Problem, settings: Settings) -> None:
+    design = problem.design
+    for name, part in design.parts.items():
+        kept = set(settings.keep.get(name, ()))
+        kept = kept.union(*(term.requires for term in part.terms if term.label in kept))
+        forced = [t for t in part.terms if settings.search == "none" or t.label in kept]
+        width = part.intercept + sum(len(term.picks) for term in forced)
+        check_enough_rows(name, width, design.size, design.incomplete)
+    if settings.search == "exact" and design.is_wide:
+        raise InputError(
+            "search='exact' needs fewer columns than rows, as it starts from the full "
+            "model. Use the default search, or offer fewer terms."
+        )
 
 
 def _able_families(design: Design, settings: Settings) -> list[Law]:

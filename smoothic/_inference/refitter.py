@@ -66,8 +66,7 @@ class Refitter:
 
     def fitted(self) -> Array:
         """The fitted predictors, as the formula's code gives them now."""
-        fitter = self.fitter()
-        return self.problem.fitted(fitter.family, fitter.view(self.model), self.theta)
+        return self.problem.fitted(self.record.estimates.family, self.theta)
 
     @cached_property
     def deltas(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from smoothic._design.design import Design, Matrices
 from smoothic._families.law import Law
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.regression import least_squares, root_mean_square
-from smoothic._solver.sample import ArraySample, Block, Sample, View
+from smoothic._solver.sample import ArraySample, Block, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,15 +100,19 @@ class Problem:
     def loglik(self, working: float) -> float:
         return working - self.sample.size * math.log(self.unit)
 
-    def fitted(self, family: Law, view: View, theta: Array) -> Array:
+    def fitted(self, family: Law, theta: Array) -> Array:
         """On the design's rows, the predictor of each part that the formula has."""
-        eta = view.predictors(view.of(self.rows), theta[view.columns])
+        eta = []
+        for name in (name for name in family.parts if name in self.design.parts):
+            at = self.sample.parts.index(name)
+            linear, offset = (
+                theta[self.sample.span(name)] @ self.rows.matrices[at],
+                self.rows.offsets[at],
+            )
+            eta.append(linear if offset is None else linear + offset)
         eta[LOCATION] = eta[LOCATION] * self.unit + self.origin
         eta[SCALE] = eta[SCALE] + 2 * math.log(self.unit)
-        pairs = zip(family.parts, eta, strict=True)
-        return np.array(
-            np.broadcast_arrays(*(e for p, e in pairs if p in self.design.parts))
-        )
+        return np.array(eta)
 
 
 def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Problem:
@@ -117,7 +121,7 @@ def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Pr
     names = (*parts, *(name for name in design.parts if name not in parts))
     bases = {name: matrices.bases.get(name, constant) for name in names}
     location_offset, scale_offset, *others = map(matrices.offsets.get, names)
-    origin, unit = _response_units(design, bases["location"].matrix, location_offset)
+    origin, unit = _response_units(design, bases["location"], location_offset)
     if scale_offset is not None and (
         np.ptp(scale_offset) > 30 or abs(scale_offset[0]) > 100
     ):
@@ -144,7 +148,7 @@ def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Pr
 
 
 def _response_units(
-    design: Design, matrix: Array, offset: Array | None
+    design: Design, basis: Basis, offset: Array | None
 ) -> tuple[float, float]:
     """The response's mean, and the size of its least-squares residuals."""
     y, counts, label = design.y, design.counts, design.response.expression.label
@@ -161,8 +165,10 @@ def _response_units(
 
     residuals = target - origin
     total = unit = root_mean_square(residuals, counts)
-    for _ in range(2):
-        residuals = residuals - least_squares(matrix, residuals, counts) @ matrix
+    for _ in range(2 if basis.is_full_rank else 0):
+        residuals = (
+            residuals - least_squares(basis.matrix, residuals, counts) @ basis.matrix
+        )
         unit = root_mean_square(residuals, counts)
         if unit > 1e-3 * total:  # else sweep again: this may be mere rounding
             break

@@ -6,13 +6,14 @@ from dataclasses import dataclass, fields, replace
 
 from smoothic._core.progress import Progress
 from smoothic._core.types import Labels
+from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._families.registry import AUTO
 from smoothic._model.problem import Problem
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.control import Control
 
-CRITERIA = ("bic", "aic")
+CRITERIA = ("bic", "aic", "ebic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,24 @@ class Settings:
     control: Control
     progress: bool | str = "auto"
 
-    def cost(self, observations: float) -> float:
-        if isinstance(self.criterion, str):
-            return math.log(observations) if self.criterion == "bic" else 2.0
-        return self.criterion
+    def criterion_for(self, design: Design) -> str | float:
+        """The BIC has no meaning once the columns reach the rows."""
+        return "ebic" if self.criterion == "bic" and design.is_wide else self.criterion
+
+    def cost(self, design: Design) -> float:
+        """The criterion's charge for one parameter."""
+        criterion = self.criterion_for(design)
+        if criterion == "ebic":  # that of Chen and Chen (2008), with gamma 1
+            offered = sum(
+                len(term.picks)
+                for p in design.parts.values()
+                for term in p.terms
+                if term.step <= 1
+            )
+            return math.log(design.size) + 2 * math.log(max(offered, 1))
+        if isinstance(criterion, str):
+            return math.log(design.size) if criterion == "bic" else 2.0
+        return criterion
 
     @property
     def parts(self) -> tuple[str, ...]:
@@ -59,7 +74,7 @@ class Settings:
             problem.sample,
             replace(problem.terms(self.keep), inflation=inflation),
         )
-        cost = self.cost(sample.size)
+        cost = self.cost(problem.design)
         return [
             Fitter(sample, terms, f, cost, self.control, progress) for f in families
         ]

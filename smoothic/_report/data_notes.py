@@ -32,7 +32,7 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
     some = y[:: 1 + len(y) // 5000]
     if problem.unit < 1e-4 * median_size(some - np.median(some), None):
         share = 1.0
-    if share and not problem.sample.tied_share:
+    if share:
         terms = listing(record.selected["location"])
         yield Note(
             f"The response seems to be computed from {terms}: they fit it to within "

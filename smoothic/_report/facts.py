@@ -39,6 +39,8 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
     yield "BIC", f"{record.bic:.2f}"
     if settings.criterion == "aic":
         yield "AIC", f"{record.criterion(2):.2f}"
+    if settings.criterion_for(design) == "ebic":
+        yield "Extended BIC", f"{record.criterion(settings.cost(design)):.2f}"
     if record.calibration:
         yield "Calibrated", "predictions are widened by what cross-validation showed"
 

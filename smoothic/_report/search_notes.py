@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import special
 
 from smoothic._core.errors import (
     ConvergenceWarning,
@@ -22,7 +23,8 @@ from smoothic._solver.newton import Status
 _NO_GUARD = "control=Control(guard=False)"
 _REASONS = {
     Objection.COLLAPSE: "the scale would rest on a few rows that the location fits "
-    "almost exactly, where the likelihood can grow without limit",
+    "almost exactly, or span over seven orders of magnitude, so the likelihood has "
+    "no maximum that can be computed",
     Objection.LONE_ROW: "a single row, such as the only one of its level, would get a "
     "scale of its own, and that has no finite estimate",
     Objection.FEW_ROWS: "so few rows carry the scale that the gain does not survive a "
@@ -41,6 +43,7 @@ def search_notes(record: Record, problem: Problem, selection: Selection) -> list
         *_held_shapes(record, selection),
         *_shape_bounds(record, selection),
         *_limits(problem, selection),
+        *_many_terms(record, selection),
         *_exact_search(selection),
         *_heavy_tails(record),
     ]
@@ -152,19 +155,39 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
             "Use fewer scale terms.",
             SmoothicWarning,
         )
-    if "location" in result.grown:
-        yield Note(
-            "There are too few rows to start from the full model, so terms were added "
-            "one at a time. With so many candidates, some may have entered by chance. "
-            f"To overrule this, offer fewer terms or pass {_NO_GUARD}.",
-            GuardWarning,
-        )
-    elif "scale" in result.grown and not result.fit.model.isdisjoint(
+    if result.grown == ("scale",) and not result.fit.model.isdisjoint(
         result.fitter.terms.by_part["scale"]
     ):
         yield Note(
             "The rows cannot support all the scale terms at once, so the scale was "
             "grown from a constant, and only the location has paths."
+        )
+
+
+def _many_terms(record: Record, selection: Selection) -> Iterator[Note]:
+    design, settings = record.design, record.settings
+    criterion, fitter = settings.criterion_for(design), selection.result.fitter
+    if criterion != settings.criterion:
+        yield Note(
+            "There are as many columns as rows, where the BIC has no meaning, so the "
+            f"extended BIC chose the terms: each coefficient cost {fitter.cost:.1f}."
+        )
+    if "location" in selection.result.grown:
+        text = (
+            "The full model was too large to start from, so terms were added one at a "
+            "time, and there are no paths."
+        )
+        is_crowded = 2 * len(design.parts["location"].straight_columns) > design.size
+        if is_crowded and criterion != "ebic":
+            text += " With so many candidates, some may have entered by chance."
+        yield Note(text, GuardWarning if is_crowded and criterion != "ebic" else None)
+    terms = fitter.terms
+    sizes = [terms.sizes[t] for t in fitter.available - terms.kept - terms.bends]
+    by_chance = special.chdtrc(sizes, np.multiply(sizes, fitter.cost)).sum()
+    if criterion == "bic" and settings.search != "none" and by_chance > 1.3:
+        yield Note(
+            f"With {len(sizes):,} terms on offer, the BIC would select about "
+            f"{by_chance:.0f} even if none mattered. criterion='ebic' allows for that."
         )
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from smoothic._core.caller import caller_names
 from smoothic._core.checks import check_count, check_flag
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
+from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.progress import Progress
 from smoothic._design.response import response_transform
@@ -150,7 +151,10 @@ class SmoothicResult:
         return limits.set_axis(["lower", "upper"], axis="columns")
 
     def cov_params(self) -> pd.DataFrame:
+        """NaN for a dropped term. A fit of over 4,100 columns omits those instead."""
         index, is_estimated = self._record.index, self._estimates.is_estimated
+        if len(index) > 2 * MOST_MODEL_COLUMNS + 100:
+            index, is_estimated = index[is_estimated], is_estimated[is_estimated]
         matrix = np.full((len(index), len(index)), np.nan)
         matrix[np.ix_(is_estimated, is_estimated)] = self._estimates.covariance
         return pd.DataFrame(matrix, index.copy(), index.copy())

@@ -98,7 +98,8 @@ class _Search:
             )
         trusted = self._lowest_doubt > best + _SAFE_MARGIN
         finished = not self._is_open()
-        return Ranking(tuple(self._best), finished, self._gap(), trusted, refused)
+        fits = sorted(map(fitter.finish, self._best), key=fitter.criterion)
+        return Ranking(tuple(fits), finished, self._gap(), trusted, refused)
 
     def _is_open(self) -> bool:
         return bool(self._queue) and self._queue[0].bound < self._cutoff()
@@ -173,7 +174,6 @@ class _Search:
         fitter = self._fitter
         if fitter.criterion(fit) - 2 * _BOUND_TOLERANCE >= self._cutoff():
             return
-        fit = fitter.finish(fit)
         criterion = fitter.criterion(fit)
         if objection := self._guard.objection(fit):
             if objection is Objection.COLLAPSE:
@@ -186,7 +186,7 @@ class _Search:
             return
         twin = next((known for known in self._best if known.model == fit.model), None)
         if twin:
-            if fitter.criterion(twin) <= criterion:
+            if fitter.criterion(twin) <= criterion + 2 * _BOUND_TOLERANCE:
                 return
             self._best.remove(twin)
         bisect.insort(self._best, fit, key=fitter.criterion)

@@ -25,6 +25,7 @@ class Fit:
     surface: Law
     smooth_theta: Array
     information: Array
+    gradient: Array
     pinned: tuple[int, ...]
     is_rough: bool  # whether a cusp is still rounded off
 

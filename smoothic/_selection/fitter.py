@@ -152,7 +152,11 @@ class Fitter:
         fit = self.sharpen(fit)
         if fit.status is not Status.CONVERGED or fit.surface is not self.family:
             return fit
-        return self.refit(fit.model, fit.theta, tolerance=self.control.tolerance)
+        # The last step of the search is known, and spares a pass over the rows.
+        start = fit.theta.copy()
+        if fit.covariance is not None:
+            start[fit.columns] += fit.covariance @ fit.gradient
+        return self.refit(fit.model, start, tolerance=self.control.tolerance)
 
     def _remembered(
         self, model: Model, is_sharp: bool, beat: float, find: Callable[..., Fit]
@@ -207,6 +211,7 @@ class Fitter:
             fit.surface,
             theta,
             fit.information,
+            fit.gradient,
             fit.pinned,
         )
         sharp = self._maximizer(fit.view, _SEARCH_TOLERANCE).sharpen(rough, target)

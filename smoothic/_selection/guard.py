@@ -78,7 +78,7 @@ class Guard:
         if not self._is_on:
             return {}
         family = fitter.family
-        if fitter.sample.exact_share and not fitter.sample.tied_share:
+        if fitter.sample.exact_share:
             # A scale term could only tell the exact rows from the rest.
             barred = dict.fromkeys(terms.by_part["scale"], Objection.COLLAPSE)
         for part in family.parts[SCALE:]:
@@ -146,35 +146,44 @@ class Guard:
             return None
         if (over := self.over_budget(fit.model)) or not optional:
             return over
+        # With many rows even the largest correction, 100 a coefficient, is slight.
+        if self._hurdle(100 * len(fit.columns)) <= 0 and fitter.sample.exact_rows < 0.2:
+            return None
         support = self._support(fit)
         if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.exact_rows >= 0.2:
             return Objection.COLLAPSE
         if self._hurdle(support.correction) <= 0:
             return None
-        # The terms together, and then each one given the others. A curve is one term.
-        whole = optional - terms.bends
-        groups = [optional, *(terms.with_dependents[t] & fit.model for t in whole)]
-        shortfall, weakest = max(
-            ((self._shortfall(fit, group), group) for group in dict.fromkeys(groups)),
-            key=lambda pair: (pair[0] > 0, -len(pair[1]), pair[0]),
-        )
-        if shortfall <= 0:
-            return None
-        self._simpler[fit.model] = fitter.fit_without(fit, weakest)
-        return Objection.FEW_ROWS
+        # Each term given the others, weakest first, then all together. A curve is one.
+        each = (terms.with_dependents[t] & fit.model for t in optional - terms.bends)
+        gains = {group: self._likely_gain(fit, group) for group in each}
+        for group in dict.fromkeys([*sorted(gains, key=gains.__getitem__), optional]):
+            if self._is_weak(fit, group):
+                self._simpler[fit.model] = fitter.fit_without(fit, group)
+                return Objection.FEW_ROWS
+        return None
 
-    def _shortfall(self, fit: Fit, group: Model) -> float:
-        """By how much these terms' gain misses the hurdle of their correction."""
-        fitter, correction = self._fitter, self._support(fit).correction
+    def _likely_gain(self, fit: Fit, group: Model) -> float:
+        """A cautious guess at how much these terms lower the criterion."""
         wald = fit.without(self._terms.columns_of(group))[0]
-        if wald / 4 - fitter.cost * self._terms.charge(group) > self._hurdle(
-            correction
-        ):
-            return 0.0
+        return wald / 3 - self._fitter.cost * self._terms.charge(group)
+
+    def _is_weak(self, fit: Fit, group: Model) -> bool:
+        fitter, correction = self._fitter, self._support(fit).correction
+        if self._likely_gain(fit, group) > self._hurdle(correction):
+            return False
+        # The leverages hardly change on refitting, so most terms need no refit.
+        view, start = (
+            fitter.view(fit.model - group),
+            fit.without(self._terms.columns_of(group))[1],
+        )
+        rest = scale_support(fitter.sample, view, start[view.columns]).correction
+        if self._hurdle(correction - rest) <= 0:
+            return False
         simpler = fitter.fit_without(fit, group)
         # A term that does not even lower the plain criterion will leave by itself.
         gain = max(fitter.criterion(simpler) - fitter.criterion(fit), 0.0)
-        return self._hurdle(correction - self._support(simpler).correction) - gain
+        return gain < self._hurdle(correction - self._support(simpler).correction)
 
     def _hurdle(self, correction: float) -> float:
         """How far scale terms must lower the criterion, given their correction.

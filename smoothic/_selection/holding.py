@@ -67,7 +67,7 @@ class Holder:
         )
 
     def _choose(
-        self, fitter: Fitter, old: Fitter, last: Fit
+        self, fitter: Fitter, old: Fitter, last: Fit, beat: float = math.inf
     ) -> tuple[float, Fitter, Fit]:
         """For the terms of ``last``: a score, the family to use, and its fit."""
         guard = Guard(fitter)
@@ -77,8 +77,8 @@ class Holder:
             if fitter is not old:
                 model = last.model & (guard.offered | fitter.terms.kept)
                 fit = fitter.fit(model, _translated(old, last, fitter))
-            if not (shape := guard.unsupported_shape(fitter.sharpen(fit))):
-                return self._score(fitter, fit), fitter, fit
+            if not shape or not (shape := guard.unsupported_shape(fitter.sharpen(fit))):
+                return self._score(fitter, fit, beat), fitter, fit
             if fit.is_maximum:
                 old, last = fitter, fit
                 estimate = np.median(
@@ -97,7 +97,9 @@ class Holder:
                 continue  # the likelihood leans the other way
             rung = middle
             for value in ladder:
-                step = self._choose(self._holding(fitter, shape, value), *rung[1:])
+                step = self._choose(
+                    self._holding(fitter, shape, value), rung[1], rung[2], rung[0]
+                )
                 if not step[0] < rung[0]:
                     break
                 rung = step
@@ -107,13 +109,15 @@ class Holder:
                 break
         return best
 
-    def _score(self, fitter: Fitter, fit: Fit) -> float:
+    def _score(self, fitter: Fitter, fit: Fit, beat: float) -> float:
         if fitter is self._free:
             return fitter.criterion(fit)  # it has no rival
         # At a sharp peak each location coefficient fits a row exactly (two, allowing
         # for rounded data), which gains log-likelihood that no new row would.
         exact_rows = 2 * fit.view.spans[LOCATION].stop
         gain = exact_rows * fitter.family.exact_row_gain(fitter.shapes(fit))
+        if fitter.criterion(fit) + gain >= beat:
+            return math.inf  # sharpening wins about that gain, so cannot close the gap
         sharp = fitter.sharpen(fit)
         return fitter.criterion(sharp) + 2 * gain if sharp.is_maximum else math.inf
 

@@ -8,7 +8,7 @@ import numpy as np
 from smoothic._core.types import SCALE, Array
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.newton import solve_definite
-from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
+from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
 
 _LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
 
@@ -92,11 +92,12 @@ def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
     if terms.by_part[part] and key not in sample.facts:
         span, found = sample.span(part), set[int]()
         peak = sample.total(View(sample, [part], span), _peaks)[0].value
+        rows = min(sample.size, SUBSAMPLE_ROWS / 2)  # columns may be scaled on those
         constant = span[terms.owners(sample.edges[-1])[span] < 0]
         # The columns are standardized, so a leverage near 1 needs a huge value.
-        for term in terms.by_part[part] if peak.sum() + 1 >= 0.4 * sample.size else ():
+        for term in terms.by_part[part] if peak.sum() + 1 >= 0.4 * rows else ():
             group = terms.columns_of(terms.requires[term] | {term})
-            if peak[group - span[0]].sum() + 1 >= 0.4 * sample.size:
+            if peak[group - span[0]].sum() + 1 >= 0.4 * rows:
                 view = View(sample, [part], np.sort(np.append(constant, group)))
                 inverse = inverse_gram(sample.total(view, _gram)[0])
                 if sample.total(view, _leverage, inverse)[0].value > 1 - 1e-6:

@@ -9,6 +9,7 @@ from smoothic._core.types import Array
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.screening import MANY_COLUMNS, shortlist
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
@@ -111,6 +112,8 @@ def _close_calls(fitter: Fitter, fit: Fit, add: Model, drop: Model) -> list[_Mov
     if candidates := add - fit.model:
         # An interaction may pay for main effects that would not enter alone.
         groups = {t: (terms.requires[t] | {t}) - fit.model for t in sorted(candidates)}
+        if terms.width(candidates) > MANY_COLUMNS / 2 and fitter.control.shortcuts:
+            groups = shortlist(fitter, fit, groups)
         view = fitter.view(fit.model.union(*groups.values()))
         likelihood = Likelihood(fitter.sample, fit.surface, view, fitter.progress)
         around = likelihood(fit.smooth_theta[view.columns])

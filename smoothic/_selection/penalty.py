@@ -43,7 +43,7 @@ class Penalty:
         fallback = base.information.copy()
         fallback.ravel()[:: len(theta) + 1] += ridge
         return Expansion(
-            base.value - float(priced @ q),
+            base.value - priced @ q,
             base.gradient - ridge * theta,
             fallback - (spread.T * (4 * slope * inverse)) @ spread,
             fallback,

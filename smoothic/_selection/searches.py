@@ -9,6 +9,7 @@ from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection
 from smoothic._selection.moves import improve
+from smoothic._selection.screening import MANY_COLUMNS
 from smoothic._selection.telescope import telescope
 from smoothic._selection.terms import Model
 from smoothic._solver.regression import median_size, root_mean_square
@@ -59,7 +60,7 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
         grown = tuple(
             part for part in grown if (straight - model) & terms.by_part[part]
         )
-        for gain in _LOCATION_GAINS:
+        for gain in _LOCATION_GAINS[: 1 if model == terms.kept else None]:
             fitter.describe("telescope")
             track = telescope(fitter, full, gain / unit)
             fit = guard.trimmed(fitter.fit(track.model, track.path[-1], full.loglik))
@@ -74,7 +75,8 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
             # A run whose path ends on the final model wins a tie.
             rank = fitter.criterion(improved.fit), len(improved.fit.model ^ track.model)
             if best is None or rank < best[0]:
-                best = rank, SearchResult(fitter, *improved, track.path, grown)
+                path = None if "location" in grown else track.path
+                best = rank, SearchResult(fitter, *improved, path, grown)
         # A scale model that stands in a location term's way may be the wrong one.
         if best and (grown or location.isdisjoint(best[1].refused)):
             break
@@ -83,6 +85,12 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
 
 
 def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
+    width = fitter.terms.width(model - fitter.terms.kept)
+    location = fitter.terms.width(model & fitter.terms.by_part["location"])
+    if (
+        width > MANY_COLUMNS and fitter.control.shortcuts
+    ) or location + 1 >= fitter.sample.size:
+        return False
     if not fitter.control.guard:
         return True
     scale = model & fitter.terms.by_part["scale"]

@@ -80,6 +80,8 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
         return theta, status
 
     path = np.zeros((control.steps, fitter.size))
+    if full.model == fitter.terms.kept:  # nothing is penalized
+        return TelescopePath(full.model, path + full.smooth_theta)
     for step, epsilon in enumerate(epsilons(control).tolist()):
         status = Status.STOPPED
         if control.shortcuts:

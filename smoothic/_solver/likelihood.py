@@ -21,13 +21,13 @@ class Likelihood:
         self._progress = progress
 
     def __call__(self, theta: Array) -> Expansion:
-        value, gradient, information, scale_sum, depth = self._sample.total(
+        value, gradient, information, scale_sum, ends = self._sample.total(
             self._view, _expansion, self._family, theta
         )
         if self._progress:
             self._progress.advance()
-        dip = scale_sum / self._sample.size + depth.value
-        return Expansion(value, gradient, information, scale_dip=dip)
+        dip = scale_sum / self._sample.size + ends.value[0]
+        return Expansion(value, gradient, information, None, dip, ends.value.sum())
 
     def value(self, theta: Array) -> float:
         return self._sample.total(self._view, _value, self._family, theta)[0]
@@ -66,24 +66,36 @@ def _value(block: Block, view: View, family: Law, theta: Array) -> tuple[float]:
     return (block.sum(loglik),)
 
 
+def _weighted_gram(block: Block, at: int, counted: Array, weights: Array) -> Array:
+    matrix = block.matrices[at]
+    if len(matrix) >= 50 and weights.min() >= 0:
+        rooted = matrix * np.sqrt(block.counted(weights))
+        return rooted @ rooted.T  # BLAS does half the work for a symmetric product
+    return (counted * weights) @ matrix.T
+
+
 def _expansion(block: Block, view: View, family: Law, theta: Array) -> Sums:
     eta = view.predictors(block, theta)
     loglik, score, curvature = row_derivatives(block, view, family, eta)
     gradient, information = np.empty(len(theta)), np.empty((len(theta), len(theta)))
-    for a, span in enumerate(view.spans):
-        counted = block.counted(block.matrices[a])
+    spans, matrices = view.spans, block.matrices
+    for a, span in enumerate(spans):
+        counted = block.counted(matrices[a])
         gradient[span] = counted @ score[a]
-        for b, other in enumerate(view.spans[: a + 1]):
+        information[span, span] = _weighted_gram(block, a, counted, curvature[a][a])
+        for b in range(a):
             # The later part has the fewer columns to reweight.
-            product = (counted * curvature[a][b]) @ block.matrices[b].T
-            information[span, other] = product
-            if b < a:
-                information[other, span] = product.T
+            is_ones = view.is_constant[a] and block.counts is None
+            product = (
+                curvature[a][b] if is_ones else counted * curvature[a][b]
+            ) @ matrices[b].T
+            information[span, spans[b]] = product
+            information[spans[b], span] = product[:, None] if is_ones else product.T
     scale = eta[SCALE]
     return (
         block.sum(loglik),
         gradient,
         information,
         block.sum(scale),
-        Greatest(-scale.min()),
+        Greatest(np.array([-scale.min(), scale.max()])),
     )

@@ -19,6 +19,8 @@ from smoothic._solver.newton import (
 )
 from smoothic._solver.sample import Sample, View
 
+# Rows whose scales differ by more than 1e7 cannot share a sum in double precision.
+_WIDEST = 2 * math.log(1e7)
 _SHARPENING = (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -35,6 +37,7 @@ class Maximum(NamedTuple):
     surface: Law
     smooth_theta: Array
     information: Array
+    gradient: Array
     pinned: tuple[int, ...]
 
 
@@ -164,7 +167,8 @@ class Maximizer:
         )
         is_stuck = result.status is Status.OUT_OF_STEPS
         # Rounding can stall a collapse before it gets all the way.
-        if result.expansion.scale_dip > self._deepest / (2 if is_stuck else 1):
+        here = result.expansion
+        if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
             return result._replace(status=Status.FAILED)
         return result
 
@@ -176,7 +180,9 @@ class Maximizer:
             status = Status.AT_BOUND
         loglik = loglik if math.isfinite(loglik) else -math.inf
         information = held_still(here.information, pinned)
-        return Maximum(theta, loglik, status, surface, theta, information, pinned)
+        return Maximum(
+            theta, loglik, status, surface, theta, information, here.gradient, pinned
+        )
 
     def _is_limit(self, theta: Array, at: int) -> bool:
         return any(
@@ -190,7 +196,7 @@ class Maximizer:
         return 2 * math.log(1e3 if self.sample.exact_rows >= 0.2 else 1e5)
 
     def _collapsed(self, here: Expansion) -> bool:
-        return here.scale_dip > self._deepest
+        return here.scale_dip > self._deepest or here.scale_range > _WIDEST
 
     def _exact(self, theta: Array) -> float:
         return self.likelihood(self.family).value(theta)

@@ -26,6 +26,7 @@ class Expansion(NamedTuple):
     fallback: Array | None = None
     # How far the smallest log squared scale lies below the mean one.
     scale_dip: float = 0.0
+    scale_range: float = 0.0  # and below the largest
 
 
 class Status(Enum):
@@ -126,6 +127,11 @@ def _bounded_direction(
 ) -> tuple[Array, bool, tuple[int, ...]]:
     """A coefficient at a bound stays there if the gradient or the step points out."""
 
+    if not any(
+        theta[at] - low < 1e-9 or high - theta[at] < 1e-9 for at, low, high in bounds
+    ):
+        return *_direction(here), ()
+
     def pushed_out(direction: Array) -> set[int]:
         return {
             at
@@ -134,7 +140,7 @@ def _bounded_direction(
             and direction[at]
         }
 
-    pinned = pushed_out(here.gradient) if bounds else set()
+    pinned = pushed_out(here.gradient)
     while True:
         if pinned:
             free = np.ones(len(theta), bool)
@@ -146,7 +152,7 @@ def _bounded_direction(
             step[free], is_concave = _direction(rest)
         else:
             step, is_concave = _direction(here)
-        if not (bounds and (more := pushed_out(step))):
+        if not (more := pushed_out(step)):
             return step, is_concave, tuple(pinned)
         pinned |= more
 

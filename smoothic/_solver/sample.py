@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smoothic._core.threads import in_threads
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._solver.groups import ClusterSums
 from smoothic._solver.regression import exactly_fitted_share
@@ -123,7 +124,7 @@ class Sample(ABC):
     @property
     def exact_rows(self) -> float:
         """The share of the rows that a shrinking scale could settle on."""
-        return self.tied_share or self.exact_share
+        return max(self.tied_share, self.exact_share)
 
     def span(self, part: str) -> Array:
         at = self.parts.index(part)
@@ -147,19 +148,35 @@ class ArraySample(Sample):
         self.size = float(len(rows.y) if rows.counts is None else rows.counts.sum())
 
     @cached_property
+    def _block_rows(self) -> int:
+        return max(_BLOCK_CELLS // max(8, *map(len, self.rows.matrices)), 1024)
+
+    @cached_property
     def subsample(self) -> Block:
+        if self.row_count <= SUBSAMPLE_ROWS:
+            return self.rows
         return self.rows.take(random_rows(self.row_count, SUBSAMPLE_ROWS))
 
     @cached_property
-    def _blocks(self) -> list[Block]:
-        """Runs of rows whose temporaries fit in the processor's cache."""
-        size = max(_BLOCK_CELLS // max(8, *map(len, self.rows.matrices)), 512)
+    def _runs(self) -> list[list[Block]]:
+        """Blocks that fit in the processor's cache, in runs for the threads."""
+        size = self._block_rows
         starts = range(0, self.row_count, size)
-        return [self.rows.take(slice(start, start + size)) for start in starts]
+        blocks = [self.rows.take(slice(start, start + size)) for start in starts]
+        length = max(len(blocks) // 16, 1)
+        return [blocks[at : at + length] for at in range(0, len(blocks), length)]
 
     def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
-        sums = (function(view.of(block), view, *args) for block in self._blocks)
-        return finished(reduce(add, sums))
+        def run(blocks: list[Block]) -> Sums:
+            return reduce(
+                add, (function(view.of(block), view, *args) for block in blocks)
+            )
+
+        if self.row_count <= self._block_rows:
+            return finished(function(view.of(self.rows), view, *args))
+        # On few columns NumPy's calls are so short that threads only queue for Python.
+        cells = self.row_count * len(view.columns) * (len(view.columns) >= 100)
+        return finished(reduce(add, in_threads(run, self._runs, cells)))
 
 
 class View:

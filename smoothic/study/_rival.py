@@ -15,6 +15,7 @@ from smoothic._core.errors import (
     warn,
     warn_once,
 )
+from smoothic._core.limits import check_enough_rows
 from smoothic._design.basis import columnwise_basis
 from smoothic._design.build import build_design
 from smoothic._design.design import Design
@@ -101,8 +102,13 @@ def rival_problem(
             "The rival methods need an intercept, and take no offsets and no terms "
             "for a shape. Change the formula."
         )
+    for name, part in parts.items():
+        check_enough_rows(name, len(part.names), design.size, design.incomplete)
     values = design.training_values()
-    bases = {n: columnwise_basis(p, values, len(design.y)) for n, p in parts.items()}
+    bases = {
+        n: columnwise_basis(p, p.matrix(values, len(design.y)))
+        for n, p in parts.items()
+    }
     warn_once(built.notes)
     problem = make_problem(design, built.matrices._replace(bases=bases), family.parts)
     return problem, [note.text for note in built.notes]

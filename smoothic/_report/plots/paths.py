@@ -22,7 +22,7 @@ def plot_paths(
     """``owners`` gives each column's term; a term has one colour in both panels."""
     if paths.empty:
         raise SmoothicError(
-            "This fit has no paths. They need terms to select from, and "
+            "This fit has no paths. They need a full model to start from, and "
             "search='telescope' or 'exact'."
         )
     chosen = [key for key, value in final.items() if value]

@@ -1,0 +1,70 @@
+"""Choosing, from very many terms, the few that are worth a closer look."""
+
+import heapq
+
+import numpy as np
+
+from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._families.law import Law
+from smoothic._selection.fit import Fit
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.leverage import inverse_gram, quadratic_forms
+from smoothic._selection.terms import Model
+from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.sample import Block, Sums, View
+
+MANY_COLUMNS = (
+    300  # more than this are never fitted all at once; half as many are screened
+)
+_SHORTLIST = 8
+
+
+def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, Model]:
+    """The additions with the best approximate score statistics.
+
+    Each column is scored by itself, given the model's columns in its own part. That
+    takes one matrix product, and no matrix of every column against every other.
+    """
+    sample, terms, statistics = fitter.sample, fitter.terms, np.zeros(fitter.size)
+    parts = {terms.part[term] for term in groups}
+    spans = [sample.span(part) for part in fitter.family.parts if part in parts]
+    view = View(
+        sample, fitter.family.parts, np.union1d(fit.columns, np.concatenate(spans))
+    )
+    theta = fit.smooth_theta[view.columns]
+    for at, part in enumerate(fitter.family.parts):
+        if part in parts:
+            columns = view.columns[view.spans[at]]
+            used = np.flatnonzero(np.isin(columns, fit.columns))
+            gradient, squares, cross, noise = sample.total(
+                view, _moments, fit.surface, theta, at, used
+            )
+            left = squares - quadratic_forms(inverse_gram(cross[used]), cross.T)
+            is_new = left > 1e-9 * squares
+            statistics[columns] = (
+                is_new * gradient**2 / (noise / sample.size * np.maximum(left, 1e-300))
+            )
+    owners = terms.owners(fitter.size)
+    gains = np.bincount(owners + 1, statistics)[1:] - fitter.cost * np.array(
+        terms.charges
+    )
+    each = gains.tolist()
+    best = heapq.nlargest(
+        _SHORTLIST, groups, key=lambda t: sum(each[added] for added in groups[t])
+    )
+    return {term: groups[term] for term in sorted(best)}
+
+
+def _moments(
+    block: Block, view: View, family: Law, theta: Array, at: int, used: Array
+) -> Sums:
+    x, eta = block.matrices[at], view.predictors(block, theta)
+    score = row_derivatives(block, view, family, eta).score[at]
+    weights = np.exp(-eta[SCALE]) if at == LOCATION else np.ones(len(score))
+    counted = block.counted(weights)
+    return (
+        x @ block.counted(score),
+        np.einsum("ij,ij,j->i", x, x, counted),
+        x @ (x[used] * counted).T,
+        block.sum(score**2 / weights),
+    )
