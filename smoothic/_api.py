@@ -40,7 +40,8 @@ def smoothic(
         formula: ``"y ~ a + b"`` offers the terms to the location and the scale;
             ``"y ~ a + b | c"`` gives the scale its own. A third and a fourth part
             give terms to the shape and the skew. ``.`` is every other column.
-        data: A pandas or polars DataFrame, or a dict of columns. It is not changed.
+        data: A pandas, polars or Dask DataFrame, or a dict of columns. It is not
+            changed.
         family: "sgnd", "normal", "laplace" (the SGND with kappa 1), "t", "skew-normal",
             "skew-sgnd", "skew-t" or a Family. "auto" takes the one with the lowest
             criterion.

@@ -81,7 +81,7 @@ def test_small_frames(frame, terms, family, search, weighted):
     assert max(map(len, text.splitlines())) <= 88
     if fit.converged:
         assert np.isfinite(fit.bse[fit.params != 0]).all()
-        assert np.isfinite(fit.predict_interval().to_numpy()).all()
+        assert np.isfinite(fit.predict_quantiles().to_numpy()).all()
     else:
         assert "DID NOT CONVERGE" in text
 

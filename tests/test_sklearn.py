@@ -1,11 +1,13 @@
+import numpy as np
 import pytest
+from helpers import assert_same_fit
 from pytest import approx
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
-from smoothic import load_diabetes
+from smoothic import load_diabetes, smoothic
 from smoothic.sklearn import SmoothicRegressor
 
 
@@ -30,3 +32,29 @@ def test_pipeline_and_cross_validation():
     data = load_diabetes()
     pipeline = make_pipeline(StandardScaler(), SmoothicRegressor())
     assert cross_val_score(pipeline, data.drop(columns="Y"), data.Y).mean() > 0.45
+
+
+@pytest.mark.parametrize("family", ["sgnd", "skew-t", "auto"])
+def test_factors_weights_and_the_newer_options(data, family):
+    x, counts = (
+        data.drop(columns="y").set_axis(data.index[::-1]),
+        1 + np.arange(400) % 2,
+    )
+    options = {"family": family, "cov_type": "robust"}
+    model = SmoothicRegressor(curves=True, **options).fit(
+        x, data.y, sample_weight=counts
+    )
+    fit = smoothic("y ~ s(.)", data, weights=counts, **options)
+    assert_same_fit(model.result_, fit)
+    assert model.predict(x) == approx(fit.predict().to_numpy())
+    assert (
+        model.coef_[model.coef_names_.index("g[T.b]")]
+        == fit.params["location", "g[T.b]"]
+    )
+
+
+def test_a_frame_with_factors_cross_validates(data):
+    assert (
+        cross_val_score(SmoothicRegressor(), data.drop(columns="y"), data.y).mean()
+        > 0.7
+    )

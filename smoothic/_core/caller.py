@@ -15,3 +15,9 @@ def caller_names() -> Mapping[str, Any]:
         frame = frame.f_back
         scopes.append(frame.f_locals)
     return ChainMap(*scopes, frame.f_globals)
+
+
+def is_called_by(package: str) -> bool:
+    """Whether code in ``package`` called the function that asks."""
+    module = sys._getframe(2).f_globals.get("__name__", "")
+    return bool(module.partition(".")[0] == package)

@@ -1,8 +1,8 @@
 """Binding a formula to its training rows."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from smoothic._core.errors import InputError, Note
 from smoothic._core.limits import check_enough_rows
@@ -10,6 +10,7 @@ from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.design import Design, Matrices
+from smoothic._design.evaluation import States
 from smoothic._design.frame import Frame
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
@@ -17,7 +18,7 @@ from smoothic._design.rows import Rows, gather_rows
 from smoothic._design.scope import Scope, borrow
 from smoothic._design.variables import Variable, depends_on_order, learn
 from smoothic._formula.expressions import LAG_CURE, Expression
-from smoothic._formula.formula import parse_formula
+from smoothic._formula.formula import ParsedFormula, parse_formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,31 +28,51 @@ class Built:
     notes: list[Note]
 
 
-def build_design(
-    formula: str,
-    data: Any,
-    caller: Mapping[str, Any],
-    *,
-    constant_scale: bool,
-    hierarchy: bool = True,
-    weights: Any = None,
-    cluster: Any = None,
-    missing: str = "drop",
-) -> Built:
+class DesignOptions(NamedTuple):
+    constant_scale: bool
+    hierarchy: bool = True
+    weights: Any = None
+    cluster: Any = None
+    missing: str = "drop"
+    unusable: Collection[str] = ()  # columns already known to be of no use under "."
+
+
+def read_formula(
+    formula: str, frame: Frame, caller: Mapping[str, Any], options: DesignOptions
+) -> ParsedFormula:
     if not isinstance(formula, str):
         raise InputError(
             "The first argument must be a formula such as 'y ~ x', not "
             f"{type(formula).__name__}. The data come second."
         )
-    frame = Frame(data)
-    reserved = [name for name in (weights, cluster) if isinstance(name, str)]
-    parsed = parse_formula(
-        formula, frame, caller, constant_scale=constant_scale, reserved=reserved
+    named = [
+        name for name in (options.weights, options.cluster) if isinstance(name, str)
+    ]
+    reserved = [*named, *options.unusable]
+    return parse_formula(
+        formula, frame, caller, constant_scale=options.constant_scale, reserved=reserved
     )
-    gathered = gather_rows(parsed, frame, weights, cluster, missing)
+
+
+def build_design(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    options: DesignOptions,
+    seeds: Mapping[Expression, States] | None = None,
+) -> Built:
+    """``seeds`` are states for some expressions to start learning from."""
+    frame = Frame(data if isinstance(formula, str) else {})
+    parsed = read_formula(formula, frame, caller, options)
+    gathered = gather_rows(
+        parsed, frame, options.weights, options.cluster, options.missing
+    )
     parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
     scope = borrow(parsed.expressions, caller, len(frame.index))
-    learnt = {e: learn(e, rows, scope, counts) for e in parsed.expressions}
+    learnt = {
+        e: learn(e, rows, scope, counts, (seeds or {}).get(e, []))
+        for e in parsed.expressions
+    }
     variables = {e: variable for e, (variable, _) in learnt.items()}
     values = {e: value for e, (_, value) in learnt.items()}
     if len(rows.index) < len(frame.index):
@@ -73,7 +94,7 @@ def build_design(
             parts[component] = replace(parts["location"], offsets=bare.offsets)
             bases[component] = bases["location"]
             continue
-        part, empty, doubts = plan_part(wanted, variables, len(y), hierarchy)
+        part, empty, doubts = plan_part(wanted, variables, len(y), options.hierarchy)
         part, basis, aliased = standardize(part, values, len(y), counts)
         left_out += empty + aliased
         notes += doubts

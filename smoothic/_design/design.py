@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from smoothic._core.errors import hushed
+import numpy as np
+
+from smoothic._core.errors import SmoothicError, hushed
 from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values
@@ -24,6 +26,14 @@ class Matrices(NamedTuple):
     offsets: dict[str, Array | None]
 
 
+class Totals(NamedTuple):
+    """The whole of a partitioned frame, of which the design holds a subsample."""
+
+    rows: int
+    size: float
+    random: int  # how many of the design's first rows were drawn at random
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     formula: str
@@ -35,14 +45,37 @@ class Design:
     counts: Array | None
     clusters: Array | None  # codes from 0
     incomplete: int  # rows dropped for missing values
+    totals: Totals | None = None
 
     @property
     def row_count(self) -> int:
-        return len(self.y)
+        return self.totals.rows if self.totals else len(self.y)
 
     @property
     def size(self) -> float:
+        """The number of observations that the rows stand for."""
+        if self.totals:
+            return self.totals.size
         return float(len(self.y) if self.counts is None else self.counts.sum())
+
+    @property
+    def shares(self) -> Array:
+        """Each row's weight in an average over the data."""
+        counts = np.ones(len(self.y)) if self.counts is None else self.counts.copy()
+        if self.totals:
+            counts[self.totals.random :] = 0.0
+        return counts / counts.sum()
+
+    @property
+    def variables(self) -> list[Variable]:
+        return [variable for part in self.parts.values() for variable in part.variables]
+
+    def need_all_rows(self, what: str, instead: str) -> None:
+        if self.totals:
+            raise SmoothicError(
+                f"{what} needs every row in memory, but this fit was made on a Dask "
+                f"DataFrame. {instead}"
+            )
 
     @cached_property
     def is_wide(self) -> bool:
@@ -94,9 +127,7 @@ class Design:
 
     def training_values(self) -> Values:
         with hushed():
-            return self.values(
-                (v for p in self.parts.values() for v in p.variables), self.rows
-            )
+            return self.values(self.variables, self.rows)
 
     def matrices(self) -> Matrices:
         values, rows = self.training_values(), len(self.y)

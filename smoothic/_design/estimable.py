@@ -13,28 +13,33 @@ from smoothic._core.types import Array
 from smoothic._design.parts import Part
 
 
-def left_out_columns(part: Part) -> Part:
-    """As a part, the left-out columns that a model of this part's terms could read."""
-    readable = {name for term in part.terms for name in term.columns}
-    lost = [
-        term
-        for term in part.lost
-        if not term.step
-        and readable.issuperset(term.columns)
-        and all(v.is_rowwise for v in term.variables)
-    ]
+def all_left_out(part: Part) -> Part:
+    """The columns that were left out as collinear, as a part of their own."""
     partial = [
         replace(term, picks=tuple(sorted(set(term.candidates) - set(term.picks))))
         for term in part.terms
         if len(term.picks) < len(term.candidates)
     ]
-    return Part(False, (*partial, *lost), ())
+    return Part(False, (*partial, *part.lost), ())
 
 
-def breaks_relations(
+def left_out_columns(part: Part) -> Part:
+    """Those of them that a model of this part's terms could read."""
+    readable = {name for term in part.terms for name in term.columns}
+    lost = tuple(
+        term
+        for term in part.lost
+        if not term.step
+        and readable.issuperset(term.columns)
+        and all(v.is_rowwise for v in term.variables)
+    )
+    return all_left_out(replace(part, lost=lost))
+
+
+def broken_relations(
     kept: Array, left_out: Array, new_kept: Array, new_left_out: Array
 ) -> Array:
-    """For each new row, whether it does. All four arrays are (columns, rows)."""
+    """Whether each new row breaks each relation. All arrays are (columns, rows)."""
     size = np.sqrt((kept * kept).mean(axis=1))[:, None]
     slopes = np.linalg.lstsq((kept / size).T, left_out.T)[0].T / size.T
     spread = left_out.std(axis=1)[:, None]
@@ -42,4 +47,4 @@ def breaks_relations(
     # A column that was collinear with dropped terms has no relation to the kept ones.
     holds = (np.abs(left_out - slopes @ kept) <= 10 * rounding).all(axis=1)[:, None]
     allowed = 10 * rounding + 1e-9 * (np.abs(slopes) @ np.abs(new_kept))
-    return (holds & (np.abs(new_left_out - slopes @ new_kept) > allowed)).any(axis=0)
+    return holds & (np.abs(new_left_out - slopes @ new_kept) > allowed)

@@ -36,8 +36,13 @@ _TELLS_APART = re.compile(r"[=!]=|%|_remainder|is_?in\(")
 
 
 def run(
-    expression: Expression, rows: Rows, scope: Mapping[str, Any], states: States
+    expression: Expression,
+    rows: Rows,
+    scope: Mapping[str, Any],
+    states: States,
+    seen: list[tuple[Any, Any]] | None = None,
 ) -> Any:
+    """``seen`` collects each learning call's function and first argument."""
     if expression.is_column:
         return rows.columns[expression.columns[0]]
     if absent := [name for name in expression.borrowed if name not in scope]:
@@ -50,6 +55,8 @@ def run(
     def with_state(function: Any, *args: Any, **options: Any) -> Any:
         nonlocal calls
         calls += 1
+        if seen is not None:
+            seen.append((function, args[0] if args else options.get("x")))
         states.extend({} for _ in range(calls - len(states)))
         return function(*args, _state=states[calls - 1], **options)
 

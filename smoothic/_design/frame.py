@@ -119,6 +119,11 @@ def _visible(name: str) -> str:
     return "".join(c for c in plain if c.isprintable()).strip()
 
 
+def is_partitioned(data: Any) -> bool:
+    """Whether it is a Dask DataFrame, found without importing Dask."""
+    return type(data).__module__.startswith("dask") and hasattr(data, "columns")
+
+
 def _open(data: Any) -> tuple[Iterable[Any], pd.Index, Callable[[int], pd.Series]]:
     """A table's names, its index, and a function that reads a column by position."""
     library, kind = type(data).__module__.partition(".")[0], type(data).__name__
@@ -127,6 +132,11 @@ def _open(data: Any) -> tuple[Iterable[Any], pd.Index, Callable[[int], pd.Series
     if (library, kind) == ("polars", "DataFrame"):
         read = cache(lambda at: _from_polars(data.to_series(at)))
         return data.columns, pd.RangeIndex(data.height), read
+    if is_partitioned(data):
+        raise InputError(
+            "This needs every row in memory, but data is a Dask DataFrame. Pass "
+            "data.compute(), or a sample such as data.sample(frac=0.01).compute()."
+        )
     frame = _as_pandas(data)
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(

@@ -13,7 +13,7 @@ from smoothic._design.columns import Column, is_factor, row_name
 from smoothic._formula.tokens import quoted
 
 _FEW_LEVELS = 12
-_MOST_SWEPT_LEVELS = 100
+MOST_SWEPT_LEVELS = 100
 _NUMBER = re.compile(
     r"""(?P<before>[^\w]*?|[A-Z]{3}\s|[A-Z]{1,3}[$€£¥]\s?)
     (?P<digits>[-+\u2212]?[.,]?\d(?:[\d.,'\s]*\d)?(?:[eE][-+]?\d+)?)
@@ -112,7 +112,7 @@ def is_identifier(column: Column, observations: float) -> bool:
     if not is_factor(column):
         return False
     levels = int(np.count_nonzero(np.bincount(column.codes[column.codes >= 0])))
-    return levels > _MOST_SWEPT_LEVELS or (levels >= 10 and levels > observations / 2)
+    return levels > MOST_SWEPT_LEVELS or (levels >= 10 and levels > observations / 2)
 
 
 def misspelt_levels(name: str, column: Column) -> Iterator[Note]:

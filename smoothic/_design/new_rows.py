@@ -11,7 +11,7 @@ from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import conform, is_missing, row_name
 from smoothic._design.design import Design
-from smoothic._design.estimable import breaks_relations, left_out_columns
+from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.frame import Frame
 from smoothic._design.parts import Part, Values
 from smoothic._design.rows import Rows
@@ -49,7 +49,7 @@ class EvaluatedRows:
                 p.matrix(self.training, len(self.design.y)) for p in (part, left_out)
             ]
             new = left_out.matrix(self.values, count)
-            offset[breaks_relations(old[0], old[1], matrix, new)] = np.nan
+            offset[broken_relations(old[0], old[1], matrix, new).any(axis=0)] = np.nan
         return PartRows(matrix, offset)
 
 

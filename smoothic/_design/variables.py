@@ -65,10 +65,14 @@ class Variable:
 
 
 def learn(
-    expression: Expression, rows: Rows, scope: Mapping[str, Any], counts: Array | None
+    expression: Expression,
+    rows: Rows,
+    scope: Mapping[str, Any],
+    counts: Array | None,
+    seed: States,
 ) -> tuple[Variable, Array]:
     """Fix an expression's state and levels on the training rows, and evaluate it."""
-    states: States = []
+    states = [dict(state) for state in seed]
     rows = rows.only(expression.columns)
     if expression.is_curve and all(map(is_factor, rows.columns.values())):
         raise InputError(
@@ -80,7 +84,7 @@ def learn(
         # Knots and centres must be those of the repeated rows.
         thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
         repeated = np.arange(len(counts)).repeat(np.ceil(counts * thinning).astype(int))
-        states = []
+        states = [dict(state) for state in seed]
         with hushed():
             run(expression, rows.take(repeated), scope, states)
             value = run(expression, rows, scope, states)

@@ -42,7 +42,10 @@ def _learn(x: Array) -> State:
     state: State = {"center": float(x.mean()), "knots": np.zeros(0)}
     count = min(_MOST_COLUMNS, max(len(x) // _ROWS_PER_COLUMN, 2))
     ends = min(_ROWS_BEYOND / len(x), 0.02)
-    knots = np.quantile(x, np.linspace(ends, 1 - ends, count + 1), method="nearest")
+    # Evenly spaced quantiles would leave the long tails of x with no knot to bend at.
+    even = np.linspace(-1, 1, count + 1)
+    levels = 0.5 + (0.5 - ends) * (even + 2 * np.sin(even * np.pi / 2)) / 3
+    knots = np.quantile(x, levels, method="nearest")
     # Knots that nearly coincide would make the basis too ill-conditioned to use.
     knots = knots[np.append(True, np.diff(knots) > 1e-4 * np.ptp(knots))]
     if len(knots) < 3 or not np.isfinite(x).all():

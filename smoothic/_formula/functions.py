@@ -88,8 +88,8 @@ FUNCTIONS: dict[str, Any] = {
     "cr": splines.cr,
     "ifelse": _ifelse,
     "log": _log,
-    "mean": learnt.statistic(np.mean),
-    "median": learnt.statistic(np.median),
+    "mean": learnt.mean,
+    "median": learnt.median,
     "np": np,
     "ns": splines.ns,
     "pd": pd,
@@ -98,7 +98,7 @@ FUNCTIONS: dict[str, Any] = {
     "pmin": _of_many_numbers(np.minimum),
     "poly": learnt.poly,
     "scale": learnt.scale,
-    "sd": learnt.statistic(lambda x: np.std(x, ddof=1)),
+    "sd": learnt.sd,
     "standardize": learnt.standardize,
 }
 R_SPELLINGS = {"TRUE": "True", "FALSE": "False", "as.factor": "factor"}

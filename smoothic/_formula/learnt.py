@@ -4,7 +4,7 @@ Each takes a dict ``_state``, empty at first. Its keys go into saved files.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,15 +24,42 @@ def floats(values: Any) -> Array:
     return np.asarray(values, dtype=float)
 
 
+class Moments(NamedTuple):
+    """Of some rows. Adding those of two sets of rows gives those of both."""
+
+    size: float
+    mean: Any
+    squares: Any  # about the mean
+
+    @classmethod
+    def of(cls, x: Array, counts: Array | None = None) -> "Moments":
+        size, mean = (
+            len(x) if counts is None else counts.sum(),
+            np.average(x, 0, counts),
+        )
+        return cls(size, mean, size * np.average((x - mean) ** 2, 0, counts))
+
+    def __add__(self, other: Any) -> Any:
+        size, gap = self.size + other.size, other.mean - self.mean
+        between = gap**2 * self.size * other.size / size
+        mean = self.mean + gap * other.size / size
+        return Moments(size, mean, self.squares + other.squares + between)
+
+
+def _moments(x: Array, state: State) -> Moments:
+    """A state may come with those of more rows than x has."""
+    return state.pop("moments") if "moments" in state else Moments.of(x)
+
+
 def scale(
     x: Any, center: Any = True, scale: Any = True, ddof: float = 1, *, _state: State
 ) -> Array:
     x = floats(x)
-    if not _state:
-        _state["center"] = _chosen(center, x.mean(axis=0))
-        centred = x if _state["center"] is None else x - _state["center"]
-        spread = np.sqrt((centred**2).sum(axis=0) / (len(x) - ddof))
-        _state["scale"] = _chosen(scale, spread)
+    if "center" not in _state:
+        size, mean, squares = _moments(x, _state)
+        origin = _state["center"] = _chosen(center, mean)
+        squares = squares + size * (mean if origin is None else mean - origin) ** 2
+        _state["scale"] = _chosen(scale, np.sqrt(squares / (size - ddof)))
     x = x if _state["center"] is None else x - _state["center"]
     return x if _state["scale"] is None else x / _state["scale"]
 
@@ -53,14 +80,20 @@ def standardize(
     return scale(x, center, rescale, ddof, _state=_state)
 
 
-def statistic(function: Callable[[Array], Any]) -> Callable[..., float]:
+def _statistic(function: Callable[[Array, Moments], Any]) -> Callable[..., float]:
     def remembered(x: Any, na_rm: bool = True, *, _state: State) -> float:
         check_flag("The second argument of mean, median and sd", na_rm)
-        if not _state:
-            _state["value"] = float(function(floats(x)))
+        if "value" not in _state:
+            _state["value"] = float(function(floats(x), _moments(floats(x), _state)))
         return float(_state["value"])
 
     return remembered
+
+
+mean = _statistic(lambda x, moments: moments.mean)
+sd = _statistic(lambda x, moments: np.sqrt(moments.squares / (moments.size - 1)))
+median = _statistic(lambda x, moments: np.median(x))
+FROM_MOMENTS = (center, mean, scale, sd, standardize)
 
 
 def poly(x: Any, degree: int = 1, raw: bool = False, *, _state: State) -> Array:

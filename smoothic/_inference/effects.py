@@ -72,9 +72,7 @@ class _Averager:
     ) -> None:
         self._record, self._function = record, function
         self._rows = pd.DataFrame(dict(record.design.rows.columns)).assign(**fixed)
-        counts = record.design.counts
-        counts = np.ones(len(self._rows)) if counts is None else counts
-        self._shares = counts / counts.sum()
+        self._shares = record.design.shares
 
     def contrasts(self, name: str) -> Iterator[tuple[str, Array]]:
         record = self._record

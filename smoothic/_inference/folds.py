@@ -32,6 +32,10 @@ def run_folds(
 ) -> tuple[Array, list[HeldOut]]:
     """Each row's fold, and the folds that could be fitted. Clusters stay whole."""
     design = record.design
+    design.need_all_rows(
+        "Cross-validation",
+        "Use fit.update(data=data.sample(frac=0.01).compute()) for it.",
+    )
     units = np.arange(len(design.y)) if design.clusters is None else design.clusters
     count = int(units.max()) + 1
     folds = min(check_count("folds", folds, 2), count)

@@ -67,7 +67,8 @@ def _residual_points(record: Record) -> tuple[Array, Array]:
     if _uses_scores(family):
         u = normal_scores(family.standard(record.shapes), u)
     order = np.argsort(u)
-    counts = np.ones(len(u)) if design.counts is None else design.counts[order]
+    order = order[design.shares[order] > 0]
+    counts = design.shares[order]
     # Bins that are even on the normal scale leave each far residual by itself.
     ranks = (np.cumsum(counts) - counts / 2) / counts.sum()
     bins = np.unique(np.floor(100 * ndtri(ranks)), return_inverse=True)[1]

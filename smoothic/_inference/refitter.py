@@ -42,6 +42,9 @@ class Refitter:
 
     @cached_property
     def problem(self) -> Problem:
+        self.record.design.need_all_rows(
+            "Refitting a loaded fit", "Pass the frame again to update(data=...)."
+        )
         design, parts = self.record.design, self.record.settings.parts
         with numerics():
             return make_problem(design, design.matrices(), parts)
@@ -64,20 +67,24 @@ class Refitter:
         )
         return fitter
 
-    def fitted(self) -> Array:
-        """The fitted predictors, as the formula's code gives them now."""
-        return self.problem.fitted(self.record.estimates.family, self.theta)
-
     @cached_property
     def deltas(self) -> pd.DataFrame:
-        with Progress(self.record.settings.progress) as bar, numerics():
+        with (
+            Progress(self.record.settings.progress) as bar,
+            numerics(),
+            self.problem.sample.opened(),
+        ):
             bar.describe("delta BIC")
             fitter = self.fitter(bar)
             solution = self.solution or fitter.refit(self.model, self.theta)
             return delta_bic_table(self.problem, fitter, solution)
 
     def ranked_models(self, count: int) -> tuple[RankedModel, ...]:
-        with Progress(self.record.settings.progress) as bar, numerics():
+        with (
+            Progress(self.record.settings.progress) as bar,
+            numerics(),
+            self.problem.sample.opened(),
+        ):
             fitter = self.fitter(bar)
             best = fitter.finish(fitter.refit(self.model, self.theta))
             ranking = rank_models(fitter, Guard(fitter).offered, best, count)

@@ -69,6 +69,9 @@ def resample(
     n_jobs: int | None,
     progress: Progress,
 ) -> Resamples:
+    refitter.record.design.need_all_rows(
+        "The bootstrap", "Use cov_type='robust' or cluster= instead."
+    )
     record, problem = refitter.record, refitter.problem
     settings, family = record.settings, record.estimates.family
     task = _Resampler(

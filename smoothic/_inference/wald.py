@@ -126,6 +126,12 @@ def _read_constraints(constraints: Any, names: list[str]) -> tuple[Array, Array]
         raise InputError(
             f"There is no coefficient {unknown[0]!r}. {suggestion(unknown[0], names)}"
         )
+    # formulaic reads no exponents, as in 1e-3.
+    text = re.sub(
+        r"(?<![\w.])(\d+\.?\d*|\.\d+)[eE][-+]?\d+",
+        lambda match: np.format_float_positional(float(match[0]), trim="0"),
+        text,
+    )
     # As "left - right", since formulaic reads the "= -" of "a = -1" as one operator.
     sides = (equation.replace("==", "=").split("=", 1) for equation in text.split(","))
     text = ", ".join(" - ".join(f"({side})" for side in pair) for pair in sides)

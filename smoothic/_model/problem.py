@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from smoothic._core.errors import InputError, NoSpreadError
 from smoothic._core.types import LOCATION, SCALE, Array, Labels
 from smoothic._design.basis import Basis, constant_basis
 from smoothic._design.design import Design, Matrices
+from smoothic._design.parts import Values
 from smoothic._families.law import Law
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.regression import least_squares, root_mean_square
@@ -97,6 +98,49 @@ class Problem:
         theta[columns] = solve_triangular(matrix, coefficients - shift)
         return theta
 
+    def block(
+        self, values: Values, counts: Array | None, clusters: Array | None
+    ) -> Block:
+        """Other rows as the solver would see them, from their variables' values."""
+        (y,), matrices = values[self.design.response.expression], {}
+        for name, basis in self.bases.items():
+            if id(basis) not in matrices:  # parts with the same terms share a matrix
+                matrices[id(basis)] = basis.applied_to(
+                    self.design.part(name).matrix(values, len(y))
+                )
+        each = tuple(matrices[id(basis)] for basis in self.bases.values())
+        offsets = tuple(self.design.part(name).offset(values) for name in self.bases)
+        return _in_units(
+            self.design,
+            self.origin,
+            self.unit,
+            Block(y.copy(), each, offsets, counts, clusters),
+        )
+
+    def without_rows(self) -> "Problem":
+        """Enough for ``block``, and small enough to send to every worker."""
+        none, design = np.zeros(0, int), self.design
+        light = {
+            id(b): replace(b, matrix=b.matrix[:, none]) for b in self.bases.values()
+        }
+        bases = {name: light[id(basis)] for name, basis in self.bases.items()}
+        design = replace(
+            design,
+            rows=design.rows.take(none),
+            y=design.y[none],
+            counts=None,
+            clusters=None,
+        )
+        rows = self.rows.take(none)
+        return Problem(
+            design,
+            bases,
+            ArraySample(self.sample.parts, rows),
+            rows,
+            self.origin,
+            self.unit,
+        )
+
     def loglik(self, working: float) -> float:
         return working - self.sample.size * math.log(self.unit)
 
@@ -131,20 +175,24 @@ def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Pr
             "that is too extreme. For a variance proportional to v, write "
             "offset(log(v))."
         )
-    if location_offset is not None:
-        location_offset = location_offset / unit
-    if not design.parts["scale"].intercept:
-        # No coefficient can absorb the change of unit.
-        given = np.zeros(len(design.y)) if scale_offset is None else scale_offset
-        scale_offset = given - 2 * math.log(unit)
-    rows = Block(
-        (design.y - origin) / unit,
-        tuple(basis.matrix for basis in bases.values()),
-        (location_offset, scale_offset, *others),
-        design.counts,
-        design.clusters,
+    given = [basis.matrix for basis in bases.values()]
+    offsets = location_offset, scale_offset, *others
+    rows = _in_units(
+        design,
+        origin,
+        unit,
+        Block(design.y, tuple(given), offsets, design.counts, design.clusters),
     )
     return Problem(design, bases, ArraySample(names, rows), rows, origin, unit)
+
+
+def _in_units(design: Design, origin: float, unit: float, rows: Block) -> Block:
+    location, scale, *others = rows.offsets
+    location = None if location is None else location / unit
+    if not design.parts["scale"].intercept:
+        # No coefficient can absorb the change of unit.
+        scale = (np.zeros(len(rows.y)) if scale is None else scale) - 2 * math.log(unit)
+    return rows._replace(y=(rows.y - origin) / unit, offsets=(location, scale, *others))
 
 
 def _response_units(

@@ -29,7 +29,7 @@ def error_notes(record: Record) -> Iterator[Note]:
             "errors are themselves uncertain, and tend to be too small.",
             SmoothicWarning,
         )
-    if estimates.cluster_count:
+    if estimates.cluster_count and not design.totals:
         values, part = design.training_values(), design.parts["location"]
         confined = [
             term.group

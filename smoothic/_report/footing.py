@@ -26,18 +26,18 @@ class Observations(NamedTuple):
 
 def observations(design: Design) -> Observations:
     transform, original, jacobian = response_transform(design), design.y, 0.0
-    if transform:
+    # A subsample gives a curve's Jacobian only roughly, so that is left unknown.
+    if transform and not (transform.curve and design.row_count != len(design.y)):
         original = original_response(design)
-        slopes = transform.log_slope(original)
-        jacobian = float(np.average(slopes, weights=design.counts) * design.size)
-    label, index = design.response.expression.label, design.rows.index
+        jacobian = float(design.shares @ transform.log_slope(original) * design.size)
+    rows = slice(design.totals and design.totals.random)
     return Observations(
-        label,
-        design.y,
-        original,
+        design.response.expression.label,
+        design.y[rows],
+        original[rows],
         jacobian,
-        design.counts,
-        index,
+        None if design.counts is None else design.counts[rows],
+        design.rows.index[rows],
         not design.incomplete,
         design.size,
     )

@@ -10,7 +10,8 @@ from smoothic._core.checks import check_choice, check_flag, check_number
 from smoothic._core.errors import InputError, warn_once
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
-from smoothic._design.build import build_design
+from smoothic._design.build import DesignOptions, build_design
+from smoothic._design.frame import is_partitioned
 from smoothic._families.registry import resolve_families
 from smoothic._inference.fitting import select_and_estimate
 from smoothic._inference.refitter import Refitter
@@ -49,27 +50,32 @@ def run_call(
         options["weights"],
         options["cluster"],
     )
+    wanted = DesignOptions(
+        settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
+    )
     with Progress(settings.progress) as bar, numerics():
-        built = build_design(
-            formula,
-            data,
-            caller,
-            constant_scale=settings.model == "spr",
-            hierarchy=settings.hierarchy,
-            weights=weights,
-            cluster=cluster,
-            missing=settings.missing,
-        )
+        if is_partitioned(data):
+            from smoothic._partitions.problem import partitioned_problem
+
+            problem, on_rows = partitioned_problem(
+                formula, data, caller, wanted, settings.parts, bar
+            )
+        else:
+            built = build_design(formula, data, caller, wanted)
+            problem, on_rows = (
+                make_problem(built.design, built.matrices, settings.parts),
+                built.notes,
+            )
         settings = replace(
-            settings, keep=resolve_keep(options["keep"], built.design, is_update)
+            settings, keep=resolve_keep(options["keep"], problem.design, is_update)
         )
-        problem = make_problem(built.design, built.matrices, settings.parts)
-        record, selection = select_and_estimate(problem, settings, bar)
+        with problem.sample.opened():
+            record, selection = select_and_estimate(problem, settings, bar)
         notes = [
             *search_notes(record, problem, selection),
             *data_notes(record, problem),
             *error_notes(record),
-            *built.notes,
+            *on_rows,
         ]
     warn_once(notes)
     record = replace(record, notes=tuple(note.text for note in notes))

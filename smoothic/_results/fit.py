@@ -2,19 +2,20 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from smoothic._core.caller import caller_names
+from smoothic._core.caller import caller_names, is_called_by
 from smoothic._core.checks import check_count, check_flag
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.progress import Progress
+from smoothic._design.frame import is_partitioned
 from smoothic._design.response import response_transform
 from smoothic._families.base import Family
 from smoothic._inference.calibration import calibrate
@@ -86,6 +87,10 @@ class SmoothicResult:
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided Wald p-values."""
+        if is_called_by("maketables"):
+            # It takes anything with params, bse and pvalues for a statsmodels fit, and
+            # would then never look for its own protocol, which is below.
+            raise AttributeError("pvalues")
         return self._wald(0.05)["p_value"]
 
     @property
@@ -223,7 +228,7 @@ class SmoothicResult:
                 The mean and the sd are then averages over the residuals (smearing),
                 since the exponential of a heavy tail has no finite mean.
         """
-        return Predictor.of(self._record, data).predict(which, back_transform)
+        return self._predicted(data, lambda rows: rows.predict(which, back_transform))
 
     def predict_quantiles(
         self,
@@ -233,7 +238,9 @@ class SmoothicResult:
         back_transform: bool = False,
     ) -> pd.DataFrame:
         """A column for each quantile, labelled by its number."""
-        return Predictor.of(self._record, data).quantiles(quantiles, back_transform)
+        return self._predicted(
+            data, lambda rows: rows.quantiles(quantiles, back_transform)
+        )
 
     def predict_interval(
         self,
@@ -247,13 +254,15 @@ class SmoothicResult:
 
         Prediction intervals take the estimates as known, unless the fit is calibrated.
         """
-        return Predictor.of(self._record, data).interval(level, kind, back_transform)
+        return self._predicted(
+            data, lambda rows: rows.interval(level, kind, back_transform)
+        )
 
     def get_distribution(
         self, data: Any = None, *, back_transform: bool = False
     ) -> Any:
         """A frozen SciPy distribution, with its own parameters for each row."""
-        return Predictor.of(self._record, data).distribution(back_transform)
+        return self._predictor(data).distribution(back_transform)
 
     def marginal_effects(
         self,
@@ -341,6 +350,10 @@ class SmoothicResult:
         self, kind: Literal["response", "standardized", "quantile"] = "response"
     ) -> pd.Series:
         """y less its mean; that over its standard deviation; or its normal score."""
+        self._record.design.need_all_rows(
+            "A residual for each row",
+            "Subtract fit.predict(data) from the response, which stays lazy.",
+        )
         return residuals(self._record, kind)
 
     def bootstrap(
@@ -413,9 +426,16 @@ class SmoothicResult:
         """Five views of the quantile residuals, so ``axes`` needs five."""
         from smoothic._report.plots.diagnostics import plot_diagnostics
 
-        fitted, scores = Predictor(self._record), self.residuals("quantile").to_numpy()
+        fitted, scores = (
+            Predictor(self._record),
+            residuals(self._record, "quantile").to_numpy(),
+        )
         counts = self._record.design.counts
-        return plot_diagnostics(scores, fitted.location, fitted.scale, counts, axes)
+        rows = self._record.design.shares > 0
+        counts = None if counts is None else counts[rows]
+        return plot_diagnostics(
+            scores[rows], fitted.location[rows], fitted.scale[rows], counts, axes
+        )
 
     def plot_delta_bic(self, axes: Any = None) -> "Figure":
         """Each selected term's delta BIC, on one axes."""
@@ -472,6 +492,20 @@ class SmoothicResult:
 
     def __maketables_stat__(self, key: str) -> Any:
         return statistics(self._record).get(key)
+
+    def _predictor(self, data: Any) -> Predictor:
+        if data is None:
+            self._record.design.need_all_rows(
+                "Predicting without data", "Pass the frame: the result will be lazy."
+            )
+        return Predictor.of(self._record, data)
+
+    def _predicted(self, data: Any, ask: Callable[[Predictor], Any]) -> Any:
+        if not is_partitioned(data):
+            return ask(self._predictor(data))
+        from smoothic._partitions.prediction import lazy_prediction
+
+        return lazy_prediction(self._record, data, ask)
 
     def _wald(self, alpha: float) -> pd.DataFrame:
         return wald_table(self.params, self.bse, alpha, self._record.wald_df)

@@ -39,6 +39,8 @@ def run_update(
     changes: dict[str, Any],
 ) -> tuple[Refitter, Inputs]:
     design, settings = record.design, record.settings
+    if inputs is None and data is None:
+        design.need_all_rows("Updating a loaded fit", "Pass the frame as data=.")
     inputs = inputs or _stored_inputs(record)
     options = {name: getattr(settings, name) for name in _AS_THEY_ARE}
     options |= {"weights": inputs.weights, "cluster": inputs.cluster}

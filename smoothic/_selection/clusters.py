@@ -6,6 +6,7 @@ the variance of its score with the clusters respected over that with them ignore
 
 import numpy as np
 
+from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
 from smoothic._selection.fit import Fit
@@ -19,7 +20,7 @@ from smoothic._solver.sample import Block, Sums, View
 def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
     """For each term, judged from the residuals of ``fit``. None is below 1."""
     sample, terms = fitter.sample, fitter.terms
-    effects, view = np.ones(fitter.size), fitter.view(fitter.available)
+    effects, view = [1.0] * len(terms.columns), fitter.view(fitter.available)
     theta = fit.smooth_theta[view.columns]
     for at, span in enumerate(view.spans):
         if not terms.by_part[fitter.family.parts[at]]:
@@ -31,11 +32,22 @@ def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
         # What is left of each column once the model's other columns are allowed for.
         slopes = cross @ inverse
         slopes[used] -= inverse
+        is_diagonal = len(columns) > MOST_MODEL_COLUMNS  # too many for a whole matrix
         (together, count), apart = sample.total(
-            view, _score_sums, fit.surface, theta, at, used, slopes
+            view, _score_sums, fit.surface, theta, at, used, slopes, is_diagonal
         )
-        effects[columns] = np.nan_to_num(together / apart * count / (count - 1), nan=1)
-    return tuple(max(float(effects[columns].mean()), 1.0) for columns in terms.columns)
+        for term in terms.by_part[fitter.family.parts[at]]:
+            own = np.searchsorted(columns, terms.columns[term])
+            a, b = (
+                np.diag(m[own]) if is_diagonal else m[np.ix_(own, own)]
+                for m in (apart, together)
+            )
+            if np.isfinite(a).all():
+                effect = (
+                    np.trace(np.linalg.lstsq(a, b)[0]) / len(own) * count / (count - 1)
+                )
+                effects[term] = max(float(effect), 1.0)
+    return tuple(effects)
 
 
 def _cross_gram(block: Block, view: View, theta: Array, at: int, used: Array) -> Sums:
@@ -52,6 +64,7 @@ def _score_sums(
     at: int,
     used: Array,
     slopes: Array,
+    is_diagonal: bool,
 ) -> Sums:
     assert block.clusters is not None
     x = block.matrices[at]
@@ -60,4 +73,5 @@ def _score_sums(
     ]
     scores = (x - slopes @ x[used]) * score
     counted = block.counted(scores)
-    return ClusterSums.of(block.clusters, counted, True), (counted * scores).sum(axis=1)
+    apart = (counted * scores).sum(axis=1) if is_diagonal else counted @ scores.T
+    return ClusterSums.of(block.clusters, counted, is_diagonal), apart

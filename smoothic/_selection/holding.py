@@ -9,9 +9,10 @@ from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard
+from smoothic._selection.guard import Guard, Objection
 from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search, SearchResult
+from smoothic._solver.newton import Status
 
 _ROUNDS = 3
 
@@ -62,9 +63,16 @@ class Holder:
                 result = self._search.run(fitter, guard.offered)
         guard = Guard(result.fitter)
         movable = guard.offered if self._search.may_resume else frozenset()
-        return replace(
-            result, fit=sharpen_finalists(result.fitter, guard, result.fit, movable)
-        )
+        fit = sharpen_finalists(result.fitter, guard, result.fit, movable)
+        terms = result.fitter.terms
+        optional = (fit.model & terms.by_part["scale"]) - terms.kept
+        if optional and fit.status is Status.FAILED and self._free.control.guard:
+            # The rounded peak hid that these scale terms leave no maximum.
+            refused = result.refused | dict.fromkeys(optional, Objection.COLLAPSE)
+            simpler = result.fitter.fit(fit.model - optional)
+            fit = sharpen_finalists(result.fitter, guard, simpler, frozenset())
+            result = replace(result, refused=refused)
+        return replace(result, fit=fit)
 
     def _choose(
         self, fitter: Fitter, old: Fitter, last: Fit, beat: float = math.inf
@@ -100,8 +108,8 @@ class Holder:
                 step = self._choose(
                     self._holding(fitter, shape, value), rung[1], rung[2], rung[0]
                 )
-                if not step[0] < rung[0]:
-                    break
+                if rung[0] < math.inf and not step[0] < rung[0]:
+                    break  # past the best; but a value with no maximum shows nothing
                 rung = step
                 if rung[0] < bar:
                     best, bar = rung, rung[0]

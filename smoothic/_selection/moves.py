@@ -48,6 +48,11 @@ def improve(
             if here - move.most > bar:
                 continue
             candidate = fitter.fit(move.model, move.start, fit.loglik, beat=bar)
+            is_near = fitter.criterion(candidate) < bar + fitter.cost
+            if is_near and candidate.is_rough and not fit.is_rough:
+                # A rounded peak costs likelihood, so compare like with like.
+                rough = fitter.fit(move.model, move.start, fit.loglik)
+                candidate = fitter.sharpen(rough, beat=bar)
             unfinished |= candidate.status is Status.OUT_OF_STEPS
             is_lost = candidate.status in (Status.FAILED, Status.OUT_OF_STEPS)
             failures += is_lost and fitter.control.shortcuts

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -87,6 +88,10 @@ class Sample(ABC):
     def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
         """The sum of ``function(block, view, *args)``, on the view's columns."""
 
+    def opened(self) -> AbstractContextManager[None]:
+        """While it is open, rows that are far away are kept ready for many passes."""
+        return nullcontext()
+
     @cached_property
     def edges(self) -> tuple[int, ...]:
         """Where each part's coefficients start, and where the last ones end."""
@@ -167,16 +172,21 @@ class ArraySample(Sample):
         return [blocks[at : at + length] for at in range(0, len(blocks), length)]
 
     def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
+        return finished(self.unfinished_total(view, function, *args))
+
+    def unfinished_total(
+        self, view: "View", function: Callable[..., Sums], *args: Any
+    ) -> Sums:
         def run(blocks: list[Block]) -> Sums:
             return reduce(
                 add, (function(view.of(block), view, *args) for block in blocks)
             )
 
         if self.row_count <= self._block_rows:
-            return finished(function(view.of(self.rows), view, *args))
+            return function(view.of(self.rows), view, *args)
         # On few columns NumPy's calls are so short that threads only queue for Python.
         cells = self.row_count * len(view.columns) * (len(view.columns) >= 100)
-        return finished(reduce(add, in_threads(run, self._runs, cells)))
+        return reduce(add, in_threads(run, self._runs, cells))
 
 
 class View:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from smoothic._design.design import Design
+from smoothic._design.design import Design, Totals
 from smoothic._design.parts import Part, Term, closed
 from smoothic._design.rows import Rows
 from smoothic._design.scope import Scope
@@ -27,6 +27,7 @@ def design_tree(design: Design) -> Tree:
         "y": design.y,
         "counts": design.counts,
         "clusters": design.clusters,
+        "totals": design.totals and tuple(design.totals),
         "incomplete": design.incomplete,
     }
 
@@ -51,6 +52,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
         tree["counts"],
         tree["clusters"],
         tree["incomplete"],
+        tree["totals"] and Totals(*tree["totals"]),
     )
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.errors import InputError, SmoothicError, hushed
 from smoothic._core.types import LOCATION
 from smoothic._core.wording import listing
+from smoothic._design.new_rows import EvaluatedRows
 from smoothic._families.base import Family
-from smoothic._inference.refitter import Refitter
+from smoothic._inference.prediction import Predictor
 from smoothic._model.record import Record
 from smoothic._storage.archive import read_archive, write_archive
 from smoothic._storage.design import Tree
@@ -61,17 +62,32 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
     design, estimates = record.design, record.estimates
     own = [name for name, (kind, _) in scope.items() if kind == "caller"]
     if own and all(name in design.scope for name in own):
-        now = Refitter(record).fitted()
+        values = design.training_values()
+        with hushed():
+            rows = Predictor(
+                record, EvaluatedRows(design, values, values, design.rows.index)
+            )
+            eta = (
+                rows.location,
+                rows.log_variance,
+                *(np.broadcast_to(s, len(design.y)) for s in rows.shapes),
+            )
+        now, then = (
+            np.array(eta),
+            np.array(np.broadcast_arrays(*estimates.fitted[:2], *record.shapes)),
+        )
         spread = np.ones((len(now), 1))
         spread[LOCATION] = design.y.std()
-        if not np.abs((now - estimates.fitted) / spread).max() < 1e-5:
+        if not np.abs((now - then) / spread).max() < 1e-5:
             raise InputError(
                 f"With your present {listing(own)} the model no longer gives its "
                 "fitted values. Restore the definition that it was fitted with."
             )
-    if estimates.family.own_code:
-        eta = [*estimates.fitted[:2], *record.shapes]
-        mean = np.average(estimates.family.loglik(design.y, eta), weights=design.counts)
+    if estimates.family.own_code and not design.totals:
+        predictors = [*estimates.fitted[:2], *record.shapes]
+        mean = np.average(
+            estimates.family.loglik(design.y, predictors), weights=design.counts
+        )
         if not abs(mean - estimates.loglik / design.size) < 1e-6:
             raise InputError(
                 "This family does not give the saved log-likelihood. Pass the one that "

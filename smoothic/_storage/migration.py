@@ -21,7 +21,7 @@ def _from_version_1(tree: Tree) -> None:
     tree["settings"] |= {"cov_type": "model", "cluster": None, "missing": "drop"}
     tree["calibration"] = None
     estimates |= {"cluster_count": 0, "inflation": ()}
-    design["clusters"] = None
+    design |= {"clusters": None, "totals": None}
     arguments = tree["fitted_family"].get("arguments")
     estimates["held"] = {"kappa": arguments["kappa"]} if estimates["held"] else {}
     estimates["has_kernel_errors"] = estimates.pop("is_pooled")

@@ -17,7 +17,7 @@ from smoothic._core.errors import (
 )
 from smoothic._core.limits import check_enough_rows
 from smoothic._design.basis import columnwise_basis
-from smoothic._design.build import build_design
+from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.problem import Problem, make_problem
@@ -94,7 +94,7 @@ def rival_problem(
     constant_scale: bool,
 ) -> tuple[Problem, list[str]]:
     """A problem whose columns each have mean 0 and variance 1; the data's notes."""
-    built = build_design(formula, data, caller, constant_scale=constant_scale)
+    built = build_design(formula, data, caller, DesignOptions(constant_scale))
     design = built.design
     parts = design.parts
     if len(parts) > 2 or any(p.offsets or not p.intercept for p in parts.values()):

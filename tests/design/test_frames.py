@@ -224,7 +224,7 @@ def test_polars_and_dicts(data):
         (lambda d: d.assign(y=3.3), "constant"),
         (lambda d: d.assign(y=1e6 + 2 * d.x - d.p / 3), "exactly"),
         (lambda d: d.assign(y=np.nan), "'y' is missing in 400 of 400"),
-        (lambda d: d.drop(columns="g").head(5), "5 columns but there are only 5 rows"),
+        (lambda d: d.drop(columns="g").head(2), "only 2 rows"),
         (lambda d: d.to_numpy(), "pandas.DataFrame"),
         (lambda d: {"y": [1, 2], "x": [1]}, "equal length"),
     ],

@@ -211,8 +211,8 @@ def test_a_vector_outside_the_data_is_refused(data):
 def test_the_size_limit_comes_before_any_allocation():
     rng = np.random.default_rng(0)
     wide = {f"v{at}": rng.normal(size=5) for at in range(80)}
-    for formula in ("v0 ~ .^6", "v0 ~ " + "*".join(list(wide)[1:40]), "v0 ~ .^2"):
-        with pytest.raises(InputError, match=r"limit.*2,?000 columns"):
+    for formula in ("v0 ~ .^6", "v0 ~ " + "*".join(list(wide)[1:40]), "v0 ~ .^3"):
+        with pytest.raises(InputError, match=r"limit.*20,000 columns"):
             smoothic(formula, wide)
     long = {name: rng.integers(900, size=600_000) for name in "aby"}
     for formula in ("y ~ factor(a):factor(b)", "y ~ factor(a)"):

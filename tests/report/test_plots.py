@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -129,3 +130,39 @@ def test_nothing_to_plot_or_an_unknown_name(data):
     for options in ({"terms": ["xx"]}, {"at": {"xx": 1}}):
         with pytest.raises(InputError, match="Did you mean 'x'"):
             fit.plot_effects(**options)
+
+
+def test_centile_curves_are_the_predicted_quantiles(data):
+    fit = quiet("log(y) ~ s(p) + g + x | z", data.assign(y=np.exp(data.y / 4)))
+    figure = fit.plot_centiles(
+        "p", [0.9, 0.5], by="g", at={"x": 1, "z": 0}, back_transform=True
+    )
+    assert [ax.get_title() for ax in figure.axes] == ["g = a", "g = b", "g = c"]
+    points, _, upper = figure.axes[1].lines
+    rows = pd.DataFrame({"p": upper.get_xdata(), "g": "b", "x": 1, "z": 0})
+    assert upper.get_ydata() == approx(
+        fit.predict_quantiles(rows, back_transform=True, quantiles=0.9)[0.9].to_numpy()
+    )
+    assert points.get_ydata() == approx(np.exp(data.y[data.g == "b"] / 4).to_numpy())
+    for options, message in (
+        ({"x": "g"}, "continuous"),
+        ({"x": "p", "by": "z"}, "limit for by"),
+        ({"x": "pp"}, "Did you mean"),
+    ):
+        with pytest.raises(InputError, match=message):
+            fit.plot_centiles(**options)
+
+
+def test_legends_stay_off_the_curves_and_numbers_are_plain(data):
+    figure = quiet("y ~ big + g", data.assign(big=11_520 + 900 * data.x)).plot_effects()
+    figure.canvas.draw()
+    for ax in figure.axes:
+        assert ax.get_legend().get_window_extent().y0 >= ax.get_window_extent().y1
+    assert re.fullmatch(
+        r"10,\d{3} \(25%\)", figure.axes[0].get_legend().texts[0].get_text()
+    )
+
+
+def test_a_constant_location_or_scale_draws_no_stripe(data):
+    for ax in quiet("y ~ 1", data).plot_diagnostics().axes[3:]:
+        assert np.ptp(ax.lines[0].get_xdata()) > 1

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import quiet
+from helpers import ols, quiet
 from markdown_it import MarkdownIt
 from pytest import approx
 
@@ -192,3 +192,73 @@ def test_compare_refuses_other_rows_or_responses(data):
 def test_the_tails_in_words(kappa, words):
     y = sgnd.ppf((np.arange(2000) + 0.5) / 2000, kappa, 0.15)
     assert f"): {words}\n" in str(quiet("y ~ 1", {"y": y}).summary())
+
+
+def test_a_factor_has_a_heading_a_reference_and_a_joint_test(data):
+    fit = quiet(
+        "y ~ x + relevel(g, 'c') + factor(k) | 1",
+        data.assign(k=np.arange(400) % 50),
+        search="none",
+    )
+    lines = str(fit.summary()).splitlines()
+    at = next(
+        at
+        for at, line in enumerate(lines)
+        if line.startswith("relevel(g, 'c') (reference: c)")
+    )
+    assert "<0.001" in lines[at] and [
+        line.split()[0] for line in lines[at + 1 : at + 3]
+    ] == ["a", "b"]
+    joint = fit.wald_test_terms().pvalue["location", "factor(k)"]
+    assert (
+        f"{joint:.3f}" in lines[at + 3] and lines[at + 9] == "  and 44 more: see tidy()"
+    )
+    assert "anywhere" not in fit.summary().as_html()
+    assert ("location", "factor(k)[T.49]") in fit.params
+
+
+def test_digits(boston_fit):
+    for digits, shown in (
+        (None, ["0.231", "0.015"]),
+        (2, ["0.23", "0.02"]),
+        (5, ["0.23064", "0.01537"]),
+    ):
+        lines = str(boston_fit.summary(digits=digits)).splitlines()
+        assert (
+            next(line.split()[1:3] for line in lines if line.startswith("rm ")) == shown
+        )
+    with pytest.raises(InputError, match="digits must be"):
+        boston_fit.summary(digits=0)
+
+
+@pytest.mark.parametrize("response", ["y", "np.log(y)"])
+def test_compare_takes_least_squares(data, response):
+    import statsmodels.formula.api as smf
+
+    data["y"] = np.exp(data.y / 4)
+    ours, theirs = (
+        ols(f"{response} ~ x + g", data),
+        smf.ols(f"{response} ~ x + C(g)", data).fit(),
+    )
+    text = str(
+        compare({"ours": ours, "OLS": theirs, "plain": ols("y ~ x", data)}, digits=4)
+    )
+    lines = [line.split() for line in text.splitlines()]
+    for label in ("Intercept", "x", "b", "BIC", "Rows"):
+        row = next(line for line in lines if line[:1] == [label])
+        assert row[1] == row[2]
+    errors = lines[[line[:1] for line in lines].index(["x"]) + 1]
+    shown = errors[1].strip("()")
+    assert len(shown.lstrip("0.")) >= 2
+    assert shown == f"{theirs.bse['x']:.{len(shown.partition('.')[2])}f}"
+    with pytest.raises(InputError, match="different rows"):
+        compare({"ours": ours, "OLS": smf.ols(f"{response} ~ x", data[1:]).fit()})
+
+
+def test_maketables(boston_fit, data):
+    from maketables import ETable
+
+    table = ETable([boston_fit, quiet("y ~ x * g | z", data, "skew-t")])
+    pieces = "lcmedv", "ldis (scale)", "0.231", "506", "skew-t"
+    for text in (table.make(type="tex"), table.make(type="gt").as_raw_html()):
+        assert all(piece in text for piece in pieces)

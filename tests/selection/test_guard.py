@@ -13,10 +13,13 @@ from smoothic import (
     ConvergenceWarning,
     GuardWarning,
     InputError,
+    Normal,
     SmoothicWarning,
     sgnd,
     smoothic,
 )
+from smoothic._selection.leverage import scale_support
+from smoothic._solver.sample import ArraySample, Block, View
 from smoothic.study import simulate
 
 TRUTH = {
@@ -212,3 +215,31 @@ def test_pure_noise_selects_next_to_nothing():
         selected += sum(map(len, fit.selected.values()))
     # Each of 160 candidates enters with probability P(chi-square > log 300) = 0.017.
     assert selected <= 8
+
+
+def test_with_a_constant_scale_the_correction_is_that_of_aicc():
+    n, p = 30, 4
+    angles = 2 * np.pi * np.arange(n) / n  # these columns give every row one leverage
+    x = np.array([np.ones(n), np.sin(angles), np.cos(angles), (-1.0) ** np.arange(n)])
+    sample = ArraySample(Normal().parts, Block(angles, (x, x[:1]), (None, None)))
+    view, k = View(sample, sample.parts, np.arange(p + 1)), p + 1
+    assert scale_support(sample, view, np.zeros(k)).correction == approx(
+        2 * k * (k + 1) / (n - k - 1)
+    )
+
+
+def test_a_scale_term_that_the_correction_takes_back_is_refused():
+    refused = 0
+    for seed in range(30):
+        rng, frame, mean = linear(30, seed)
+        frame["y"] = mean + np.exp(0.35 * frame.c) * rng.normal(size=30)
+        free = quiet("y ~ a + b | c", frame, "normal", control=Control(guard=False))
+        if free.selected["scale"] and free.delta_bic().loc["c", "scale"] < 3:
+            with pytest.warns(
+                GuardWarning, match="'c' out of the scale.*small-sample correction"
+            ):
+                assert (
+                    smoothic("y ~ a + b | c", frame, "normal").selected["scale"] == []
+                )
+            refused += 1
+    assert refused >= 3

@@ -1,0 +1,135 @@
+"""Missing values and zero weights: the rows that a fit cannot use."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smoothic._core.errors import InputError, Note, SmoothicWarning
+from smoothic._core.types import Array
+from smoothic._core.wording import listing
+from smoothic._design.columns import (
+    Column,
+    as_floats,
+    is_factor,
+    is_missing,
+    is_time,
+    row_name,
+)
+from smoothic._design.frame import Frame
+from smoothic._formula.formula import ParsedFormula
+
+_LARGE_SHARE = 0.2
+_READS_GAPS = re.compile(
+    r"\b(fillna|[bf]fill|interpolate|isn(a|an|ull)|notn(a|ull)|nan_to_num)\("
+)
+
+
+class GapCounts(NamedTuple):
+    rows: int
+    incomplete: int
+    by_column: Counter[str]
+
+    def __add__(self, other: Any) -> Any:
+        return GapCounts(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+class Gaps(NamedTuple):
+    by_column: dict[str, Array]
+    incomplete: Array
+    used: Array
+    counts: Array | None
+    clusters: Column | None
+
+    def tally(self) -> GapCounts:
+        by_column = Counter(
+            {name: int(gap.sum()) for name, gap in self.by_column.items()}
+        )
+        return GapCounts(len(self.used), int(self.incomplete.sum()), by_column)
+
+
+def find_gaps(
+    columns: Mapping[str, Column],
+    frame: Frame,
+    weights: Any,
+    cluster: Any,
+    missing: str,
+) -> Gaps:
+    counts = read_weights(weights, frame)
+    clusters = None if cluster is None else frame.per_row("cluster", cluster)
+    every = dict(columns)
+    for name, given, values in (
+        ("weights", weights, counts),
+        ("cluster", cluster, clusters),
+    ):
+        if values is not None:
+            every[given if isinstance(given, str) else name] = values
+    gaps = {
+        name: gap for name, column in every.items() if (gap := is_missing(column)).any()
+    }
+    if gaps and missing == "raise":
+        worst = max(gaps, key=lambda name: gaps[name].sum())
+        raise InputError(
+            f"Values are missing in {listing(gaps)}; {worst!r} first lacks "
+            f"{row_name(frame.index, int(gaps[worst].argmax()))}. Fill them in, or "
+            "pass missing='drop'."
+        )
+    incomplete = reduce(np.logical_or, gaps.values(), np.zeros(len(frame.index), bool))
+    used = ~incomplete if counts is None else ~incomplete & (counts > 0)
+    return Gaps(gaps, incomplete, used, counts, clusters)
+
+
+def gap_notes(
+    gaps: GapCounts, used: int, formula: ParsedFormula, is_text: Callable[[str], bool]
+) -> Iterator[Note]:
+    """It raises an error instead if the rows that are left cannot be fitted."""
+    worst = gaps.by_column.most_common(5)
+    if gaps.incomplete == gaps.rows:
+        raise InputError(
+            f"No row is complete: {worst[0][0]!r} is missing in {worst[0][1]} of "
+            f"{gaps.rows} rows. Fill it in, or leave it out of the formula."
+        )
+    if not used:
+        raise InputError("No complete row has a positive weight. Check the weights.")
+    for expression in formula.expressions if worst else ():
+        if gaps.by_column.keys() & expression.columns and _READS_GAPS.search(
+            expression.code
+        ):
+            raise InputError(
+                f"{expression.label!r} would never see a missing value, because "
+                "incomplete rows are dropped first. Make it a column of the data."
+            )
+    if gaps.incomplete > _LARGE_SHARE * gaps.rows:
+        cure = "Fill them in, or leave such columns out."
+        if worst[0][0] in formula.columns and is_text(worst[0][0]):
+            cure += (
+                " If a level such as 'None' or 'NA' was read as missing, pass "
+                "keep_default_na=False, na_values=[''] to pandas.read_csv."
+            )
+        causes = ", ".join(f"{name!r} in {count}" for name, count in worst)
+        yield Note(
+            f"{gaps.incomplete} of {gaps.rows} rows were dropped, and the rest may not "
+            f"be typical. Values are missing for {causes}. {cure}",
+            SmoothicWarning,
+        )
+
+
+def read_weights(weights: Any, frame: Frame) -> Array | None:
+    if weights is None:
+        return None
+    counts = frame.per_row("weights", weights)
+    if is_factor(counts) or is_time(counts):
+        raise InputError(
+            "weights must be numbers. Convert them with pandas.to_numeric."
+        )
+    counts = as_floats(counts)
+    if (bad := (counts < 0) | (counts > 1e15)).any():
+        at = int(bad.argmax())
+        raise InputError(
+            f"weights count rows, so must be finite and not negative, but "
+            f"{row_name(frame.index, at)} has {counts[at]:g}. Correct it."
+        )
+    return counts

@@ -1,0 +1,1 @@
+"""Rows in a Dask DataFrame. Importing these modules imports Dask."""

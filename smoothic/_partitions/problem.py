@@ -1,0 +1,194 @@
+"""From a Dask DataFrame to a problem, by way of a design learnt on a subsample.
+
+That subsample has the same random rows that a fit in memory would start from, and then
+landmarks: whatever other rows are needed to show every level and every range.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+from dask.dataframe.utils import make_meta
+
+from smoothic._core.errors import InputError, Note
+from smoothic._core.limits import MOST_MODEL_COLUMNS
+from smoothic._core.progress import Progress
+from smoothic._core.types import Array
+from smoothic._design.build import Built, DesignOptions, build_design, read_formula
+from smoothic._design.columns import is_factor
+from smoothic._design.design import Totals
+from smoothic._design.frame import Frame
+from smoothic._design.gaps import gap_notes
+from smoothic._design.labels import MOST_SWEPT_LEVELS
+from smoothic._design.rows import unusable_notes
+from smoothic._model.problem import Problem, make_problem
+from smoothic._partitions.checking import (
+    centred_variables,
+    moment_sums,
+    needs_checking,
+    seeded_states,
+    surprising_rows,
+)
+from smoothic._partitions.reading import (
+    Reader,
+    labels_and_counts,
+    merge_labels,
+    stacked,
+)
+from smoothic._partitions.reduction import mapped, reduced
+from smoothic._partitions.sample import PartitionedSample
+from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, add, random_rows
+
+_MOST_ROUNDS = 20
+
+
+def partitioned_problem(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    options: DesignOptions,
+    parts: Sequence[str],
+    progress: Progress,
+) -> tuple[Problem, list[Note]]:
+    for name in ("weights", "cluster"):
+        if not isinstance(getattr(options, name), str | None):
+            raise InputError(
+                f"With a Dask DataFrame, {name} must be the name of a column."
+            )
+    build = partial(build_design, formula, caller=caller, options=options)
+    empty = Frame(make_meta(data))
+    parsed = read_formula(formula, empty, caller, options)
+    wanted = [*parsed.columns, *filter(None, [options.weights, options.cluster])]
+    empty.check_unique(wanted)
+    for name in wanted:
+        empty[name]  # an unknown name raises its error
+    # The formula may also name columns that it only removes, as in ". - id".
+    is_read = [name in wanted for name in empty.names]
+    removed = [
+        name for name in empty.names if name not in wanted and name not in parsed.swept
+    ]
+    partitions = data[data.columns[is_read].tolist()].to_delayed()
+
+    def completed(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.rename(columns=str).assign(**dict.fromkeys(removed, np.nan))
+
+    progress.describe("reading")
+    swept = [name for name in parsed.columns if name in parsed.swept]
+    row_count, seen = reduced(
+        partitions, partial(labels_and_counts, swept), merge_labels
+    )
+    progress.advance()
+    if row_count <= SUBSAMPLE_ROWS:  # the subsample is all there is
+        built = build(completed(stacked(dask.compute(*partitions))))
+        rows = len(built.design.y)
+        design = replace(built.design, totals=Totals(rows, built.design.size, rows))
+        return make_problem(design, built.matrices, parts), built.notes
+
+    blank = [name for name, (known, _) in seen.items() if not known]
+    identifiers = [
+        n for n, (_, labels) in seen.items() if len(labels) > MOST_SWEPT_LEVELS
+    ]
+    unusable = blank + identifiers
+    parsed = parsed.without(unusable)
+    reader = Reader(parsed.columns, options.weights, options.cluster, options.missing)
+    lengths, gaps, size, landmarks = reduced(partitions, reader.census, reader.merge)
+    notes = [
+        *unusable_notes(blank, identifiers),
+        *gap_notes(
+            gaps,
+            sum(lengths),
+            parsed,
+            lambda name: is_factor(Frame(landmarks).column(name)),
+        ),
+    ]
+    progress.advance()
+    partitions = [
+        partition
+        for partition, length in zip(partitions, lengths, strict=True)
+        if length
+    ]
+    drawn = _random_rows(reader, partitions, [length for length in lengths if length])
+    progress.advance()
+
+    options = options._replace(unusable=unusable)
+    build = partial(build, options=options)
+    built = _covering(
+        build, completed, reader, partitions, [drawn, landmarks], progress
+    )
+    totals = Totals(sum(lengths), size, len(drawn))
+    design = replace(built.design, totals=totals, incomplete=gaps.incomplete)
+    problem = make_problem(design, built.matrices, parts)
+    local = ArraySample(problem.sample.parts, problem.rows.take(slice(len(drawn))))
+    blocks = mapped(partitions, partial(reader.block, problem.without_rows()))
+    return replace(
+        problem, sample=PartitionedSample(local, blocks, totals)
+    ), notes + built.notes
+
+
+def _random_rows(
+    reader: Reader, partitions: list[Any], lengths: list[int]
+) -> pd.DataFrame:
+    positions = random_rows(sum(lengths), SUBSAMPLE_ROWS)
+    positions = np.arange(sum(lengths)) if isinstance(positions, slice) else positions
+    starts = np.cumsum([0, *lengths])
+    cuts = np.searchsorted(positions, starts)
+    pieces = [
+        dask.delayed(_take)(
+            reader.usable, partition, positions[cuts[at] : cuts[at + 1]] - starts[at]
+        )
+        for at, partition in enumerate(partitions)
+        if cuts[at] < cuts[at + 1]
+    ]
+    return stacked(dask.compute(*pieces))
+
+
+def _take(usable: Any, partition: pd.DataFrame, positions: Array) -> pd.DataFrame:
+    return usable(partition).iloc[positions]
+
+
+def _covering(
+    build: Callable[..., Built],
+    completed: Callable[[pd.DataFrame], pd.DataFrame],
+    reader: Reader,
+    partitions: list[Any],
+    pieces: list[pd.DataFrame],
+    progress: Progress,
+) -> Built:
+    """A design that no row surprises, centred and scaled by all the rows."""
+    for _ in range(_MOST_ROUNDS):
+        rows = completed(stacked(pieces))
+        design = (built := build(rows)).design
+        for variable in (
+            v for v in (design.response, *design.variables) if not v.is_rowwise
+        ):
+            raise InputError(
+                f"The value of {variable.expression.label!r} in one row depends on the "
+                "other rows, which lie in other partitions. Use center(), scale(), "
+                "mean() or sd(), or compute it as a column."
+            )
+        if not needs_checking(design):
+            return built
+        task = partial(surprising_rows, reader, design)
+        pieces.append(reduced(partitions, task, _merge_surprises))
+        progress.advance()
+        if not len(pieces[-1]):
+            break
+    else:
+        raise InputError(
+            "The partitions keep showing new levels or combinations of them. Merge "
+            "rare levels, or offer fewer interactions."
+        )
+    # A call inside another changes the outer one's argument, so each takes a pass.
+    for _ in range(max((len(v.states) for v in centred_variables(design)), default=0)):
+        moments = reduced(partitions, partial(moment_sums, reader, built.design), add)
+        built = build(rows, seeds=seeded_states(built.design, moments))
+        progress.advance()
+    return built
+
+
+def _merge_surprises(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    return stacked([first, second]).iloc[: 2 * MOST_MODEL_COLUMNS]

@@ -1,0 +1,90 @@
+"""The solver's rows, as a block on the workers for each partition."""
+
+import copy
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import dask
+
+from smoothic._design.design import Totals
+from smoothic._partitions.reduction import reduced
+from smoothic._solver.sample import (
+    ArraySample,
+    Block,
+    Sample,
+    Sums,
+    View,
+    add,
+    finished,
+)
+
+
+class PartitionedSample(Sample):
+    def __init__(self, local: Sample, blocks: list[Any], totals: Totals) -> None:
+        self.parts, self._local = local.parts, local
+        self.row_count, self.size = totals.rows, totals.size
+        self._lazy = self._blocks = blocks
+
+    @property
+    def subsample(self) -> Block:
+        return self._local.subsample
+
+    def total(self, view: View, function: Callable[..., Sums], *args: Any) -> Sums:
+        task = partial(_partition_total, self.parts, view, function, args)
+        return reduced(self._blocks, task, add, finished)
+
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """A cluster keeps as many blocks as fit. Each pass reads the others anew.
+
+        They are computed, never sent, so a lost worker's share can be computed again.
+        Without a cluster none is kept, as they would fill this process.
+        """
+        if (client := _client()) is None:
+            yield
+            return
+        count = int(len(self._lazy) * min(_room(client) / self._bytes(), 1))
+        held = list(dask.persist(*self._lazy[:count]))
+        self._blocks = held + self._lazy[count:]
+        try:
+            yield
+        finally:
+            self._blocks = self._lazy
+            client.cancel(held)
+
+    def _bytes(self) -> float:
+        rows = self.subsample
+        matrices = {id(matrix): matrix for matrix in rows.matrices}.values()
+        columns = 1 + sum(len(matrix) for matrix in matrices)
+        return 8.0 * columns * self.row_count
+
+
+def _room(client: Any) -> float:
+    """Dask spills to disk at 60% of a worker's limit, which is slower than rereading.
+
+    A worker also needs room for its libraries and for the partition in hand.
+    """
+    workers = client.scheduler_info(n_workers=-1)["workers"].values()
+    limits = [worker["memory_limit"] or math.inf for worker in workers]
+    return sum(max(0.6 * limit - 350e6, 0) for limit in limits)
+
+
+def _client() -> Any:
+    with suppress(ImportError, ValueError):
+        from distributed import get_client
+
+        return get_client()
+
+
+def _partition_total(
+    parts: tuple[str, ...],
+    view: View,
+    function: Callable[..., Sums],
+    args: Any,
+    block: Block,
+) -> Sums:
+    # A copy, since a view remembers the last rows that it saw.
+    return ArraySample(parts, block).unfinished_total(copy.copy(view), function, *args)
