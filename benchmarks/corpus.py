@@ -24,7 +24,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 from timing import least_squares, median_seconds
 
-from smoothic import SmoothicResult, SmoothicWarning, smoothic
+from smoothic import SmoothicResult, smoothic
 
 Figures = dict[str, Any]
 
@@ -195,7 +195,7 @@ STUDIES = {
 
 
 def measure(study: Callable[[Case], Figures], entry: Any) -> Figures:
-    with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+    with warnings.catch_warnings(action="ignore"):
         return study(Case(entry))
 
 

@@ -1,6 +1,7 @@
 """Timing that the benchmarks share."""
 
 import statistics
+import sys
 import time
 from collections.abc import Callable
 
@@ -8,6 +9,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 
 Task = Callable[[], object]
+sys.setrecursionlimit(10_000)  # statsmodels recurses once for each term of a formula
 
 
 def median_seconds(

@@ -42,9 +42,10 @@ def least_squares_contestant(fit: Any) -> Contestant:
     for name, estimate, error in zip(
         model.exog_names, fit.params, fit.bse, strict=True
     ):
-        # patsy's spellings of the constant, a factor, a boolean and a power.
+        # patsy's spellings of the constant, a factor, a boolean, a power, a function.
         name = INTERCEPT if name == "const" else re.sub(r"C\((\w+)\)", r"\1", name)
         name = name.replace("[T.True]", "").replace(" ** ", "^")
+        name = re.sub(r"\b(?:np|numpy)\.(?=\w+\()", "", name)
         term = re.sub(r"\[.*?\](?=:|$)", "", name)
         location.setdefault(term, {})[name] = Entry(name, estimate, error)
     variance = Entry(INTERCEPT, math.log(fit.ssr / size), math.sqrt(2 / size))

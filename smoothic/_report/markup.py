@@ -93,11 +93,11 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
                 f"\n{rows}\\end{{tabular}}"
             )
         elif isinstance(piece, Table):
-            heading = (
-                rf"\textbf{{{escape(piece.title)}}}\\*[2pt]" if piece.title else ""
-            )
+            heading = rf"\textbf{{{escape(piece.title)}}}\\[2pt]" if piece.title else ""
+            # One box, so that a page never ends between a table and its title.
             parts.append(
-                f"\\noindent{heading}\n{{\\small\\tabcolsep=3.5pt{_latex_table(piece)}}}"
+                f"\\noindent\\parbox{{\\linewidth}}{{{heading}\n"
+                f"{_latex_size(piece)}{_latex_table(piece)}}}"
             )
         elif isinstance(piece, Bullets):
             items = "".join(f"\\item {escape(item)}\n" for item in piece.items)
@@ -110,7 +110,16 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
             parts.append(
                 r"\noindent " + (rf"\textbf{{{text}}}" if piece.is_strong else text)
             )
-    return "\n\n\\medskip\n".join(parts) + "\n"
+    return "\n\n\\medskip\n".join(parts) + "\n\\par\n"
+
+
+def _latex_size(table: Table) -> str:
+    """Smaller type for a table that would overrun the standard article's page."""
+    rows = [table.header, *(row for row in table.rows if not isinstance(row, Heading))]
+    label, *numbers = (max(map(len, column)) for column in zip(*rows, strict=False))
+    if min(label, 20) + sum(numbers) <= 66:
+        return r"\small\tabcolsep=3.5pt"
+    return r"\scriptsize\tabcolsep=2pt"
 
 
 def _latex_table(table: Table) -> str:

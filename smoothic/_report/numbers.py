@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-_SMALLEST, _LARGEST = 1e-5, 1e9  # a row outside these is in scientific notation
+_SMALLEST, _LARGEST = 1e-4, 1e9  # a row outside these is in scientific notation
 
 
 def row_decimals(estimate: float, error: float, digits: int | None) -> int | None:
@@ -57,7 +57,11 @@ def p_value(value: float) -> str:
 def fraction_gaps(cells: Sequence[str]) -> list[int]:
     """The characters to leave after each cell, to line up the decimal points."""
     tails = [len(re.sub(r"^\(?[^.)]*", "", cell)) for cell in cells]
-    return [max(tails) - tail for tail in tails]
+    # Room for an exponent beside every other number would double a column's width.
+    most = max(
+        (t for t, c in zip(tails, cells, strict=True) if "e" not in c), default=0
+    )
+    return [max(most - tail, 0) for tail in tails]
 
 
 def _decimals(value: float, digits: int) -> int:

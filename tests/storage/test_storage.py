@@ -57,6 +57,20 @@ def test_the_version_1_file_still_opens():
     assert len(fit.top_models()) == 10 and len(fit.plot_paths().axes) == 2
 
 
+def test_a_version_2_file_opens():
+    fit = load(FIXTURES / "version-2.smoothic")
+    expected = json.loads((FIXTURES / "version-2.json").read_text())
+    assert (fit.selected, fit.bic) == (expected["selected"], approx(expected["bic"]))
+    assert fit.bse.dropna().tolist() == approx(expected["bse"])
+    assert fit.top_families().index.tolist() == expected["families"]
+    interval = fit.predict_interval(expected["new_data"], back_transform=True)
+    assert interval.to_numpy() == approx(np.array(expected["interval"]))
+    mean = fit.predict(expected["new_data"], back_transform=True)
+    assert mean.tolist() == approx(expected["mean"])
+    assert "100 clusters" in " ".join(str(fit.summary()).split())
+    assert fit.bootstrap(3, seed=0).n_failed == 0
+
+
 @pytest.mark.parametrize(
     "options",
     [{"family": "normal"}, {"family": "laplace", "tau": 0.1}, {"kappa": 1.7}, {}],

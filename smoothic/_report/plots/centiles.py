@@ -23,7 +23,7 @@ def plot_centiles(charts: list[Chart], x: str, response: str, axes: Any) -> Figu
         _draw(ax, chart)
         is_cut = ((chart.y < low) | (chart.y > high)).sum()
         ax.set_xlabel(
-            plain(x, 60) + (f"  ({is_cut} rows off the chart)" if is_cut else "")
+            plain(x, 60) + (f"  (rows off the chart: {is_cut})" if is_cut else "")
         )
         ax.set(ylabel=plain(response, 60), title=plain(chart.title, 44))
     return figure
@@ -48,11 +48,11 @@ def _draw(ax: Axes, chart: Chart) -> None:
     shown = random_rows(len(chart.x), _MOST_POINTS)
     count = len(chart.x[shown])
     style: dict[str, Any] = {
-        "markersize": 5 if count < 500 else 2.5,
-        "alpha": 0.7 if count < 2000 else 0.4,
+        "markersize": 6 if count < 1000 else 3.5,
+        "alpha": 0.7 if count < 2000 else 0.45,
     }
     ax.plot(
-        chart.x[shown], chart.y[shown], ".", color="#8C8C8C", markeredgewidth=0, **style
+        chart.x[shown], chart.y[shown], ".", color="#666666", markeredgewidth=0, **style
     )
     curves, grid = chart.curves, chart.curves.index.to_numpy()
     levels = curves.columns.tolist()

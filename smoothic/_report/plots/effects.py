@@ -24,6 +24,8 @@ def plot_effects(effects: list[Panel], response: str, axes: Any) -> Figure:
         ax.set_ylim(0, None)
         ax.locator_params(axis="x", nbins=4)
         ax.ticklabel_format(axis="x", scilimits=(-5, 9), useOffset=False)
+        # A shared multiplier, such as 1e-5, would be printed where the legend is.
+        ax.yaxis.set_major_formatter("{x:g}")
         # Above the axes, the legend cannot cover a curve. Its title is the panel's.
         labels = [plain(label, 22) for label in densities]
         ax.legend(
