@@ -57,7 +57,7 @@ def test_the_readme_shows_the_real_summary(boston_fit):
     assert str(boston_fit.summary()) in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/recipes.md"])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -70,6 +70,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 def test_the_reference_covers_the_public_names():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     classes = smoothic.SmoothicResult, smoothic.BootstrapResult, smoothic.Summary
+    classes += (smoothic.CrossValidationResult,)
     members = [name for cls in classes for name in dir(cls) if not name.startswith("_")]
     names = [*smoothic.__all__, *study.__all__, *members, *vars(smoothic.Control())]
     assert [name for name in names if f"`{name}" not in text] == []

@@ -32,6 +32,8 @@ def test_more_columns_than_rows(tmp_path):
     tracemalloc.stop()
     assert peak < 8 * 3000**2  # one matrix of every column against every other
     assert fit.selected == TRUTH and "extended BIC chose" in fit.notes[0]
+    cost = np.log(400) + 2 * np.log(2 * 3000)
+    assert f"each coefficient cost {cost:.1f}." in fit.notes[0]
     assert "2,996 terms" in text and len(text.splitlines()) < 60
     truth = refit("y", *TRUTH.values(), data)
     assert fit.llf == approx(truth.llf) and fit.bse.dropna().tolist() == approx(
