@@ -92,6 +92,7 @@ class SGND(Law):
     def loglik(self, y: Array, eta: Predictors) -> Array:
         kappa = self._kappa(eta[2:])
         u = (y - eta[0]) * np.exp(-0.5 * eta[1])
+        u = np.hypot(u, self._blur) if self._blur else u
         log_c = self._log_constant(kappa)[0]
         return log_c - 0.5 * eta[1] - smooth_abs(u, self.tau) ** kappa
 

@@ -21,6 +21,7 @@ from smoothic._solver.sample import Sample, View
 
 # Rows whose scales differ by more than 1e7 cannot share a sum in double precision.
 _WIDEST = 2 * math.log(1e7)
+_COSTLY_COLUMNS = 100  # from here the information is most of the work of a pass
 _SHARPENING = (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -155,8 +156,9 @@ class Maximizer:
                 or (mind_cusp and self._is_cusped(theta))
             )
 
+        likelihood = self.likelihood(family)
         result = maximize(
-            self.likelihood(family),
+            likelihood,
             theta,
             tolerance=tolerance or self.tolerance,
             max_iterations=self.max_iterations,
@@ -164,6 +166,7 @@ class Maximizer:
             stop=stop,
             here=here,
             bounds=self.bounds,
+            value=likelihood.value if len(theta) >= _COSTLY_COLUMNS else None,
         )
         is_stuck = result.status is Status.OUT_OF_STEPS
         # Rounding can stall a collapse before it gets all the way.

@@ -60,12 +60,14 @@ def maximize(
     stop: StopRule | None = None,
     here: Expansion | None = None,
     bounds: Bounds = (),
+    value: Callable[[Array], float] | None = None,
 ) -> NewtonResult:
     """Climb until the Newton decrement is below ``tolerance``.
 
     Coefficients from position ``curved_from`` on act through an exponential, so their
     steps are kept short. ``stop`` sees each iterate, its expansion and its decrement.
-    ``here`` is the expansion at ``theta``, if the caller has it.
+    ``here`` is the expansion at ``theta``, if the caller has it. ``value`` gives the
+    objective alone, for when that is much cheaper than its expansion.
     """
     here = objective(theta) if here is None else here
     if not _is_finite(here):
@@ -86,7 +88,7 @@ def maximize(
         for at, low, high in bounds:
             if not low <= theta[at] + length * step[at] <= high and step[at]:
                 length = ((high if step[at] > 0 else low) - theta[at]) / step[at]
-        found = _line_search(objective, theta, here, step, decrement, length)
+        found = _line_search(objective, value, theta, here, step, decrement, length)
         gain = found[1].value - here.value if found else 0.0
         theta, here = found or (theta, here)
         stalls = (
@@ -178,6 +180,7 @@ def _direction(here: Expansion) -> tuple[Array, bool]:
 
 def _line_search(
     objective: Objective,
+    value: Callable[[Array], float] | None,
     theta: Array,
     here: Expansion,
     step: Array,
@@ -187,12 +190,16 @@ def _line_search(
     rounding = 1e-13 * (abs(here.value) + 100)
     for _ in range(_MOST_BACKTRACKS):
         trial = theta + length * step
-        there = objective(trial)
-        gain, promised = there.value - here.value, length * slope
-        if not _is_finite(there):
+        promised = length * slope
+        enough = 0.1 * promised - rounding
+        gain = value(trial) - here.value if value else math.inf
+        if gain >= enough:
+            there = objective(trial)
+            gain = there.value - here.value if _is_finite(there) else math.nan
+            if gain >= enough:
+                return trial, there
+        if not math.isfinite(gain):
             length *= 0.1
-        elif gain >= 0.1 * promised - rounding:
-            return trial, there
         else:
             # The peak of the parabola through both values and the slope.
             length *= max(0.5 * promised / (promised - gain), 0.1)

@@ -4,7 +4,7 @@ from helpers import finite_differences
 from pytest import approx
 from scipy import stats
 
-from smoothic import SGND, Laplace, Normal, smoothic
+from smoothic import SGND, Laplace, Normal, Skewed, smoothic
 
 CASES = [
     (Normal(), []),
@@ -84,3 +84,11 @@ def test_a_fixed_kappa_is_not_counted(data):
     fit = smoothic("y ~ x", data, model="spr", kappa=1.5)
     assert fit.kappa == 1.5 and "shape" not in fit.params
     assert fit.bic == approx(-2 * fit.llf + 3 * np.log(400))
+
+
+@pytest.mark.parametrize("family", [SGND(kappa=0.5), Skewed(SGND(kappa=0.5), skew=0.3)])
+def test_a_rounded_peak_has_one_likelihood(family):
+    y, eta = np.linspace(-1, 1, 9), [np.zeros(9), np.full(9, 0.2)]
+    rounded = family.rounded([], 0.3)
+    assert rounded.loglik(y, eta) == approx(rounded.derivatives(y, eta).loglik)
+    assert rounded.loglik(y, eta) != approx(family.loglik(y, eta))
