@@ -91,3 +91,14 @@ LM_RESULTS = pd.read_csv(FIXTURES / "lm-results.csv")
 def lm_data():
     frame = pd.read_csv(FIXTURES / "lm-data.csv")
     return frame.assign(o=pd.Categorical(frame.o, ["low", "mid", "high"], ordered=True))
+
+
+def local_cluster():
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        host="127.0.0.1",
+        n_workers=2,
+        threads_per_worker=1,
+        dashboard_address="127.0.0.1:0",
+    )

@@ -139,6 +139,12 @@ class Design:
             {name: part.offset(values) for name, part in self.parts.items()},
         )
 
+    def bare_rows(self, rows: Array) -> "Design":
+        """The same columns on some rows, without their weights and clusters."""
+        return replace(
+            self, rows=self.rows.take(rows), y=self.y[rows], counts=None, clusters=None
+        )
+
     def subset(self, rows: Array, values: Values) -> tuple["Design", Matrices]:
         """The same terms on some rows, whose ``values`` are given, less any columns
         that those rows cannot tell apart."""
@@ -148,11 +154,6 @@ class Design:
             parts[name], bases[name], _ = standardize(part, values, len(rows), counts)
         clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
         design = replace(
-            self,
-            parts=parts,
-            rows=self.rows.take(rows),
-            y=self.y[rows],
-            counts=counts,
-            clusters=clusters,
+            self.bare_rows(rows), parts=parts, counts=counts, clusters=clusters
         )
         return design, Matrices(bases, {n: p.offset(values) for n, p in parts.items()})

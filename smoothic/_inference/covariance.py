@@ -11,7 +11,12 @@ from smoothic._inference.sandwich import score_variance
 from smoothic._model.problem import Problem
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.leverage import inverse_gram, precisions, quadratic_forms
+from smoothic._selection.leverage import (
+    inverse_gram,
+    location_gram,
+    precisions,
+    quadratic_forms,
+)
 from smoothic._solver.likelihood import Likelihood, bounded
 from smoothic._solver.newton import Status, held_still, solve_definite
 from smoothic._solver.sample import Block, Sums, View
@@ -43,7 +48,7 @@ def covariance(
     unknown = np.full((len(fit.columns),) * 2, np.nan)
     if fit.status is Status.FAILED:
         return Covariance(unknown, False, False)
-    (gram,) = fitter.sample.total(fit.view, _weighted_gram, fit.theta[fit.columns])
+    (gram,) = fitter.sample.total(fit.view, location_gram, fit.theta[fit.columns])
     is_kernel = fit.surface is not fitter.family or _is_uneven(fit.information, gram)
     working, family, clusters = fit.covariance, fitter.family, 0
     if is_kernel:
@@ -67,14 +72,8 @@ def covariance(
     return Covariance((product + product.T) / 2, True, is_kernel, clusters)
 
 
-def _weighted_gram(block: Block, view: View, theta: Array) -> Sums:
-    """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
-    x = block.matrices[LOCATION]
-    return ((x * block.counted(precisions(block, view, theta))) @ x.T,)
-
-
 def _is_uneven(information: Array, gram: Array) -> bool:
-    """Whether the observed curvature of the location is far from that shape.
+    """Whether the observed curvature of the location is far from ``gram``'s shape.
 
     It is when a coefficient rests on rows that are fitted exactly, as for a level with
     one row: at its peak the SGND's curvature is zero above kappa 1, and infinite below.

@@ -119,21 +119,14 @@ class Problem:
 
     def without_rows(self) -> "Problem":
         """Enough for ``block``, and small enough to send to every worker."""
-        none, design = np.zeros(0, int), self.design
+        none = np.zeros(0, int)
         light = {
             id(b): replace(b, matrix=b.matrix[:, none]) for b in self.bases.values()
         }
         bases = {name: light[id(basis)] for name, basis in self.bases.items()}
-        design = replace(
-            design,
-            rows=design.rows.take(none),
-            y=design.y[none],
-            counts=None,
-            clusters=None,
-        )
         rows = self.rows.take(none)
         return Problem(
-            design,
+            self.design.bare_rows(none),
             bases,
             ArraySample(self.sample.parts, rows),
             rows,

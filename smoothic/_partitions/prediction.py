@@ -33,14 +33,7 @@ def _with_few_rows(record: Record) -> Record:
         return record
     rows = np.unique([fitted.argmin(axis=1), fitted.argmax(axis=1)])
     totals = Totals(design.row_count, design.size, len(rows))
-    few = replace(
-        design,
-        rows=design.rows.take(rows),
-        y=design.y[rows],
-        counts=None,
-        clusters=None,
-        totals=totals,
-    )
+    few = replace(design.bare_rows(rows), totals=totals)
     return replace(
         record, design=few, estimates=replace(record.estimates, fitted=fitted[:, rows])
     )

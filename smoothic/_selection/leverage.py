@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._core.types import SCALE, Array
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.newton import solve_definite
 from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
@@ -54,11 +54,17 @@ def precisions(block: Block, view: View, theta: Array) -> Array:
     return np.exp(-view.predictors(block, theta)[SCALE])
 
 
+def location_gram(block: Block, view: View, theta: Array) -> Sums:
+    """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
+    x = block.matrices[LOCATION]
+    return ((x * block.counted(precisions(block, view, theta))) @ x.T,)
+
+
 def _grams(block: Block, view: View, theta: Array) -> Sums:
-    x, z = block.matrices[:2]
+    z = block.matrices[SCALE]
     slopes = theta[view.spans[SCALE]] @ z
     return (
-        (x * block.counted(precisions(block, view, theta))) @ x.T,
+        *location_gram(block, view, theta),
         block.counted(z) @ z.T,
         block.sum(slopes),
         Greatest(-slopes.min()),

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import linear, ols, quiet
+from helpers import linear, local_cluster, ols, quiet
 from pytest import approx
 from scipy import stats
 
@@ -49,15 +49,10 @@ def test_the_same_numbers_for_any_n_jobs(diabetes_fit, reselect):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_it_runs_on_a_dask_cluster(diabetes_fit):
-    from distributed import Client, LocalCluster, get_task_stream
+    from distributed import Client, get_task_stream
 
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "dashboard_address": "127.0.0.1:0",
-    }
     with (
-        LocalCluster(host="127.0.0.1", **options) as cluster,
+        local_cluster() as cluster,
         Client(cluster),
         get_task_stream() as stream,
         joblib.parallel_config(backend="dask"),

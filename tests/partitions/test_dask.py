@@ -8,8 +8,8 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
-from helpers import linear, quiet
+from distributed import Client
+from helpers import linear, local_cluster, quiet
 from pytest import approx
 
 from smoothic import InputError, SmoothicError, compare, load, smoothic
@@ -53,13 +53,8 @@ def partitioned(frame, cuts=(0, 5, 5, 9000, 31_000, ROWS)):
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "dashboard_address": "127.0.0.1:0",
-    }
     with (
-        LocalCluster(host="127.0.0.1", **options) as cluster,
+        local_cluster() as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
