@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
-_CELLS_FOR_THREADS = 1_000_000
+_CELLS_FOR_THREADS = 150_000
 _MOST_THREADS = 8
 
 _controller = cache(ThreadpoolController)
@@ -50,7 +50,8 @@ def in_threads(
 ) -> list[_Result]:
     """In order, so no result depends on the number of threads.
 
-    Threads pay only for work on many ``cells``, as NumPy then frees them.
+    Threads pay only if each step of a task works on many ``cells``, as they take
+    turns with Python in between.
     """
     workers = min(len(inputs), _cores(), _MOST_THREADS)
     if cells < _CELLS_FOR_THREADS or workers < 2:

@@ -119,7 +119,7 @@ def columnwise_basis(part: Part, matrix: Array, counts: Array | None = None) -> 
         return False
 
     slopes = range(int(part.intercept), width)
-    verdicts = in_threads(scale, slopes, matrix.size if rows > 50_000 else 0)
+    verdicts = in_threads(scale, slopes, rows)
     if constant := [
         at for at, is_constant in zip(slopes, verdicts, strict=True) if is_constant
     ]:

@@ -1,6 +1,5 @@
 """The solver's rows, as a block on the workers for each partition."""
 
-import copy
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -86,5 +85,4 @@ def _partition_total(
     args: Any,
     block: Block,
 ) -> Sums:
-    # A copy, since a view remembers the last rows that it saw.
-    return ArraySample(parts, block).unfinished_total(copy.copy(view), function, *args)
+    return ArraySample(parts, block).unfinished_total(view, function, *args)

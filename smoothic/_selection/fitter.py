@@ -21,6 +21,7 @@ from smoothic._solver.start import cold_start
 
 # Ample for comparing criteria; only the final fit needs Control.tolerance.
 _SEARCH_TOLERANCE = 1e-5
+_PILOT_ROWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,13 +245,18 @@ class Fitter:
         )
 
     def _cold_start(self, maximizer: Maximizer) -> Array:
-        view = maximizer.view
-        pilot_rows = max(4000, 100 * len(view.columns))
-        if self.control.shortcuts and self.sample.row_count > 4 * pilot_rows:
-            pilot = replace(
-                maximizer, sample=self.sample.thinned(pilot_rows), roundings=[]
-            )
-            maximum = pilot.maximize(cold_start(pilot.sample, self.family, view))
-            if maximum and maximum.status in (Status.CONVERGED, Status.AT_BOUND):
-                return maximum.smooth_theta
-        return cold_start(self.sample, self.family, view)
+        """With many rows, the maximum on ever larger shares of them."""
+        view, start = maximizer.view, None
+        rows = max(_PILOT_ROWS, 100 * len(view.columns))
+        for size in (rows, 8 * rows) if self.control.shortcuts else ():
+            if self.sample.row_count <= 4 * size:
+                break
+            pilot = replace(maximizer, sample=self.sample.thinned(size), roundings=[])
+            if start is None:
+                start = cold_start(pilot.sample, self.family, view, pilot.bounds)
+            maximum = pilot.maximize(start)
+            is_sound = maximum and maximum.status in (Status.CONVERGED, Status.AT_BOUND)
+            start = maximum.smooth_theta if maximum and is_sound else None
+        if start is None:
+            return cold_start(self.sample, self.family, view, maximizer.bounds)
+        return start

@@ -8,6 +8,7 @@ import numpy as np
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.newton import solve_definite
+from smoothic._solver.products import weighted_gram
 from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
 
 _LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
@@ -56,8 +57,8 @@ def precisions(block: Block, view: View, theta: Array) -> Array:
 
 def location_gram(block: Block, view: View, theta: Array) -> Sums:
     """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
-    x = block.matrices[LOCATION]
-    return ((x * block.counted(precisions(block, view, theta))) @ x.T,)
+    weights = block.counted(precisions(block, view, theta))
+    return (weighted_gram(block.matrices[LOCATION], weights),)
 
 
 def _grams(block: Block, view: View, theta: Array) -> Sums:
@@ -65,7 +66,7 @@ def _grams(block: Block, view: View, theta: Array) -> Sums:
     slopes = theta[view.spans[SCALE]] @ z
     return (
         *location_gram(block, view, theta),
-        block.counted(z) @ z.T,
+        weighted_gram(z, block.counts),
         block.sum(slopes),
         Greatest(-slopes.min()),
     )
@@ -119,7 +120,7 @@ def _peaks(block: Block, view: View) -> Sums:
 
 def _gram(block: Block, view: View) -> Sums:
     (z,) = block.matrices
-    return (block.counted(z) @ z.T,)
+    return (weighted_gram(z, block.counts),)
 
 
 def _leverage(block: Block, view: View, inverse: Array) -> Sums:

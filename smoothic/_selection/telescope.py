@@ -1,5 +1,6 @@
 """The epsilon-telescope: maximize the smooth criterion as it sharpens."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class _Quadratic:
 
     def __init__(self, likelihood: Likelihood, theta: Array, there: Expansion) -> None:
         self._likelihood, self._centre, self._there = likelihood, theta, there
+        self.distance = 0.0  # squared, of the last point that it was asked about
 
     def renew(self, theta: Array) -> Expansion:
         if theta is not self._centre:
@@ -38,14 +40,11 @@ class _Quadratic:
     def __call__(self, theta: Array) -> Expansion:
         value, gradient, information, *_ = self._there
         shift = theta - self._centre
-        bend = information @ shift
-        return Expansion(
-            value + float((gradient - 0.5 * bend) @ shift), gradient - bend, information
-        )
-
-    def distance(self, theta: Array) -> float:
-        shift = theta - self._centre
-        return abs(float(shift @ self._there.information @ shift))
+        bend = information.dot(shift)
+        square = float(shift.dot(bend))
+        self.distance = abs(square)
+        gain = float(gradient.dot(shift)) - square / 2
+        return Expansion(value + gain, gradient - bend, information)
 
 
 def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
@@ -75,7 +74,8 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
             max_iterations=min(control.max_iterations, _MOST_STEPS),
             curved_from=curved_from,
             bounds=bounds,
-            stop=None if on_rows else lambda at, *_: quadratic.distance(at) > reach,
+            stop=None if on_rows else lambda *_: quadratic.distance > reach,
+            trusted=0.0 if on_rows else math.sqrt(control.telescope_tolerance),
         )
         return theta, status
 

@@ -8,6 +8,7 @@ from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Derivatives, Law, Shape
 from smoothic._solver.newton import Expansion
+from smoothic._solver.products import WIDE, row_products, weighted_gram
 from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
 
 
@@ -66,36 +67,30 @@ def _value(block: Block, view: View, family: Law, theta: Array) -> tuple[float]:
     return (block.sum(loglik),)
 
 
-def _weighted_gram(block: Block, at: int, counted: Array, weights: Array) -> Array:
-    matrix = block.matrices[at]
-    if len(matrix) >= 50 and weights.min() >= 0:
-        rooted = matrix * np.sqrt(block.counted(weights))
-        return rooted @ rooted.T  # BLAS does half the work for a symmetric product
-    return (counted * weights) @ matrix.T
-
-
 def _expansion(block: Block, view: View, family: Law, theta: Array) -> Sums:
     eta = view.predictors(block, theta)
     loglik, score, curvature = row_derivatives(block, view, family, eta)
-    gradient, information = np.empty(len(theta)), np.empty((len(theta), len(theta)))
-    spans, matrices = view.spans, block.matrices
-    for a, span in enumerate(spans):
-        counted = block.counted(matrices[a])
-        gradient[span] = counted @ score[a]
-        information[span, span] = _weighted_gram(block, a, counted, curvature[a][a])
-        for b in range(a):
-            # The later part has the fewer columns to reweight.
-            is_ones = view.is_constant[a] and block.counts is None
-            product = (
-                curvature[a][b] if is_ones else counted * curvature[a][b]
-            ) @ matrices[b].T
-            information[span, spans[b]] = product
-            information[spans[b], span] = product[:, None] if is_ones else product.T
+    spans, matrices, size = view.spans, block.matrices, len(theta)
+    # One product gives a part's columns of the information, from the diagonal down,
+    # and in a last row its gradient. The rest follows by symmetry.
+    sums, weighted = np.empty((size + 1, size)), np.empty((size + 1, len(block.y)))
+    for b, span in enumerate(spans):
+        first, start = b, span.start
+        if len(matrices[b]) >= WIDE:
+            sums[span, span] = weighted_gram(
+                matrices[b], block.counted(curvature[b][b])
+            )
+            first, start = b + 1, span.stop
+        for a in range(first, len(spans)):
+            np.multiply(matrices[a], curvature[a][b], out=weighted[spans[a]])
+        weighted[size] = score[b]
+        sums[start:, span] = row_products(weighted[start:], block.counted(matrices[b]))
+        sums[span, span.stop :] = sums[span.stop : size, span].T
     scale = eta[SCALE]
     return (
         block.sum(loglik),
-        gradient,
-        information,
+        sums[size],
+        sums[:size],
         block.sum(scale),
         Greatest(np.array([-scale.min(), scale.max()])),
     )

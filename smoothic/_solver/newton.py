@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from smoothic._core.types import Array
+from smoothic._solver.indefinite import uphill
 
 _LONGEST_STEP = 3.0
 _MOST_BACKTRACKS = 20
@@ -61,6 +62,7 @@ def maximize(
     here: Expansion | None = None,
     bounds: Bounds = (),
     value: Callable[[Array], float] | None = None,
+    trusted: float = 0.0,
 ) -> NewtonResult:
     """Climb until the Newton decrement is below ``tolerance``.
 
@@ -68,6 +70,9 @@ def maximize(
     steps are kept short. ``stop`` sees each iterate, its expansion and its decrement.
     ``here`` is the expansion at ``theta``, if the caller has it. ``value`` gives the
     objective alone, for when that is much cheaper than its expansion.
+
+    Near the maximum a step squares the decrement. So one whose decrement is below
+    ``trusted`` is the last, and is taken unseen: the result's expansion precedes it.
     """
     here = objective(theta) if here is None else here
     if not _is_finite(here):
@@ -75,7 +80,7 @@ def maximize(
     stalls = 0
     for iteration in range(max_iterations + 1):
         step, is_concave, pinned = _bounded_direction(here, theta, bounds)
-        decrement = float(here.gradient @ step)
+        decrement = float(here.gradient.dot(step))
         if stop and stop(theta, here, decrement if is_concave else math.inf):
             return NewtonResult(theta, here, Status.STOPPED, pinned)
         if decrement <= tolerance:
@@ -84,10 +89,12 @@ def maximize(
         if iteration == max_iterations:
             break
         curved = step[curved_from:]
-        length = _LONGEST_STEP / max(math.sqrt(curved @ curved), _LONGEST_STEP)
+        length = _LONGEST_STEP / max(math.sqrt(curved.dot(curved)), _LONGEST_STEP)
         for at, low, high in bounds:
             if not low <= theta[at] + length * step[at] <= high and step[at]:
                 length = ((high if step[at] > 0 else low) - theta[at]) / step[at]
+        if decrement < trusted and is_concave and length == 1:
+            return NewtonResult(theta + step, here, Status.CONVERGED, pinned)
         found = _line_search(objective, value, theta, here, step, decrement, length)
         gain = found[1].value - here.value if found else 0.0
         theta, here = found or (theta, here)
@@ -128,10 +135,10 @@ def _bounded_direction(
     here: Expansion, theta: Array, bounds: Bounds
 ) -> tuple[Array, bool, tuple[int, ...]]:
     """A coefficient at a bound stays there if the gradient or the step points out."""
-
-    if not any(
-        theta[at] - low < 1e-9 or high - theta[at] < 1e-9 for at, low, high in bounds
-    ):
+    for at, low, high in bounds:
+        if not low + 1e-9 <= theta[at] <= high - 1e-9:
+            break
+    else:
         return *_direction(here), ()
 
     def pushed_out(direction: Array) -> set[int]:
@@ -147,9 +154,9 @@ def _bounded_direction(
         if pinned:
             free = np.ones(len(theta), bool)
             free[list(pinned)] = False
-            at = np.ix_(free, free)
-            fallback = None if here.fallback is None else here.fallback[at]
-            rest = Expansion(0.0, here.gradient[free], here.information[at], fallback)
+            both = np.ix_(free, free)
+            fallback = None if here.fallback is None else here.fallback[both]
+            rest = Expansion(0.0, here.gradient[free], here.information[both], fallback)
             step = np.zeros(len(theta))
             step[free], is_concave = _direction(rest)
         else:
@@ -167,15 +174,7 @@ def _direction(here: Expansion) -> tuple[Array, bool]:
         step = solve_definite(here.fallback, here.gradient)
     if step is not None:
         return step, False
-    # Reflecting negative curvature keeps each direction's natural step length.
-    # Scaling first stops one stiff coefficient from making the others look flat.
-    units = 1 / np.sqrt(np.maximum(np.abs(here.information.diagonal()), 1.0))
-    values, vectors = np.linalg.eigh(here.information * np.outer(units, units))
-    vectors *= units[:, None]
-    flat = 1e-12 * np.abs(values).max() + 1e-300
-    step = vectors @ (here.gradient @ vectors / np.maximum(np.abs(values), flat))
-    # A maximum may be flat to second order, where a density's peak is that flat.
-    return step, bool(values[0] > -flat)
+    return uphill(here.information, here.gradient)
 
 
 def _line_search(

@@ -6,14 +6,15 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._solver.newton import solve_definite
+from smoothic._solver.products import weighted_gram
 
 # The largest of a million normal residuals is about 7 times their median size.
 _GROSS_RATIO = 12.0
 
 
 def least_squares(matrix: Array, y: Array, weights: Array | None) -> Array:
-    weighted = matrix if weights is None else matrix * weights
-    gram, moments = weighted @ matrix.T, weighted @ y
+    gram = weighted_gram(matrix, weights)
+    moments = matrix @ (y if weights is None else y * weights)
     solution = solve_definite(gram, moments)
     return np.linalg.lstsq(gram, moments)[0] if solution is None else solution
 

@@ -1,6 +1,7 @@
 """The rows of a problem, reached only by sums over blocks or through a subsample."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property, reduce
@@ -11,10 +12,12 @@ import numpy as np
 from smoothic._core.threads import in_threads
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._solver.groups import ClusterSums
+from smoothic._solver.products import CHUNK_ROWS
 from smoothic._solver.regression import exactly_fitted_share
 
 SUBSAMPLE_ROWS = 2**15
-_BLOCK_CELLS = 2**16
+_BLOCK_CELLS = 2**18
+_RUNS = 16
 
 
 class Block(NamedTuple):
@@ -151,10 +154,15 @@ class ArraySample(Sample):
     def __init__(self, parts: tuple[str, ...], rows: Block) -> None:
         self.parts, self.rows, self.row_count = parts, rows, len(rows.y)
         self.size = float(len(rows.y) if rows.counts is None else rows.counts.sum())
+        self._last: tuple[View, Block] | None = None
 
     @cached_property
     def _block_rows(self) -> int:
-        return max(_BLOCK_CELLS // max(8, *map(len, self.rows.matrices)), 1024)
+        """Short blocks stay in the processor's cache. But threads queue for Python
+        between NumPy's calls, so many rows do better in longer ones."""
+        most = _BLOCK_CELLS // max(16, *map(len, self.rows.matrices))
+        rows = min(max(self.row_count // _RUNS, 5 * CHUNK_ROWS), most)
+        return max(rows // CHUNK_ROWS, 1) * CHUNK_ROWS
 
     @cached_property
     def subsample(self) -> Block:
@@ -164,11 +172,11 @@ class ArraySample(Sample):
 
     @cached_property
     def _runs(self) -> list[list[Block]]:
-        """Blocks that fit in the processor's cache, in runs for the threads."""
+        """The blocks, in runs for the threads."""
         size = self._block_rows
         starts = range(0, self.row_count, size)
         blocks = [self.rows.take(slice(start, start + size)) for start in starts]
-        length = max(len(blocks) // 16, 1)
+        length = max(len(blocks) // _RUNS, 1)
         return [blocks[at : at + length] for at in range(0, len(blocks), length)]
 
     def total(self, view: "View", function: Callable[..., Sums], *args: Any) -> Sums:
@@ -183,9 +191,11 @@ class ArraySample(Sample):
             )
 
         if self.row_count <= self._block_rows:
-            return function(view.of(self.rows), view, *args)
-        # On few columns NumPy's calls are so short that threads only queue for Python.
-        cells = self.row_count * len(view.columns) * (len(view.columns) >= 100)
+            last = self._last  # a solver visits the same columns again and again
+            if last is None or last[0] is not view:
+                last = self._last = view, view.of(self.rows)
+            return function(last[1], view, *args)
+        cells = self._block_rows * len(view.columns)
         return reduce(add, in_threads(run, self._runs, cells))
 
 
@@ -198,32 +208,31 @@ class View:
     def __init__(self, sample: Sample, parts: Sequence[str], columns: Array) -> None:
         self.columns = columns
         self._parts = [sample.parts.index(part) for part in parts]
-        cuts = np.searchsorted(columns, sample.edges).tolist()
-        self.spans = [slice(cuts[at], cuts[at + 1]) for at in self._parts]
+        edges, listed = sample.edges, columns.tolist()
+        self.spans = [
+            slice(bisect_left(listed, edges[at]), bisect_left(listed, edges[at + 1]))
+            for at in self._parts
+        ]
         self._picks = [
-            columns[span] - sample.edges[at]
+            _picks(listed[span], edges[at])
             for at, span in zip(self._parts, self.spans, strict=True)
         ]
         # A shape always has an intercept. With that alone it is one number, which
         # spares the family much work.
         offsets = sample.subsample.offsets
         self.is_constant = [
-            at > SCALE and len(picks) == 1 and offsets[at] is None
-            for at, picks in zip(self._parts, self._picks, strict=True)
+            at > SCALE and span.stop - span.start == 1 and offsets[at] is None
+            for at, span in zip(self._parts, self.spans, strict=True)
         ]
-        self._last: tuple[Block, Block] | None = None
 
     def of(self, block: Block) -> Block:
-        last = self._last  # a small sample is one block, visited again and again
-        if last is None or last[0] is not block:
-            matrices = (block.matrices[at] for at in self._parts)
-            picked = tuple(
-                matrix if len(picks) == len(matrix) else matrix[picks]
-                for matrix, picks in zip(matrices, self._picks, strict=True)
-            )
-            offsets = tuple(block.offsets[at] for at in self._parts)
-            last = self._last = block, Block(block.y, picked, offsets, *block[3:])
-        return last[1]
+        """The block, with the view's parts and columns alone."""
+        matrices = [
+            block.matrices[at][picks]
+            for at, picks in zip(self._parts, self._picks, strict=True)
+        ]
+        offsets = [block.offsets[at] for at in self._parts]
+        return Block(block.y, tuple(matrices), tuple(offsets), *block[3:])
 
     def predictors(self, block: Block, theta: Array) -> list[Any]:
         """Each part's linear predictor, for a block that ``of`` gave."""
@@ -235,5 +244,9 @@ class View:
             eta.append(linear if offset is None else linear + offset)
         return eta
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_last": None}  # the rows stay where they are
+
+def _picks(columns: list[int], first: int) -> Any:
+    """An index for a part's columns. With no gaps it is a slice, which copies none."""
+    if columns and columns[-1] - columns[0] < len(columns):
+        return slice(columns[0] - first, columns[-1] + 1 - first)
+    return np.array([at - first for at in columns], np.intp)

@@ -4,13 +4,14 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._families.law import Law
+from smoothic._solver.newton import Bounds
 from smoothic._solver.regression import least_squares, median_size, resistant_fit
 from smoothic._solver.sample import Sample, View
 
 _ROWS_FOR_SLOPES = 10
 
 
-def cold_start(sample: Sample, family: Law, view: View) -> Array:
+def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array:
     """The view's coefficients, from regressions on the subsample."""
     rows = view.of(sample.subsample)
     x, z, *shape_matrices = rows.matrices
@@ -29,7 +30,15 @@ def cold_start(sample: Sample, family: Law, view: View) -> Array:
             beta = resistant_fit(x * inverse_scale, y * inverse_scale, counts)[0]
             residuals = y - beta @ x
     log_variance = log_variance - np.average(log_variance, weights=counts)
-    level, *shapes = family.start(residuals * np.exp(-log_variance / 2) + 1e-12, counts)
+    standardized = residuals * np.exp(-log_variance / 2) + 1e-12
+    level, *shapes = family.start(standardized, counts)
+    limits = {at: (low, high) for at, low, high in bounds}
+    for shape, span, start in zip(family.shapes, view.spans[2:], shapes, strict=True):
+        # The scale's meaning changes with the shape, so it must suit a permitted one.
+        nearest = np.clip(start, *limits.get(span.start, shape.bounds))
+        if shape.holding and nearest != start:
+            held = family.held_at(shape.name, float(shape.from_predictor(nearest)))
+            level = held.start(standardized, counts)[0]
     alpha = least_squares(z, level + log_variance - known, counts)
     # A shape's first column is its intercept, and the others are centred.
     gammas = [

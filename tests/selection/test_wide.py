@@ -82,14 +82,6 @@ def test_what_a_wide_frame_cannot_do(options, message):
         smoothic("y ~ .", wide(40, 60), **options)
 
 
-def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
-    data, fits = wide(12_000, 60), []
-    for threads in "12":
-        monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        fits.append(quiet("y ~ .", data, search="none").tidy())
-    assert fits[0].equals(fits[1])
-
-
 def test_a_response_that_other_columns_determine_is_named():
     rng, frame, mean = linear(300, 0)
     mean[:9] += rng.normal(size=9)

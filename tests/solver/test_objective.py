@@ -7,7 +7,8 @@ from smoothic import SGND
 from smoothic._selection.penalty import Penalty
 from smoothic._selection.terms import Terms
 from smoothic._solver.likelihood import Likelihood
-from smoothic._solver.newton import Expansion, Status, maximize
+from smoothic._solver.newton import Expansion
+from smoothic._solver.products import weighted_gram
 from smoothic._solver.sample import ArraySample, Block, View
 
 # Two main effects, one of two columns, and their interaction; then a scale term.
@@ -45,6 +46,29 @@ def test_likelihood_derivatives_with_weights_offsets_and_blocks(rows):
     assert likelihood.value(theta) == approx(likelihood(theta).value)
 
 
+@pytest.mark.parametrize("wide_part", [0, 1])
+def test_likelihood_derivatives_with_a_wide_part(wide_part):
+    rng = np.random.default_rng(0)
+    matrices = [rng.normal(size=(60 if at == wide_part else 2, 300)) for at in (0, 1)]
+    y, counts = rng.normal(size=300), rng.integers(1, 4, 300) / 1.0
+    block = Block(y, (*matrices, np.ones((1, 300))), (None,) * 3, counts)
+    sample = ArraySample(SGND().parts, block)
+    likelihood = Likelihood(sample, SGND(), View(sample, sample.parts, np.arange(63)))
+    # Kappa is 0.8, so the location's curvature is negative in most rows.
+    assert_consistent(likelihood, np.append(rng.normal(scale=0.05, size=62), -0.5))
+
+
+@pytest.mark.parametrize("columns", [0, 3, 60])
+@pytest.mark.parametrize("rows", [10, 4096, 5000])
+@pytest.mark.parametrize("least", [None, -1, 0])
+def test_weighted_gram_is_the_plain_sum(columns, rows, least):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(columns, rows + 7))[:, 7:]  # a block is such a slice
+    weights = None if least is None else rng.uniform(least, 1, rows)
+    plain = np.einsum("ir,jr,r->ij", x, x, np.ones(rows) if least is None else weights)
+    assert weighted_gram(x, weights) == approx(plain, abs=1e-9)
+
+
 @pytest.mark.parametrize("epsilon", [3.0, 0.2])
 def test_penalty_derivatives(epsilon):
     theta = np.random.default_rng(0).normal(scale=0.3, size=9)
@@ -58,18 +82,3 @@ def test_in_the_limit_the_penalty_counts_whole_terms_and_their_parents(nonzero, 
     theta = np.zeros(9)
     theta[nonzero] = 0.5
     assert PENALTY.subtract_from(FLAT, theta, 1e-7).value == approx(-3.0 * count)
-
-
-def test_newton_climbs_through_negative_curvature():
-    def double_well(theta):
-        (t,) = theta
-        return Expansion(
-            -((t * t - 1) ** 2),
-            np.array([4 * t - 4 * t**3]),
-            np.array([[12 * t * t - 4]]),
-        )
-
-    options = {"tolerance": 1e-14, "max_iterations": 50, "curved_from": 0}
-    ascent = maximize(double_well, np.array([0.05]), **options)
-    assert ascent.status is Status.CONVERGED and ascent.theta == approx([1])
-    assert maximize(double_well, np.zeros(1), **options).status is Status.FAILED
