@@ -17,7 +17,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 _Result = TypeVar("_Result")
-_CELLS_FOR_THREADS = 150_000
+_CELLS_FOR_THREADS = 250_000
 _MOST_THREADS = 8
 
 _controller = cache(ThreadpoolController)

@@ -153,7 +153,7 @@ class SGND(Law):
         )
 
     def _log_constant(self, kappa: Any) -> Any:
-        if np.ndim(kappa):
+        if not isinstance(kappa, float) and np.ndim(kappa):
             return log_constant_by_row(kappa, self.tau, self._blur)
         if self._blur:
             return blurred_log_constant(float(kappa), self.tau, self._blur)

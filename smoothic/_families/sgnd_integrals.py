@@ -19,6 +19,7 @@ _GRID = np.arange(-3.6, 5.3, _STEP)
 _LOG_T = _GRID - np.exp(-_GRID)
 _T = np.exp(_LOG_T)
 _WEIGHTS = _STEP * (1 + np.exp(-_GRID)) * np.exp(_LOG_T - np.exp(_LOG_T))
+_MOMENTS = _WEIGHTS * _LOG_T ** np.arange(3)[:, None]  # for means of log(T)^0, 1 and 2
 
 
 def smooth_abs(u: Array, tau: float) -> Array:
@@ -39,14 +40,16 @@ def from_smooth_abs(a: Array, tau: float) -> Array:
 @lru_cache(maxsize=256)
 def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
     """log c and its first two derivatives with respect to kappa."""
-    a = np.exp(_LOG_T / kappa) + 1e-300
-    mass = _WEIGHTS * from_smooth_abs(a, tau)
-    share = tau / (a + 2 * tau)
-    total = float(mass.sum())
+    a = np.exp(_LOG_T / kappa)
+    widened = a + (2 * tau + 1e-300)
+    u, share = np.sqrt(a * widened), tau / widened
+    shared = u * share
     # Derivatives of log(total) are simplest in b = 1 / kappa.
-    tilted = mass * _LOG_T
-    first = float(tilted @ (1 - share)) / total
-    second = float((tilted * _LOG_T) @ (1 - share - share * share)) / total - first**2
+    total, once, twice = _MOMENTS.dot(u).tolist()
+    first = (once - float(_MOMENTS[1].dot(shared))) / total
+    second = (
+        twice - float(_MOMENTS[2].dot(shared + shared * share))
+    ) / total - first**2
     return (
         -math.log(2 * total),
         first / kappa**2,

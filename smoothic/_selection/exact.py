@@ -12,10 +12,13 @@ import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from smoothic._core.types import Array
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.moves import neighbours
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
 
@@ -74,6 +77,11 @@ class _Search:
         deadline = time.monotonic() + fitter.control.time_limit
         if time.monotonic() >= deadline:
             return Ranking(tuple(self._best), False, math.inf, False, {})
+        # Good models early on make the list hard to enter, which spares most work.
+        incumbent = self._best[0]
+        for model, start in neighbours(fitter, incumbent, offered)[: 2 * self._count]:
+            if time.monotonic() < deadline and not self._guard.over_budget(model):
+                self._try(model, start, incumbent.loglik)
         self._visit(offered, fitter.terms.kept, None)
         # Lowest bound first: the best model is proved before the rest of the list.
         while self._is_open() and time.monotonic() < deadline:
@@ -167,6 +175,14 @@ class _Search:
             tolerance=_BOUND_TOLERANCE,
         )
 
+    def _try(self, model: Model, start: Array, expected: float) -> None:
+        target = self._fitter.target(model, self._cutoff())
+        fit = self._fitter.refit(
+            model, start, expected, target=target, tolerance=_BOUND_TOLERANCE
+        )
+        if fit.is_maximum:
+            self._consider(fit)
+
     def _doubt(self, bound: float) -> None:
         self._lowest_doubt = min(self._lowest_doubt, bound)
 
@@ -193,15 +209,11 @@ class _Search:
         del self._best[self._count :]
 
 
-def _importance(fitter: Fitter, fit: Fit) -> dict[int, float]:
+def _importance(fitter: Fitter, fit: Fit) -> list[float]:
     """Each term's squared z values, averaged over its columns."""
-    squares: Array = fit.smooth_theta * 0.0
-    if fit.covariance is not None:
-        squares[fit.columns] = (
-            fit.smooth_theta[fit.columns] ** 2 / fit.covariance.diagonal()
-        )
-    values, terms = squares.tolist(), fitter.terms
-    return {
-        term: sum(values[at] for at in terms.columns[term].tolist()) / terms.sizes[term]
-        for term in fit.model
-    }
+    sizes = fitter.terms.sizes
+    if fit.covariance is None:
+        return [0.0] * len(sizes)
+    squares = fit.smooth_theta[fit.columns] ** 2 / fit.covariance.diagonal()
+    sums = np.bincount(fitter.owners[fit.columns] + 1, squares, len(sizes) + 1)
+    return (sums[1:] / sizes).tolist()

@@ -46,7 +46,7 @@ class Fit:
         start = self.smooth_theta.copy()
         statistic = 0.0
         if self.covariance is not None:
-            at = np.searchsorted(self.columns, dropped)
+            at = self.columns.searchsorted(dropped)
             related = self.covariance[at]
             pull = solve_definite(related[:, at], start[dropped])
             if pull is not None:
@@ -65,9 +65,9 @@ class Fit:
         start = self.smooth_theta.copy()
         if self.covariance is None:
             return math.inf, start
-        new = np.searchsorted(columns, added)
+        new = columns.searchsorted(added)
         rows, gradient = around.information[new], around.gradient[new]
-        cross = rows[:, np.searchsorted(columns, self.columns)]
+        cross = rows[:, columns.searchsorted(self.columns)]
         explained = cross @ self.covariance
         step = solve_definite(rows[:, new] - explained @ cross.T, gradient)
         if step is None:

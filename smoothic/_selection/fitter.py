@@ -49,11 +49,16 @@ class Fitter:
         return frozenset().union(*(self.terms.by_part[p] for p in self.family.parts))
 
     @cached_property
+    def owners(self) -> Array:
+        """For each coefficient, its term, or -1."""
+        return self.terms.owners(self.size)
+
+    @cached_property
     def _intercepts(self) -> Array:
         is_intercept = np.zeros(self.size, bool)
         for part in self.family.parts:
             is_intercept[self.sample.span(part)] = True
-        return np.flatnonzero(is_intercept & (self.terms.owners(self.size) < 0))
+        return np.flatnonzero(is_intercept & (self.owners < 0))
 
     @cached_property
     def _known(self) -> dict[tuple[Model, bool], tuple[Fit, float]]:
@@ -82,7 +87,8 @@ class Fitter:
 
     def view(self, model: Model) -> View:
         columns = np.concatenate([self._intercepts, self.terms.columns_of(model)])
-        return View(self.sample, self.family.parts, np.sort(columns))
+        columns.sort()
+        return View(self.sample, self.family.parts, columns)
 
     def evidence(self, view: View) -> tuple[float, bool]:
         """What a Holding asks: the rows per coefficient, and whether many are tied."""
@@ -180,14 +186,11 @@ class Fitter:
     ) -> Fit:
         """From ``start``, unless that leads nowhere or its log-likelihood is far below
         the ``expected`` one. See ``Maximizer.maximize`` for ``target``."""
-        view = self.view(model)
-        maximizer, warm = self._maximizer(view, tolerance), None
+        view, steps = self.view(model), self.control.max_iterations
         if target > -math.inf:
             # A move that needs many steps is crawling towards a collapse.
-            steps = self.control.max_iterations
-            maximizer = replace(
-                maximizer, max_iterations=min(steps, max(steps // 5, 10))
-            )
+            steps = min(steps, max(steps // 5, 10))
+        maximizer, warm = self._maximizer(view, tolerance, steps), None
         if start is not None:
             floor = expected - self.sample.size / 2
             warm = maximizer.maximize(start[view.columns], floor, target, is_near=True)
@@ -196,7 +199,10 @@ class Fitter:
         # A failed move that did gain has collapsed, and would from any other start.
         has_gained = warm is not None and -math.inf < target < warm.loglik
         if warm is None or (warm.status in doubtful and not has_gained):
-            maxima.append(maximizer.maximize(self._cold_start(maximizer)))
+            start = self._cold_start(maximizer)
+            maxima.append(cold := maximizer.maximize(start))
+            if cold and cold.status is Status.AT_BOUND and not self.is_guarded:
+                maxima.append(maximizer.maximize_shapes_last(start))
         best = max(
             filter(None, maxima),
             key=lambda m: (m.status is not Status.FAILED, m.loglik),
@@ -215,11 +221,13 @@ class Fitter:
             fit.gradient,
             fit.pinned,
         )
-        sharp = self._maximizer(fit.view, _SEARCH_TOLERANCE).sharpen(rough, target)
+        steps = self.control.max_iterations
+        sharp = self._maximizer(fit.view, _SEARCH_TOLERANCE, steps).sharpen(
+            rough, target
+        )
         return self._as_fit(fit.model, fit.view, sharp, False)
 
-    def _maximizer(self, view: View, tolerance: float) -> Maximizer:
-        steps = self.control.max_iterations
+    def _maximizer(self, view: View, tolerance: float, steps: int) -> Maximizer:
         return Maximizer(
             self.sample,
             self.family,
@@ -232,7 +240,7 @@ class Fitter:
         )
 
     def _as_fit(self, model: Model, view: View, found: Maximum, is_rough: bool) -> Fit:
-        theta, smooth_theta = np.zeros((2, self.size))
+        theta, smooth_theta = np.zeros(self.size), np.zeros(self.size)
         theta[view.columns], smooth_theta[view.columns] = (
             found.theta,
             found.smooth_theta,

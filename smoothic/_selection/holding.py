@@ -141,11 +141,7 @@ def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
     """A start for another family: the same slopes, with its own scale and shapes."""
     sample, theta = new.sample, fit.smooth_theta.copy()
     scale = sample.span("scale")
-    if (
-        not fit.is_maximum
-        or not len(scale)
-        or new.terms.owners(new.size)[scale[0]] >= 0
-    ):
+    if not fit.is_maximum or not len(scale) or new.owners[scale[0]] >= 0:
         return None
     rows = fit.view.of(sample.subsample)
     location, log_variance, *_ = fit.view.predictors(rows, theta[fit.columns])

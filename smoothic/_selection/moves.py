@@ -96,9 +96,21 @@ def sharpen_finalists(fitter: Fitter, guard: Guard, rough: Fit, offered: Model) 
     return fit
 
 
+def neighbours(fitter: Fitter, fit: Fit, offered: Model) -> list[tuple[Model, Array]]:
+    """The models one move away, likeliest first, each with a start for its fit."""
+    moves = _moves(fitter, fit, offered, offered, math.inf)
+    return [(move.model, move.start) for move in moves]
+
+
 def _close_calls(fitter: Fitter, fit: Fit, add: Model, drop: Model) -> list[_Move]:
-    """The moves that a Wald or score statistic cannot rule out, likeliest first."""
-    terms, slack, moves = fitter.terms, _slack(fitter, fit), []
+    return _moves(fitter, fit, add, drop, _slack(fitter, fit))
+
+
+def _moves(
+    fitter: Fitter, fit: Fit, add: Model, drop: Model, slack: float
+) -> list[_Move]:
+    """Those that a Wald or score statistic cannot rule out, likeliest first."""
+    terms, moves = fitter.terms, []
     for term in sorted((fit.model & drop) - terms.kept):
         gone = terms.with_dependents[term] & fit.model
         if gone - {term} <= terms.bends:  # a curve can lose several steps at once

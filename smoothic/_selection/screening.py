@@ -44,7 +44,7 @@ def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, M
             statistics[columns] = (
                 is_new * gradient**2 / (noise / sample.size * np.maximum(left, 1e-300))
             )
-    owners = terms.owners(fitter.size)
+    owners = fitter.owners
     gains = np.bincount(owners + 1, statistics)[1:] - fitter.cost * np.array(
         terms.charges
     )

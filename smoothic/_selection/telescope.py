@@ -63,6 +63,7 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
         for at, low, high in fitter.bounds(full.view)
     ]
     reach = _TRUSTED_DISTANCE * fitter.sample.size
+    trusted = math.sqrt(control.telescope_tolerance) if control.shortcuts else 0.0
     curved_from = full.view.spans[LOCATION].stop
 
     def solve(theta: Array, epsilon: float, on_rows: bool) -> tuple[Array, Status]:
@@ -75,7 +76,7 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
             curved_from=curved_from,
             bounds=bounds,
             stop=None if on_rows else lambda *_: quadratic.distance > reach,
-            trusted=0.0 if on_rows else math.sqrt(control.telescope_tolerance),
+            trusted=trusted,
         )
         return theta, status
 

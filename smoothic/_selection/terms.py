@@ -66,12 +66,12 @@ class Terms:
         return np.append(self._owners, np.full(size - len(self._owners), -1))
 
     def charge(self, model: Model) -> float:
-        return sum(self.charges[term] for term in model)
+        return sum(map(self.charges.__getitem__, model))
 
     def width(self, model: Model) -> int:
-        return sum(self.sizes[term] for term in model)
+        return sum(map(self.sizes.__getitem__, model))
 
     def columns_of(self, model: Model) -> Array:
         if len(model) == 1:
             return self.columns[next(iter(model))]
-        return np.concatenate([np.empty(0, int), *(self.columns[t] for t in model)])
+        return np.concatenate([np.empty(0, int), *map(self.columns.__getitem__, model)])

@@ -27,8 +27,9 @@ class Likelihood:
         )
         if self._progress:
             self._progress.advance()
-        dip = scale_sum / self._sample.size + ends.value[0]
-        return Expansion(value, gradient, information, None, dip, ends.value.sum())
+        below, above = ends.value.tolist()
+        dip = scale_sum / self._sample.size + below
+        return Expansion(value, gradient, information, None, dip, below + above)
 
     def value(self, theta: Array) -> float:
         return self._sample.total(self._view, _value, self._family, theta)[0]

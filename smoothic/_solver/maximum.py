@@ -1,7 +1,7 @@
 """Maximizing one model's likelihood, through cusps and up to the shapes' bounds."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -105,6 +105,13 @@ class Maximizer:
             if result.status is Status.CONVERGED:
                 self.roundings.append(Rounding(surface, shift))
         return self._maximum(result, surface, result.expansion.value + shift)
+
+    def maximize_shapes_last(self, theta: Array) -> Maximum | None:
+        """From far away a shape can run past a maximum, to a lower one at its bound.
+        That is less likely once the other coefficients have settled."""
+        fixed = [(at, theta[at], theta[at]) for at, _, _ in self.bounds]
+        settled = replace(self, bounds=fixed, roundings=[]).maximize(theta)
+        return self.maximize(settled.smooth_theta) if settled else None
 
     def sharpen(self, rough: Maximum, target: float = -math.inf) -> Maximum:
         """From the maximum on a rounded peak to the real one, by stages.
