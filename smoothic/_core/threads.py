@@ -16,12 +16,16 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from smoothic._core.types import Array
+
 _Result = TypeVar("_Result")
 _CELLS_FOR_THREADS = 250_000
 _MOST_THREADS = 8
+_MOST_KEPT_CELLS = 2**20
 
 _controller = cache(ThreadpoolController)
 _lock = threading.Lock()
+_own = threading.local()
 _users = 0
 _limit: Any = None
 
@@ -63,6 +67,21 @@ def in_threads(
             return [future.result() for future in futures]
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def scratch(shape: tuple[int, int]) -> Array:
+    """Memory for a step's working, which the thread's next call hands out again.
+
+    Dask's workers return freed memory to the system at once, and getting it back for
+    every block of rows takes longer than the arithmetic.
+    """
+    size = shape[0] * shape[1]
+    memory = getattr(_own, "memory", None)
+    if memory is None or len(memory) < size:
+        memory = np.empty(size)
+        if size <= _MOST_KEPT_CELLS:
+            _own.memory = memory
+    return memory[:size].reshape(shape)
 
 
 def _cores() -> int:

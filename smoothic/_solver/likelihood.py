@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from smoothic._core.progress import Progress
+from smoothic._core.threads import scratch
 from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Derivatives, Law, Shape
 from smoothic._solver.newton import Expansion
@@ -74,7 +75,7 @@ def _expansion(block: Block, view: View, family: Law, theta: Array) -> Sums:
     spans, matrices, size = view.spans, block.matrices, len(theta)
     # One product gives a part's columns of the information, from the diagonal down,
     # and in a last row its gradient. The rest follows by symmetry.
-    sums, weighted = np.empty((size + 1, size)), np.empty((size + 1, len(block.y)))
+    sums, weighted = np.empty((size + 1, size)), scratch((size + 1, len(block.y)))
     for b, span in enumerate(spans):
         first, start = b, span.start
         if len(matrices[b]) >= WIDE:

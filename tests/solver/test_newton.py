@@ -62,10 +62,13 @@ def test_an_uphill_step_reflects_curvature_and_bounds_flat_directions(size):
     assert step @ vectors == approx(lengths) and not is_concave
 
 
-def test_a_large_matrix_gets_nearly_the_full_step():
+def test_a_large_matrix_gets_nearly_the_full_step_from_a_small_one(monkeypatch):
     values = np.linspace(-0.5, 0.9, 400)
     matrix, vectors = with_eigenvalues(values)
+    sizes, eigh = [], np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda a: sizes.append(len(a)) or eigh(a))
     step = uphill(matrix, vectors.sum(axis=1))[0]
+    assert max(sizes) < 100
     assert step @ vectors == approx(1 / np.maximum(np.abs(values), 0.15), rel=0.1)
 
 
