@@ -16,7 +16,7 @@ from smoothic._solver.sample import Block, Sums, View
 MANY_COLUMNS = (
     300  # more than this are never fitted all at once; half as many are screened
 )
-_SHORTLIST = 8
+_SHORTLIST = 16
 
 
 def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, Model]:
