@@ -34,10 +34,10 @@ def _rounding(values: Array) -> float:
 def _curvatures(matrix: Array, gradient: Array) -> tuple[Array, Array]:
     """Eigenvalues, lowest first, and their vectors. A large matrix is examined only in
     the directions that the gradient reaches, if those show that it is not concave."""
-    if len(matrix) > 3 * _SUBSPACE and gradient.any():
+    if len(matrix) > 3 * _SUBSPACE:
         basis = _krylov_basis(matrix, gradient)
         values, vectors = np.linalg.eigh(basis @ matrix @ basis.T)
-        if values[0] < -_rounding(values):
+        if len(basis) and values[0] < -_rounding(values):
             return values, basis.T @ vectors
     values, vectors = np.linalg.eigh(matrix)
     return values, vectors

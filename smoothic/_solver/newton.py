@@ -77,7 +77,7 @@ def maximize(
     here = objective(theta) if here is None else here
     if not _is_finite(here):
         return NewtonResult(theta, here, Status.FAILED)
-    stalls = 0
+    stalls, least = 0, math.inf
     for iteration in range(max_iterations + 1):
         step, is_concave, pinned = _bounded_direction(here, theta, bounds)
         decrement = float(here.gradient.dot(step))
@@ -98,9 +98,12 @@ def maximize(
         found = _line_search(objective, value, theta, here, step, decrement, length)
         gain = found[1].value - here.value if found else 0.0
         theta, here = found or (theta, here)
-        stalls = (
-            stalls + 1 if gain < 1e-3 * min(decrement, 1) and decrement > 1e-8 else 0
-        )
+        if decrement > 1e-8:
+            has_moved = gain >= 1e-3 * min(decrement, 1)
+        else:  # too small a gain to measure, but near a maximum the decrement falls
+            has_moved = not is_concave or decrement < least / 2
+        stalls = 0 if has_moved else stalls + 1
+        least = min(least, decrement) if is_concave else math.inf
         if found is None or stalls == _MOST_STALLS:
             # Rounding or a kink hides any gain. That is a maximum if little is left.
             is_done = is_concave and decrement < _NEGLIGIBLE

@@ -26,6 +26,27 @@ def test_newton_climbs_through_negative_curvature():
     assert maximize(double_well, np.zeros(1), **OPTIONS).status is Status.FAILED
 
 
+def test_a_maximum_that_rounding_blurs_has_converged():
+    rng = np.random.default_rng(0)
+
+    def noisy(theta):
+        noise = rng.normal(scale=1e-5, size=5)
+        return Expansion(1e4 - theta @ theta / 2, noise - theta, np.eye(5))
+
+    ascent = maximize(noisy, np.ones(5), **OPTIONS)
+    assert ascent.status is Status.CONVERGED
+    assert ascent.theta == approx(np.zeros(5), abs=1e-4)
+
+
+@pytest.mark.parametrize("power", [4, 40])
+def test_a_flat_peak_is_climbed_to_the_tolerance(power):
+    def peak(t):
+        bend = power * (power - 1) * t ** (power - 2)
+        return Expansion(-(t[0] ** power), -power * t ** (power - 1), bend[None])
+
+    assert -maximize(peak, np.ones(1), **OPTIONS).expansion.value < 1e-14
+
+
 @pytest.mark.parametrize("start", [1e-6, 0.5, 2.0])
 def test_a_trusted_last_step_saves_a_visit_and_ends_at_the_same_point(start):
     def climb(trusted):
@@ -74,7 +95,7 @@ def test_a_large_matrix_gets_nearly_the_full_step_from_a_small_one(monkeypatch):
 
 @pytest.mark.parametrize("size", [6, 400])
 @pytest.mark.parametrize("lowest", [0.0, -0.1])
-@pytest.mark.parametrize("slope", [0.0, 1.0])
+@pytest.mark.parametrize("slope", [0.0, 1e-200, 1.0])
 def test_a_saddle_that_the_gradient_misses_is_no_maximum(size, lowest, slope):
     matrix = np.diag([lowest, *np.linspace(0.1, 0.9, size - 1)])
     gradient = np.append(0.0, np.full(size - 1, slope))
