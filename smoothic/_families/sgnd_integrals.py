@@ -47,9 +47,8 @@ def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
     # Derivatives of log(total) are simplest in b = 1 / kappa.
     total, once, twice = _MOMENTS.dot(u).tolist()
     first = (once - float(_MOMENTS[1].dot(shared))) / total
-    second = (
-        twice - float(_MOMENTS[2].dot(shared + shared * share))
-    ) / total - first**2
+    twice -= float(_MOMENTS[2].dot(shared + shared * share))
+    second = twice / total - first**2
     return (
         -math.log(2 * total),
         first / kappa**2,

@@ -1,6 +1,7 @@
 """Choosing, from very many terms, the few that are worth a closer look."""
 
 import heapq
+import math
 
 import numpy as np
 
@@ -13,10 +14,9 @@ from smoothic._selection.terms import Model
 from smoothic._solver.likelihood import row_derivatives
 from smoothic._solver.sample import Block, Sums, View
 
-MANY_COLUMNS = (
-    300  # more than this are never fitted all at once; half as many are screened
-)
-_SHORTLIST = 16
+# More than this are never fitted all at once; half as many are screened.
+MANY_COLUMNS = 300
+_SHORTLIST = 8
 
 
 def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, Model]:
@@ -49,8 +49,10 @@ def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, M
         terms.charges
     )
     each = gains.tolist()
+    # The scores rank roughly, and more candidates give more chances to pass the best.
+    count = max(_SHORTLIST, math.isqrt(len(groups)) // 4)
     best = heapq.nlargest(
-        _SHORTLIST, groups, key=lambda t: sum(each[added] for added in groups[t])
+        count, groups, key=lambda t: sum(each[added] for added in groups[t])
     )
     return {term: groups[term] for term in sorted(best)}
 
