@@ -65,7 +65,9 @@ def _times(times: Array, zone: str | None, frequency: str | None) -> pd.Datetime
     if zone:
         index = index.tz_localize("UTC")
         with suppress(Exception):
-            index = index.tz_convert(_zone(zone))
+            local = index.tz_convert(_zone(zone))
+            local.tz_localize(None)  # pandas accepts some zones that it cannot use
+            index = local
     with suppress(Exception):
         index = pd.DatetimeIndex(index, freq=frequency) if frequency else index
     return index

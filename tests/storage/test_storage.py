@@ -1,3 +1,4 @@
+import datetime
 import io
 import json
 import math
@@ -98,7 +99,6 @@ def test_a_loaded_fit_bootstraps_and_saves_alike(data, path, options):
         pd.interval_range(0, 400),
         pd.date_range("1990", periods=400, freq=pd.DateOffset(months=1)),
         pd.bdate_range("2020", periods=400, freq="C", holidays=["2020-02-03"]),
-        pd.date_range("2020", periods=400, tz="dateutil/Europe/Paris"),
         pd.date_range("2020-01-01T00:00+05:30", periods=400),
         pd.Index([pd.Timestamp("2020"), "total"] * 200, name=("a", 1)),
         pd.Index(range(400), dtype="int32[pyarrow]"),
@@ -109,6 +109,26 @@ def test_the_index_survives(data, path, index):
     smoothic("y ~ x", data.set_axis(index)).save(path)
     restored = load(path).resid.index
     assert restored.equals(index) and restored.names == index.names
+
+
+def test_a_zone_from_dateutil_survives(data, path):
+    try:
+        index = pd.date_range("2020", periods=400, tz="dateutil/Europe/Paris")
+    except AttributeError:
+        pytest.skip("pandas 2 cannot make an index with a zone from dateutil 4")
+    smoothic("y ~ x", data.set_axis(index)).save(path)
+    assert load(path).resid.index.equals(index)
+
+
+def test_a_zone_that_fails_only_in_use_gives_way_to_utc(data, path, monkeypatch):
+    class Unusable(datetime.tzinfo):
+        def utcoffset(self, when):
+            return None
+
+    index = pd.date_range("2020", periods=400, tz="Europe/Paris")
+    smoothic("y ~ x", data.set_axis(index)).save(path)
+    monkeypatch.setattr("smoothic._storage.indexes._zone", lambda text: Unusable())
+    assert load(path).resid.index.equals(index.tz_convert("UTC"))
 
 
 def test_no_pickle_inside(data, path):
