@@ -87,6 +87,14 @@ def test_a_loaded_fit_bootstraps_and_saves_alike(data, path, options):
     assert ours.to_numpy() == approx(theirs.to_numpy())
 
 
+def dates_in_a_dateutil_zone():
+    try:
+        return pd.date_range("2020", periods=400, tz="dateutil/Europe/Paris")
+    except AttributeError:
+        reason = "pandas 2 cannot make an index with a zone from dateutil 4"
+        return pytest.param(None, marks=pytest.mark.skip(reason=reason))
+
+
 @pytest.mark.parametrize(
     "index",
     [
@@ -99,6 +107,7 @@ def test_a_loaded_fit_bootstraps_and_saves_alike(data, path, options):
         pd.interval_range(0, 400),
         pd.date_range("1990", periods=400, freq=pd.DateOffset(months=1)),
         pd.bdate_range("2020", periods=400, freq="C", holidays=["2020-02-03"]),
+        dates_in_a_dateutil_zone(),
         pd.date_range("2020-01-01T00:00+05:30", periods=400),
         pd.Index([pd.Timestamp("2020"), "total"] * 200, name=("a", 1)),
         pd.Index(range(400), dtype="int32[pyarrow]"),
@@ -109,15 +118,6 @@ def test_the_index_survives(data, path, index):
     smoothic("y ~ x", data.set_axis(index)).save(path)
     restored = load(path).resid.index
     assert restored.equals(index) and restored.names == index.names
-
-
-def test_a_zone_from_dateutil_survives(data, path):
-    try:
-        index = pd.date_range("2020", periods=400, tz="dateutil/Europe/Paris")
-    except AttributeError:
-        pytest.skip("pandas 2 cannot make an index with a zone from dateutil 4")
-    smoothic("y ~ x", data.set_axis(index)).save(path)
-    assert load(path).resid.index.equals(index)
 
 
 def test_a_zone_that_fails_only_in_use_gives_way_to_utc(data, path, monkeypatch):
