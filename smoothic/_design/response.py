@@ -2,8 +2,9 @@
 
 import ast
 import math
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,112 +12,128 @@ from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.columns import as_floats, is_factor, is_time
 from smoothic._design.design import Design
+from smoothic._design.transform import Transform as Transform
 
-_LINEAR_CALLS = {
-    "I",
-    "_number",
-    "center",
-    "mean",
-    "median",
-    "scale",
-    "sd",
-    "standardize",
-}
-_CURVED_CALLS = {
-    "log": "log",
-    "log2": "log",
-    "log10": "log",
-    "log1p": "log",
-    "sqrt": "sqrt",
-}
+_LINEAR_CALLS = {"I", "_number", "center", "scale", "standardize"}
+_CONSTANT_CALLS = {"mean", "median", "sd"}
+_LOGS = {"log", "log2", "log10", "log1p"}
+_EXPONENTS = {"sqrt": "1 / 2", "cbrt": "1 / 3", "square": "2", "reciprocal": "-1"}
 
 
-class Transform(NamedTuple):
-    """The fitted response is ``outer(curve(inner(y)))``; both of those are lines."""
+class _Step(NamedTuple):
+    """An operation on the response that is not linear."""
 
-    curve: str = ""  # "log", "sqrt" or none
-    inner: tuple[float, float] = (1.0, 0.0)  # slope and intercept
-    outer: tuple[float, float] = (1.0, 0.0)
-
-    @property
-    def is_increasing(self) -> bool:
-        return self.inner[0] * self.outer[0] > 0
-
-    def forward(self, y: Any) -> Any:
-        """A value outside the domain goes to the nearer infinity."""
-        x = self.inner[0] * y + self.inner[1]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            curved = (
-                np.where(x < 0, -np.inf, getattr(np, self.curve)(x))
-                if self.curve
-                else x
-            )
-        return self.outer[0] * curved + self.outer[1]
-
-    def log_slope(self, y: Any) -> Any:
-        """The log of the Jacobian."""
-        x, constant = (
-            self.inner[0] * y + self.inner[1],
-            math.log(abs(self.inner[0] * self.outer[0])),
-        )
-        if not self.curve:
-            return np.full(np.shape(y), constant)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return constant - np.log(x if self.curve == "log" else 2 * np.sqrt(x))
-
-    def inverse(self, z: Any) -> Any:
-        """A square root that the model puts below zero counts as zero."""
-        x = (z - self.outer[1]) / self.outer[0]
-        with np.errstate(over="ignore"):
-            x = (
-                np.exp(x)
-                if self.curve == "log"
-                else np.maximum(x, 0) ** 2
-                if self.curve
-                else x
-            )
-        return (x - self.inner[1]) / self.inner[0]
+    name: str
+    argument: ast.AST
+    exponent: str = ""  # as code, if it is a power
 
 
 def response_transform(design: Design) -> Transform | None:
-    """None unless the response is one column under a log, a square root or a line."""
-    expression, variable = design.response.expression, design.response
+    """None unless the response is one column under a line or a known monotone curve.
+
+    The code suggests the curve, and the fitted values must then bear it out.
+    """
+    expression = design.response.expression
     if expression.is_column:
         return Transform()
-    if len(expression.columns) > 1 or not variable.is_rowwise:
+    if len(expression.columns) > 1 or not design.response.is_rowwise:
         return None
-    curved = []
-    for node in ast.walk(ast.parse(expression.code, mode="eval")):
-        if isinstance(node, ast.Call) and "_c0" in ast.unparse(node):
-            name = ast.unparse(node.func).rpartition(".")[2]
-            if name in _CURVED_CALLS and node.args:
-                curved.append((name, node.args[0]))
-            elif name not in _LINEAR_CALLS:
-                return None
     column = design.rows.columns[expression.columns[0]]
-    if len(curved) > 1 or is_factor(column) or is_time(column):
+    steps = list(_steps(ast.parse(expression.code, mode="eval")))
+    others = [step.name for step in steps if not step.exponent]
+    is_known = len(others) <= 1 and set(others) <= {*_LOGS, "arcsinh", "asinh"}
+    if not is_known or is_factor(column) or is_time(column):
         return None
     y = as_floats(column)
-    if not curved:
+    if not steps:
         line = _line(y, design.y)
         return line and Transform(outer=line)
-    name, argument = curved[0]
-    inside = replace(
-        variable, expression=replace(expression, code=ast.unparse(argument))
+
+    x = _evaluated(design, ast.unparse(steps[-1].argument))
+    x = x + (steps[-1].name == "log1p")
+    curve = _suggested_curve(design, steps)
+    if curve.domain[0] == 0 and x.max() <= 0:  # as for 1 / y with y negative
+        x = -x
+    inner, outer = _line(y, x), _line(curve.forward(x), design.y)
+    if not (inner and outer):
+        return None
+    if not curve.curve:  # the powers cancel
+        line = _line(y, design.y)
+        return line and Transform(outer=line)
+    return curve._replace(inner=inner, outer=outer)
+
+
+def _steps(node: ast.AST) -> Iterator[_Step]:
+    """The outermost comes first."""
+    match node:
+        case ast.Call(function, arguments) if _varies(node):
+            name = ast.unparse(function).rpartition(".")[2]
+            if name in ("power", "float_power", "pow") and len(arguments) == 2:
+                yield _power_step(*arguments)
+            elif name not in _LINEAR_CALLS:
+                is_plain = arguments and _varies(arguments[0])
+                yield (
+                    _Step(name, arguments[0], _EXPONENTS.get(name, ""))
+                    if is_plain
+                    else _Step("unknown", node)
+                )
+        case ast.BinOp(base, ast.Pow(), exponent):
+            yield _power_step(base, exponent)
+        case ast.BinOp(_, ast.Div(), divisor) if _varies(divisor):
+            yield _Step("reciprocal", divisor, "-1")
+    for child in filter(_varies, ast.iter_child_nodes(node)):
+        yield from _steps(child)
+
+
+def _power_step(base: ast.AST, exponent: ast.AST) -> _Step:
+    if _varies(exponent):
+        return _Step("unknown", exponent)
+    return _Step("power", base, ast.unparse(exponent))
+
+
+def _varies(node: ast.AST) -> bool:
+    """Whether it changes from row to row, as the column does and its mean does not."""
+    match node:
+        case ast.Name(name):
+            return name == "_c0"
+        case ast.Call(ast.Name(name)) if name in _CONSTANT_CALLS:
+            return False
+    return any(map(_varies, ast.iter_child_nodes(node)))
+
+
+def _suggested_curve(design: Design, steps: list[_Step]) -> Transform:
+    """Powers of powers multiply, and the log of a power is a multiple of the log."""
+    names = {step.name for step in steps}
+    if not all(step.exponent for step in steps):
+        return Transform("log" if names & _LOGS else "arcsinh")
+    exponents = [
+        float(_evaluated(design, f"0 * _c0 + ({step.exponent})")[0]) for step in steps
+    ]
+    power = math.prod(exponents)
+    if power == 1:
+        return Transform()
+    keeps_sign = all(
+        step.name == "cbrt" or (exponent > 0 and exponent % 2 == 1)
+        for step, exponent in zip(steps, exponents, strict=True)
     )
-    x = inside.evaluate(design.rows, design.scope)[0] + (name == "log1p")
-    curve = _CURVED_CALLS[name]
-    inner, outer = _line(y, x), _line(getattr(np, curve)(x), design.y)
-    return Transform(curve, inner, outer) if inner and outer else None
+    return Transform("signed power" if keeps_sign else "power", power=power)
+
+
+def _evaluated(design: Design, code: str) -> Array:
+    """A piece of the response's code, on the fitted rows."""
+    piece = replace(design.response.expression, code=code)
+    variable = replace(design.response, expression=piece)
+    return variable.evaluate(design.rows, design.scope)[0]
 
 
 def required_transform(design: Design) -> Transform:
     if (transform := response_transform(design)) is None:
         raise InputError(
             f"Cannot undo the response {design.response.expression.label!r}. "
-            "back_transform=True needs one column under log, log2, log10, log1p, sqrt "
-            "or a linear rescaling. For another increasing transform, undo it yourself "
-            "on predict_quantiles()."
+            "back_transform=True needs one column under log, log2, log10, log1p, "
+            "np.arcsinh, a linear rescaling, or a power or root that keeps or reverses "
+            "the order of its values. For another increasing transform, undo it "
+            "yourself on predict_quantiles()."
         )
     return transform
 
@@ -129,6 +146,8 @@ def original_response(design: Design) -> Array:
 def _line(x: Array, y: Array) -> tuple[float, float] | None:
     """The slope and intercept, if y is exactly linear in x."""
     low, high = x.argmin(), x.argmax()
+    if x[low] == x[high] or not np.isfinite(x).all():
+        return None
     slope = (y[high] - y[low]) / (x[high] - x[low])
     at = np.abs(x).argmin()  # where the intercept suffers least from rounding
     intercept = y[at] - slope * x[at]

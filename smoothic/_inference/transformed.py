@@ -59,14 +59,9 @@ class _BackTransformed(Derived):
         )
 
     def _get_support(self, *shapes: Array) -> tuple[float, float]:
-        transform = self.source[1]
-        if not transform.curve:
-            return -np.inf, np.inf
-        # Just outside the end, since a square root can put some probability on it.
-        end = -transform.inner[1] / transform.inner[0]
-        if transform.inner[0] > 0:
-            return np.nextafter(end, -np.inf), np.inf
-        return -np.inf, np.nextafter(end, np.inf)
+        # Just outside the ends, since a root can put some probability on one.
+        low, high = self.source[1].domain
+        return np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
 
     def _munp(self, order: int, *shapes: Array) -> Array:
         """By quadrature over normal scores; infinite if the tails do not die away."""

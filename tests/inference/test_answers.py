@@ -132,7 +132,16 @@ def test_mean_wages_in_dollars():
 
 @pytest.mark.parametrize(
     "response",
-    ["I(y^2)", "abs(y)", "I(1 / y)", "log(y / p)", "log(log1p(y))", "I(y + log(y))"],
+    [
+        "I((y - 3)^2)",
+        "abs(y)",
+        "I(1 / (y - 3))",
+        "I(2^y)",
+        "sqrt(1 + y^2)",
+        "log(y / p)",
+        "log(log1p(y))",
+        "I(y + log(y))",
+    ],
 )
 def test_other_transforms_cannot_be_undone(positive, response):
     with pytest.raises(InputError, match="Cannot undo"):
