@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
@@ -23,30 +23,69 @@ _CELLS_FOR_THREADS = 250_000
 _MOST_THREADS = 8
 _MOST_KEPT_CELLS = 2**20
 
-_controller = cache(ThreadpoolController)
 _lock = threading.Lock()
 _own = threading.local()
 _users = 0
-_limit: Any = None
+_lowered: dict[Any, int] = {}  # each library's count of threads before we lowered it
 
 
 @contextmanager
 def numerics() -> Iterator[None]:
     """One BLAS thread, and no NumPy warnings: trial steps overflow by design."""
-    global _users, _limit
-    # The limit is process-wide, so only the last thread to leave may lift it.
+    # Some libraries have one limit for the process, and others one for each thread.
+    # Whatever the first step leaves above one is of the second kind, or is in the
+    # hands of the caller's own ``threadpool_limits``.
+    with _process_limited(), ExitStack() as stack, np.errstate(all="ignore"):
+        if paths := [library.filepath for library in _threaded_libraries()]:
+            stack.enter_context(_blas().select(filepath=paths).limit(limits=1))
+        yield
+
+
+@contextmanager
+def _process_limited() -> Iterator[None]:
+    """The first thread to enter sets the limit, and the last to leave lifts it."""
+    global _users, _lowered
     with _lock:
         if _users == 0:
-            _limit = _controller().limit(limits=1, user_api="blas")
+            before = _threaded_libraries()
+            _set_for_process(dict.fromkeys(before, 1))
+            _lowered = {lib: n for lib, n in before.items() if lib.num_threads == 1}
         _users += 1
     try:
-        with np.errstate(all="ignore"):
-            yield
+        yield
     finally:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limit.restore_original_limits()
+                _set_for_process(_lowered)
+
+
+def _set_for_process(counts: dict[Any, int]) -> None:
+    """Set each library's count of threads, from a thread that then ends.
+
+    From version 3.8 threadpoolctl obeys only the thread that first set a limit, for as
+    long as it lives. Had that been a fit's thread, no other could lift the limit.
+    """
+
+    def set_counts() -> None:
+        for library, count in counts.items():
+            library.set_num_threads(count)
+
+    if counts:
+        thread = threading.Thread(target=set_counts)
+        thread.start()
+        thread.join()
+
+
+def _threaded_libraries() -> dict[Any, int]:
+    """The BLAS libraries that would use several threads here, and how many."""
+    counts = {library: library.num_threads for library in _blas().lib_controllers}
+    return {library: n for library, n in counts.items() if n and n > 1}
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def in_threads(
@@ -57,8 +96,9 @@ def in_threads(
     Threads pay only if each step of a task works on many ``cells``, as they take
     turns with Python in between.
     """
-    workers = min(len(inputs), _cores(), _MOST_THREADS)
-    if cells < _CELLS_FOR_THREADS or workers < 2:
+    cores = _cores() if cells >= _CELLS_FOR_THREADS else 1
+    workers = min(len(inputs), cores, _MOST_THREADS)
+    if workers < 2:
         return [task(item) for item in inputs]
     with ThreadPoolExecutor(workers) as pool:
         # Each task gets the caller's context, which holds NumPy's error settings.
@@ -89,8 +129,6 @@ def _cores() -> int:
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     if allowed.isdigit():
         return int(allowed)
-    return (
-        len(os.sched_getaffinity(0))
-        if hasattr(os, "sched_getaffinity")
-        else os.cpu_count() or 1
-    )
+    from joblib import cpu_count
+
+    return int(cpu_count())  # unlike os.cpu_count, it heeds a container's quota
