@@ -90,7 +90,8 @@ class Reader:
         design, clusters = problem.design, None
         rows, counts = self.rows(design, partition)
         if self.cluster is not None:
-            clusters = _hashes(Frame(self.usable(partition)).column(self.cluster))
+            labels = Frame(self.usable(partition)).column(self.cluster)
+            clusters = _cluster_numbers(labels)
         values = design.values([design.response, *design.variables], rows)
         return problem.block(values, counts, clusters)
 
@@ -133,10 +134,27 @@ def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     )
 
 
-def _hashes(labels: Column) -> Array:
-    """A number for each cluster that every partition agrees on without being told."""
+def _cluster_numbers(labels: Column) -> Array:
+    """A number for each cluster that every partition agrees on without being told.
+
+    One odd label changes the type of its whole partition, so the number must not depend
+    on the type. As in memory, 4, 4.0 and "4" are one cluster.
+    """
     if is_float(labels):
-        return pd.util.hash_array(labels + 0.0)
+        return pd.util.hash_array(labels + 0.0)  # the sum turns -0.0 into 0.0
     factor = as_factor(labels)
     names = np.array([level_name(level) for level in factor.categories], object)
-    return pd.util.hash_array(names)[factor.codes]
+    numbers = np.array([_number_named(name) for name in names], float)
+    hashes = np.where(
+        np.isnan(numbers), pd.util.hash_array(names), pd.util.hash_array(numbers)
+    )
+    return hashes[factor.codes]
+
+
+def _number_named(name: str) -> float:
+    """The float whose level has exactly this name, or NaN: "07" is not 7."""
+    try:
+        number = float(name)
+    except ValueError:
+        return np.nan
+    return number if level_name(number) == name else np.nan
