@@ -2,15 +2,15 @@
 
 import uuid
 from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
+import cloudpickle
+import dask
 import pandas as pd
 from dask.dataframe.utils import make_meta
 
-from smoothic._design.design import Totals
-from smoothic._design.estimable import all_left_out
+from smoothic._core.errors import InputError, hushed
 from smoothic._inference.prediction import Predictor
 from smoothic._model.record import Record
 
@@ -18,33 +18,41 @@ Ask = Callable[[Predictor], Any]
 
 
 def lazy_prediction(record: Record, data: Any, ask: Ask) -> Any:
+    """Each partition gets the whole record, so it is predicted as it is in memory."""
     # An empty frame raises any error at once, and shows the result's form.
-    meta = ask(Predictor.of(record, make_meta(data)))
-    # The workers seldom need more of the fitted rows than the extreme ones.
-    task = _Task(_with_few_rows(record), ask)
-    return data.map_partitions(task, meta=meta, enforce_metadata=False)
-
-
-def _with_few_rows(record: Record) -> Record:
-    design, fitted = record.design, record.estimates.fitted
-    if not design.response.expression.is_column or any(
-        all_left_out(p).terms for p in design.parts.values()
-    ):
-        return record
-    rows = np.unique([fitted.argmin(axis=1), fitted.argmax(axis=1)])
-    totals = Totals(design.row_count, design.size, len(rows))
-    few = replace(design.bare_rows(rows), totals=totals)
-    return replace(
-        record, design=few, estimates=replace(record.estimates, fitted=fitted[:, rows])
+    empty = make_meta(data)
+    meta = ask(Predictor.of(record, empty))
+    # One node holds the record, so that it is sent once and not with every partition.
+    question = dask.delayed(_Question(record, ask), traverse=False)
+    return data[_needed_columns(record, empty, ask)].map_partitions(
+        _answer, question, meta=meta, enforce_metadata=False
     )
 
 
-class _Task:
-    def __init__(self, record: Record, ask: Ask) -> None:
-        self._record, self._ask, self._name = record, ask, uuid.uuid4().hex
+def _needed_columns(record: Record, empty: pd.DataFrame, ask: Ask) -> list[Any]:
+    """Those of the selected terms, in as few of the parts as give an answer."""
+    names: set[str] = set()
+    for part, span in record.spans.items():
+        used = record.design.part(part).using(record.estimates.is_estimated[span])
+        names.update(name for v in used.variables for name in v.expression.columns)
+        columns = [column for column in empty.columns if str(column) in names]
+        with suppress(InputError), hushed():
+            ask(Predictor.of(record, empty[columns]))
+            return columns
+    return list(empty.columns)
 
-    def __call__(self, partition: pd.DataFrame) -> Any:
-        return self._ask(Predictor.of(self._record, partition))
+
+class _Question:
+    """What to predict, with its arguments as they were when the user asked."""
+
+    def __init__(self, record: Record, ask: Ask) -> None:
+        self.record, self._name = record, uuid.uuid4().hex
+        # copy.deepcopy would not copy the arguments that a function has closed over.
+        self.ask: Ask = cloudpickle.loads(cloudpickle.dumps(ask))
 
     def __dask_tokenize__(self) -> str:
         return self._name
+
+
+def _answer(partition: pd.DataFrame, question: _Question) -> Any:
+    return question.ask(Predictor.of(question.record, partition))
