@@ -41,6 +41,7 @@ from smoothic._partitions.reading import (
 )
 from smoothic._partitions.reduction import mapped, reduced
 from smoothic._partitions.sample import PartitionedSample
+from smoothic._partitions.steadiness import Fingerprint, fingerprint, steady
 from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, add, random_rows
 
 _MOST_ROUNDS = 20
@@ -78,9 +79,10 @@ def partitioned_problem(
 
     progress.describe("reading")
     swept = [name for name in parsed.columns if name in parsed.swept]
-    row_count, seen = reduced(
-        partitions, partial(labels_and_counts, swept), merge_labels
+    fingerprints, (row_count, seen) = reduced(
+        partitions, partial(_first_reading, swept), _merge_first_readings
     )
+    partitions = steady(partitions, fingerprints)
     progress.advance()
     if row_count <= SUBSAMPLE_ROWS:  # the subsample is all there is
         built = build(completed(stacked(dask.compute(*partitions))))
@@ -127,6 +129,16 @@ def partitioned_problem(
     return replace(
         problem, sample=PartitionedSample(local, blocks, totals)
     ), notes + built.notes
+
+
+def _first_reading(
+    swept: list[str], partition: pd.DataFrame
+) -> tuple[list[Fingerprint], Any]:
+    return [fingerprint(partition)], labels_and_counts(swept, partition)
+
+
+def _merge_first_readings(first: Any, second: Any) -> Any:
+    return first[0] + second[0], merge_labels(first[1], second[1])
 
 
 def _random_rows(
