@@ -15,7 +15,7 @@ from smoothic._design.frame import Frame
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
 from smoothic._design.rows import Rows, gather_rows
-from smoothic._design.scope import Scope, borrow
+from smoothic._design.scope import Scope, borrow, scope_notes
 from smoothic._design.variables import Variable, depends_on_order, learn
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
@@ -84,7 +84,8 @@ def build_design(
     check_enough_rows("location", 1, size, gathered.incomplete)
     parts: dict[str, Part] = {}
     bases: dict[str, Basis] = {}
-    notes, left_out, first = list(gathered.notes), [], parsed.parts[0]
+    notes = [*gathered.notes, *scope_notes(scope)]
+    left_out, first = [], parsed.parts[0]
     for component, wanted in zip(COMPONENTS, parsed.parts, strict=False):
         if component in COMPONENTS[2:] and not wanted.expressions:
             continue

@@ -1,14 +1,14 @@
 """The caller's functions and constants that a formula uses."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError
-from smoothic._formula.expressions import Expression
+from smoothic._core.errors import InputError, Note
+from smoothic._formula.expressions import CALLERS_FIRST, Expression
 
 Scope = dict[str, Any]
 
@@ -28,3 +28,12 @@ def borrow(
             value = copy.deepcopy(value)
         scope[name] = value
     return scope
+
+
+def scope_notes(scope: Scope) -> Iterator[Note]:
+    for name in CALLERS_FIRST:
+        if callable(scope.get(name)):
+            yield Note(
+                f"In the formula, {name}() is your own function of that name, not "
+                "smoothic's. To use smoothic's, rename or delete yours."
+            )

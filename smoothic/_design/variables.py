@@ -16,6 +16,7 @@ from smoothic._design.columns import cast_to_levels, is_boolean, is_factor, leve
 from smoothic._design.contrasts import coding
 from smoothic._design.evaluation import States, is_labels, run, to_factor, to_numbers
 from smoothic._design.labels import check_not_numbers
+from smoothic._design.probes import probes
 from smoothic._design.rows import Rows
 from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import Coded
@@ -100,7 +101,7 @@ def learn(
         )
         is_flag = is_boolean(source) and len(result) == 1
         variable = Variable(expression, states, suffixes, is_boolean=is_flag)
-    if not expression.is_column and not _is_rowwise(variable, result, rows, scope):
+    if not is_rowwise(variable, result, rows, scope):
         variable = replace(variable, is_rowwise=False)
     return variable, result
 
@@ -115,14 +116,14 @@ def depends_on_order(
     )
 
 
-def _is_rowwise(
+def is_rowwise(
     variable: Variable, result: Array, rows: Rows, scope: Mapping[str, Any]
 ) -> bool:
     """Whether a row's value stands without the others, as ``x - x.mean()`` does not."""
-    first = result if result.ndim == 1 else result[0]
-    return all(
-        _holds_on(np.array([at, at]), variable, result, rows, scope)
-        for at in {int(first.argmin()), int(first.argmax()), len(first) // 2}
+    rows = rows.only(variable.expression.columns)
+    return variable.expression.is_column or all(
+        _holds_on(picks, variable, result, rows, scope)
+        for picks in probes(rows, result)
     )
 
 

@@ -26,6 +26,10 @@ LAG_CURE = (
     "data['lagged'] = data[{!r}].shift(1)."
 )
 CURVED_DOT = "s(.)"
+# Programs older than these functions of ours may have their own by the same name, so
+# for these alone the caller's comes first.
+CALLERS_FIRST = ("s",)
+_INTERNAL_NAMES = {"s": "_curve"}
 
 
 class ColumnNames(Protocol):
@@ -171,8 +175,11 @@ def _expression(
             return R_SPELLINGS.get(name, name)
         if name in ("T", "F") and name not in scope:
             return str(name == "T")
-        if name == "s" and is_call and not callable(scope.get("s")):
-            return "_curve"  # a function of the user's by that name still comes first
+        if name in CALLERS_FIRST and is_call:
+            if not callable(scope.get(name)):
+                return _INTERNAL_NAMES.get(name, name)
+            borrowed[name] = None
+            return name
         owner = _owner(name, frame)
         # "scale.abs()" is a method of the column named scale, but "np.abs" is NumPy's.
         is_method = owner and callable(FUNCTIONS.get(root))
