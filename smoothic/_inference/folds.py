@@ -1,67 +1,77 @@
 """Repeating a whole selection in folds, and predicting each fold's rows."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothic._core.checks import check_count
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, hushed, warn
-from smoothic._core.parallel import Seed, run_tasks, spawn_seeds
+from smoothic._core.parallel import run_tasks
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
+from smoothic._design.design import Design
 from smoothic._design.new_rows import EvaluatedRows
 from smoothic._design.parts import Values
 from smoothic._inference.fitting import select_and_estimate
 from smoothic._inference.prediction import Predictor
+from smoothic._inference.splits import Folds, Split
 from smoothic._model.problem import make_problem
 from smoothic._model.record import Record
 
+Finish = Callable[[Record, Folds], Record]
+"""A last step for a fold's fit, which may split that fold's own rows again."""
+
+# As for incomplete rows: beyond this share lost, the rest may not be typical.
+_LARGE_SHARE = 0.2
+
 
 class HeldOut(NamedTuple):
-    """Some rows, and what a model that never saw them predicts."""
+    """Some rows with their weights, and what a model that never saw them predicts."""
 
+    label: Any
     rows: Array
-    record: Record
-    predictor: Predictor
+    counts: Array
+    predictor: Predictor | None  # None if the fold could not be fitted
+    record: Record | None
 
 
 def run_folds(
-    record: Record, folds: int, seed: Seed, n_jobs: int | None, progress: bool | str
-) -> tuple[Array, list[HeldOut]]:
-    """Each row's fold, and the folds that could be fitted. Clusters stay whole."""
+    record: Record,
+    folds: Folds,
+    n_jobs: int | None,
+    progress: bool | str,
+    finish: Finish | None = None,
+) -> list[HeldOut]:
+    """Every fold. At least one of them can predict some of its rows."""
     design = record.design
-    design.need_all_rows(
-        "Cross-validation",
-        "Use fit.update(data=data.sample(frac=0.01).compute()) for it.",
-    )
-    units = np.arange(len(design.y)) if design.clusters is None else design.clusters
-    count = int(units.max()) + 1
-    folds = min(check_count("folds", folds, 2), count)
-    order = np.random.default_rng(spawn_seeds(seed, 1)[0]).permutation(count)
-    membership, values = (order % folds)[units], design.training_values()
-    with Progress(progress, "folds", folds) as bar:
+    splits, values = list(folds.splits(design)), design.training_values()
+    _warn_of_split_clusters(design, splits)
+    with Progress(progress, "folds", len(splits)) as bar:
         bar.describe("cross-validation")
-        task = partial(_fit_fold, record, values, membership)
-        outcomes = run_tasks(task, range(folds), n_jobs, bar, batch=1)
+        task = partial(_fit_fold, record, values, folds, finish)
+        outcomes = run_tasks(task, splits, n_jobs, bar, batch=1)
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
-    if len(failures) == folds:
+    if len(failures) == len(splits):
         raise SmoothicError(f"No fold could be fitted. In the first: {failures[0]}")
     if failures:
         warn(
-            f"{len(failures)} of {folds} folds could not be fitted, so their rows are "
-            f"not scored. In the first: {failures[0]}",
+            f"{len(failures)} of {len(splits)} folds could not be fitted, so their "
+            f"rows are not scored. In the first: {failures[0]}",
             ConvergenceWarning,
         )
     held_out = []
-    for fold, fitted in enumerate(outcomes):
-        if isinstance(fitted, Record):
-            rows = np.flatnonzero(membership == fold)
-            new, seen = _taken(values, rows), _taken(values, membership != fold)
-            source = EvaluatedRows(fitted.design, new, seen, design.rows.index[rows])
-            held_out.append(HeldOut(rows, fitted, Predictor(fitted, source)))
-    return membership, held_out
+    for (label, seen, held), fitted in zip(splits, outcomes, strict=True):
+        if isinstance(fitted, str):
+            held_out.append(HeldOut(label, *held, None, None))
+            continue
+        new, old = _taken(values, held.rows), _taken(values, seen.rows)
+        source = EvaluatedRows(fitted.design, new, old, design.rows.index[held.rows])
+        held_out.append(HeldOut(label, *held, Predictor(fitted, source), fitted))
+    _check_predictable(held_out)
+    return held_out
 
 
 def _taken(values: Values, rows: Array) -> Values:
@@ -69,14 +79,56 @@ def _taken(values: Values, rows: Array) -> Values:
 
 
 def _fit_fold(
-    record: Record, values: Values, membership: Array, fold: int
+    record: Record, values: Values, folds: Folds, finish: Finish | None, split: Split
 ) -> Record | str:
-    seen = np.flatnonzero(membership != fold)
+    design, (rows, counts) = record.design, split.seen
+    if design.counts is not None or (counts != 1).any():
+        design = replace(design, counts=np.bincount(rows, counts, len(design.y)))
     try:
         with numerics(), hushed():
-            design, matrices = record.design.subset(seen, _taken(values, seen))
+            design, matrices = design.subset(rows, _taken(values, rows))
             problem = make_problem(design, matrices, record.settings.parts)
             fitted = select_and_estimate(problem, record.settings, None)[0]
+        if not fitted.estimates.converged:
+            return "The fit did not converge."
+        with hushed():
+            return finish(fitted, folds.within(rows)) if finish else fitted
     except SmoothicError as error:
         return str(error)
-    return fitted if fitted.estimates.converged else "The fit did not converge."
+
+
+def _warn_of_split_clusters(design: Design, splits: list[Split]) -> None:
+    if (clusters := design.clusters) is None:
+        return
+    is_split = np.zeros(int(clusters.max()) + 1, bool)
+    for _, seen, held in splits:
+        is_split[np.intersect1d(clusters[seen.rows], clusters[held.rows])] = True
+    if is_split.any():
+        warn(
+            f"The folds split {is_split.sum()} of the {len(is_split)} clusters, so "
+            "rows are predicted with the help of their own cluster, and the errors "
+            "understate those for a new one. To keep clusters whole, pass a number of "
+            "folds, one label for all of a cluster's rows, or GroupKFold."
+        )
+
+
+def _check_predictable(held_out: list[HeldOut]) -> None:
+    lost = total = 0.0
+    for fold in held_out:
+        if fold.predictor:
+            with hushed():
+                is_lost = np.isnan(np.broadcast_arrays(*fold.predictor.eta)).any(axis=0)
+            lost, total = lost + fold.counts[is_lost].sum(), total + fold.counts.sum()
+    why = (
+        "levels, or combinations of them, that their fold never saw. That happens when "
+        "a factor is constant within each cluster or fold, as an id is, or has rare "
+        "levels. Leave that factor out, merge its levels, or pass folds= labels that "
+        "spread each level over several folds."
+    )
+    if lost == total:
+        raise SmoothicError(f"No held-out row can be predicted: all have {why}")
+    if lost > _LARGE_SHARE * total:
+        warn(
+            f"{lost / total:.0%} of the held-out rows cannot be predicted, and the "
+            f"rest may not be typical. They have {why}"
+        )

@@ -83,17 +83,24 @@ class Predictor:
     def uncertain(self) -> tuple[Array, Array]:
         """The location and scale for a calibrated prediction.
 
-        The scale stays within the fitted ones, and takes in the location's standard
+        The scale is never below the plain one, and takes in the location's standard
         error. The location moves so that the mean does not.
         """
-        fitted = self._record.fitted("scale")
-        variance = np.exp(np.clip(self.log_variance, fitted.min(), fitted.max()))
+        record, log_variance = self._record, self.log_variance
+        # An extrapolated small scale is not trusted. An offset is known, so it is.
+        fitted, offset = record.fitted("scale"), np.zeros(1)
+        if record.design.part("scale").offsets:
+            fitted = fitted - Predictor(record)._part("scale").offset
+            offset = self._part("scale").offset
         standard = self._family.standard(self.shapes)
         # Half the width of the central 68% stands in for a standard deviation.
         width = (standard.ppf(0.8413) - standard.ppf(0.1587)) / 2
-        scale = np.sqrt(variance + self.variance([1.0]) / width**2)
         mean = np.nan_to_num(self._family.mean(self.shapes))
-        return self.location + (self.scale - scale) * mean, scale
+        with np.errstate(over="ignore", invalid="ignore"):
+            floored = np.exp(np.maximum(log_variance, fitted.min() + offset) / 2)
+            scale = np.hypot(floored, np.sqrt(self.variance([1.0])) / width)
+            growth = np.where(np.isinf(scale), 0.0, scale - self.scale)
+        return self.location - growth * mean, scale
 
     def predict(self, which: str, back_transform: bool = False) -> pd.Series:
         check_choice("which", which, _WHICH)

@@ -1,12 +1,16 @@
 """The result of a cross-validation."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_number
+from smoothic._core.types import Array
 from smoothic._report.document import Summary
 from smoothic._report.numbers import rounded, short
 from smoothic._report.pieces import Facts, Table
+from smoothic._storage.values import decode, encode
 
 _SHOWN_LEVELS = (0.5, 0.8, 0.9, 0.95)
 
@@ -24,13 +28,19 @@ class CrossValidationResult:
 
     @property
     def rows(self) -> pd.DataFrame:
-        """Each row's fold and scores. ``probability`` is that of a lower response."""
+        """The fold, scores and weight of a row, for each fold that held it out.
+
+        ``probability`` is that of a lower response.
+        """
         return self._rows.copy()
 
     @property
     def n_unscored(self) -> int:
-        """Rows that their fold could not predict, as for a level that it never saw."""
-        return int(self._rows["log_loss"].isna().sum())
+        """Rows that their fold could not predict, as for a level that it never saw.
+
+        A weighted row counts as its weight, rounded up.
+        """
+        return self._count(self._rows["log_loss"].isna())
 
     @property
     def log_loss(self) -> float:
@@ -48,7 +58,7 @@ class CrossValidationResult:
         return self._mean((self._rows["probability"] - 0.5).abs() <= half)
 
     def summary(self) -> Summary:
-        scored = f"{len(self._rows) - self.n_unscored}"
+        scored = str(self._count(self._rows["log_loss"].notna()))
         if self.n_unscored:
             scored += f" ({self.n_unscored} more could not be predicted)"
         facts = [
@@ -67,6 +77,9 @@ class CrossValidationResult:
         table = Table("", ["Measure", "Held out"], lines, is_read_across=True)
         return Summary("Cross-validation", [Facts(facts), table])
 
+    def _count(self, is_counted: pd.Series) -> int:
+        return int(np.ceil(self._rows["weight"].to_numpy()) @ is_counted.to_numpy())
+
     def _mean(self, values: pd.Series) -> float:
         is_scored = self._rows["log_loss"].notna().to_numpy()
         weights = self._rows["weight"].to_numpy()[is_scored]
@@ -77,3 +90,17 @@ class CrossValidationResult:
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickled pandas object may not open under another version of pandas.
+        arrays: list[Array] = []
+        columns = {name: pd.Index(column) for name, column in self._rows.items()}
+        table = encode([columns, self._rows.index], arrays)
+        return {"table": table, "arrays": arrays, "response": self._response}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_rows" in state:  # as release 0.2.0 wrote it
+            self._rows, self._response = state["_rows"], state["_response"]
+            return
+        columns, index = decode(state["table"], state["arrays"].__getitem__)
+        self._rows, self._response = pd.DataFrame(columns, index), state["response"]

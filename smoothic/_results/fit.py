@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -16,9 +15,8 @@ from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.progress import Progress
 from smoothic._design.frame import is_partitioned
-from smoothic._design.response import response_transform
 from smoothic._families.base import Family
-from smoothic._inference.calibration import calibrate
+from smoothic._inference.calibration import calibrated
 from smoothic._inference.centiles import centile_charts
 from smoothic._inference.delta_bic import failed_refits
 from smoothic._inference.effects import marginal_effects
@@ -27,7 +25,7 @@ from smoothic._inference.paths import paths_and_final
 from smoothic._inference.prediction import Predictor, residuals
 from smoothic._inference.refitter import Refitter
 from smoothic._inference.resampling import resample
-from smoothic._inference.scores import score_rows
+from smoothic._inference.scores import score_rows, scored_response
 from smoothic._inference.wald import WaldTest, constraint_test, term_tests, wald_table
 from smoothic._model.record import Estimates, Record
 from smoothic._report.densities import effect_curves
@@ -41,6 +39,7 @@ from smoothic._report.summary import fit_summary
 from smoothic._results.bootstrap import BootstrapResult
 from smoothic._results.call import Inputs
 from smoothic._results.cross_validation import CrossValidationResult
+from smoothic._results.folds_argument import read_folds
 from smoothic._results.update import run_update
 from smoothic._selection.select import RANKED_MODELS
 from smoothic._storage.files import save_record
@@ -305,26 +304,55 @@ class SmoothicResult:
 
     def cross_validate(
         self,
-        folds: int = 10,
+        folds: Any = 10,
         seed: Seed = 0,
         n_jobs: int | None = None,
         *,
         progress: bool | Literal["auto"] = "auto",
     ) -> CrossValidationResult:
-        """Repeat the whole selection in folds, and score the rows held out."""
-        design = self._record.design
-        scores = score_rows(
-            self._record, *run_folds(self._record, folds, seed, n_jobs, progress)
-        )
-        expression = design.response.expression
-        label = (
-            expression.columns[0] if response_transform(design) else expression.label
-        )
-        return CrossValidationResult(scores, label)
+        """Repeat the whole selection in folds, and score the rows held out.
+
+        A calibrated fit is calibrated afresh inside each fold, by the same ``folds``
+        and ``seed``, so ten folds then take 110 fits.
+
+        Parameters
+        ----------
+        folds : int, str, array, Series or splitter, default 10
+            A number of random folds, which keep clusters whole and treat weights as
+            repeated rows. Or a label for each row of the data as given, or the name of
+            a column of labels. Or a scikit-learn splitter, which is given the fitted
+            rows, with the clusters as its groups. A loaded fit has only the rows and
+            columns that it used, and matches a Series to them by its index.
+        seed : int, numpy.random.Generator or None, default 0
+            For random folds.
+        n_jobs : int, optional
+            The number of folds fitted at once, as in joblib.
+        progress : bool or "auto", default "auto"
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        CrossValidationResult
+            Scores in the response's own units. It warns if a transform of the response
+            cannot be undone.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), family="normal")
+        >>> round(fit.cross_validate(5).log_loss, 1)
+        5.5
+        """
+        record = self._record
+        rule = read_folds(folds, seed, record, self._inputs)
+        response = scored_response(record.design)
+        finish = calibrated if record.calibration else None
+        held_out = run_folds(record, rule, n_jobs, progress, finish)
+        return CrossValidationResult(score_rows(record.design, held_out), response)
 
     def calibrate(
         self,
-        folds: int = 10,
+        folds: Any = 10,
         seed: Seed = 0,
         n_jobs: int | None = None,
         *,
@@ -332,10 +360,27 @@ class SmoothicResult:
     ) -> "SmoothicResult":
         """The same estimates, with predictions widened by what cross-validation shows.
 
-        Its intervals, quantiles and distributions allow for estimating and selecting.
+        Parameters
+        ----------
+        folds, seed, n_jobs, progress
+            As for ``cross_validate``.
+
+        Returns
+        -------
+        SmoothicResult
+            Its intervals, quantiles and distributions allow for estimating and
+            selecting. Its means are unchanged, and no central interval is narrower.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), family="normal")
+        >>> wider = fit.calibrate(5).predict_interval()
+        >>> bool((wider.upper > fit.predict_interval().upper).all())
+        True
         """
-        held_out = run_folds(self._record, folds, seed, n_jobs, progress)[1]
-        record = replace(self._record, calibration=calibrate(self._record, held_out))
+        rule = read_folds(folds, seed, self._record, self._inputs)
+        record = calibrated(self._record, rule, n_jobs, progress)
         return SmoothicResult(self._refitter.with_record(record), self._inputs)
 
     @property

@@ -1,10 +1,12 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import linear, quiet
+from helpers import linear, ols, quiet
 from pytest import approx
+from scipy import optimize, stats
 
 from smoothic import Normal, Skewed, SmoothicWarning, StudentT, compare, load, smoothic
 
@@ -109,6 +111,96 @@ def test_with_many_rows_calibration_changes_little():
         for f in (fit, fit.calibrate(5))
     ]
     assert 1 <= widths[1] / widths[0] < 1.03
+
+
+def widths(fit, new):
+    """Of central intervals at many levels, for each row."""
+    tails = np.array([1e-8, 0.001, 0.04, 0.13, 0.27, 0.42, 0.48, 0.4999])[:, None]
+    with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+        law = fit.get_distribution(new)
+    return law.isf(tails) - law.ppf(tails)
+
+
+@pytest.mark.parametrize(
+    ("family", "formula"),
+    [
+        ("normal", "y ~ a | b"),
+        (StudentT(4), "y ~ a | b"),
+        (Skewed(Normal(), skew=1.0), "y ~ a | b"),
+        ("skew-normal", "y ~ a | b | 1 | c"),
+    ],
+)
+def test_calibration_never_narrows(family, formula):
+    """Most errors are far smaller than the fitted scale, which invites narrowing."""
+    rng, frame, _ = linear(1500, 2)
+    errors = np.exp(frame.b / 4) * rng.gamma(2, size=1500) ** 1.5
+    if "skew" not in str(family).lower():
+        errors = np.exp(frame.b / 4) * rng.laplace(size=1500) * rng.uniform(size=1500)
+    fit = quiet(formula, frame.assign(y=frame.a + errors), family, search="none")
+    new = {
+        "a": [0, 0, 0, 9, 0, 0],
+        "b": [0, -30, 30, 0, 0, 0],
+        "c": [0] * 4 + [90, -90],
+    }
+    assert (widths(fit.calibrate(3), new) >= widths(fit, new)).all()
+
+
+def test_a_calibrated_scale_follows_its_offset():
+    rng = np.random.default_rng(0)
+    x, v = rng.normal(size=300), rng.uniform(1, 2, 300)
+    frame = {"x": x, "v": v, "y": x + np.sqrt(v) * rng.normal(size=300)}
+    fit = smoothic("y ~ x | offset(log(v))", frame, "normal")
+    new = {"x": [0, 0], "v": [16, 1 / 16]}
+    ratios = (widths(fit.calibrate(), new) / widths(fit, new))[2]
+    assert ((ratios >= 1) & (ratios < 1.15)).all()
+
+
+def test_calibration_adds_each_rows_estimation_error():
+    """As in least squares, the variance for a new row grows with its leverage."""
+    frame, a = small(3, 30), np.array([0.0, 3.0, 12.0])
+    sd = ols("y ~ a", frame).calibrate(5).predict({"a": a}, "sd").to_numpy()
+    leverage = 1 / 30 + (a - frame.a.mean()) ** 2 / (30 * frame.a.var(ddof=0))
+    assert sd / sd[0] == approx(np.sqrt((1 + leverage) / (1 + leverage[0])), rel=1e-3)
+
+
+def test_the_widening_is_the_t_that_fits_the_studentized_held_out_errors():
+    rng, frame, mean = linear(36, 1)
+    frame["y"] = mean + rng.normal(size=36)
+    labels, errors = np.arange(36) % 2, []
+    x, y = np.column_stack([np.ones(36), frame[list("abcd")]]), frame.y.to_numpy()
+
+    def studentized(seen, held):
+        inverse = np.linalg.pinv(x[seen])
+        misses = y - x @ inverse @ y[seen]
+        leverage = ((x[held] @ inverse) ** 2).sum(axis=1)
+        return misses[held], np.sqrt(np.mean(misses[seen] ** 2) * (1 + leverage))
+
+    for fold in (0, 1):
+        errors.extend(np.divide(*studentized(labels != fold, labels == fold)))
+    best = optimize.minimize(
+        lambda p: -stats.t.logpdf(errors, p[0], scale=p[1]).sum(),
+        [10, 1],
+        bounds=[(1.5, 200), (0.5, 5)],
+    )
+    half = (
+        stats.t.ppf(0.9, best.x[0]) * best.x[1] * studentized(labels < 2, labels < 2)[1]
+    )
+    limits = ols("y ~ .", frame).calibrate(labels).predict_interval(level=0.8)
+    assert (limits.upper - limits.lower).to_numpy() == approx(2 * half, rel=0.04)
+
+
+@pytest.mark.parametrize("folds", [3, "part"])
+def test_a_calibrated_fit_is_calibrated_afresh_in_each_fold(folds):
+    frame = small(5, 45).assign(y=lambda d: np.exp(d.y / 9), part=np.arange(45) % 3)
+    fit = quiet("log(y) ~ a + b + c", frame, Skewed(Normal(), skew=0.3))
+    result = fit.calibrate(folds).cross_validate(folds, seed=2)
+    for _, rows in result.rows.groupby("fold"):
+        held, rest = frame.loc[rows.index], frame.drop(rows.index)
+        again = quiet(fit.formula, rest, fit.family).calibrate(folds, seed=2)
+        with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
+            law = again.get_distribution(held, back_transform=True)
+        assert rows.log_loss.to_numpy() == approx(-law.logpdf(held.y), abs=1e-4)
+        assert rows["median"].to_numpy() == approx(law.median(), rel=1e-4)
 
 
 def test_a_scale_far_beyond_the_fitted_ones_warns(data):
