@@ -133,15 +133,13 @@ def widths(fit, new):
 def test_calibration_never_narrows(family, formula):
     """Most errors are far smaller than the fitted scale, which invites narrowing."""
     rng, frame, _ = linear(1500, 2)
-    errors = np.exp(frame.b / 4) * rng.gamma(2, size=1500) ** 1.5
-    if "skew" not in str(family).lower():
-        errors = np.exp(frame.b / 4) * rng.laplace(size=1500) * rng.uniform(size=1500)
-    fit = quiet(formula, frame.assign(y=frame.a + errors), family, search="none")
-    new = {
-        "a": [0, 0, 0, 9, 0, 0],
-        "b": [0, -30, 30, 0, 0, 0],
-        "c": [0] * 4 + [90, -90],
-    }
+    errors = rng.laplace(size=1500) * rng.uniform(size=1500)
+    if family == "skew-normal":
+        errors = stats.skewnorm.rvs(3, size=1500, random_state=0)
+    frame["y"] = frame.a + np.exp(frame.b / 4) * errors
+    fit = quiet(formula, frame, family, search="none")
+    new = pd.DataFrame(np.vstack([np.zeros(3), 40 * np.eye(3), -40 * np.eye(3)]))
+    new.columns = ["a", "b", "c"]
     assert (widths(fit.calibrate(3), new) >= widths(fit, new)).all()
 
 
