@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from smoothic import Family, SmoothicWarning, smoothic
 
@@ -74,6 +74,9 @@ class OwnT(Family):
 
     def weights(self, y, eta):
         return -finite_differences(self.score, y, eta, 1e-4)
+
+    def distribution(self, location, scale, shapes):
+        return stats.t(np.exp(shapes[0]), location, scale)
 
 
 def finite_differences(function, y, eta, step=1e-6):

@@ -12,6 +12,7 @@ from typing import Self
 
 import numpy as np
 
+from smoothic._core import weighted
 from smoothic._core.types import Array
 from smoothic._design.cells import rare_cells
 from smoothic._model.problem import Problem
@@ -32,9 +33,8 @@ class RowDrawer:
         scale = np.exp(record.fitted("scale") / 2)
         size = np.abs(design.y - record.fitted("location")) / scale
         # One response's typical error, with any gross outliers reined in.
-        spread = root_mean_square(
-            np.minimum(size, np.quantile(size, 0.995)), rows.counts
-        )
+        largest = weighted.quantile(size, 0.995, rows.counts)
+        spread = root_mean_square(np.minimum(size, largest), rows.counts)
         units = np.arange(len(scale)) if rows.clusters is None else rows.clusters
         is_rare, shifts = np.zeros(units.max() + 1, bool), []
         values, counts = design.training_values(), rows.counted(np.ones(len(scale)))

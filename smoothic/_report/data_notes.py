@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from smoothic._core import weighted
 from smoothic._core.errors import Note, SmoothicWarning
+from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import row_name
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.regression import median_size
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
+
+_ROWS_FOR_MEDIAN = 5000
 
 
 def data_notes(record: Record, problem: Problem) -> list[Note]:
@@ -27,10 +31,18 @@ def data_notes(record: Record, problem: Problem) -> list[Note]:
     ]
 
 
+def _spaced_rows(record: Record) -> tuple[slice, Array | None]:
+    """Enough evenly spaced rows for a rough median, and their weights."""
+    design = record.design
+    some = slice(None, None, 1 + len(design.y) // _ROWS_FOR_MEDIAN)
+    return some, None if design.counts is None else design.counts[some]
+
+
 def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
     share, y = problem.sample.exact_share, record.design.y
-    some = y[:: 1 + len(y) // 5000]
-    if problem.unit < 1e-4 * median_size(some - np.median(some), None):
+    some, counts = _spaced_rows(record)
+    centred = y[some] - weighted.median(y[some], counts)
+    if problem.unit < 1e-4 * median_size(centred, counts):
         share = 1.0
     if share:
         terms = listing(record.selected["location"])
@@ -133,11 +145,11 @@ def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
     if not is_gross and kappa >= 1 and not problem.sample.tied_share:
         # Light tails inflate the scale until the outliers look ordinary. These are far
         # from most rows, and neither the location nor the scale accounts for it.
-        step = 1 + len(scale) // 5000
-        distance = np.abs(design.y - np.median(design.y[::step]))
-        is_far = distance > 1e4 * np.quantile(distance[::step], 0.8)
+        some, counts = _spaced_rows(record)
+        distance = np.abs(design.y - weighted.median(design.y[some], counts))
+        is_far = distance > 1e4 * weighted.quantile(distance[some], 0.8, counts)
         is_far &= np.abs(residuals) > 0.1 * distance
-        is_far &= scale < 100 * np.median(scale[::step])
+        is_far &= scale < 100 * weighted.median(scale[some], counts)
         is_gross, worst = is_far.any(), int((distance * is_far).argmax())
     if is_gross:
         has_heavy_tails = family.exact_row_gain(shapes) or family.own_code

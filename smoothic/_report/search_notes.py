@@ -102,7 +102,7 @@ def _held_shapes(record: Record, selection: Selection) -> Iterator[Note]:
 
 
 def _shape_bounds(record: Record, selection: Selection) -> Iterator[Note]:
-    family = record.estimates.family
+    family, counts = record.estimates.family, record.design.counts
     for shape in family.shapes:
         eta, (low, high) = record.fitted(shape.part), shape.bounds
         top = f"{shape.from_predictor(high):,.6g}"
@@ -111,7 +111,7 @@ def _shape_bounds(record: Record, selection: Selection) -> Iterator[Note]:
                 yield Note(
                     f"The {shape.name} reached its limit of {top}: {shape.limit}."
                 )
-        elif share := np.mean((eta < low) | (eta > high)):
+        elif share := np.average((eta < low) | (eta > high), weights=counts):
             is_answer = shape.limit and eta.min() >= low
             yield Note(
                 f"In {max(share, 0.001):.1%} of the rows {shape.name} is at the end of "

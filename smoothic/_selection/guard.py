@@ -8,8 +8,6 @@ maximum, and that its scale terms still pay after a small-sample correction.
 from enum import Enum, auto
 from functools import cached_property
 
-import numpy as np
-
 from smoothic._core.types import SCALE
 from smoothic._families.law import Shape
 from smoothic._selection.fit import Fit
@@ -126,7 +124,7 @@ class Guard:
         low, high = shape.holding.supported(*self._fitter.evidence(fit.view))
         values = self._fitter.family.values(self._fitter.shapes(fit))[shape.name]
         is_inside = (low + 1e-6 < values) & (values < high - 1e-6)
-        return bool(np.mean(is_inside) > 0.9)
+        return self._fitter.sample.subsample.mean(is_inside) > 0.9
 
     def _judge(self, fit: Fit) -> Objection | None:
         fitter, terms = self._fitter, self._terms

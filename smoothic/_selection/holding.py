@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from smoothic._core import weighted
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
 from smoothic._selection.fit import Fit
@@ -89,8 +90,9 @@ class Holder:
                 return self._score(fitter, fit, beat), fitter, fit
             if fit.is_maximum:
                 old, last = fitter, fit
-                estimate = np.median(
-                    fitter.family.values(fitter.shapes(fit))[shape.name]
+                estimate = weighted.median(
+                    fitter.family.values(fitter.shapes(fit))[shape.name],
+                    fitter.sample.subsample.counts,
                 )
 
         # Start from the usual value, and move outwards for as long as that pays.

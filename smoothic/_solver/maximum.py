@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from smoothic._core import weighted
 from smoothic._core.progress import Progress
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
@@ -213,12 +214,19 @@ class Maximizer:
 
     def _rounded(self, theta: Array, bandwidths: float) -> Law:
         shapes = shapes_at(self.sample, self.family, self.view, theta)
-        return self.family.rounded(shapes, bandwidths * self.sample.bandwidth)
+        return rounded(self.sample, self.family, shapes, bandwidths)
 
     def _is_cusped(self, theta: Array) -> bool:
         return self.family.is_cusped(
             shapes_at(self.sample, self.family, self.view, theta)
         )
+
+
+def rounded(sample: Sample, family: Law, shapes: list[Any], bandwidths: float) -> Law:
+    """The family with its peak rounded to suit the median of ``shapes_at``."""
+    if (counts := sample.subsample.counts) is not None:
+        shapes = [weighted.median(shape, counts) for shape in shapes]
+    return family.rounded(shapes, bandwidths * sample.bandwidth)
 
 
 def shapes_at(sample: Sample, family: Law, view: View, theta: Array) -> list[Any]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from smoothic._core import weighted
 from smoothic._core.types import Array
 from smoothic._solver.newton import solve_definite
 from smoothic._solver.products import weighted_gram
@@ -57,7 +58,7 @@ def resistant_fit(matrix: Array, y: Array, counts: Array | None) -> tuple[Array,
 
 def exactly_fitted_share(matrix: Array, y: Array, counts: Array | None) -> float:
     """The share of rows that one plane fits to rounding, if that is most of them."""
-    spread = median_size(y - np.median(y), counts)
+    spread = median_size(y - weighted.median(y, counts), counts)
     residuals = resistant_fit(matrix, y, counts)[1]
     share = np.average(np.abs(residuals) < 1e-6 * spread, weights=counts)
     return float(share) if share > 0.5 else 0.0

@@ -54,6 +54,11 @@ class Block(NamedTuple):
     def sum(self, values: Array) -> float:
         return float(values.sum() if self.counts is None else values @ self.counts)
 
+    def mean(self, values: Any) -> float:
+        """``values`` may be one number, which then stands for every row."""
+        counts = self.counts if np.ndim(values) else None
+        return float(np.average(values, weights=counts))
+
 
 class Greatest(NamedTuple):
     """A number or array whose sum over blocks is its maximum."""

@@ -23,7 +23,8 @@ def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array
         # Unequal scales would pass for heavy tails, whose cusp is slow to climb.
         for _ in range(2):
             relative = residuals * np.exp(-log_variance / 2)
-            floor = 0.3 * median_size(relative, counts) + 1e-6 * np.abs(relative).mean()
+            mean_size = rows.mean(np.abs(relative))
+            floor = 0.3 * median_size(relative, counts) + 1e-6 * mean_size
             logs = np.log(relative**2 + floor**2 + 1e-300)
             log_variance = log_variance + least_squares(z, logs, counts) @ z
             inverse_scale = np.exp(-log_variance / 2)
@@ -42,7 +43,7 @@ def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array
     alpha = least_squares(z, level + log_variance - known, counts)
     # A shape's first column is its intercept, and the others are centred.
     gammas = [
-        [shape - np.mean(offset), *[0.0] * (len(matrix) - 1)]
+        [shape - rows.mean(offset), *[0.0] * (len(matrix) - 1)]
         for shape, matrix, offset in zip(
             shapes, shape_matrices, shape_offsets, strict=True
         )

@@ -1,5 +1,7 @@
 """Checks on the quantile residuals, which are standard normal under a right model."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 from scipy import stats
 
+from smoothic._core import weighted
 from smoothic._core.types import Array
 from smoothic._report.plots.canvas import BLUE, GREY, VERMILION, panels
 
@@ -99,17 +102,31 @@ def _against(ax: Axes, x: Array, residuals: Array, counts: Array, label: str) ->
     ax.set(title=title, xlabel=label, ylabel=_RESIDUAL)
     ax.locator_params(axis="x", nbins=4)
 
-    groups = min(len(x) // 30, 8)
+    groups = min(round(counts.sum()) // 30, 8)
     if groups < 2:
         return
     centres, means, spreads = [], [], []
-    for rows in np.array_split(np.argsort(x), groups):
-        mean = np.average(residuals[rows], weights=counts[rows])
-        centres.append(np.median(x[rows]))
+    for rows, shares in _equal_groups(x, counts, groups):
+        mean = np.average(residuals[rows], weights=shares)
+        centres.append(weighted.median(x[rows], shares))
         means.append(mean)
-        spreads.append(
-            np.average((residuals[rows] - mean) ** 2, weights=counts[rows]) ** 0.5
-        )
+        spreads.append(np.average((residuals[rows] - mean) ** 2, weights=shares) ** 0.5)
     style: dict[str, Any] = {"color": VERMILION, "markersize": 3, "linewidth": 1.2}
     ax.errorbar(centres, means, spreads, fmt="o-", label="Local mean ± sd", **style)
     ax.legend(frameon=False, fontsize=8, loc="best")
+
+
+def _equal_groups(
+    x: Array, counts: Array, groups: int
+) -> Iterator[tuple[Array, Array]]:
+    """Runs of rows in order of x, with the weight that each row has in its run.
+
+    A row at the edge of two runs is shared, as its repeats would be.
+    """
+    order = np.argsort(x)
+    ends = np.cumsum(counts[order])
+    size, larger = divmod(round(ends[-1]), groups)
+    edges = [at * size + min(at, larger) for at in range(groups + 1)]
+    for low, high in itertools.pairwise(edges):
+        shares = np.diff(np.clip(ends, low, high), prepend=low)
+        yield order[shares > 0], shares[shares > 0]
