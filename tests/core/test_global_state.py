@@ -22,10 +22,15 @@ def three_blas_threads():
         with ThreadPoolExecutor(1) as pool:
             return pool.submit(action).result()
 
+    for library in threadpool_info():
+        is_shared = library.get("threading_layer") == "pthreads"
+        if library["user_api"] == "blas" and not is_shared:
+            pytest.skip("This BLAS has no limit for the whole process.")
+    if not blas_threads():
+        pytest.skip("threadpoolctl cannot control this BLAS.")
     limit = in_passing(lambda: ThreadpoolController().limit(limits=3, user_api="blas"))
     try:
-        if blas_threads() != {3}:
-            pytest.skip("This BLAS has no limit for the whole process.")
+        assert blas_threads() == {3}
         yield
     finally:
         in_passing(limit.restore_original_limits)
