@@ -7,9 +7,11 @@ import pandas as pd
 
 from smoothic._api import smoothic
 from smoothic._core.errors import InputError, NoSpreadError, warn
+from smoothic._core.limits import check_enough_rows
 from smoothic._core.types import Array
-from smoothic._design.columns import is_factor
+from smoothic._design.columns import is_factor, is_time
 from smoothic._design.frame import Frame
+from smoothic._design.gaps import read_weights
 from smoothic._results.fit import SmoothicResult
 
 try:
@@ -73,29 +75,39 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, cluster: Any = None
     ) -> Self:
-        """``sample_weight`` counts repeated rows. ``cluster`` labels each row."""
+        """Select and fit the model.
+
+        Args:
+            X: A matrix, or a pandas or polars frame that may hold factors.
+            y: The response.
+            sample_weight: How many times each row counts, so not shares that sum to 1.
+            cluster: A label for each row. Like ``sample_weight`` it may instead name
+                a column of X, which is then no feature.
+        """
+        named = [v for v in (sample_weight, cluster) if isinstance(v, str)]
+        # Read before they become floats, in which long identifiers would merge.
+        exact = {
+            name: Frame(X)[name].array
+            for name in named
+            if hasattr(X, "columns") and name in Frame(X)
+        }
         self._has_labels = _has_labels(X)
         if self._has_labels:
             validate_data(self, X, y, skip_check_array=True)
             check_consistent_length(X, y)
+            self._names = Frame(X).names
             y = check_array(column_or_1d(y, warn=True), ensure_2d=False, input_name="y")
         else:
             X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3)
-        frame, response = self._frame(X), "y"
+        frame, response = self._frame(X).assign(**exact), "y"
         features = list(frame.columns)
         while response in features:
             response += "_"
         options = self.get_params()
         formula = f"{response} ~ {'s(.)' if options.pop('curves') else '.'}"
-        weights, cluster = (
-            v if v is None else np.asarray(v) for v in (sample_weight, cluster)
-        )
-        if weights is not None and weights.ndim == 0:
-            weights = np.full(len(frame), weights)
-        if weights is not None and not weights.any():
-            raise InputError(
-                "Every sample_weight is zero. Give some rows a positive one."
-            )
+        weights = _checked_weights(sample_weight, frame)
+        if not isinstance(cluster, str | None):
+            cluster = np.asarray(cluster)
         data = frame.assign(**{response: np.asarray(y, dtype=float)})
         try:
             result = smoothic(
@@ -112,9 +124,16 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
                 raise
             # scikit-learn expects a regressor to fit such data, so give the exact line.
             warn(f"{error} Using least squares instead, so result_ is None.")
-            line = LinearRegression().fit(X, y, weights)
+            is_feature = ~np.isin(features, named)
+            line = LinearRegression().fit(
+                X[:, is_feature], y, read_weights(weights, Frame(frame))
+            )
             self.result_, self.coef_names_ = None, features
-            self.coef_, self.intercept_ = line.coef_, float(line.intercept_)
+            self.coef_, self.intercept_ = (
+                np.zeros(len(features)),
+                float(line.intercept_),
+            )
+            self.coef_[is_feature] = line.coef_
             return self
         location = result.params["location"]
         self.result_, self.intercept_ = result, float(location.iloc[0])
@@ -125,30 +144,69 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """The means, and with ``return_std`` each row's standard deviation too."""
+        """The means, or the medians if the fitted tails are too heavy to have a mean.
+
+        ``return_std`` adds each row's standard deviation. Where the tails are too heavy
+        to have one it is infinite, with a warning.
+        """
         check_is_fitted(self)
+        if self._has_labels and not hasattr(X, "columns"):
+            X = check_array(
+                X if hasattr(X, "shape") else np.asarray(X, object),
+                dtype=None,
+                ensure_all_finite=False,
+            )
         X = validate_data(self, X, reset=False, skip_check_array=self._has_labels)
         if self.result_ is None:
             mean = X @ self.coef_ + self.intercept_
             return (mean, np.zeros(len(mean))) if return_std else mean
-        frame = self._frame(X)
-        mean = self.result_.predict(frame).to_numpy(copy=True)
-        return (
-            (mean, self.result_.predict(frame, "sd").to_numpy(copy=True))
-            if return_std
-            else mean
+        frame, result = self._frame(X), self.result_
+        which = "mean" if _has_moment(result, 1) else "median"
+        centre = result.predict(frame, which).to_numpy(copy=True)
+        if not return_std:
+            return centre
+        if _has_moment(result, 2):
+            return centre, result.predict(frame, "sd").to_numpy(copy=True)
+        warn(
+            "The fitted tails are so heavy that the standard deviation is infinite. "
+            "For the spread, use result_.predict_interval() on a frame of the features."
         )
+        return centre, np.where(np.isnan(centre), np.nan, np.inf)
 
     def _frame(self, X: Any) -> pd.DataFrame:
-        if self._has_labels:
+        if self._has_labels and hasattr(X, "columns"):
             table = Frame(X)
             return pd.DataFrame({name: table[name].array for name in table.names})
         default = [f"x{at}" for at in range(X.shape[1])]
+        if self._has_labels:  # a pickle from release 0.2.0 lacks the names
+            default = getattr(self, "_names", default)
         return pd.DataFrame(X, columns=getattr(self, "feature_names_in_", default))
+
+
+def _checked_weights(sample_weight: Any, frame: pd.DataFrame) -> Any:
+    """As ``smoothic`` takes them: None, a column's name, or one for each row."""
+    weights = sample_weight
+    if not isinstance(weights, str | None):
+        weights = np.asarray(weights)
+        weights = np.full(len(frame), weights) if weights.ndim == 0 else weights
+    if (counts := read_weights(weights, Frame(frame))) is not None:
+        if not counts.any():
+            raise InputError(
+                "Every sample_weight is zero. Give some rows a positive one."
+            )
+        if not np.isnan(size := counts.sum()):  # a missing weight has its own error
+            check_enough_rows("location", 1, size, 0, is_weighted=True)
+    return weights
+
+
+def _has_moment(result: SmoothicResult, order: int) -> bool:
+    record = result._record
+    moment = record.estimates.family.absolute_moment(order, record.shapes)
+    return bool(np.isfinite(moment).all())
 
 
 def _has_labels(X: Any) -> bool:
     if not hasattr(X, "columns"):
         return False
     table = Frame(X)
-    return any(is_factor(table.column(name)) for name in table.names)
+    return any(is_factor(c) or is_time(c) for c in map(table.column, table.names))

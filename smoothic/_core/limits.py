@@ -5,6 +5,7 @@ from smoothic._core.errors import InputError
 MOST_COLUMNS = 20_000  # offered to one part
 MOST_MODEL_COLUMNS = 2000  # in one term, or fitted together
 MOST_CELLS = 500_000_000  # 4 GB
+FEWEST_ROWS = 3  # one more than a location and a scale
 
 
 def check_size(
@@ -19,15 +20,25 @@ def check_size(
         )
 
 
-def check_enough_rows(part: str, width: int, size: float, incomplete: int) -> None:
+def check_enough_rows(
+    part: str, width: int, size: float, incomplete: int, *, is_weighted: bool = False
+) -> None:
     """``width`` counts the columns that must be fitted together."""
     check_size(
         f"A {part} of {width:,} columns, all fitted,", width, most=MOST_MODEL_COLUMNS
     )
-    if size < max(width + 1, 3):
-        dropped = f" ({incomplete} more have missing values)" if incomplete else ""
+    if size >= (needed := max(width + 1, FEWEST_ROWS)):
+        return
+    dropped = f" ({incomplete} more have missing values)" if incomplete else ""
+    if is_weighted:
         raise InputError(
-            f"The {part} must fit {width} columns but there are only {size:g} "
-            f"rows{dropped}. The limit is one column fewer than the rows, and three "
-            "rows at least. Add rows, or let the default search select."
+            f"The weights sum to only {size:g}, and the {part} needs {needed} "
+            f"rows{dropped}. A weight counts repeats of its row. If yours are shares "
+            "or relative weights, rescale them to sum to the number of rows, as "
+            "w / w.mean() does. Otherwise add rows, or fit fewer columns."
         )
+    raise InputError(
+        f"The {part} must fit {width} columns but there are only {size:g} "
+        f"rows{dropped}. The limit is one column fewer than the rows, and three "
+        "rows at least. Add rows, or let the default search select."
+    )
