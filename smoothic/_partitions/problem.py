@@ -15,7 +15,7 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from smoothic._core.errors import InputError, Note
-from smoothic._core.limits import MOST_MODEL_COLUMNS
+from smoothic._core.limits import MOST_MODEL_COLUMNS, check_enough_rows
 from smoothic._core.progress import Progress
 from smoothic._core.types import Array
 from smoothic._design.build import Built, DesignOptions, build_design, read_formula
@@ -107,13 +107,16 @@ def partitioned_problem(
             lambda name: is_factor(Frame(landmarks).column(name)),
         ),
     ]
+    is_weighted = options.weights is not None
+    check_enough_rows("location", 1, size, gaps.incomplete, is_weighted=is_weighted)
     progress.advance()
     partitions = [
         partition
         for partition, length in zip(partitions, lengths, strict=True)
         if length
     ]
-    drawn = _random_rows(reader, partitions, [length for length in lengths if length])
+    lengths = [length for length in lengths if length]
+    drawn = _random_rows(reader, partitions, lengths)
     progress.advance()
 
     options = options._replace(unusable=unusable)

@@ -129,6 +129,14 @@ def test_the_local_scheduler_and_levels_that_the_subsample_misses(cuts):
     assert_equal_fits(remote, local)
 
 
+def test_a_cluster_fits_and_predicts_shuffled_rows(cluster):
+    data = dd.from_pandas(FRAME, npartitions=3).shuffle("id")
+    remote, local = (quiet("y ~ a | c", each, "normal") for each in (data, FRAME))
+    assert_equal_fits(remote, local)
+    residuals = (data.y - remote.predict(data)).compute().sort_index()
+    assert residuals.dropna().to_numpy() == approx(local.resid.to_numpy(), abs=1e-5)
+
+
 def test_losing_a_worker_changes_nothing(cluster, monkeypatch):
     passes, total = itertools.count(), PartitionedSample.total
     victim = next(iter(cluster.run(os.getpid).values()))
@@ -210,13 +218,14 @@ def test_reports_files_and_lazy_predictions(rows, tmp_path):
         ("y ~ b", {"b": np.inf}, {}, "'b' is infinite.*row 20001"),
         ("y ~ I(1 / b)", {"b": 0.0}, {}, "infinite or undefined.*row 20001"),
         ("y ~ b", {"n": -1}, {"weights": "n"}, "not negative.*row 20001"),
+        ("y ~ b", {}, {"weights": "share"}, "weights sum to only 1,"),
         ("y ~ b", {}, {"weights": np.ones(ROWS)}, "name of a column"),
         ("y ~ I(b - b.mean())", {}, {}, "other partitions"),
         ("g ~ b", {}, {}, "text or a factor"),
     ],
 )
 def test_bad_input_gets_the_same_errors(formula, spoil, options, message):
-    frame = FRAME.copy()
+    frame = FRAME.assign(share=1 / ROWS)
     for name, value in spoil.items():
         frame.loc[20_001, name] = value
     with pytest.raises(InputError, match=message):
