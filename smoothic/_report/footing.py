@@ -9,8 +9,11 @@ import pandas as pd
 
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
-from smoothic._design.design import Design
+from smoothic._design.design import Design, Totals
 from smoothic._design.response import original_response, response_transform
+from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
+
+ROUNDING = 1e-12  # relative; it allows for a round trip through text, or exp(log(y))
 
 
 class Observations(NamedTuple):
@@ -22,15 +25,21 @@ class Observations(NamedTuple):
     index: pd.Index
     is_whole: bool  # whether no row was dropped
     size: float
+    totals: Totals | None = None  # of a Dask frame, whose subsample the arrays hold
+
+    @property
+    def row_count(self) -> int:
+        return self.totals.rows if self.totals else len(self.y)
 
 
 def observations(design: Design) -> Observations:
     transform, original, jacobian = response_transform(design), design.y, 0.0
+    totals = design.totals
     # A subsample gives a curve's Jacobian only roughly, so that is left unknown.
     if transform and not (transform.curve and design.row_count != len(design.y)):
         original = original_response(design)
         jacobian = float(design.shares @ transform.log_slope(original) * design.size)
-    rows = slice(design.totals and design.totals.random)
+    rows = slice(totals and totals.random)
     return Observations(
         design.response.expression.label,
         design.y[rows],
@@ -40,6 +49,7 @@ def observations(design: Design) -> Observations:
         design.rows.index[rows],
         not design.incomplete,
         design.size,
+        totals,
     )
 
 
@@ -54,7 +64,7 @@ def common_footing(fits: Mapping[str, Observations]) -> list[float]:
                 f"different rows, weights or response values ({first.size:g} and "
                 f"{other.size:g} observations). Fit both to the same complete rows"
             )
-            if first.label != other.label and first.size == other.size:
+            if first.label != other.label and _have_one_size(first, other):
                 cause = f"different responses ({first.label} and {other.label}). "
                 cause += "Fit the same one"
             raise InputError(
@@ -68,22 +78,57 @@ def common_footing(fits: Mapping[str, Observations]) -> list[float]:
     return [fit.jacobian for fit in fits.values()]
 
 
-def _are_same(first: Observations, second: Observations, response: str) -> bool:
-    if len(first.y) != len(second.y) or first.size != second.size:
-        return False
+def _have_one_size(first: Observations, second: Observations) -> bool:
+    """A sum of fractional weights depends a little on the order of adding."""
+    return math.isclose(first.size, second.size, rel_tol=ROUNDING)
 
-    def table(fit: Observations, by_label: bool) -> Array:
+
+def _are_same(first: Observations, second: Observations, response: str) -> bool:
+    if first.row_count != second.row_count or not _have_one_size(first, second):
+        return False
+    fits = first, second
+    # Once rows are dropped only labels tell which are left, and Dask's labels tell
+    # nothing where they start again in each partition.
+    may_go_by_position = all(fit.is_whole for fit in fits) or any(
+        fit.totals and not fit.index.is_unique for fit in fits
+    )
+    ways = (False, True) if may_go_by_position else (True,)
+    if any(len(fit.y) < fit.row_count for fit in fits):
+        first, second = map(_subsample, fits)
+    return any(_rows_agree(first, second, response, by_label) for by_label in ways)
+
+
+def _subsample(fit: Observations) -> Observations:
+    """The rows that a fit on Dask would have kept."""
+    if len(fit.y) < fit.row_count:
+        return fit
+    rows = random_rows(len(fit.y), SUBSAMPLE_ROWS)
+    return fit._replace(
+        y=fit.y[rows],
+        original=fit.original[rows],
+        counts=None if fit.counts is None else fit.counts[rows],
+        index=fit.index[rows],
+    )
+
+
+def _rows_agree(
+    first: Observations, second: Observations, response: str, by_label: bool
+) -> bool:
+    def table(fit: Observations) -> Array:
         y = getattr(fit, response)
         counts = np.ones(len(y)) if fit.counts is None else fit.counts
         if not by_label:
             return np.array([y, counts])
-        labels = pd.util.hash_pandas_object(fit.index, index=False).to_numpy()
+        labels = _hashes(fit.index)
         order = np.lexsort([counts, y, labels])
         return np.array([y, counts, labels % 2**20, labels // 2**44])[:, order]
 
-    def agree(by_label: bool) -> bool:
-        tolerance = 1e-12 * np.abs(getattr(first, response)).max()
-        a, b = (table(fit, by_label) for fit in (first, second))
-        return np.abs(a[0] - b[0]).max() <= tolerance and np.array_equal(a[1:], b[1:])
+    tolerance = ROUNDING * np.abs(getattr(first, response)).max()
+    a, b = table(first), table(second)
+    return np.abs(a[0] - b[0]).max() <= tolerance and np.array_equal(a[1:], b[1:])
 
-    return (first.is_whole and second.is_whole and agree(False)) or agree(True)
+
+def _hashes(index: pd.Index) -> Array:
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        index = index.as_unit("us")  # a Parquet file may have changed the unit
+    return pd.util.hash_pandas_object(index, index=False).to_numpy()
