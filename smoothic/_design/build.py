@@ -11,7 +11,7 @@ from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.design import Design, Matrices
 from smoothic._design.evaluation import States
-from smoothic._design.frame import Frame
+from smoothic._design.frame import Frame, as_frame
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
 from smoothic._design.rows import Rows, gather_rows
@@ -62,7 +62,7 @@ def build_design(
     seeds: Mapping[Expression, States] | None = None,
 ) -> Built:
     """``seeds`` are states for some expressions to start learning from."""
-    frame = Frame(data if isinstance(formula, str) else {})
+    frame = as_frame(data if isinstance(formula, str) else {})
     parsed = read_formula(formula, frame, caller, options)
     gathered = gather_rows(
         parsed, frame, options.weights, options.cluster, options.missing
@@ -118,6 +118,7 @@ def build_design(
         counts,
         gathered.clusters,
         gathered.incomplete,
+        source=gathered.source,
     )
     offsets = {name: part.offset(values) for name, part in parts.items()}
     return Built(design, Matrices(bases, offsets), list(dict.fromkeys(notes)))

@@ -13,6 +13,7 @@ from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values
 from smoothic._design.rows import Rows, cluster_codes
 from smoothic._design.scope import Scope
+from smoothic._design.source import Source
 from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
 
@@ -46,6 +47,7 @@ class Design:
     clusters: Array | None  # codes from 0
     incomplete: int  # rows dropped for missing values
     totals: Totals | None = None
+    source: Source | None = None  # None for a design on only some of a fit's rows
 
     @property
     def row_count(self) -> int:
@@ -69,6 +71,12 @@ class Design:
     @property
     def variables(self) -> list[Variable]:
         return [variable for part in self.parts.values() for variable in part.variables]
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """Those of the response, and of the terms that were left out, too."""
+        lost = (v for p in self.parts.values() for t in p.lost for v in t.variables)
+        return [v.expression for v in (self.response, *self.variables, *lost)]
 
     def need_all_rows(self, what: str, instead: str) -> None:
         if self.totals:
@@ -142,7 +150,12 @@ class Design:
     def bare_rows(self, rows: Array) -> "Design":
         """The same columns on some rows, without their weights and clusters."""
         return replace(
-            self, rows=self.rows.take(rows), y=self.y[rows], counts=None, clusters=None
+            self,
+            rows=self.rows.take(rows),
+            y=self.y[rows],
+            counts=None,
+            clusters=None,
+            source=None,
         )
 
     def subset(self, rows: Array, values: Values) -> tuple["Design", Matrices]:

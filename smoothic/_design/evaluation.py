@@ -24,6 +24,7 @@ from smoothic._design.columns import (
     time_error,
 )
 from smoothic._design.rows import Rows
+from smoothic._design.scope import borrowed_by
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.functions import FUNCTIONS, Coded
 from smoothic._formula.operators import HELPERS
@@ -60,7 +61,7 @@ def run(
         states.extend({} for _ in range(calls - len(states)))
         return function(*args, _state=states[calls - 1], **options)
 
-    names = HELPERS | FUNCTIONS | {name: scope[name] for name in expression.borrowed}
+    names = HELPERS | FUNCTIONS | borrowed_by(expression, scope)
     for name in set(re.findall(r"(\w+)\(", expression.code)) & names.keys():
         if _learns(names[name]):
             names[name] = partial(with_state, names[name])

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -18,6 +18,10 @@ _CONTINUOUS_VALUES = 10
 
 class Frame:
     """A read-only view of the user's table."""
+
+    # Only a table that is rebuilt from a saved fit has either of these.
+    identifiers: Sequence[str] = ()  # columns known to be of no use under "."
+    lost_rows = 0  # incomplete rows that it no longer has
 
     def __init__(self, data: Any) -> None:
         names, self.index, self._read = _open(data)
@@ -35,6 +39,9 @@ class Frame:
 
     def column(self, name: str) -> Column:
         return read_column(name, self[name])
+
+    def has_values(self, name: str) -> bool:
+        return name in self
 
     def is_continuous(self, name: str) -> bool:
         column = self.column(name)
@@ -124,8 +131,28 @@ def is_partitioned(data: Any) -> bool:
     return type(data).__module__.startswith("dask") and hasattr(data, "columns")
 
 
+def as_frame(data: Any) -> Frame:
+    return data if isinstance(data, Frame) else Frame(data)
+
+
+def snapshot(data: Any) -> Any:
+    """The table, shielded from whatever the user does to theirs later."""
+    if isinstance(data, Frame):
+        return data
+    if is_partitioned(data):
+        return data.copy()
+    if type(data).__module__.startswith("polars"):
+        return data.clone()
+    # From version 3, pandas itself copies a column before it is changed.
+    copies_on_write = int(pd.__version__.partition(".")[0]) >= 3
+    is_shared = isinstance(data, np.ndarray) or not copies_on_write
+    return _as_pandas(data).copy(deep=is_shared)
+
+
 def _open(data: Any) -> tuple[Iterable[Any], pd.Index, Callable[[int], pd.Series]]:
     """A table's names, its index, and a function that reads a column by position."""
+    if isinstance(data, Frame):
+        return data.names, data.index, lambda at: data[data.names[at]]
     library, kind = type(data).__module__.partition(".")[0], type(data).__name__
     if (library, kind) == ("polars", "LazyFrame"):
         raise InputError("data is a polars LazyFrame. Pass data.collect().")

@@ -19,6 +19,7 @@ from smoothic._design.columns import (
 from smoothic._design.frame import Frame
 from smoothic._design.gaps import find_gaps, gap_notes, read_weights
 from smoothic._design.labels import check_not_numbers, is_identifier, misspelt_levels
+from smoothic._design.source import Source
 from smoothic._formula.formula import ParsedFormula
 from smoothic._formula.tokens import quoted
 
@@ -45,6 +46,7 @@ class Gathered:
     counts: Array | None
     clusters: Array | None
     incomplete: int
+    source: Source
     notes: list[Note]
 
 
@@ -54,14 +56,20 @@ def gather_rows(
     """Drop incomplete rows once, on the used columns only, before any transform."""
     if len(frame.index) == 0:
         raise InputError("The data have no rows. Check how they were read or filtered.")
-    names = formula.columns
-    frame.check_unique(names)
-    columns = {name: frame.column(name) for name in names}
+    frame.check_unique(formula.columns)
+    in_call = {*formula.columns, *(n for n in (weights, cluster) if isinstance(n, str))}
+    names = [n for n in frame.names if n in in_call or n not in formula.swept]
+    identifiers = [
+        n for n in frame.identifiers if n in formula.swept & {*formula.columns}
+    ]
+    formula = formula.without(identifiers)
+    columns = {name: frame.column(name) for name in formula.columns}
     counts = read_weights(weights, frame)
     notes = list(_numbers_as_text(formula, frame, columns))
-    unusable = _unusable(formula, columns, counts, notes)
-    if unusable:
-        formula = formula.without(unusable)
+    empty, found = _unusable(formula, columns, counts)
+    identifiers += found
+    notes += unusable_notes(empty, identifiers)
+    formula = formula.without(empty + found)
     rows = Rows(columns, frame.index.copy()).only(formula.columns)
 
     gaps = find_gaps(rows.columns, frame, weights, cluster, missing)
@@ -69,12 +77,31 @@ def gather_rows(
     notes += gap_notes(
         tally, int(used.sum()), formula, lambda name: is_factor(columns[name])
     )
-    if not used.all():
+    is_whole, held = used.all(), dict(rows.columns)
+    if isinstance(cluster, str):
+        held[cluster] = gaps.clusters
+    source = Source(
+        names,
+        index=None if is_whole else rows.index,
+        is_used=None if is_whole else used,
+        dropped={
+            n: c[~used] for n, c in rows.columns.items() if is_factor(c) or not is_whole
+        },
+        weights=None if weights is None else frame.per_row("weights", weights),
+        cluster=gaps.clusters,
+        text=[n for n, c in held.items() if is_factor(c) and not frame.is_category(n)],
+        empty=empty,
+        identifiers=identifiers,
+        has_cluster_labels=not isinstance(cluster, str) or frame.has_values(cluster),
+        lost_rows=frame.lost_rows,
+    )
+    if not is_whole:
         rows, counts = rows.take(used), None if counts is None else counts[used]
     rows = Rows({n: _trimmed(c, n, notes) for n, c in rows.columns.items()}, rows.index)
     notes += _row_numbers(formula, rows)
     clusters = None if gaps.clusters is None else cluster_codes(gaps.clusters[used])
-    return Gathered(formula, rows, counts, clusters, tally.incomplete, notes)
+    incomplete = tally.incomplete + frame.lost_rows
+    return Gathered(formula, rows, counts, clusters, incomplete, source, notes)
 
 
 def cluster_codes(labels: Column) -> Array:
@@ -102,12 +129,9 @@ def _numbers_as_text(
 
 
 def _unusable(
-    formula: ParsedFormula,
-    columns: Mapping[str, Column],
-    counts: Array | None,
-    notes: list[Note],
-) -> list[str]:
-    """The columns that "." swept in, and that no model could use."""
+    formula: ParsedFormula, columns: Mapping[str, Column], counts: Array | None
+) -> tuple[list[str], list[str]]:
+    """Of the columns that "." swept in, the empty ones and the identifiers."""
     empty, identifiers = [], []
     for name in (name for name in columns if name in formula.swept):
         is_known = ~is_missing(columns[name])
@@ -116,8 +140,7 @@ def _unusable(
         elif is_factor(columns[name]):
             size = is_known.sum() if counts is None else np.nansum(counts[is_known])
             identifiers += [name] if is_identifier(columns[name], size) else []
-    notes += unusable_notes(empty, identifiers)
-    return empty + identifiers
+    return empty, identifiers
 
 
 def unusable_notes(empty: list[str], identifiers: list[str]) -> list[Note]:

@@ -8,32 +8,77 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError, Note
-from smoothic._formula.expressions import CALLERS_FIRST, Expression
+from smoothic._formula.expressions import CALLERS_FIRST, Expression, names_for
 
 Scope = dict[str, Any]
+"""Values by name. After an update two terms may have different values for one name.
+The later term's then stands under "<name> in <label>"."""
+
+_IN = " in "
 
 
 def borrow(
     expressions: Iterable[Expression], caller: Mapping[str, Any], rows: int
 ) -> Scope:
-    scope = Scope()
-    for name in {name for e in expressions for name in e.borrowed}:
-        value = caller[name]
-        if isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict | set):
-            if not isinstance(value, dict | set) and np.shape(value)[:1] == (rows,):
-                raise InputError(
-                    f"{name!r} has a value for each row but is not in the data, so it "
-                    "cannot follow dropped or new rows. Add it to the data as a column."
-                )
-            value = copy.deepcopy(value)
-        scope[name] = value
+    scope, first = Scope(), Scope()
+    for expression in expressions:
+        for name in expression.borrowed:
+            value = names_for(expression.label, caller)[name]
+            if name not in scope:
+                scope[name], first[name] = _private(name, value, rows), value
+            elif not _is_same(value, first[name]):
+                scope[name + _IN + expression.label] = _private(name, value, rows)
     return scope
 
 
+def borrowed_by(expression: Expression, scope: Mapping[str, Any]) -> Scope:
+    """A loaded fit may lack some of its names."""
+    return {
+        name: scope[key]
+        for name in expression.borrowed
+        for key in (name, name + _IN + expression.label)
+        if key in scope
+    }
+
+
+def plain_name(key: str) -> str:
+    """The caller's name for one of a scope's keys."""
+    return key.partition(_IN)[0]
+
+
 def scope_notes(scope: Scope) -> Iterator[Note]:
-    for name in CALLERS_FIRST:
-        if callable(scope.get(name)):
+    for key, value in scope.items():
+        name, _, label = key.partition(_IN)
+        if name in CALLERS_FIRST and callable(value):
             yield Note(
                 f"In the formula, {name}() is your own function of that name, not "
                 "smoothic's. To use smoothic's, rename or delete yours."
             )
+        if label:
+            yield Note(
+                f"{name!r} changed between the first fit and an update, so {label!r} "
+                "has another value of it than an earlier term has. To give them all "
+                "the present value, write out the whole formula."
+            )
+
+
+def _private(name: str, value: Any, rows: int) -> Any:
+    if not isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict | set):
+        return value
+    if not isinstance(value, dict | set) and np.shape(value)[:1] == (rows,):
+        raise InputError(
+            f"{name!r} has a value for each row but is not in the data, so it "
+            "cannot follow dropped or new rows. Add it to the data as a column."
+        )
+    return copy.deepcopy(value)
+
+
+def _is_same(first: Any, second: Any) -> bool:
+    if first is second:
+        return True
+    if isinstance(first, pd.Series | pd.DataFrame):
+        return bool(first.equals(second))
+    try:
+        return np.array_equal(first, second)
+    except (TypeError, ValueError):
+        return False

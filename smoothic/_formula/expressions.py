@@ -81,6 +81,37 @@ class Expression:
         return "'" in self.code or bool(calls & {*FACTOR_FUNCTIONS, "astype"})
 
 
+class UpdateNames(dict[str, Any]):
+    """The caller's names, and for each term carried over from a fit, those it had."""
+
+    def __init__(
+        self, names: Mapping[str, Any], carried: Mapping[str, Mapping[str, Any]]
+    ) -> None:
+        super().__init__(names)
+        self.carried = carried  # by ``term_key``
+
+
+def names_for(label: str, names: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The names that the expression with this label may borrow."""
+    if isinstance(names, UpdateNames):
+        return names.carried.get(term_key(label), names)
+    return names
+
+
+def term_key(label: str) -> str:
+    """The same for any spacing."""
+    return "".join(token.source for token in tokenize(label) if token.kind != "space")
+
+
+def term_keys(formula: str) -> set[str]:
+    """The key of each expression in a formula, and of each operator."""
+    tokens, at, keys = tokenize(formula), 0, set()
+    while at < len(tokens):
+        start, at = at, _end_of_expression(tokens, at, formula)
+        keys.add(term_key("".join(token.source for token in tokens[start:at])))
+    return keys
+
+
 def curve_of(name: str) -> Expression:
     return Expression(f"s({quoted(name)})", (name,), "_curve(_c0)")
 
@@ -154,6 +185,7 @@ def _expression(
     tokens: list[Token], frame: ColumnNames, scope: Mapping[str, Any]
 ) -> Expression:
     label = re.sub(r"\s*\n\s*", " ", "".join(token.source for token in tokens))
+    scope = names_for(label, scope)
     if tokens[0].source == "{":
         tokens = [*tokenize("I("), *tokens[1:-1], *tokenize(")")]
     columns: dict[str, str] = {}

@@ -45,6 +45,9 @@ class ParsedFormula:
         return list(dict.fromkeys(n for e in self.expressions for n in e.columns))
 
     def without(self, columns: Collection[str]) -> "ParsedFormula":
+        if not columns:
+            return self
+
         def pruned(part: PartFormula) -> PartFormula:
             terms = (
                 term

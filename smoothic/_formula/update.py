@@ -1,7 +1,9 @@
 """A new formula in which a dot stands for what the old one had there, as in R."""
 
+from collections.abc import Iterable
+
 from smoothic._core.errors import InputError
-from smoothic._formula.tokens import Token, split_outside_brackets, tokenize
+from smoothic._formula.tokens import Token, quoted, split_outside_brackets, tokenize
 
 
 def updated_formula(old: str, new: str, implied_scale: str) -> str:
@@ -20,6 +22,29 @@ def updated_formula(old: str, new: str, implied_scale: str) -> str:
     ]
     response = _substituted(left[0], _text(old_left), False) if left else ""
     return f"{response or _text(old_left)} ~ {' | '.join(parts + before[len(parts) :])}"
+
+
+def without_in_dots(formula: str, columns: Iterable[str]) -> str:
+    """The formula with these columns taken out of each "." and "s(.)" on its right."""
+    left, *right = split_outside_brackets(tokenize(formula), "~")
+    response = {token.text for token in left}  # which no dot includes anyway
+    removal = "".join(f" - {quoted(name)}" for name in columns if name not in response)
+    if not removal or len(right) != 1:
+        return formula
+    parts = []
+    for tokens in split_outside_brackets(right[0], "|"):
+        visible = [at for at, token in enumerate(tokens) if token.kind != "space"]
+        words = [tokens[at].source for at in visible]
+        sources = [token.source for token in tokens]
+        for dot in (at for at, word in enumerate(words) if word == "."):
+            is_curved = words[max(dot - 2, 0) : dot + 2] == ["s", "(", ".", ")"]
+            first, last = (dot - 2, dot + 1) if is_curved else (dot, dot)
+            sources[visible[last]] += removal
+            if first > 0 or words[last + 1 : last + 2] not in ([], ["+"], ["-"]):
+                sources[visible[first]] = "(" + sources[visible[first]]
+                sources[visible[last]] += ")"
+        parts.append("".join(sources).strip())
+    return f"{_text(left)} ~ {' | '.join(parts)}"
 
 
 def _text(tokens: list[Token]) -> str:

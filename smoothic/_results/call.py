@@ -1,17 +1,16 @@
 """A call's way from its arguments to a record, and the arguments that repeat it."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
-
-import pandas as pd
 
 from smoothic._core.checks import check_choice, check_flag, check_number
 from smoothic._core.errors import InputError, warn_once
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
-from smoothic._design.frame import is_partitioned
+from smoothic._design.frame import is_partitioned, snapshot
 from smoothic._families.registry import resolve_families
 from smoothic._inference.fitting import select_and_estimate
 from smoothic._inference.refitter import Refitter
@@ -26,7 +25,7 @@ from smoothic._solver.control import Control
 
 
 class Inputs(NamedTuple):
-    """What ``update`` needs beyond the record. It is never saved or pickled."""
+    """A private copy of the call's data, which is never saved or pickled."""
 
     data: Any
     weights: Any
@@ -79,11 +78,8 @@ def run_call(
         ]
     warn_once(notes)
     record = replace(record, notes=tuple(note.text for note in notes))
-    # A shallow copy costs nothing, and shields it from later changes to the columns.
-    data = data.copy(deep=False) if isinstance(data, pd.DataFrame) else data
-    return Refitter(record, None, problem, selection.result.fit), Inputs(
-        data, weights, cluster
-    )
+    inputs = Inputs(snapshot(data), copy.deepcopy(weights), copy.deepcopy(cluster))
+    return Refitter(record, None, problem, selection.result.fit), inputs
 
 
 def _checked(

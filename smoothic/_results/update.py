@@ -1,18 +1,19 @@
 """Repeating a call with some arguments changed."""
 
 import ast
-import itertools
-from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice
-from smoothic._core.errors import InputError
-from smoothic._formula.tokens import tokenize
-from smoothic._formula.update import updated_formula
+from smoothic._core.errors import InputError, warn
+from smoothic._design.design import Design
+from smoothic._design.frame import as_frame, is_partitioned
+from smoothic._design.scope import borrowed_by
+from smoothic._design.source import FittedFrame
+from smoothic._formula.expressions import UpdateNames, term_key, term_keys
+from smoothic._formula.update import updated_formula, without_in_dots
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
@@ -28,6 +29,7 @@ _AS_THEY_ARE = (
     "control",
     "progress",
 )
+_PER_ROW = ("weights", "cluster")
 
 
 def run_update(
@@ -39,33 +41,46 @@ def run_update(
     changes: dict[str, Any],
 ) -> tuple[Refitter, Inputs]:
     design, settings = record.design, record.settings
-    if inputs is None and data is None:
-        design.need_all_rows("Updating a loaded fit", "Pass the frame as data=.")
-    inputs = inputs or _stored_inputs(record)
-    options = {name: getattr(settings, name) for name in _AS_THEY_ARE}
-    options |= {"weights": inputs.weights, "cluster": inputs.cluster}
-    options["cov_type"] = "model" if settings.cluster else settings.cov_type
-    options |= _family_options(settings, changes.get("family"))
+    old = {name: getattr(settings, name) for name in _AS_THEY_ARE}
+    old |= {name: _column_name(getattr(settings, name)) for name in _PER_ROW}
+    old["cov_type"] = "model" if settings.cluster else settings.cov_type
+    old |= _family_options(settings, changes.get("family"))
     for name in changes:
-        check_choice("argument", name, options)
-    for name in ("weights", "cluster"):
-        is_array = not isinstance(options[name], str | None)
-        if data is not None and is_array and name not in changes:
-            raise InputError(
-                f"The fit's {name} came as an array, which belongs to the old rows. "
-                f"Pass {name}= again."
-            )
+        check_choice("argument", name, old)
+
+    are_old_rows = data is None
+    if are_old_rows:
+        data = _fitted_data(design, inputs, (old["weights"], old["cluster"]))
+    options = old | changes
+    for name in _PER_ROW:
+        if getattr(settings, name) and old[name] is None and name not in changes:
+            if not are_old_rows:
+                raise InputError(
+                    f"The fit's {name} came as an array, which belongs to the old "
+                    f"rows. Pass {name}= again."
+                )
+            options[name] = pd.Series(getattr(design.source, name), data.index)
+
     text = design.formula
     if formula is not None:
         terms = dict.fromkeys(term.spelling for term in design.parts["scale"].terms)
         text = updated_formula(text, formula, " + ".join(terms) or "1")
-    return run_call(
+    text = without_in_dots(text, _no_longer_reserved(design, old, options, data))
+    refitter, inputs = run_call(
         text,
-        inputs.data if data is None else data,
-        ChainMap(design.scope, dict(caller)),
-        options | changes,
+        data,
+        _names(design, formula or "", text, caller),
+        options,
         is_update="keep" not in changes,
     )
+    _warn_of_lost_rows(design, refitter.record.design)
+    return refitter, inputs
+
+
+def _column_name(spelt: str | None) -> str | None:
+    """None for an array, too."""
+    name = ast.literal_eval(spelt or "None")
+    return name if isinstance(name, str) else None
 
 
 def _family_options(settings: Settings, new: Any) -> dict[str, Any]:
@@ -77,25 +92,53 @@ def _family_options(settings: Settings, new: Any) -> dict[str, Any]:
     return options
 
 
-def _stored_inputs(record: Record) -> Inputs:
-    """For a loaded fit: the rows and columns that it used."""
-    design, settings = record.design, record.settings
-    data, given = pd.DataFrame(dict(design.rows.columns), design.rows.index), []
-    for spelt, values in (
-        (settings.weights, design.counts),
-        (settings.cluster, design.clusters),
-    ):
-        name = ast.literal_eval(spelt or "None")
-        if isinstance(name, str) and name not in data:
-            data[name] = values
-        given.append(name if isinstance(name, str) else values)
-    tokens = [token for token in tokenize(design.formula) if token.kind != "space"]
-    for sign, token in itertools.pairwise(tokens):
-        # A column that the formula only removes, as in ". - id", was not stored.
-        if (
-            sign.source == "-"
-            and token.kind in ("name", "quoted")
-            and token.text not in data
-        ):
-            data[token.text] = np.nan
-    return Inputs(data, *given)
+def _fitted_data(
+    design: Design, inputs: Inputs | None, names: tuple[str | None, str | None]
+) -> Any:
+    if inputs and (is_partitioned(inputs.data) or isinstance(inputs.data, FittedFrame)):
+        return inputs.data
+    design.need_all_rows("Updating a loaded fit", "Pass the frame as data=.")
+    assert design.source is not None
+    rest = as_frame(inputs.data) if inputs else None
+    return FittedFrame(
+        design.source, design.rows.columns, design.rows.index, names, rest
+    )
+
+
+def _no_longer_reserved(
+    design: Design, old: dict[str, Any], new: dict[str, Any], data: Any
+) -> list[str]:
+    """The old response, weights and clusters, less the weights and clusters of now."""
+    before = [*design.response.expression.columns, *(old[name] for name in _PER_ROW)]
+    now = [new[name] for name in _PER_ROW if isinstance(new[name], str)]
+    present = map(str, data.columns) if is_partitioned(data) else as_frame(data).names
+    return [name for name in present if name in before and name not in now]
+
+
+def _names(
+    design: Design, written: str, whole: str, caller: Mapping[str, Any]
+) -> UpdateNames:
+    """Terms ``written`` in this call see the caller's names. The rest keep theirs."""
+    carried = term_keys(whole) - term_keys(written)
+    own = {}
+    for expression in design.expressions:
+        if (key := term_key(expression.label)) in carried:
+            # A loaded fit may lack functions that have been defined since.
+            found = {n: caller[n] for n in expression.borrowed if n in caller}
+            own[key] = found | borrowed_by(expression, design.scope)
+            if absent := [n for n in expression.borrowed if n not in own[key]]:
+                raise InputError(
+                    f"{expression.label!r} needs your own {absent[0]!r}, which a saved "
+                    "file cannot hold. Define it as it was."
+                )
+    return UpdateNames({**design.scope, **caller}, own)
+
+
+def _warn_of_lost_rows(old: Design, new: Design) -> None:
+    lost = new.source.lost_rows if new.source else 0
+    if lost and old.rows.columns.keys() - new.rows.columns.keys():
+        warn(
+            f"The saved fit lacks the {lost} rows that were dropped for missing "
+            "values, and some may be complete for the new formula. To use them, pass "
+            "the frame as data=."
+        )

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+from smoothic._core.errors import SmoothicError, hushed
 from smoothic._design.design import Design, Totals
 from smoothic._design.parts import Part, Term, closed
 from smoothic._design.rows import Rows
-from smoothic._design.scope import Scope
-from smoothic._design.variables import Variable
+from smoothic._design.scope import Scope, plain_name
+from smoothic._design.source import Source
+from smoothic._design.variables import Variable, is_rowwise
 from smoothic._formula.expressions import Expression
 from smoothic._storage.values import UnsavableError, encode
 
@@ -29,6 +31,8 @@ def design_tree(design: Design) -> Tree:
         "clusters": design.clusters,
         "totals": design.totals and tuple(design.totals),
         "incomplete": design.incomplete,
+        "dropped_rows": design.source.dropped_rows if design.source else 0,
+        "source": design.source and dict(vars(design.source)),
     }
 
 
@@ -42,18 +46,48 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
             scope[name] = getattr(module, content[1]) if content[1] else module
         elif name in caller:
             scope[name] = caller[name]
+        elif plain_name(name) in caller:
+            scope[name] = caller[plain_name(name)]
+    rows = Rows(tree["columns"], tree["index"])
+    _settle_rowwise(tree, rows, scope)
     return Design(
         tree["formula"],
         _variable(tree["response"]),
         {name: _part(part) for name, part in tree["parts"].items()},
         scope,
-        Rows(tree["columns"], tree["index"]),
+        rows,
         tree["y"],
         tree["counts"],
         tree["clusters"],
         tree["incomplete"],
         tree["totals"] and Totals(*tree["totals"]),
+        tree["source"] and Source(**tree["source"]),
     )
+
+
+def variable_trees(tree: Tree) -> list[Tree]:
+    """Every variable in a design's tree, once for each place where it stands."""
+    found = [tree["response"]]
+    for part in tree["parts"].values():
+        terms = (*part["terms"], *part["lost"])
+        found += [*(v for term in terms for v in term["variables"]), *part["offsets"]]
+    return found
+
+
+def _settle_rowwise(tree: Tree, rows: Rows, scope: Scope) -> None:
+    """A migration leaves None where a term has yet to be checked."""
+    verdicts: dict[Expression, bool] = {}
+    for unsettled in (v for v in variable_trees(tree) if v["is_rowwise"] is None):
+        variable = _variable(unsettled)
+        if variable.expression not in verdicts:
+            try:
+                with hushed():
+                    result = variable.evaluate(rows, scope)
+                verdict = is_rowwise(variable, result, rows, scope)
+            except SmoothicError:  # it lacks the user's function, so cannot predict
+                verdict = True
+            verdicts[variable.expression] = verdict
+        unsettled["is_rowwise"] = verdicts[variable.expression]
 
 
 def _borrowed_tree(value: Any) -> tuple[str, Any]:

@@ -1,17 +1,57 @@
 """Bringing the tree of an older file up to the present format."""
 
 import ast
+import itertools
 
 import numpy as np
 
 from smoothic._formula.functions import NUMPY_FUNCTIONS
-from smoothic._storage.design import Tree
+from smoothic._formula.tokens import tokenize
+from smoothic._storage.design import Tree, variable_trees
 
 
 def migrate(version: int, tree: Tree) -> Tree:
     if version == 1:
         _from_version_1(tree)
+    if version <= 2:
+        _from_version_2(tree)
     return tree
+
+
+def _from_version_2(tree: Tree) -> None:
+    design = tree["design"]
+    for variable in variable_trees(design):
+        # The check of its day missed some terms that read other rows.
+        variable["is_rowwise"] = variable["is_rowwise"] and None
+    spelt = (tree["settings"][name] or "None" for name in ("weights", "cluster"))
+    per_row = [name for name in map(ast.literal_eval, spelt) if isinstance(name, str)]
+    names = [*design["columns"], *per_row, *_removed_columns(design)]
+    design["source"] = {
+        "names": list(dict.fromkeys(names)),
+        "index": None,
+        "is_used": None,
+        "dropped": {},
+        "weights": design["counts"],
+        "cluster": design["clusters"],
+        "text": [],
+        "empty": [],
+        "identifiers": [],
+        "has_cluster_labels": False,
+        "lost_rows": design["incomplete"],
+    }
+
+
+def _removed_columns(design: Tree) -> list[str]:
+    """Those that the formula names but no term uses, as in ". - id"."""
+    in_terms = {t.text for v in variable_trees(design) for t in tokenize(v["label"])}
+    tokens = [t for t in tokenize(design["formula"] + ")") if t.kind != "space"]
+    return [
+        token.text
+        for token, following in itertools.pairwise(tokens)
+        if token.kind in ("name", "quoted")
+        and following.source not in ("(", "=")
+        and token.text not in in_terms
+    ]
 
 
 def _from_version_1(tree: Tree) -> None:
@@ -33,14 +73,11 @@ def _from_version_1(tree: Tree) -> None:
         estimates["path"] = np.pad(
             path, [(0, 0), (0, len(is_estimated) - path.shape[1])]
         )
-    variables = [design["response"]]
     for part in design["parts"].values():
         part["lost"] = []
         for term in part["terms"]:
             term["step"] = 0
-        variables += [v for term in part["terms"] for v in term["variables"]]
-        variables += part["offsets"]
-    for variable in variables:
+    for variable in variable_trees(design):
         variable["is_boolean"] = False
         code = _Version1Calls().visit(ast.parse(variable["code"], mode="eval"))
         variable["code"] = ast.unparse(code)

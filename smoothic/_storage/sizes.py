@@ -21,6 +21,7 @@ def check_sizes(outline: Any, headers: Iterable[Header]) -> None:
     variables = [variable for term in terms for variable in term["variables"]]
     # The smaller of two counts, since the oversized array may be one of them.
     rows = min(design["y"].shape[-1], outline["estimates"]["fitted"].shape[-1])
+    rows += design.get("dropped_rows", 0)  # not saved before version 3
     width = 10 + sum(len(term["picks"]) for term in terms)
     levels = max((len(variable["levels"] or ()) for variable in variables), default=0)
     cells = 5 * rows + (width + outline["control"]["steps"]) * width + levels**2

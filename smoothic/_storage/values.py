@@ -49,7 +49,12 @@ def encode(value: Any, arrays: list[Array]) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 1:
         return {"objects": encode(value.tolist(), arrays)}
     if isinstance(value, pd.arrays.BooleanArray):
-        return {"flags": encode(value.to_numpy(bool), arrays)}
+        flags = (
+            value.to_numpy(float, na_value=np.nan)
+            if value.isna().any()
+            else value.to_numpy(bool)
+        )
+        return {"flags": encode(flags, arrays)}
     if isinstance(value, _TIME_ARRAYS):
         return {"times": encode(pd.Index(value), arrays)}
     if isinstance(value, pd.Categorical):
