@@ -1,0 +1,76 @@
+"""Files and pickles that earlier releases wrote."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from helpers import FIXTURES, assert_same_fit
+from pytest import approx
+
+from smoothic import InputError, SmoothicWarning, load
+
+
+def recorded(name):
+    return json.loads((FIXTURES / f"{name}.json").read_text())
+
+
+def unpickled(what):
+    return pickle.loads((FIXTURES / f"release-0.2.0-{what}.pickle").read_bytes())
+
+
+def test_a_pickled_fit_gives_its_numbers():
+    fit, expected = unpickled("fit"), recorded("release-0.2.0")
+    assert (fit.selected, fit.bic) == (expected["selected"], approx(expected["bic"]))
+    assert fit.params.tolist() == approx(expected["params"])
+    assert fit.bse.dropna().tolist() == approx(expected["bse"])
+    interval = fit.predict_interval(expected["new_data"])
+    assert interval.to_numpy() == approx(np.array(expected["interval"]))
+    assert pickle.loads(pickle.dumps(fit)).tidy().equals(fit.tidy())
+
+
+def test_a_pickled_bootstrap_gives_its_numbers():
+    result, expected = unpickled("bootstrap"), recorded("release-0.2.0")
+    assert result.bse.dropna().tolist() == approx(expected["bootstrap_bse"])
+    limits = result.conf_int().dropna().to_numpy()
+    assert limits == approx(np.array(expected["bootstrap_interval"]))
+    assert result.selection_frequency.tolist() == approx(expected["frequency"])
+    assert f"{expected['bic']:.2f}" in str(result.summary())
+
+
+def test_a_version_2_fit_updates_but_never_on_its_cluster_codes(tmp_path):
+    fit = unpickled("fit")
+    updated = fit.update()
+    assert_same_fit(updated, fit, rtol=1e-4)
+    assert "6 dropped for missing values" in " ".join(str(updated.summary()).split())
+    updated.save(tmp_path / "fit")
+    for start in (fit, updated, load(tmp_path / "fit")):
+        for change in (
+            {"formula": ". ~ . + year"},
+            {"formula": ". ~ . + I(year > 1950)", "cluster": None},
+            {"weights": "year"},
+        ):
+            with pytest.raises(InputError, match=r"only codes.*data="):
+                start.update(**change)
+    assert ("location", "year") not in fit.update(cluster=None).params
+    with pytest.warns(SmoothicWarning, match="lacks the 6 rows"):
+        fit.update(". ~ . - g")
+
+
+def test_a_version_2_term_that_reads_other_rows_is_found():
+    fit = load(FIXTURES / "version-2-clipped.smoothic")
+    assert fit.bic == approx(recorded("version-2-clipped")["bic"])
+    with pytest.raises(InputError, match="depends on the other rows"):
+        fit.predict({"k": [1, 30]})
+
+
+def test_a_version_1_file_keeps_a_held_kappa():
+    fit, expected = (
+        load(FIXTURES / "version-1-held.smoothic"),
+        recorded("version-1-held"),
+    )
+    assert (fit.kappa, fit.bic) == approx((expected["kappa"], expected["bic"]))
+    with pytest.warns(SmoothicWarning, match="too narrow"):
+        interval = fit.predict_interval(expected["new_data"])
+    assert interval.to_numpy() == approx(np.array(expected["interval"]))
+    assert "0.50 (held by the guard)" in " ".join(str(fit.summary()).split())
