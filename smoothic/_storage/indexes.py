@@ -21,6 +21,14 @@ def index_parts(index: pd.Index, plain: Callable[[Any], Any]) -> list[Any]:
     return [*_content(index, plain), [plain(name) for name in index.names]]
 
 
+def keeps_its_clock(index: pd.Index) -> bool:
+    """Whether its times, if it has a zone, would return with the same local hours."""
+    if not isinstance(index, pd.DatetimeIndex) or index.tz is None:
+        return True
+    restored = _times(*_content(index, str)[1])
+    return bool(restored.tz_localize(None).equals(index.tz_localize(None)))
+
+
 def _content(index: pd.Index, plain: Callable[[Any], Any]) -> tuple[str, Any]:
     if isinstance(index, pd.RangeIndex):
         return "range", [index.start, index.stop, index.step]

@@ -10,6 +10,7 @@ from smoothic._model.record import Record
 from smoothic._storage.archive import FORMAT_VERSION, check_version
 from smoothic._storage.design import Tree
 from smoothic._storage.migration import migrate
+from smoothic._storage.portable import with_pandas, without_pandas
 from smoothic._storage.record import record_tree, restore_record
 
 
@@ -18,16 +19,17 @@ def pickled(record: Record, deltas: pd.DataFrame) -> Tree:
     return {
         "version": FORMAT_VERSION,
         "written_by": __version__,
-        "model": record_tree(record, deltas),
+        "model": without_pandas(record_tree(record, deltas)),
         "progress": record.settings.progress,
         # Plain pickle refuses modules, lambdas and functions defined in functions.
-        "code": cloudpickle.dumps((dict(record.design.scope), own)),
+        "code": cloudpickle.dumps((without_pandas(record.design.scope), own)),
     }
 
 
 def unpickled(state: Tree) -> tuple[Record, pd.DataFrame]:
     check_version(state["version"], state["written_by"])
-    tree = migrate(state["version"], state["model"])
-    record, deltas = restore_record(tree, *cloudpickle.loads(state["code"]))
+    tree = migrate(state["version"], with_pandas(state["model"]))
+    scope, own = cloudpickle.loads(state["code"])
+    record, deltas = restore_record(tree, with_pandas(scope), own)
     settings = replace(record.settings, progress=state["progress"])
     return replace(record, settings=settings), deltas
