@@ -59,6 +59,17 @@ def test_curves_go_on_straight_and_ignore_units(tmp_path):
     )
 
 
+def test_a_curve_goes_on_with_the_slope_that_it_had_at_the_edge():
+    x = np.linspace(-2, 2, 400)
+    y = x**2 + np.random.default_rng(0).normal(scale=0.05, size=400)
+    fit = quiet("y ~ s(x) | 1", {"x": x, "y": y}, "normal")
+    for side in (-1, 1):
+        at = side * np.array([1.9, 1.91, 3, 4])
+        inside, _, beyond = np.diff(fit.predict({"x": at})) / np.diff(at)
+        assert beyond == approx(inside, rel=0.01)
+        assert beyond == approx(4 * side, rel=0.15)  # the parabola's, at its ends
+
+
 @pytest.mark.parametrize("search", ["telescope", "stepwise", "exact"])
 @pytest.mark.parametrize("terms", ["s(c) * g", "g + s(c):g"])
 def test_a_curve_for_each_group(terms, search):
