@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from smoothic._core.types import Array
-from smoothic._families.derived import Derived, shape_symbols, standard
+from smoothic._families.derived import Derived, shape_symbols
 from smoothic._families.law import Law
 
 
@@ -23,12 +23,12 @@ class _TwoPiece(Derived):
     def _logpdf(self, x: Array, *shapes: Array) -> Array:
         *own, skew = shapes
         inner = x * np.exp(np.where(x < 0, skew, -skew))
-        return standard(self.source, own).logpdf(inner) - np.log(np.cosh(skew))
+        return self._standard(self.source, own).logpdf(inner) - np.log(np.cosh(skew))
 
     def _logsf(self, x: Array, *shapes: Array) -> Array:
         *own, skew = shapes
         stretch = np.where(x < 0, -skew, skew)
-        beyond = standard(self.source, own).logsf(np.abs(x) * np.exp(-stretch))
+        beyond = self._standard(self.source, own).logsf(np.abs(x) * np.exp(-stretch))
         log_tail = beyond + np.log(2) + log_expit(2 * stretch)
         return np.where(x < 0, np.log1p(-np.exp(log_tail)), log_tail)
 
@@ -39,7 +39,7 @@ class _TwoPiece(Derived):
         *own, skew = shapes
         side = np.where(q <= expit(2 * skew), 1.0, -1.0)
         tail = np.where(side > 0, q, 1 - q) / (2 * expit(2 * side * skew))
-        size = standard(self.source, own).isf(np.minimum(tail, 0.5))
+        size = self._standard(self.source, own).isf(np.minimum(tail, 0.5))
         return side * np.exp(side * skew) * size
 
     def _ppf(self, q: Array, *shapes: Array) -> Array:
@@ -63,6 +63,6 @@ class _TwoPiece(Derived):
             return mean, variance, skewness, fourth / variance**2 - 3
 
     def _entropy(self, *shapes: Array) -> Array:
-        return standard(self.source, shapes[:-1]).entropy() + np.log(
+        return self._standard(self.source, shapes[:-1]).entropy() + np.log(
             np.cosh(shapes[-1])
         )

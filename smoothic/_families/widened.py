@@ -12,11 +12,19 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.special import chdtrc, logsumexp
+from scipy.special import chdtrc, entr, logsumexp
 
 from smoothic._core.types import Array
-from smoothic._families.derived import Derived, plain_shapes, shape_symbols
+from smoothic._families.derived import (
+    Derived,
+    for_each_row,
+    plain_shapes,
+    shape_symbols,
+    shifted_moment,
+    standard_moment,
+)
 from smoothic._families.law import Law, Shape
+from smoothic._families.quadrature import nodes_and_weights
 
 _LOG_FACTORS = np.arange(-8, 33) * math.log(2) / 3
 FACTORS = np.exp(_LOG_FACTORS)
@@ -64,7 +72,7 @@ class _Mixture(Derived):
         """The family's standard distribution, its pivot, and the factors' weights."""
         family, own = self.source.family, plain_shapes(shapes[:-1])
         weights = factor_weights(self.source.spread, self.source.df)
-        return family.standard(own), pivot(family, own), weights
+        return self._standard(family, own), pivot(family, own), weights
 
     def _mixed(self, method: str, x: Array, shapes: Sequence[Array]) -> Array:
         base, centre, weights = self._parts(shapes)
@@ -120,6 +128,27 @@ class _Mixture(Derived):
             a, at_a = np.where(is_crossed, b, a), np.where(is_crossed, at_b, at_a / 2)
             b, at_b = c, at_c
         return (centre + distance * np.exp(b))[where.ravel()].reshape(q.shape)
+
+    def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
+        base, centre, weights = self._parts(shapes)
+        factors = random_state.choice(FACTORS, size, p=weights / weights.sum())
+        return centre + factors * (base.rvs(size, random_state) - centre)
+
+    def _entropy(self, *shapes: Array) -> Array:
+        def of_one_row(*row: Array) -> float:
+            x, weights = nodes_and_weights([0.0, float(self._parts(row)[1])])
+            return weights @ entr(self._pdf(x, *row))
+
+        return for_each_row(of_one_row, shapes)
+
+    def _munp(self, order: int, *shapes: Array) -> Array:
+        _, centre, weights = self._parts(shapes)
+        family, own = self.source.family, plain_shapes(shapes[:-1])
+        raw, central = [1.0], [1.0]
+        for k in range(1, int(order) + 1):
+            raw.append(standard_moment(family, k, own))
+            central.append(shifted_moment(raw, -centre) * (weights @ FACTORS**k))
+        return np.broadcast_arrays(shifted_moment(central, centre), *shapes)[0]
 
     def _stats(self, *shapes: Array) -> tuple[Array, ...]:
         base, _, weights = self._parts(shapes)

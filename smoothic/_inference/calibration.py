@@ -1,9 +1,11 @@
 """Finding how much wider than fitted the held-out errors are."""
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from smoothic._core.errors import hushed
 from smoothic._core.types import Array
@@ -14,9 +16,11 @@ from smoothic._model.record import Calibration, Record
 # The candidates. Spreads are 2.5% apart; the floor admits none below the first.
 _SPREADS = np.exp(np.linspace(-0.4, 2, 97))
 _DFS = (1.5, 2, 3, 4, 6, 10, 20, 60, 200)
-# The lower ends of the central intervals that are checked under a skewed family.
-_TAILS = np.array([1e-6, 0.005, 0.025, *np.arange(1, 10) / 20, 0.499])
-_SHAPE_STEPS = 5  # values between its bounds at which a varying shape is checked
+# Under a skewed family the floor is checked at these levels, which mirror each other.
+_LEVELS = ndtr(np.linspace(-5, 5, 300))
+# A varying shape is checked at these shares of its fitted range, and at its top.
+# Checking out to its bounds would widen every row for the sake of absurd ones.
+_SHAPE_STEPS = np.array([-3, -2, -1, 0, 1, 2, 4, 5, 6]) / 3
 
 
 def calibrated(
@@ -38,8 +42,10 @@ def calibrated(
         if weights @ (1 / FACTORS) <= 1:
             likelihoods[Calibration(spread, df)] = counts @ np.log(density @ weights)
     ranked = sorted(likelihoods, key=likelihoods.__getitem__, reverse=True)
-    is_symmetric = record.estimates.family.is_symmetric
-    allowed = (each for each in ranked if is_symmetric or _only_widens(record, each))
+    if record.estimates.family.is_symmetric:
+        return replace(record, calibration=ranked[0])
+    only_widens = _skewed_floor(record)
+    allowed = (each for each in ranked if only_widens(factor_weights(*each)))
     return replace(record, calibration=next(allowed, max(ranked)))
 
 
@@ -64,35 +70,38 @@ def _densities(record: Record, held_out: list[HeldOut]) -> tuple[Array, Array]:
     return np.vstack(densities), np.concatenate(counts)
 
 
-def _only_widens(record: Record, candidate: Calibration) -> bool:
-    """Under a skewed family no formula says so, and the quantiles are compared.
+def _skewed_floor(record: Record) -> Callable[[Array], bool]:
+    """Whether the factors, with given weights, only widen. No formula says so here.
 
-    At the fitted shapes each quantile must move away from the mean. At any shapes that
-    a new row could have, each central interval must be at least as wide.
+    At the fitted shapes each quantile must move away from the mean. At those and well
+    beyond them, each central interval must be at least as wide.
     """
-    from smoothic._families.widened import Widened, pivot
+    from smoothic._families.widened import FACTORS, pivot
 
-    family, levels = record.estimates.family, np.array([_TAILS, 1 - _TAILS])[..., None]
-
-    def offsets(values: list[Array]) -> list[Array]:
-        """The plain and the widened quantiles, less the mean, on a grid of shapes."""
-        shapes = [axis.ravel() for axis in np.meshgrid(*values)]
-        laws = family, Widened(family, *candidate)
+    family = record.estimates.family
+    ranges = [(np.min(shape), np.max(shape)) for shape in record.shapes]
+    possible = [
+        np.unique(shape.clipped(np.append(low + (high - low) * _SHAPE_STEPS, high)))
+        for shape, (low, high) in zip(family.shapes, ranges, strict=True)
+    ]
+    cases = []
+    for shapes in itertools.product(*possible):
         with np.errstate(all="ignore"):
-            centre = pivot(family, shapes)
-            return [law.standard(shapes).ppf(levels) - centre for law in laws]
+            standard, centre = family.standard(shapes), pivot(family, shapes)
+            plain = standard.ppf(_LEVELS) - centre
+            # The widened cdf is tabulated there, and more thinly for each factor.
+            points = np.union1d(plain, np.outer(plain[::12], FACTORS))
+            below = standard.cdf(centre + points[:, None] / FACTORS)
+        pairs = zip(shapes, ranges, strict=True)
+        is_fitted = all(low <= shape <= high for shape, (low, high) in pairs)
+        cases.append((plain, points, below, is_fitted))
 
-    fitted = [np.unique([np.min(shape), np.max(shape)]) for shape in record.shapes]
-    plain, widened = offsets(fitted)
-    if (np.abs(widened) < np.abs(plain)).any():
-        return False
-    if any(record.varies(shape.part) for shape in family.shapes):
-        plain, widened = offsets(
-            [
-                np.union1d(ends, np.linspace(*shape.bounds, _SHAPE_STEPS))
-                if record.varies(shape.part)
-                else ends
-                for shape, ends in zip(family.shapes, fitted, strict=True)
-            ]
-        )
-    return not (np.diff(widened, axis=0) < np.diff(plain, axis=0)).any()
+    def only_widens(weights: Array) -> bool:
+        for plain, points, below, is_fitted in cases:
+            moves = np.interp(_LEVELS, below @ weights, points) - plain
+            growth = (moves - moves[::-1])[_LEVELS > 0.5]
+            if (growth < 0).any() or (is_fitted and (moves * plain < 0).any()):
+                return False
+        return True
+
+    return only_widens

@@ -1,6 +1,7 @@
 """A predictive distribution in the response's own units."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,24 @@ from scipy.special import ndtr
 
 from smoothic._core.types import Array
 from smoothic._design.response import Transform
-from smoothic._families.derived import Derived, plain_shapes, shape_symbols
+from smoothic._families.derived import (
+    Derived,
+    for_each_row,
+    plain_shapes,
+    shape_symbols,
+    shifted_moment,
+    standard_moment,
+)
+from smoothic._families.quadrature import nodes_and_weights
 from smoothic._families.widened import Widened
 
-_SCORES = np.linspace(-30, 30, 481)
+# Normal scores out to 30, closest in the middle, where a density may have a corner.
+_STEPS = np.linspace(-4.1, 4.1, 481)
+_SCORES = np.sinh(_STEPS)
+_WEIGHTS = np.exp(-(_SCORES**2) / 2) * np.cosh(_STEPS)
+_WEIGHTS /= _WEIGHTS.sum()
+_NEGLIGIBLE = 1e-9  # the last term's share of a sum that counts as having converged
+_SLIGHT = 1e-5  # a probability that moves an entropy only in its fifth decimal
 
 
 def back_transformed(
@@ -29,57 +44,174 @@ def back_transformed(
 
 
 class _BackTransformed(Derived):
-    def _fitted(self, shapes: Sequence[Array]) -> Any:
-        return self.source[0].distribution(
-            shapes[-2], shapes[-1], plain_shapes(shapes[:-2])
-        )
+    """Its last two shapes are the location and the scale of the fitted response."""
 
-    def _logpdf(self, x: Array, *shapes: Array) -> Array:
-        transform = self.source[1]
-        z = transform.forward(x)
-        with np.errstate(invalid="ignore"):
-            logs = self._fitted(shapes).logpdf(z) + transform.log_slope(x)
-        return np.where(np.isfinite(z), logs, -np.inf)
+    @property
+    def _transform(self) -> Transform:
+        return self.source[1]
 
-    def _logcdf(self, x: Array, *shapes: Array) -> Array:
-        return self._oriented("logcdf", "logsf", shapes)(self.source[1].forward(x))
+    def _errors(self, shapes: Sequence[Any]) -> Any:
+        return self._standard(self.source[0], shapes[:-2])
 
-    def _logsf(self, x: Array, *shapes: Array) -> Array:
-        return self._oriented("logsf", "logcdf", shapes)(self.source[1].forward(x))
+    def _error_at(self, y: Any, shapes: Sequence[Any]) -> Any:
+        return (self._transform.forward(y) - shapes[-2]) / shapes[-1]
 
-    def _ppf(self, q: Array, *shapes: Array) -> Array:
-        return self.source[1].inverse(self._oriented("ppf", "isf", shapes)(q))
-
-    def _isf(self, q: Array, *shapes: Array) -> Array:
-        return self.source[1].inverse(self._oriented("isf", "ppf", shapes)(q))
+    def _value_at(self, error: Any, shapes: Sequence[Any]) -> Any:
+        return self._transform.inverse(shapes[-2] + shapes[-1] * error)
 
     def _oriented(self, usual: str, reversed_: str, shapes: Sequence[Array]) -> Any:
-        return getattr(
-            self._fitted(shapes), usual if self.source[1].is_increasing else reversed_
+        method = usual if self._transform.is_increasing else reversed_
+        return getattr(self._errors(shapes), method)
+
+    def _logpdf(self, x: Array, *shapes: Array) -> Array:
+        error = self._error_at(x, shapes)
+        with np.errstate(invalid="ignore"):
+            logs = self._errors(shapes).logpdf(error) + self._transform.log_slope(x)
+        return np.where(np.isfinite(error), logs - np.log(shapes[-1]), -np.inf)
+
+    def _logcdf(self, x: Array, *shapes: Array) -> Array:
+        return self._oriented("logcdf", "logsf", shapes)(self._error_at(x, shapes))
+
+    def _logsf(self, x: Array, *shapes: Array) -> Array:
+        return self._oriented("logsf", "logcdf", shapes)(self._error_at(x, shapes))
+
+    def _ppf(self, q: Array, *shapes: Array) -> Array:
+        return self._value_at(self._oriented("ppf", "isf", shapes)(q), shapes)
+
+    def _isf(self, q: Array, *shapes: Array) -> Array:
+        return self._value_at(self._oriented("isf", "ppf", shapes)(q), shapes)
+
+    def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
+        return self._value_at(self._errors(shapes).rvs(size, random_state), shapes)
+
+    def _standardized(
+        self, shapes: Sequence[float], low: float, high: float
+    ) -> tuple[Any, Callable[[float], float], Sequence[float]]:
+        # A limit at the domain's end takes in any probability that lies on that end.
+        least, greatest = self._transform.domain
+        far = math.inf if self._transform.is_increasing else -math.inf
+        limits = (
+            -far if low <= least else self._error_at(low, shapes),
+            far if high >= greatest else self._error_at(high, shapes),
         )
+        return self._errors(shapes), lambda u: self._value_at(u, shapes), sorted(limits)
 
     def _get_support(self, *shapes: Array) -> tuple[float, float]:
         # Just outside the ends, since a root can put some probability on one.
-        low, high = self.source[1].domain
+        low, high = self._transform.domain
         return np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
 
+    def _entropy(self, *shapes: Array) -> Array:
+        transform, errors = self._transform, self._errors(shapes)
+        if transform.curve not in ("", "log"):
+            return self._entropy_by_quadrature(np.broadcast_arrays(*shapes))
+        stretch = shapes[-1] / abs(transform.inner[0] * transform.outer[0])
+        entropy = errors.entropy() + np.log(stretch)
+        if not transform.curve:
+            return entropy
+        # The Jacobian of a log adds the mean of that log.
+        mean = shapes[-2] + shapes[-1] * errors.mean()
+        return entropy + (mean - transform.outer[1]) / transform.outer[0]
+
+    def _entropy_by_quadrature(self, shapes: Sequence[Array]) -> Array:
+        """The errors' entropy less the mean log Jacobian, for rows far from zero."""
+        errors = self._errors(shapes)
+        slopes = self._transform.log_slope(self._values(shapes))
+        slope = _WEIGHTS @ np.where(np.isfinite(slopes), slopes, 0.0)
+        entropy = errors.entropy() + np.log(shapes[-1]) - slope
+        below = errors.cdf((self._transform.outer[1] - shapes[-2]) / shapes[-1])
+        if (is_near := np.minimum(below, 1 - below) > _SLIGHT).any():
+            near = [shape[is_near] for shape in shapes]
+            entropy[is_near] = for_each_row(self._entropy_of_one_row, near)
+        return entropy
+
+    def _entropy_of_one_row(self, *shapes: float) -> float:
+        """Of the density alone, without any probability on the domain's end."""
+        transform = self._transform
+        zero = (transform.outer[1] - shapes[-2]) / shapes[-1]  # where a power is rough
+        u, weights = nodes_and_weights([0.0, zero])
+        logs = self._errors(shapes).logpdf(u)
+        slopes = transform.log_slope(self._value_at(u, shapes)) - math.log(shapes[-1])
+        is_inside = np.isfinite(logs) & np.isfinite(slopes)
+        if math.isfinite(min(transform.domain, key=abs)):
+            is_inside &= (u - zero) * transform.outer[0] > 0
+        logs, slopes = logs[is_inside], slopes[is_inside]
+        return -(weights[is_inside] * np.exp(logs)) @ (logs + slopes)
+
     def _munp(self, order: int, *shapes: Array) -> Array:
-        """By quadrature over normal scores; infinite if the tails do not die away."""
-        family, own = self.source[0], plain_shapes(shapes[:-2])
-        family = family.family if isinstance(family, Widened) else family
-        if self.source[1].curve == "log" and not family.is_log_concave(own):
-            # The exponential of a tail heavier than Laplace's has no moments.
-            is_known = not family.own_code and not any(map(np.ndim, own))
-            return np.full(np.shape(shapes[-1]), np.inf if is_known else np.nan)
-        scores = _SCORES.reshape(-1, *[1] * np.ndim(shapes[-1]))
-        tail, half = ndtr(-np.abs(scores)), len(scores) // 2
-        y = np.concatenate(
-            [self._ppf(tail[:half], *shapes), self._isf(tail[half:], *shapes)]
+        order, transform = int(order), self._transform
+        if transform.curve:
+            return self._moment_about(0.0, order, self._values(shapes), shapes)
+        errors, own = self.source[0], plain_shapes(shapes[:-2])
+        moment = (
+            self._errors(shapes).moment
+            if isinstance(errors, Widened)
+            else lambda k: standard_moment(errors, k, own)
         )
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = y**order * np.exp(-(scores**2) / 2)
-            is_settled = np.abs(terms[[0, -1]]).max(axis=0) < 1e-9 * np.abs(terms).sum(
-                axis=0
+        moments = [self._stretch(shapes) ** k * moment(k) for k in range(1, order + 1)]
+        return shifted_moment([1.0, *moments], self._value_at(0.0, shapes))
+
+    def _stats(self, *shapes: Array, moments: str = "mv") -> tuple[Any, ...]:
+        if not self._transform.curve:
+            mean, variance, skewness, kurtosis = self._errors(shapes).stats("mvsk")
+            stretch = self._stretch(shapes)
+            found = (
+                self._value_at(mean, shapes),
+                variance * stretch**2,
+                skewness * np.sign(stretch),
+                kurtosis,
             )
-            total = terms.sum(axis=0) / np.exp(-(_SCORES**2) / 2).sum()
-        return np.where(is_settled, total, np.inf)
+            return tuple(np.broadcast_arrays(*found, *shapes)[:4])
+        y = self._values(shapes)
+        mean = self._moment_about(0.0, 1, y, shapes)
+        if moments == "m":
+            return mean, None, None, None
+        # Taken about the mean, so that a small spread is not lost to rounding.
+        centre = np.where(np.isfinite(mean), mean, 0.0)
+        variance, third, fourth = (
+            self._moment_about(centre, order, y, shapes) for order in (2, 3, 4)
+        )
+        with np.errstate(all="ignore"):
+            return mean, variance, third / variance**1.5, fourth / variance**2 - 3
+
+    def _stretch(self, shapes: Sequence[Array]) -> Array:
+        """Under a linear transform, the change in y for one standard error."""
+        return shapes[-1] / (self._transform.inner[0] * self._transform.outer[0])
+
+    def _values(self, shapes: Sequence[Array]) -> Array:
+        """Each row's quantile at each normal score."""
+        shapes = np.broadcast_arrays(*shapes)
+        scores = _SCORES.reshape(-1, *[1] * shapes[-1].ndim)
+        tail, half = ndtr(-np.abs(scores)), len(scores) // 2
+        with np.errstate(all="ignore"):
+            return np.concatenate(
+                [self._ppf(tail[:half], *shapes), self._isf(tail[half:], *shapes)]
+            )
+
+    def _moment_about(
+        self, centre: Any, order: int, y: Array, shapes: Sequence[Array]
+    ) -> Array:
+        """By quadrature. A tail that does not die away adds an infinity of its sign."""
+        weights = _WEIGHTS.reshape(-1, *[1] * (y.ndim - 1))
+        is_unbounded = np.isinf(self._transform.domain).reshape(-1, *weights.shape[1:])
+        signs = np.array([(-1.0) ** order, 1.0]).reshape(is_unbounded.shape)
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = (y - centre) ** order * weights
+            size = np.abs(np.where(np.isfinite(terms), terms, 0.0)).sum(axis=0)
+            is_endless = ~(np.abs(terms[[0, -1]]) <= _NEGLIGIBLE * size)
+            is_endless |= is_unbounded & self._outgrows_every_tail(shapes)
+            infinity = np.where(is_endless, signs * np.inf, 0.0).sum(axis=0)
+            return np.where(is_endless.any(axis=0), infinity, terms.sum(axis=0))
+
+    def _outgrows_every_tail(self, shapes: Sequence[Array]) -> Any:
+        """The exponential of a tail heavier than Laplace's has no moments.
+
+        The quadrature may not reach far enough to see that. For a user's family it is
+        all that there is to go by.
+        """
+        family = self.source[0]
+        family = family.family if isinstance(family, Widened) else family
+        if self._transform.curve not in ("log", "arcsinh") or family.own_code:
+            return False
+        own = plain_shapes(shapes[:-2])
+        return for_each_row(lambda *row: family.is_log_concave(row), own) == 0
