@@ -82,6 +82,9 @@ def standardize(
         try:
             return part, make_basis(part, part.matrix(values, rows), counts), left_out
         except _AliasedError as aliased:
+            if aliased.found.keys() & set(part.stand_in_span.tolist()):
+                part = part.requiring_stand_in()
+                continue
             left_out += [part.names[at] for at in aliased.found]
             part = _without(part, aliased.found)
 
@@ -135,16 +138,26 @@ def make_basis(part: Part, matrix: Array, counts: Array | None) -> Basis:
         matrix[columns] = weights @ matrix[sources]
         basis.mixes.append(Mix(columns, sources, weights))
 
+    dummies = part.stand_in_span
+    constant = dummies[:1]
+    if part.stand_in:
+        combine(constant, dummies, basis.unit[dummies][None])
+
     for term in part.terms:
         own = part.spans[term.label]
-        if term.requires:
-            parents = np.sort(np.concatenate([part.spans[p] for p in term.requires]))
+        required = [part.spans[label] for label in term.requires]
+        # Centred, as beside an intercept, so that the factors' order does not matter.
+        is_centred = term.requires or term.is_categorical
+        if part.stand_in and term is not part.stand_in and is_centred:
+            required.append(constant)
+        if required:
+            parents = np.unique(np.concatenate(required))
             both = np.concatenate([parents, own])
             for _ in range(2):  # the second sweep removes the first one's rounding
                 gram, n = _gram(matrix[both], counts), len(parents)
                 slopes = np.linalg.lstsq(gram[:n, :n], gram[:n, n:])[0].T
                 combine(own, both, np.hstack([-slopes, np.eye(len(own))]))
-        if term.requires or len(own) > 1:
+        if required or len(own) > 1:
             gram = _gram(matrix[own], counts)
             norms = np.sqrt(gram.diagonal())
             if (lost := norms <= 10 * _ROUNDING * size[own]).any():
@@ -198,6 +211,8 @@ def _cholesky(gram: Array, positions: Array) -> Array:
 
 def _without(part: Part, aliased: dict[int, list[int]]) -> Part:
     owner = {int(at): label for label, span in part.spans.items() for at in span}
+    for constant in part.stand_in_span[:1].tolist():
+        del owner[constant]  # no model is without it
     terms, lost = [], list(part.lost)
     for term in part.terms:
         span = part.spans[term.label].tolist()

@@ -16,6 +16,7 @@ from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
 from smoothic._design.rows import Rows, gather_rows
 from smoothic._design.scope import Scope, borrow, scope_notes
+from smoothic._design.stand_ins import StandIns, stand_in_notes
 from smoothic._design.variables import Variable, depends_on_order, learn
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
@@ -35,6 +36,7 @@ class DesignOptions(NamedTuple):
     cluster: Any = None
     missing: str = "drop"
     unusable: Collection[str] = ()  # columns already known to be of no use under "."
+    stand_ins: StandIns | None = None
 
 
 def read_formula(
@@ -84,9 +86,14 @@ def build_design(
     check_enough_rows("location", 1, size, gathered.incomplete)
     parts: dict[str, Part] = {}
     bases: dict[str, Basis] = {}
-    notes = [*gathered.notes, *scope_notes(scope)]
-    left_out, first = [], parsed.parts[0]
-    for component, wanted in zip(COMPONENTS, parsed.parts, strict=False):
+    stand_ins = options.stand_ins or {}
+    notes = [*gathered.notes, *scope_notes(scope), *stand_in_notes(stand_ins)]
+    formulas = {
+        name: part.led_by(stand_ins[name]) if name in stand_ins else part
+        for name, part in zip(COMPONENTS, parsed.parts, strict=False)
+    }
+    left_out, first = [], formulas["location"]
+    for component, wanted in formulas.items():
         if component in COMPONENTS[2:] and not wanted.expressions:
             continue
         if parts and (wanted.intercept, wanted.terms) == (first.intercept, first.terms):

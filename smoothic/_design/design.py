@@ -164,7 +164,11 @@ class Design:
         counts = None if self.counts is None else self.counts[rows]
         parts, bases = {}, {}
         for name, part in self.parts.items():
-            parts[name], bases[name], _ = standardize(part, values, len(rows), counts)
+            # A search on these rows may drop a stand-in that the whole fit has.
+            recoded = part.with_intercept_for_stand_in()
+            parts[name], bases[name], _ = standardize(
+                recoded, values, len(rows), counts
+            )
         clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
         design = replace(
             self.bare_rows(rows), parts=parts, counts=counts, clusters=clusters

@@ -49,6 +49,10 @@ class Term:
         return [every[at] for at in self.picks]
 
     @property
+    def is_categorical(self) -> bool:
+        return all(variable.is_categorical for variable in self.variables)
+
+    @property
     def candidates(self) -> tuple[int, ...]:
         """Its columns of the product, aliased ones included."""
         pairs = zip(self.variables, self.full, strict=True)
@@ -109,6 +113,51 @@ class Part:
         """All but those that bend a curve."""
         spans = (self.spans[term.label] for term in self.terms if term.step <= 1)
         return np.concatenate([np.arange(int(self.intercept)), *spans])
+
+    @cached_property
+    def stand_in(self) -> Term | None:
+        """The factor whose dummies make up the constant that other factors rely on.
+
+        In ``g + h - 1`` it is ``g``. That is so only because ``g`` comes first, so to
+        drop it is to drop the differences between its levels. The constant stays.
+        """
+        if self.intercept:
+            return None
+        first = next((term for term in self.terms if term.full == (True,)), None)
+        is_relied_on = first is not None and any(
+            term.is_categorical and first.label not in (term.label, *term.requires)
+            for term in self.terms
+        )
+        return first if is_relied_on else None
+
+    @property
+    def stand_in_span(self) -> Array:
+        """In the solver's basis, the first of these columns is the constant."""
+        return self.spans[self.stand_in.label] if self.stand_in else np.zeros(0, int)
+
+    def with_intercept_for_stand_in(self) -> "Part":
+        """The same model, in which any term can be dropped whole."""
+        if (old := self.stand_in) is None:
+            return self
+        new = replace(old, full=(False,), picks=old.picks[:-1])
+        terms = tuple(new if term is old else term for term in self.terms)
+        return replace(self, intercept=True, terms=terms)
+
+    def requiring_stand_in(self) -> "Part":
+        """For a stand-in whose dummies cannot be split into a constant and the rest."""
+        if (first := self.stand_in) is None:
+            return self
+        at = self.terms.index(first)
+        # ``closed`` needs each term to follow what it requires.
+        before = [term for term in self.terms[:at] if not term.is_categorical]
+        others = (
+            replace(term, requires=term.requires | {first.label})
+            if term.is_categorical
+            else term
+            for term in self.terms
+            if term is not first and term not in before
+        )
+        return replace(self, terms=closed([*before, first, *others]))
 
     def using(self, is_used: Array) -> "Part":
         """This part with only the terms of these columns."""

@@ -31,7 +31,6 @@ def plan_part(
     """The part, the labels of terms that have no columns, and any doubts."""
     terms: dict[_Key, Term] = {}
     empty, notes, width = [], [], 0
-    constant_holder: frozenset[str] = frozenset()
     # For each term so far, whether the model spans every cell of it.
     earlier: dict[_Key, bool] = {frozenset(): True} if formula.intercept else {}
     is_first_factor = not formula.intercept
@@ -72,14 +71,11 @@ def plan_part(
             requires = frozenset(
                 terms[other].label for other in lower if other in terms
             )
-        if all(variable.is_categorical for variable in members):
-            requires |= constant_holder
         term = Term(tuple(members), tuple(full), tuple(range(size)), requires)
         earlier[key] = is_whole
         if full == [True]:
             # It stands in for the intercept, which later contrasts rely on.
             earlier[frozenset()] = True
-            constant_holder = frozenset([term.label])
         if size:
             terms[key] = term
         else:
@@ -92,6 +88,8 @@ def plan_part(
                 f"{variable.expression.label!r} must be one numeric column."
             )
     part = Part(formula.intercept, closed(_in_steps(list(terms.values()))), offsets)
+    if len(part.stand_in_span) == 1:  # a factor of one level is only the constant
+        part = part.requiring_stand_in()
     _check_names([INTERCEPT, *part.names[int(part.intercept) :]])
     _check_names([term.label for term in terms.values()])
     return part, empty, notes

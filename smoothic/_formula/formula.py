@@ -28,6 +28,13 @@ class PartFormula:
     def expressions(self) -> list[Expression]:
         return [*(e for term in self.terms for e in term), *self.offsets]
 
+    def led_by(self, factor: Expression | None) -> "PartFormula":
+        """With this factor as its first term; for None, with an intercept."""
+        if factor is None:
+            return replace(self, intercept=True)
+        others = (term for term in self.terms if term != (factor,))
+        return replace(self, terms=((factor,), *others))
+
 
 @dataclass(frozen=True)
 class ParsedFormula:

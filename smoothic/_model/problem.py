@@ -43,7 +43,8 @@ class Problem:
         for name, part in self.design.parts.items():
             first = self.sample.edges[self.sample.parts.index(name)]
             for term in part.terms:
-                columns.append(part.spans[term.label] + first)
+                span = part.spans[term.label] + first
+                columns.append(span[1:] if term is part.stand_in else span)
                 requires.append(frozenset(position[name, r] for r in term.requires))
         kept = self.model(keep)
         kept = kept.union(*(requires[term] for term in kept))
@@ -71,6 +72,10 @@ class Problem:
 
     def linear_map(self, columns: Array) -> tuple[Array, Array]:
         """Matrix and shift that take a model's coefficients to the user's units."""
+        whole = self._with_stand_ins(columns)
+        if len(whole) > len(columns):  # the first dummy then carries the constant
+            (matrix, shift), at = self.linear_map(whole), whole.searchsorted(columns)
+            return matrix[np.ix_(at, at)], shift[at]
         blocks, shift = [], np.zeros(len(columns))
         shifts = {"location": self.origin, "scale": 2 * math.log(self.unit)}
         for (name, basis), (first, end) in zip(
@@ -86,6 +91,7 @@ class Problem:
 
     def to_user(self, theta: Array, columns: Array) -> Array:
         """For one or several vectors that are zero outside a model's ``columns``."""
+        columns = self._with_stand_ins(columns)
         matrix, shift = self.linear_map(columns)
         result = np.zeros(theta.shape)
         result[..., columns] = theta[..., columns] @ matrix.T + shift
@@ -95,8 +101,22 @@ class Problem:
         """The whole vector, from the coefficients at ``columns``."""
         matrix, shift = self.linear_map(columns)
         theta = np.zeros(self.sample.edges[-1])
-        theta[columns] = solve_triangular(matrix, coefficients - shift)
+        solve = np.linalg.solve if len(self._stand_ins) else solve_triangular
+        theta[columns] = solve(matrix, coefficients - shift)
         return theta
+
+    @cached_property
+    def _stand_ins(self) -> Array:
+        """The columns of the factors that stand in for an intercept."""
+        spans = (
+            self.sample.span(name)[part.stand_in_span]
+            for name, part in self.design.parts.items()
+        )
+        return np.concatenate(list(spans))
+
+    def _with_stand_ins(self, columns: Array) -> Array:
+        """A dropped stand-in still has all its dummies, each equal to the constant."""
+        return np.union1d(columns, self._stand_ins) if len(self._stand_ins) else columns
 
     def block(
         self, values: Values, counts: Array | None, clusters: Array | None

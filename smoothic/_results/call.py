@@ -6,16 +6,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError, warn_once
+from smoothic._core.errors import InputError, Note, warn_once
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.frame import is_partitioned, snapshot
+from smoothic._design.stand_ins import StandIns, successors
 from smoothic._families.registry import resolve_families
 from smoothic._inference.fitting import select_and_estimate
 from smoothic._inference.refitter import Refitter
 from smoothic._model.keep import resolve_keep
-from smoothic._model.problem import make_problem
+from smoothic._model.problem import Problem, make_problem
 from smoothic._model.settings import CRITERIA, Settings
 from smoothic._report.data_notes import data_notes
 from smoothic._report.error_notes import error_notes
@@ -53,23 +54,20 @@ def run_call(
         settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
     )
     with Progress(settings.progress) as bar, numerics():
-        if is_partitioned(data):
-            from smoothic._partitions.problem import partitioned_problem
-
-            problem, on_rows = partitioned_problem(
-                formula, data, caller, wanted, settings.parts, bar
+        stand_ins: StandIns = {}
+        while True:
+            wanted = wanted._replace(stand_ins=stand_ins)
+            problem, on_rows = _problem(formula, data, caller, wanted, settings, bar)
+            settings = replace(
+                settings, keep=resolve_keep(options["keep"], problem.design, is_update)
             )
-        else:
-            built = build_design(formula, data, caller, wanted)
-            problem, on_rows = (
-                make_problem(built.design, built.matrices, settings.parts),
-                built.notes,
-            )
-        settings = replace(
-            settings, keep=resolve_keep(options["keep"], problem.design, is_update)
-        )
-        with problem.sample.opened():
-            record, selection = select_and_estimate(problem, settings, bar)
+            with problem.sample.opened():
+                record, selection = select_and_estimate(problem, settings, bar)
+            # A dropped factor cannot report the constant, so the part is coded anew.
+            new = successors(record.design, record.estimates.selected, stand_ins)
+            if not new:
+                break
+            stand_ins = {**stand_ins, **new}
         notes = [
             *search_notes(record, problem, selection),
             *data_notes(record, problem),
@@ -80,6 +78,22 @@ def run_call(
     record = replace(record, notes=tuple(note.text for note in notes))
     inputs = Inputs(snapshot(data), copy.deepcopy(weights), copy.deepcopy(cluster))
     return Refitter(record, None, problem, selection.result.fit), inputs
+
+
+def _problem(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    wanted: DesignOptions,
+    settings: Settings,
+    bar: Progress,
+) -> tuple[Problem, list[Note]]:
+    if is_partitioned(data):
+        from smoothic._partitions.problem import partitioned_problem
+
+        return partitioned_problem(formula, data, caller, wanted, settings.parts, bar)
+    built = build_design(formula, data, caller, wanted)
+    return make_problem(built.design, built.matrices, settings.parts), built.notes
 
 
 def _checked(
