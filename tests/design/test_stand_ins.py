@@ -98,4 +98,8 @@ def test_resamples_and_folds_may_drop_the_stand_in(frame):
     ours, theirs = ours.samples["location"], theirs.samples["location"]
     level = theirs["Intercept"] + theirs["g[T.w]"]
     assert ours["g[w]"].to_numpy() == approx(level.to_numpy())
-    assert fit.cross_validate(5).log_loss == approx(expected.cross_validate(5).log_loss)
+    # The rows of one fold alone are too few to select g.
+    folds = np.arange(300) < 50
+    assert "g" not in fit.update(data=frame[folds]).selected["location"]
+    ours, theirs = (f.cross_validate(folds).log_loss for f in (fit, expected))
+    assert ours == approx(theirs)
