@@ -108,7 +108,12 @@ class LabelledFolds(Folds):
             yield Split(label, Portion.of(counts - held), Portion.of(held))
 
     def within(self, rows: Array) -> Folds:
-        return LabelledFolds(self.labels[rows])
+        if len(pd.unique(labels := self.labels[rows])) < 2:
+            raise InputError(
+                "Calibrating inside each fold needs at least three labels in folds. "
+                "Give it more, or score the fit before it is calibrated."
+            )
+        return LabelledFolds(labels)
 
 
 @dataclass(frozen=True, eq=False)

@@ -156,6 +156,12 @@ def test_bad_folds_are_refused(data, folds, message):
         ols("y ~ x", data).cross_validate(folds)
 
 
+def test_two_labels_leave_none_to_calibrate_by(data):
+    fit = ols("y ~ x", data).calibrate(data.w > 0)
+    with pytest.raises(SmoothicError, match="at least three labels"):
+        fit.cross_validate(data.w > 0)
+
+
 def test_folds_that_can_predict_few_rows_or_none_say_why(data):
     data["id"] = np.arange(400) // 20
     fit = ols("y ~ x + factor(id)", data, cluster="id")

@@ -207,3 +207,17 @@ def test_a_scale_far_beyond_the_fitted_ones_warns(data):
         SmoothicWarning, match="first in row 1, the scale is extrapolated"
     ):
         fit.predict_interval({"x": [0, 0], "z": [0, -12]})
+
+
+def test_under_a_heavy_skew_every_quantile_moves_away_from_the_mean(monkeypatch):
+    """With so few df, the likeliest widening is one that only symmetry would allow."""
+    monkeypatch.setattr("smoothic._inference.calibration._DFS", [1.5])
+    family = Skewed(StudentT(2), skew=1.0)
+    frame = {"y": family.standard([]).rvs(1000, random_state=0)}
+    fit, levels = quiet("y ~ 1", frame, family), np.linspace(0.01, 0.99, 50)
+    wide, new = fit.calibrate(2), {"y": [0.0]}
+    plain, widened = (
+        (f.get_distribution(new).ppf(levels) - fit.predict()[0]) for f in (fit, wide)
+    )
+    assert (widened / plain >= 1).all()
+    assert (widths(wide, new) >= widths(fit, new)).all()
