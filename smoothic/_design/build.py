@@ -83,7 +83,8 @@ def build_design(
     y = _response(response, values[parsed.response])
 
     size = len(y) if counts is None else counts.sum()
-    check_enough_rows("location", 1, size, gathered.incomplete)
+    is_weighted = counts is not None
+    check_enough_rows("location", 1, size, gathered.incomplete, is_weighted=is_weighted)
     parts: dict[str, Part] = {}
     bases: dict[str, Basis] = {}
     stand_ins = options.stand_ins or {}

@@ -33,6 +33,9 @@ class Totals(NamedTuple):
     rows: int
     size: float
     random: int  # how many of the design's first rows were drawn at random
+    # For ``compare``. Files of format 2 lack them.
+    jacobian: float = 0.0
+    checksums: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +64,20 @@ class Design:
         return float(len(self.y) if self.counts is None else self.counts.sum())
 
     @property
-    def shares(self) -> Array:
-        """Each row's weight in an average over the data."""
+    def frequencies(self) -> Array:
+        """How often each row counts in an average or a quantile over the data.
+
+        Of a partitioned frame's rows, only those that were drawn at random count.
+        """
         counts = np.ones(len(self.y)) if self.counts is None else self.counts.copy()
         if self.totals:
             counts[self.totals.random :] = 0.0
+        return counts
+
+    @property
+    def shares(self) -> Array:
+        """The frequencies, scaled to sum to 1."""
+        counts = self.frequencies
         return counts / counts.sum()
 
     @property

@@ -50,7 +50,13 @@ def _check_width(problem: Problem, settings: Settings) -> None:
         kept = kept.union(*(term.requires for term in part.terms if term.label in kept))
         forced = [t for t in part.terms if settings.search == "none" or t.label in kept]
         width = part.intercept + sum(len(term.picks) for term in forced)
-        check_enough_rows(name, width, design.size, design.incomplete)
+        check_enough_rows(
+            name,
+            width,
+            design.size,
+            design.incomplete,
+            is_weighted=design.counts is not None,
+        )
     if settings.search == "exact" and design.is_wide:
         raise InputError(
             "search='exact' needs fewer columns than rows, as it starts from the full "

@@ -33,6 +33,7 @@ from smoothic._partitions.checking import (
     seeded_states,
     surprising_rows,
 )
+from smoothic._partitions.footing import footing_sums
 from smoothic._partitions.reading import (
     Reader,
     labels_and_counts,
@@ -124,7 +125,9 @@ def partitioned_problem(
     built = _covering(
         build, completed, reader, partitions, [drawn, landmarks], progress
     )
-    totals = Totals(sum(lengths), size, len(drawn))
+    footing = footing_sums(reader, built.design, partitions, lengths)
+    progress.advance()
+    totals = Totals(sum(lengths), size, len(drawn), **footing)
     design = replace(built.design, totals=totals, incomplete=gaps.incomplete)
     problem = make_problem(design, built.matrices, parts)
     local = ArraySample(problem.sample.parts, problem.rows.take(slice(len(drawn))))

@@ -11,9 +11,8 @@ from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.design import Design, Totals
 from smoothic._design.response import original_response, response_transform
+from smoothic._report.checksums import ROUNDING, checksums, checksums_agree
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
-
-ROUNDING = 1e-12  # relative; it allows for a round trip through text, or exp(log(y))
 
 
 class Observations(NamedTuple):
@@ -35,8 +34,10 @@ class Observations(NamedTuple):
 def observations(design: Design) -> Observations:
     transform, original, jacobian = response_transform(design), design.y, 0.0
     totals = design.totals
+    if transform and totals and totals.checksums is not None:
+        original, jacobian = original_response(design), totals.jacobian
     # A subsample gives a curve's Jacobian only roughly, so that is left unknown.
-    if transform and not (transform.curve and design.row_count != len(design.y)):
+    elif transform and not (transform.curve and design.row_count != len(design.y)):
         original = original_response(design)
         jacobian = float(design.shares @ transform.log_slope(original) * design.size)
     rows = slice(totals and totals.random)
@@ -51,6 +52,14 @@ def observations(design: Design) -> Observations:
         design.size,
         totals,
     )
+
+
+def row_checksums(
+    y: Array, original: Array, counts: Array | None, index: pd.Index, start: int = 0
+) -> Array:
+    """For each of the two responses: keyed by position from ``start``, and by label."""
+    keys = _hashes(pd.RangeIndex(start, start + len(y))), _hashes(index)
+    return np.array([[checksums(v, counts, k) for k in keys] for v in (y, original)])
 
 
 def common_footing(fits: Mapping[str, Observations]) -> list[float]:
@@ -94,8 +103,21 @@ def _are_same(first: Observations, second: Observations, response: str) -> bool:
     )
     ways = (False, True) if may_go_by_position else (True,)
     if any(len(fit.y) < fit.row_count for fit in fits):
+        ours, theirs = (_checksums(fit, response) for fit in fits)
+        if ours is not None and theirs is not None:
+            return any(checksums_agree(ours[int(w)], theirs[int(w)]) for w in ways)
         first, second = map(_subsample, fits)
     return any(_rows_agree(first, second, response, by_label) for by_label in ways)
+
+
+def _checksums(fit: Observations, response: str) -> Array | None:
+    """None for a Dask fit from a file of format 2, which kept only its subsample."""
+    sums = (
+        fit.totals.checksums
+        if fit.totals and len(fit.y) < fit.row_count
+        else row_checksums(fit.y, fit.original, fit.counts, fit.index)
+    )
+    return None if sums is None else sums[("y", "original").index(response)]
 
 
 def _subsample(fit: Observations) -> Observations:
