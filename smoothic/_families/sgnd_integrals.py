@@ -58,16 +58,27 @@ def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
 
 def log_constants(kappas: Array, tau: float, blur: float = 0.0) -> Array:
     """log c for each kappa, with u^2 + blur^2 in place of u^2."""
+    return _peak(tau, blur) ** kappas - _log_widths(kappas, tau, blur)
+
+
+def _peak(tau: float, blur: float) -> float:
+    """The value of a at u = 0."""
+    return blur * blur / (math.hypot(blur, tau) + tau) if blur else 0.0
+
+
+def _log_widths(kappas: Array, tau: float, blur: float) -> Array:
+    """The log of the kernel's integral over its height at u = 0."""
     if len(kappas) > _BATCH:
         batches = np.array_split(kappas, 1 + len(kappas) // _BATCH)
-        return np.concatenate([log_constants(some, tau, blur) for some in batches])
-    kappas = kappas[:, None]
-    least = (
-        (blur * blur / (math.hypot(blur, tau) + tau)) ** kappas if blur else 0 * kappas
-    )
-    a = (least + _T) ** (1 / kappas)
-    u = np.sqrt(np.maximum(a * (a + 2 * tau) - blur * blur, 0))
-    return least[:, 0] - np.log(2 * u @ _WEIGHTS)
+        return np.concatenate([_log_widths(some, tau, blur) for some in batches])
+    kappas, peak = kappas[:, None], _peak(tau, blur)
+    if not peak:
+        rise = _T ** (1 / kappas)
+    else:
+        # (peak^kappa + T)^(1 / kappa) - peak, which would cancel under a wide blur.
+        log_ratio = np.logaddexp(0, _LOG_T - kappas * math.log(peak))
+        rise = peak * np.expm1(log_ratio / kappas)
+    return np.log(2 * np.sqrt(rise * (rise + 2 * (peak + tau))) @ _WEIGHTS)
 
 
 @lru_cache(maxsize=256)
@@ -85,17 +96,18 @@ def blurred_log_constant(
 
 
 @lru_cache(maxsize=32)
-def _log_constant_curve(tau: float, blur: float) -> Any:
+def _log_width_curve(tau: float, blur: float) -> Any:
     from scipy.interpolate import CubicSpline
 
     kappas = np.geomspace(0.19, 55, 200 if blur else 2000)
-    return CubicSpline(kappas, log_constants(kappas, tau, blur))
+    return CubicSpline(kappas, _log_widths(kappas, tau, blur))
 
 
 def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
-    """The same for a kappa in each row, by interpolation."""
-    curve = _log_constant_curve(tau, blur)
-    return [curve(kappa, order) for order in range(3)]
+    """The same for a kappa in each row. Only its slow part is interpolated."""
+    curve, peak = _log_width_curve(tau, blur), _peak(tau, blur)
+    height, growth = (peak**kappa, math.log(peak)) if peak else (0.0, 0.0)
+    return [height * growth**order - curve(kappa, order) for order in range(3)]
 
 
 def absolute_moment(order: float, kappa: Any, tau: float) -> Any:
