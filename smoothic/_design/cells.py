@@ -16,6 +16,15 @@ class Cell(NamedTuple):
     units: float  # its clusters, or without them its observations
 
 
+def is_nested(design: Design, values: Values, term: Term) -> bool:
+    """Whether it has factors, and each cell of them lies within a cluster."""
+    keys = [values[v.expression] for v in term.variables if v.levels is not None]
+    if not keys or design.clusters is None:
+        return False
+    cells = np.unique(keys, axis=1).shape[1]
+    return cells == np.unique([*keys, design.clusters], axis=1).shape[1]
+
+
 def rare_cells(design: Design, values: Values, term: Term) -> list[Cell]:
     """The levels, or combinations of them, that few rows or clusters have.
 
@@ -26,12 +35,11 @@ def rare_cells(design: Design, values: Values, term: Term) -> list[Cell]:
         value = values[variable.expression]
         if variable.levels is not None:
             keys.append(value)
-        elif (
-            len(value) == 1
-            and (is_usual := value[0] == np.quantile(value, 0.5, method="lower")).mean()
-            >= 0.5
-        ):
-            keys.append(is_usual)
+        elif len(value) == 1:
+            _, where = np.unique(value[0], return_inverse=True)
+            shares = np.bincount(where, design.shares)
+            if shares.max() >= 0.5 - 1e-9:
+                keys.append(where == shares.argmax())
     if not keys:
         return []
     cells = np.unique(keys, axis=1, return_inverse=True)[1].ravel()

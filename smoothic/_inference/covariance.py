@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
 from smoothic._core.types import LOCATION, Array
+from smoothic._design.cells import is_nested
 from smoothic._families.law import Law
 from smoothic._inference.sandwich import score_variance
 from smoothic._model.problem import Problem
@@ -18,6 +19,7 @@ from smoothic._selection.leverage import (
     quadratic_forms,
 )
 from smoothic._solver.likelihood import Likelihood, bounded
+from smoothic._solver.maximum import rounded
 from smoothic._solver.newton import Status, held_still, solve_definite
 from smoothic._solver.sample import Block, Sums, View
 
@@ -63,13 +65,26 @@ def covariance(
     if working is None:
         return Covariance(unknown, False, is_kernel)
     if is_robust:
-        meat, clusters = score_variance(fitter.sample, family, fit, gram)
+        nested = _nested_columns(problem, fit)
+        meat, clusters = score_variance(fitter.sample, family, fit, gram, nested)
         working = working @ meat @ working
     to_user = problem.linear_map(fit.columns)[0]
     product = to_user @ working @ to_user.T
     # A shape at its limit has no standard error; the others take it as known.
     product[list(fit.pinned)] = np.nan
     return Covariance((product + product.T) / 2, True, is_kernel, clusters)
+
+
+def _nested_columns(problem: Problem, fit: Fit) -> int:
+    design, labels = problem.design, problem.named(fit.model)["location"]
+    if design.clusters is None:
+        return 0
+    values, terms = design.training_values(), design.parts["location"].terms
+    return sum(
+        len(term.picks)
+        for term in terms
+        if term.label in labels and is_nested(design, values, term)
+    )
 
 
 def _is_uneven(information: Array, gram: Array) -> bool:
@@ -88,7 +103,7 @@ def _is_uneven(information: Array, gram: Array) -> bool:
 
 def _kernel(fitter: Fitter, fit: Fit, gram: Array, is_robust: bool) -> _Kernel:
     sample, family, shapes = fitter.sample, fitter.family, fitter.shapes(fit)
-    wide, narrow = (family.rounded(shapes, k * sample.bandwidth) for k in (2, 0.5))
+    wide, narrow = (rounded(sample, family, shapes, k) for k in (2, 0.5))
     theta, end = fit.theta[fit.columns], len(gram)
     bend, noise, *ties = sample.total(fit.view, _kernel_moments, theta, wide, narrow)
     # The other parameters keep their own information. Of them, only a skew is not

@@ -14,12 +14,13 @@ _LONE = 1 - 1e-6  # the leverage of a row that has a coefficient to itself
 
 
 def score_variance(
-    sample: Sample, family: Law, fit: Fit, gram: Array
+    sample: Sample, family: Law, fit: Fit, gram: Array, nested: int
 ) -> tuple[Array, int]:
     """Also the number of clusters, or 0. ``gram`` is the location's, by precision.
 
     A row's score is divided by one less its leverage, as in HC3. Clusters get the
-    factor that Stata and statsmodels use.
+    factor that Stata and statsmodels use. As in fixest, it does not count the
+    ``nested`` columns, whose levels each lie within a cluster.
     """
     theta, size = fit.theta[fit.columns], sample.size
     *grams, noise = sample.total(fit.view, _grams, family, theta)
@@ -28,7 +29,7 @@ def score_variance(
     count = 0
     if sample.subsample.clusters is not None:
         outer, count = outer
-        outer *= count / (count - 1) * (size - 1) / (size - len(gram))
+        outer *= count / (count - 1) * (size - 1) / (size - len(gram) + nested)
     # A row that is fitted exactly shows no error, so it is given the others' average.
     outer[: len(gram), : len(gram)] += lone * noise / (size - len(gram))
     return outer, count

@@ -1,5 +1,6 @@
 """Plain sentences on how far the standard errors can be trusted."""
 
+import math
 from collections.abc import Iterator
 
 from smoothic._core.errors import Note, SmoothicWarning
@@ -12,6 +13,7 @@ _NARROW = (
 )
 _KERNEL = "The location's standard errors are a kernel approximation"
 _FEW_CLUSTERS = 15
+_CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
 
 
 def error_notes(record: Record) -> Iterator[Note]:
@@ -23,6 +25,16 @@ def error_notes(record: Record) -> Iterator[Note]:
         )
     if record.kappa <= 1.25 and record.settings.cov_type == "model":
         yield Note(f"{_NARROW} Refit with cov_type='robust', or use bootstrap().")
+    columns = len(record.coefficients("location"))
+    if record.settings.cov_type == "model" and columns > _CROWDED * design.size:
+        shortfall = 1 - math.sqrt(max(1 - columns / design.size, 0))
+        yield Note(
+            f"The location has {columns} coefficients for {design.size:g} rows, so the "
+            f"fitted scale and the standard errors are about {shortfall:.0%} too "
+            "small. Refit with cov_type='robust', or with cluster= if many of them "
+            "are the levels of a group.",
+            SmoothicWarning,
+        )
     if 0 < estimates.cluster_count < _FEW_CLUSTERS:
         yield Note(
             f"There are only {estimates.cluster_count} clusters, so the clustered "

@@ -160,3 +160,17 @@ def test_few_or_unusable_clusters():
     ):
         with pytest.raises(InputError, match=message):
             smoothic("y ~ a", frame, cluster=cluster)
+
+
+def test_levels_nested_in_clusters_cost_no_degrees_of_freedom():
+    rng, ids = np.random.default_rng(0), np.arange(200) // 2
+    frame = pd.DataFrame({"id": ids, "x": rng.normal(size=200)})
+    frame["y"] = frame.x + rng.normal(size=100)[ids] + rng.normal(size=200)
+    within = frame - frame.groupby("id").transform("mean")
+    theirs = smf.ols("y ~ x", within).fit(cov_type="cluster", cov_kwds={"groups": ids})
+    ours = ols("y ~ x + factor(id)", frame, cluster="id")
+    assert ours.bse["location", "x"] == approx(theirs.bse["x"])
+    with pytest.warns(SmoothicWarning, match="101 coef.*30% too small.*cluster"):
+        plain = smoothic("y ~ x + factor(id)", frame, "normal", "spr", search="none")
+    least_squares = smf.ols("y ~ x + C(id)", frame).fit().bse["x"]
+    assert plain.bse["location", "x"] == approx(0.7 * least_squares, rel=0.01)
