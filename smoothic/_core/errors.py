@@ -54,6 +54,10 @@ def hushed() -> Iterator[None]:
         _is_hushed.reset(token)
 
 
+def is_hushed() -> bool:
+    return _is_hushed.get()
+
+
 def warn_once(notes: Iterable[Note]) -> None:
     """One warning for all of a fit's doubts, in the category of the first."""
     doubts = [note for note in notes if note.category]

@@ -9,7 +9,7 @@ import pandas as pd
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
-from smoothic._design.columns import conform, is_missing, row_name
+from smoothic._design.columns import Column, conform, is_missing, row_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.frame import Frame
@@ -94,8 +94,11 @@ class NewRows:
         result.matrix[:, complete], result.offset[complete] = known
         return result
 
+    def column(self, name: str) -> Column:
+        """In the kind that it had when fitting."""
+        return conform(name, self._frame[name], self._design.rows.columns[name])
+
     def _read(self, part: Part) -> Rows:
-        """Each column in the kind that it had when fitting."""
         for variable in part.variables:
             if not variable.is_rowwise:
                 raise InputError(
@@ -107,7 +110,4 @@ class NewRows:
             dict.fromkeys(n for v in part.variables for n in v.expression.columns)
         )
         self._frame.check_unique(names)
-        trained = self._design.rows.columns
-        return Rows(
-            {n: conform(n, self._frame[n], trained[n]) for n in names}, self.index
-        )
+        return Rows({name: self.column(name) for name in names}, self.index)

@@ -9,7 +9,7 @@ import pandas as pd
 from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
-from smoothic._design.columns import level_name
+from smoothic._design.columns import is_float, level_name
 from smoothic._design.response import original_response
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.typical import level_counts, typical_row
@@ -36,7 +36,7 @@ def centile_charts(
     design, columns = record.design, record.design.rows.columns
     for argument, name in (("x", x), ("by", by or x)):
         check_choice(f"column of the formula for {argument}:", name, columns)
-    if level_counts(record, x) is not None:
+    if level_counts(record, x) is not None or not is_float(columns[x]):
         raise InputError(f"x must be continuous, which {x!r} is not. Pass it as by=.")
     groups: dict[str, tuple[dict[str, Any], Any]] = {"": ({}, slice(None))}
     if by is not None:

@@ -9,6 +9,7 @@ from smoothic._inference.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._model.record import Entrant, Estimates, RankedModel, typical_shapes
 from smoothic._selection.exact import Ranking
+from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.searches import SearchResult
 from smoothic._selection.select import Selection
@@ -50,9 +51,14 @@ def _entrant(problem: Problem, result: SearchResult) -> Entrant:
         family.name,
         float(result.criterion - 2 * problem.loglik(0.0)),
         len(fit.columns),
-        typical_shapes(family, result.fitter.shapes(fit)),
+        _shapes(result.fitter, fit),
         fit.status is Status.CONVERGED,
     )
+
+
+def _shapes(fitter: Fitter, fit: Fit) -> dict[str, float]:
+    counts = fitter.sample.subsample.counts
+    return typical_shapes(fitter.family, fitter.shapes(fit), counts)
 
 
 def _path(problem: Problem, result: SearchResult) -> Array:
@@ -81,7 +87,7 @@ def describe_ranking(
         RankedModel(
             _with_steps(problem, problem.named(fit.model)),
             float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
-            typical_shapes(fitter.family, fitter.shapes(fit)).get("kappa", math.nan),
+            _shapes(fitter, fit).get("kappa", math.nan),
         )
         for fit in ranking.fits
     )

@@ -1,6 +1,5 @@
 """Predictive distributions and residuals."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,35 +9,30 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError, hushed, warn
+from smoothic._core.errors import InputError, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
-from smoothic._design.columns import row_name
-from smoothic._design.new_rows import EvaluatedRows, NewRows, PartRows, Source
+from smoothic._design.new_rows import NewRows, Source
 from smoothic._design.response import Transform, required_transform
-from smoothic._inference.quantities import error_law, normal_scores, quantity, slopes
+from smoothic._inference.delta_method import chained, standard_errors
+from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
+from smoothic._inference.linear import LinearPredictors
+from smoothic._inference.quantities import error_law, quantity
+from smoothic._inference.residual_pool import normal_scores
 from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
 from smoothic._selection.leverage import quadratic_forms
 
 _WHICH = ("mean", "median", "location", "sd", "scale", "kappa", "df", "skew")
-_FAR = 3.0  # times the largest fitted scale, or a third of the smallest
 
 
 class Predictor:
-    """A record's predictions for some rows, or with None for the fitted ones.
-
-    Each part is computed when first needed, so only the columns in use must be present.
-    """
+    """A record's predictions for some rows, or with None for the fitted ones."""
 
     def __init__(self, record: Record, source: Source | None = None) -> None:
-        self._record, self._family, self._source = (
-            record,
-            record.estimates.family,
-            source,
-        )
-        self.index = (source or record.design.rows).index.copy()
-        self._parts: dict[str, PartRows] = {}
+        self._record, self._family = record, record.estimates.family
+        self._linear = LinearPredictors(record, source)
+        self.index = self._linear.index
 
     @classmethod
     def of(cls, record: Record, data: Any) -> Self:
@@ -46,23 +40,11 @@ class Predictor:
 
     @cached_property
     def location(self) -> Array:
-        return self._linear("location")
+        return self._linear["location"]
 
     @cached_property
     def log_variance(self) -> Array:
-        values, fitted = self._linear("scale"), self._record.fitted("scale")
-        with np.errstate(over="ignore"):
-            beyond = np.exp(
-                np.maximum(values - fitted.max(), fitted.min() - values) / 2
-            )
-        if (is_far := beyond > _FAR).any():
-            warn(
-                f"In {is_far.sum()} of the rows, first in "
-                f"{row_name(self.index, int(is_far.argmax()))}, the scale is "
-                f"extrapolated up to {np.nanmax(beyond):.3g} times beyond any fitted "
-                "one. Check their covariates, and distrust their intervals."
-            )
-        return values
+        return self._linear["scale"]
 
     @cached_property
     def scale(self) -> Array:
@@ -72,7 +54,7 @@ class Predictor:
     @cached_property
     def shapes(self) -> list[Any]:
         return [
-            shape.clipped(self._linear(shape.part)) for shape in self._family.shapes
+            shape.clipped(self._linear[shape.part]) for shape in self._family.shapes
         ]
 
     @property
@@ -90,8 +72,8 @@ class Predictor:
         # An extrapolated small scale is not trusted. An offset is known, so it is.
         fitted, offset = record.fitted("scale"), np.zeros(1)
         if record.design.part("scale").offsets:
-            fitted = fitted - Predictor(record)._part("scale").offset
-            offset = self._part("scale").offset
+            fitted = fitted - LinearPredictors(record).rows("scale").offset
+            offset = self._linear.rows("scale").offset
         standard = self._family.standard(self.shapes)
         # Half the width of the central 68% stands in for a standard deviation.
         width = (standard.ppf(0.8413) - standard.ppf(0.1587)) / 2
@@ -108,6 +90,13 @@ class Predictor:
         if which == "scale" and back_transform:
             raise InputError("The scale has no back-transform. Use which='sd'.")
         is_centre = which in ("mean", "median") and self._family.is_symmetric
+        is_location = which == "location" or (
+            is_centre and (which == "median" or not transform.curve)
+        )
+        if which == "scale":  # the location's columns are not needed
+            warn_of_far_scales(self._linear)
+        elif which in _WHICH[:4]:
+            warn_of_far_rows(self._linear, transform, has_spread=not is_location)
         if which == "scale":
             values = self.scale
         elif which not in _WHICH[:4]:
@@ -132,7 +121,7 @@ class Predictor:
             check_number("A quantile", q, 0, 1)
             for q in np.ravel(np.asarray(levels, object))
         ]
-        self._transform(back_transform)
+        warn_of_far_rows(self._linear, self._transform(back_transform), True)
         columns = {level: self._value(level, back_transform) for level in levels}
         return pd.DataFrame(columns, self.index)
 
@@ -144,29 +133,25 @@ class Predictor:
             return self.quantiles([tail, 1 - tail], back_transform).set_axis(
                 ["lower", "upper"], axis=1
             )
-        transform, mean = (
-            self._transform(back_transform),
-            self.predict("mean", back_transform).to_numpy(),
-        )
+        transform = self._transform(back_transform)
+        mean = self.predict("mean", back_transform).to_numpy()
         if transform.curve or not self._family.is_symmetric:
-            gradient = slopes(
-                quantity(self._record, "mean", back_transform), self.eta, self.scale
+            errors = standard_errors(
+                quantity(self._record, "mean", back_transform),
+                self.eta,
+                self._linear.matrices,
             )
-        else:
-            gradient = [np.array(1 / transform.outer[0])]
-        margin = critical_value(2 * tail, self._record.wald_df) * np.sqrt(
-            self.variance(gradient)
-        )
-        limits = np.array([mean - margin, mean + margin])
-        if transform.curve == "log":  # symmetric where the estimate is nearly normal
-            steps = np.multiply.outer(
-                [-1, 1], margin * np.exp(transform.log_slope(mean))
-            )
-            limits = np.sort(transform.inverse(transform.forward(mean) + steps), axis=0)
+        else:  # the scale's columns are not needed
+            errors = np.sqrt(self.variance([1 / transform.outer[0]]))
+        margin = critical_value(2 * tail, self._record.wald_df) * errors
+        # On the fitted scale the estimate is nearly normal, and no limit is impossible.
+        steps = np.multiply.outer([-1, 1], margin * np.exp(transform.log_slope(mean)))
+        limits = np.sort(transform.inverse(transform.forward(mean) + steps), axis=0)
         return pd.DataFrame(limits.T, self.index, ["lower", "upper"])
 
     def distribution(self, back_transform: bool = False) -> Any:
         errors, transform = error_law(self._record), self._transform(back_transform)
+        warn_of_far_rows(self._linear, transform, has_spread=True)
         is_plain = self._record.calibration is None
         arguments = [
             *((self.location, self.scale) if is_plain else self.uncertain),
@@ -181,14 +166,10 @@ class Predictor:
 
         return back_transformed(errors, transform, location, scale, shapes)
 
-    def gradient(self, by_predictor: Sequence[Any]) -> Array:
-        """From derivatives in the first few predictors, those in their coefficients."""
-        pairs = zip(self._family.parts, by_predictor, strict=False)
-        return np.vstack([self._part(name).matrix * slope for name, slope in pairs])
-
     def variance(self, by_predictor: Sequence[Any]) -> Array:
-        """Each row's, by the delta method."""
-        gradient = self.gradient(by_predictor)
+        """Each row's, from the derivatives in the first few predictors."""
+        parts = self._family.parts[: len(by_predictor)]
+        gradient = chained(by_predictor, [self._linear.rows(p).matrix for p in parts])
         size = len(gradient)
         return quadratic_forms(self._record.usable_covariance[:size, :size], gradient)
 
@@ -218,6 +199,11 @@ class Predictor:
                     f"The fitted tails are so heavy that the {name} does not exist. "
                     "Use which='median', or predict_quantiles()."
                 )
+            elif np.isinf(values).any():
+                warn(
+                    f"The {name} is infinite in some rows, where the fit allows an "
+                    "infinite response. Use which='median', or predict_quantiles()."
+                )
         return values
 
     def _shape(self, name: str) -> Any:
@@ -230,35 +216,6 @@ class Predictor:
                 f"{listing([*_WHICH[:5], *values])}."
             )
         return values[name]
-
-    def _part(self, name: str) -> PartRows:
-        record = self._record
-        if name not in self._parts:
-            is_used, source = (
-                record.estimates.is_estimated[record.spans[name]],
-                self._source,
-            )
-            if source is None:
-                with hushed():
-                    values = record.design.values(
-                        record.design.part(name).using(is_used).variables,
-                        record.design.rows,
-                    )
-                source = EvaluatedRows(record.design, values, values, self.index)
-            self._parts[name] = source.part(name, is_used)
-        return self._parts[name]
-
-    def _linear(self, name: str) -> Any:
-        record = self._record
-        is_constant = name not in ("location", "scale") and not record.varies(name)
-        if self._source is None or is_constant:
-            return copy.copy(record.fitted(name))
-        span, (matrix, offset) = record.spans[name], self._part(name)
-        return (
-            record.estimates.coefficients[span][record.estimates.is_estimated[span]]
-            @ matrix
-            + offset
-        )
 
 
 def _warn_of_few_rows(record: Record) -> None:
@@ -278,9 +235,9 @@ def residuals(record: Record, kind: str) -> pd.Series:
     check_choice("kind", kind, ("response", "standardized", "quantile"))
     fitted, y = Predictor(replace(record, calibration=None)), record.design.y
     if kind == "quantile":
-        return pd.Series(
-            normal_scores(fitted.distribution(), y), fitted.index, name=kind
-        )
+        law = record.estimates.family.standard(fitted.shapes)
+        scores = normal_scores(law, (y - fitted.location) / fitted.scale)
+        return pd.Series(scores, fitted.index, name=kind)
     values = y - fitted.predict("mean")
     if kind == "standardized":
         spread = fitted.predict("sd").to_numpy()

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smoothic._core import weighted
 from smoothic._core.errors import InputError
+from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.wording import suggestion
-from smoothic._design.columns import is_float
+from smoothic._design.columns import is_float, is_time, level_name
 from smoothic._design.variables import Variable
 from smoothic._model.record import Record
 
@@ -71,21 +73,23 @@ def readers(record: Record, name: str) -> list[Variable]:
 def level_counts(record: Record, name: str) -> pd.Series | None:
     """How often each value occurs, if the variable takes only separate values."""
     design, column = record.design, record.design.rows.columns[name]
-    if is_float(column):
+    if is_float(column) or is_time(column):
+        values = set(map(level_name, pd.unique(column)[: MOST_MODEL_COLUMNS + 1]))
         is_coded = any(
-            v.levels
-            and v.expression.columns == (name,)
-            and np.isin(column, [x for x in v.levels if isinstance(x, float)]).all()
+            v.expression.columns == (name,)
+            and len(v.levels or ()) == len(values)
+            and (is_time(column) or values == set(map(level_name, v.levels or ())))
             for v in readers(record, name)
         )
-        if not is_coded and len(pd.unique(column)) > 2:
+        if not is_coded and len(values) > 2:
             return None
-    counts = np.ones(len(column)) if design.counts is None else design.counts
-    return pd.Series(counts).groupby(column, observed=True).sum()
+    return pd.Series(design.frequencies).groupby(column, observed=True).sum()
 
 
 def column_quantiles(record: Record, name: str, levels: Any) -> Any:
-    column, counts = record.design.rows.columns[name], record.design.counts
-    if counts is None:
-        return np.quantile(column, levels)
-    return np.quantile(column, levels, weights=counts, method="inverted_cdf")
+    """Those of dates are dates that occur."""
+    column, counts = record.design.rows.columns[name], record.design.frequencies
+    if not is_time(column):
+        return weighted.quantile(column, levels, counts)
+    ranks, dates = pd.factorize(column, sort=True)
+    return dates[np.floor(weighted.quantile(ranks, levels, counts)).astype(int)]

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothic._core import weighted
 from smoothic._core.types import Array, Labels
 from smoothic._design.design import Design
+from smoothic._design.parts import Part
 from smoothic._families.base import Predictors
 from smoothic._families.law import Law
 from smoothic._model.settings import Settings
@@ -134,6 +136,16 @@ class Record:
         edges = itertools.pairwise(itertools.accumulate(widths, initial=0))
         return {name: slice(*ends) for name, ends in zip(parts, edges, strict=True)}
 
+    def part(self, name: str) -> Part:
+        """The part, with only its selected terms."""
+        is_used = self.estimates.is_estimated[self.spans[name]]
+        return self.design.part(name).using(is_used)
+
+    def coefficients(self, part: str) -> Array:
+        """Those of the part's intercept and selected terms."""
+        span = self.spans[part]
+        return self.estimates.coefficients[span][self.estimates.is_estimated[span]]
+
     def varies(self, part: str) -> bool:
         return bool(self.estimates.selected.get(part) or self.design.part(part).offsets)
 
@@ -151,14 +163,22 @@ class Record:
             for shape in self.estimates.family.shapes
         ]
 
+    @cached_property
+    def typical_shapes(self) -> dict[str, float]:
+        family, counts = self.estimates.family, self.design.frequencies
+        return typical_shapes(family, self.shapes, counts)
+
     @property
     def kappa(self) -> float:
-        return typical_shapes(self.estimates.family, self.shapes).get("kappa", math.nan)
+        return self.typical_shapes.get("kappa", math.nan)
 
 
-def typical_shapes(family: Law, shapes: Predictors) -> dict[str, float]:
+def typical_shapes(
+    family: Law, shapes: Predictors, counts: Array | None
+) -> dict[str, float]:
     """Each shape by name, as its median if it varies by row."""
-    return {k: float(np.median(values)) for k, values in family.values(shapes).items()}
+    values = family.values(shapes)
+    return {name: weighted.median(value, counts) for name, value in values.items()}
 
 
 def coefficient_index(design: Design, family: Law) -> pd.MultiIndex:

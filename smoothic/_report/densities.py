@@ -9,10 +9,12 @@ import pandas as pd
 from smoothic._core.checks import check_number
 from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.types import Array
-from smoothic._design.columns import level_name
+from smoothic._design.columns import is_float, level_name
+from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.typical import (
     column_quantiles,
+    fixed_values,
     level_counts,
     typical_row,
     variable_names,
@@ -38,7 +40,10 @@ def effect_curves(
     if np.ndim(quantiles) != 1 or len(quantiles) == 0:
         raise InputError("quantiles must be a sequence, such as (0.25, 0.75).")
     levels = [check_number("A quantile", q, 0, 1, closed=True) for q in quantiles]
-    typical, names = typical_row(record, at), variable_names(record, terms)
+    record, names, fixed = with_accessors_as_columns(
+        record, variable_names(record, terms), fixed_values(record, at)
+    )
+    typical = typical_row(record, fixed)
     if not names:
         raise SmoothicError("No term was selected, so there is no effect to plot.")
 
@@ -63,7 +68,8 @@ def _settings(record: Record, name: str, levels: list[float]) -> dict[str, Any]:
         shown = counts[counts.index.isin(counts.nlargest(_MOST_LEVELS).index)]
         return {level_name(level): level for level in shown.index}
     values = column_quantiles(record, name, levels)
+    show = short if is_float(values) else str
     return {
-        f"{short(value)} ({100 * level:g}%)": value
+        f"{show(value)} ({100 * level:g}%)": value
         for level, value in zip(levels, values, strict=True)
     }

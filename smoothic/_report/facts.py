@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smoothic._core import weighted
 from smoothic._design.response import Transform, response_transform
 from smoothic._model.record import Record
 
@@ -53,9 +54,10 @@ def _shape_in_words(record: Record, table: pd.DataFrame, name: str, value: Any) 
         meaning = family.meaning(name, value, value)
         return f"{value:.2f} ({source}): {meaning}, by assumption"
     if record.varies(shape.part):
-        low, high = np.quantile(value, [0.05, 0.95])
+        counts = record.design.frequencies
+        low, middle, high = weighted.quantile(value, [0.05, 0.5, 0.95], counts)
         return (
-            f"{np.median(value):.2f} at the median row; from {low:.2f} "
+            f"{middle:.2f} at the median row; from {low:.2f} "
             f"({family.meaning(name, low, low)}) to {high:.2f} "
             f"({family.meaning(name, high, high)}) over the middle 90% of the rows"
         )

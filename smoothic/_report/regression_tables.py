@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from smoothic._inference.wald import wald_table
-from smoothic._model.record import Record, typical_shapes
+from smoothic._model.record import Record
 
 STAT_LABELS = {
     "family": "Family",
@@ -34,7 +34,7 @@ def statistics(record: Record) -> dict[str, Any]:
     return {
         "N": record.nobs,
         "family": family.name,
-        **typical_shapes(family, record.shapes),
+        **record.typical_shapes,
         "bic": record.bic,
         "ll": record.estimates.loglik,
         "aic": record.criterion(2),

@@ -6,7 +6,6 @@ from typing import Any
 
 from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
-from smoothic._model.record import typical_shapes
 from smoothic._report.compare import Contestant, comparison, design_entries
 from smoothic._report.document import Summary
 from smoothic._report.footing import observations
@@ -62,6 +61,6 @@ def _(fit: SmoothicResult, name: str) -> Contestant:
         fit.llf,
         fit.bic,
         fit.family.name,
-        typical_shapes(estimates.family, record.shapes),
+        record.typical_shapes,
         [note for note in fit.notes if not fit.converged or "guard" in note],
     )

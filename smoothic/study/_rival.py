@@ -154,7 +154,9 @@ def lowest_bic(
         {c: [term for part, term in chosen if part == c] for c in design.components},
         float(logliks[at]),
         float(bics[at]),
-        typical_shapes(family, best.theta[edges[2] :].tolist()).get("kappa", math.nan),
+        typical_shapes(family, best.theta[edges[2] :].tolist(), None).get(
+            "kappa", math.nan
+        ),
         len(design.y),
         best.converged,
         notes,

@@ -1,0 +1,156 @@
+"""The fitted rows' standardized residuals, from which smearing takes its averages."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.special import ndtr, ndtri, ndtri_exp
+
+from smoothic._core.types import Array
+from smoothic._families.base import Predictors
+from smoothic._inference.delta_method import chained, slopes
+from smoothic._inference.linear import LinearPredictors
+from smoothic._model.record import Record
+from smoothic._solver.likelihood import bounded
+
+# In log s. The narrowest takes in scales within about a quarter of a row's own.
+_BANDWIDTHS = (1.0, 0.5, 0.25, 0.125)
+# Residuals are merged into this many points for each unit of their normal scores.
+# Either count moves a mean by under 0.1%; the coarser is for a pool split by scale.
+_FINE, _COARSE = 100, 10
+_LARGEST_SCORE = 37  # beyond it a normal tail probability underflows
+
+
+class ResidualPool:
+    """Neighbouring residuals are merged into points, so its size is bounded.
+
+    Under a family with shapes the points are normal scores, so that the residuals they
+    stand for follow each row's shapes.
+    """
+
+    def __init__(self, record: Record) -> None:
+        design, family = record.design, record.estimates.family
+        self._record, self._family = record, family
+        # A family of the user's may have no distribution.
+        self._has_scores = bool(family.shapes) and not family.own_code
+        self._counts = design.frequencies
+        self._eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
+        self.size = float(self._counts.sum())
+
+        is_used = self._counts > 0
+        residuals = self._standardized(self._eta)
+        log_scales = self._eta[1] / 2
+        self._scale_range = log_scales[is_used].min(), log_scales[is_used].max()
+        heights = (log_scales - self._scale_range[0])[is_used]
+        ranks = _rank_scores(residuals[is_used], self._counts[is_used])
+        self.bandwidth = _bandwidth(ranks, heights, self._counts[is_used])
+        cells = np.floor(ranks * (_FINE if self.bandwidth == math.inf else _COARSE))
+        cells = cells + 1j * np.floor(heights / self.bandwidth)
+        point = np.unique(cells, return_inverse=True)[1]
+        # Each row's count, in the row of the point that it belongs to.
+        self._members = sparse.csr_array(
+            (self._counts[is_used], (point, np.flatnonzero(is_used))),
+            shape=(point.max() + 1, len(is_used)),
+        )
+        self.counts = self._members.sum(axis=1)
+        self.points = self._members @ residuals / self.counts
+        self._log_scales = self._members @ log_scales / self.counts
+
+    def residuals(self, shapes: Predictors, shift: float = 0.0) -> Array:
+        """(points, rows or 1): what the shifted points stand for under these shapes."""
+        points = self.points[:, None] + shift
+        if not self._has_scores:
+            return points
+        standard = self._family.standard(shapes)
+        tail = ndtr(-np.minimum(np.abs(points), _LARGEST_SCORE))
+        is_low = points[:, 0] < 0
+        values = np.concatenate(
+            [standard.ppf(tail[is_low]), standard.isf(tail[~is_low])]
+        )
+        return values[np.argsort(np.argsort(~is_low, kind="stable"))]
+
+    def weights(self, log_variance: Array) -> Array:
+        """(points, rows or 1): each point's share of a row's average."""
+        if self.bandwidth == math.inf:
+            return self.counts[:, None] / self.size
+        own = np.clip(log_variance / 2, *self._scale_range)
+        distance = ((own - self._log_scales[:, None]) / self.bandwidth) ** 2
+        weights = self.counts[:, None] * np.exp((distance.min(axis=0) - distance) / 2)
+        return weights / weights.sum(axis=0)
+
+    @cached_property
+    def gradients(self) -> Array:
+        """(coefficients, points): how the points move with the estimates."""
+        matrices = LinearPredictors(self._record).matrices
+        by_row = chained(slopes(self._standardized, self._eta), matrices)
+        return (self._members @ np.nan_to_num(by_row.T)).T / self.counts
+
+    def sampling_variances(self, contributions: Array) -> Array:
+        """Of an average, from each point's weight times its deviation from it."""
+        each = contributions / self.counts[:, None]
+        if self._record.design.clusters is None:
+            return self.counts @ each**2
+        return np.einsum("ij,ij->j", self._cluster_products @ each, each)
+
+    @cached_property
+    def _cluster_products(self) -> Array:
+        """For each two points, the pairs of their rows that share a cluster."""
+        clusters: Any = self._record.design.clusters
+        rows, count = np.arange(len(clusters)), clusters.max() + 1
+        sums = self._members @ sparse.csr_array((np.ones(len(rows)), (rows, clusters)))
+        return (sums @ sums.T).toarray() * count / (count - 1)
+
+    def _standardized(self, eta: Predictors) -> Array:
+        location, log_variance, *shapes = bounded(self._family, list(eta))
+        u = (self._record.design.y - location) * np.exp(-log_variance / 2)
+        if not self._has_scores:
+            return u
+        scores = normal_scores(self._family.standard(shapes), u)
+        return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
+
+
+def normal_scores(distribution: Any, values: Array) -> Array:
+    # From the nearer tail, in logs, so that a far outlier stays finite.
+    lower, upper = distribution.logcdf(values), distribution.logsf(values)
+    return np.sign(lower - upper) * -ndtri_exp(np.minimum(lower, upper))
+
+
+def _rank_scores(values: Array, counts: Array) -> Array:
+    """The normal scores of their ranks. Values that differ by rounding are tied."""
+    where = np.unique(values.round(9), return_inverse=True)[1]
+    tied = np.bincount(where, counts)
+    return ndtri((np.cumsum(tied) - tied / 2) / tied.sum())[where]
+
+
+def _bandwidth(scores: Array, heights: Array, counts: Array) -> float:
+    """Infinite, unless rows of unlike scale are shown to have unlike residuals.
+
+    ``heights`` are the log scales above the least. Each score is predicted from the
+    other rows' weighted mean and variance.
+    """
+    levels, where = np.unique(
+        np.floor(heights / (_BANDWIDTHS[-1] / 4)), return_inverse=True
+    )
+    distances = np.subtract.outer(levels, levels) * (_BANDWIDTHS[-1] / 4)
+    powers = scores ** np.arange(3)[:, None]
+    sums = np.array([np.bincount(where, counts * power) for power in powers])
+
+    def deviance(bandwidth: float) -> float:
+        near = sums @ np.exp(-((distances / bandwidth) ** 2) / 2)
+        # The row's own place is taken by one of mean 0 and variance 1.
+        size, total, squares = (
+            near[:, where] - np.minimum(counts, 1) * powers + [[1], [0], [1]]
+        )
+        mean = total / size
+        variance = squares / size - mean**2
+        return counts @ (np.log(variance) + (scores - mean) ** 2 / variance)
+
+    # Each halving of the bandwidth must earn its place, as a coefficient must.
+    cost = math.log(counts.sum())
+    criteria = {math.inf: deviance(math.inf)} | {
+        bandwidth: deviance(bandwidth) + cost * halvings
+        for halvings, bandwidth in enumerate(_BANDWIDTHS, start=1)
+    }
+    return min(criteria, key=criteria.__getitem__)

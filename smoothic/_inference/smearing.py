@@ -1,0 +1,119 @@
+"""Means and standard deviations in the response's own units, by Duan's smearing.
+
+The exponential of a heavy tail has no finite mean, so a row's response is averaged over
+the residuals themselves. One that came from a narrow row would be huge on a wide row.
+So none is stretched beyond the most extreme raw residual, and where the residuals
+differ with the scale, those from rows of a like scale count most.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from smoothic._core.types import Array
+from smoothic._design.response import Transform
+from smoothic._families.base import Predictors
+from smoothic._inference.delta_method import batches, chained
+from smoothic._inference.residual_pool import ResidualPool
+from smoothic._model.record import Record
+from smoothic._selection.leverage import quadratic_forms
+from smoothic._solver.likelihood import bounded
+
+_CELLS = 2**17  # rows times points at a time, few enough to stay in the cache
+_STEP = 1e-6  # of a forward difference
+
+
+@dataclass(frozen=True)
+class Smeared:
+    """A Quantity. Its derivatives are in the coefficients, then in the position of each
+    point of the pool, then in the weight of each."""
+
+    record: Record
+    transform: Transform
+    which: str  # "mean" or "sd"
+
+    @cached_property
+    def pool(self) -> ResidualPool:
+        return ResidualPool(self.record)
+
+    @cached_property
+    def _limits(self) -> tuple[float, float]:
+        """The extreme raw residuals, on each side that the way back stretches."""
+        design, transform = self.record.design, self.transform
+        raw = design.y - self.record.fitted("location")
+        y = np.array([design.y.min(), design.y.mean(), design.y.max()])
+        low, middle, high = transform.log_slope(transform.inverse(y))
+        # The margin keeps rounding from clipping the very residuals that set them.
+        return (
+            raw.min() * (1 + 1e-6) if low < middle else -np.inf,
+            raw.max() * (1 + 1e-6) if high < middle else np.inf,
+        )
+
+    @property
+    def batch(self) -> int:
+        return max(_CELLS // len(self.pool.points), 1)
+
+    def __call__(self, eta: Predictors) -> Array:
+        results = []
+        for _, (location, log_variance, *shapes) in batches(
+            bounded(self.record.estimates.family, list(eta)), self.batch
+        ):
+            errors = np.exp(log_variance / 2) * self.pool.residuals(shapes)
+            y = self.transform.inverse(location + np.clip(errors, *self._limits))
+            results.append(self._moment(y, self.pool.weights(log_variance))[0])
+        return np.concatenate(results)
+
+    def linearized(
+        self, eta: Predictors, matrices: Sequence[Array]
+    ) -> tuple[Array, Array]:
+        pool, family = self.pool, self.record.estimates.family
+        location, log_variance, *shapes = bounded(family, list(eta))
+        scale, u = np.exp(log_variance / 2), pool.residuals(shapes)
+        errors, weights = scale * u, pool.weights(log_variance)
+        fitted = location + np.clip(errors, *self._limits)
+        y = self.transform.inverse(fitted)
+        values, deviations = self._moment(y, weights)
+
+        step = _STEP * scale
+        by_error = weights * (self.transform.inverse(fitted + step) - y) / step
+        by_weight = weights * deviations
+        if self.which == "sd":
+            by_error *= deviations / values
+            by_weight = weights * (deviations**2 - values**2) / (2 * values)
+        is_inside = (self._limits[0] < errors) & (errors < self._limits[1])
+        by_residual = by_error * is_inside * scale
+        by_predictor = [by_error.sum(axis=0), (by_residual * u).sum(axis=0) / 2]
+        for at in range(len(shapes)):
+            moved = [shape + _STEP * (i == at) for i, shape in enumerate(shapes)]
+            change = (pool.residuals(moved) - u) / _STEP
+            is_free = shapes[at] == eta[2 + at]  # not held at a bound
+            by_predictor.append((by_residual * change).sum(axis=0) * is_free)
+        by_point = by_residual * ((pool.residuals(shapes, _STEP) - u) / _STEP)
+        return values, np.vstack([chained(by_predictor, matrices), by_point, by_weight])
+
+    def variances(self, gradients: Array) -> Array:
+        """From the estimates, from the residuals' own sampling, and from both."""
+        covariance = self.record.usable_covariance
+        direct, by_point, by_weight = np.split(
+            gradients, [len(covariance), len(covariance) + len(self.pool.points)]
+        )
+        through_residuals = self.pool.gradients @ by_point
+        total = direct + through_residuals
+        estimated = quadratic_forms(covariance, total)
+        sampled = self.pool.sampling_variances(by_weight)
+        # An average over residuals covaries with the estimates as minus its slope in
+        # them, times their covariance (Pierce, 1982). That assumes the right family,
+        # so it is kept within the limits of any covariance.
+        shared = -np.einsum("ij,ij->j", covariance @ total, through_residuals)
+        limit = np.sqrt(np.abs(estimated * sampled))
+        return estimated + sampled + 2 * np.clip(shared, -limit, limit)
+
+    def _moment(self, y: Array, weights: Array) -> tuple[Array, Array]:
+        """Each row's mean or sd, and the deviations from its mean."""
+        mean = (weights * y).sum(axis=0)
+        deviations = y - mean
+        if self.which == "mean":
+            return mean, deviations
+        return np.sqrt((weights * deviations**2).sum(axis=0)), deviations
