@@ -78,6 +78,22 @@ def false_alarms(seed: int) -> Rates:
     }
 
 
+def mean_coverage(errors: str, slope: float, rows: int, seed: int) -> Rates:
+    """Of the mean of y at three values of a, where log(y) has the scale given."""
+    rng, data = covariates(rows, seed)
+    scale, new = 0.35 * np.exp(slope * data.a), np.array([-1.0, 0.0, 1.0])
+    data["y"] = np.exp(1 + data.a / 2 + getattr(rng, errors)(0, scale))
+    square = (0.35 * np.exp(slope * new)) ** 2
+    factor = np.exp(square / 2) if errors == "normal" else 1 / (1 - square)
+    truth, rates = np.exp(1 + new / 2) * factor, {}
+    for kind in ("model", "robust"):
+        limits = fit("log(y) ~ a", data, cov_type=kind).predict_interval(
+            {"a": new}, kind="confidence", back_transform=True
+        )
+        rates[kind] = np.mean((limits.lower < truth) & (truth < limits.upper))
+    return rates
+
+
 CASES: dict[str, Callable[[int], Rates]] = {
     "kappa 1, 150 rows": partial(location_coverage, 150, 1, SCALE),
     "kappa 1, 500 rows": partial(location_coverage, 500, 1, SCALE),
@@ -91,6 +107,9 @@ CASES: dict[str, Callable[[int], Rates]] = {
     "a cluster-level noise covariate is chosen": clustered_noise,
     "skew-t, 5,000 rows": partial(shape_terms, Skewed(StudentT()), 1.5, 0.5),
     "skew-SGND, 5,000 rows": partial(shape_terms, Skewed(SGND()), 0.3, 0.2),
+    "mean of y, Laplace log(y)": partial(mean_coverage, "laplace", 0, 1000),
+    "mean of y, normal log(y)": partial(mean_coverage, "normal", 0, 300),
+    "mean of y, changing scale": partial(mean_coverage, "normal", 0.3, 1000),
     "a straight truth with symmetric errors": false_alarms,
 }
 
@@ -106,8 +125,9 @@ if __name__ == "__main__":
     )
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--only", default="", help="the cases whose names hold this")
     options = parser.parse_args()
-    for name, case in CASES.items():
+    for name, case in (pair for pair in CASES.items() if options.only in pair[0]):
         runs = Parallel(options.jobs)(
             delayed(quietly)(case, seed) for seed in range(options.replicates)
         )

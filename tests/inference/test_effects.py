@@ -1,0 +1,89 @@
+"""Effects of steps, dates and awkward names, and with weights."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ols, quiet
+from pytest import approx
+
+
+@pytest.fixture
+def people():
+    rng = np.random.default_rng(0)
+    days = pd.to_timedelta(rng.integers(0, 3000, 600), "D")
+    frame = pd.DataFrame({"age": rng.integers(18, 75, 600), "x": rng.normal(size=600)})
+    frame["t"] = pd.Timestamp("2010-01-01") + days
+    frame["name"] = ["a" * length for length in rng.integers(1, 30, 600)]
+    return frame.assign(y=2 * (frame.age >= 65) + rng.normal(size=600))
+
+
+@pytest.mark.parametrize(
+    ("term", "contrast"),
+    [
+        ("I(age >= 65)", "65 - 64"),
+        ("I(age < 21)", "21 - 20"),
+        ("np.heaviside(age - 64.5, 0)", "65 - 64"),
+        ("pd.cut(age, [0, 70, 99])", "71 - 70"),
+        ('I(t >= "2018-01-01")', "2018-01-"),
+    ],
+)
+def test_a_step_beyond_the_quartiles_is_measured_across_it(people, term, contrast):
+    fit = ols(f"y ~ {term}", people)
+    (row,) = fit.marginal_effects().itertuples()
+    assert row.contrast.startswith(contrast)
+    assert abs(row.estimate) == approx(abs(fit.params["location"].iloc[1]))
+    assert row.std_error == approx(fit.bse["location"].iloc[1])
+
+
+def test_a_step_beside_a_slope_and_a_hinge(people):
+    fit = ols("y ~ age + I(age >= 65) + I((x > 1) * (x - 1))", people)
+    _, slope, step, hinge = fit.params["location"]
+    effects, years = fit.marginal_effects(), np.ptp(people.age.quantile([0.25, 0.75]))
+    assert effects.contrast.tolist()[1:] == ["65 - 64", "slope"]
+    assert effects.estimate.tolist() == approx(
+        [slope * years, slope + step, hinge * (people.x > 1).mean()]
+    )
+
+
+@pytest.mark.parametrize(
+    ("terms", "plain"),
+    [
+        ("t.dt.year + I(t.dt.year^2) + x", "year + I(year^2) + x"),
+        ("factor(t.dt.quarter) * t.dt.year", "factor(quarter) * year"),
+        ("log(name.str.len())", "log(length)"),
+    ],
+)
+def test_a_date_or_a_text_acts_through_what_is_taken_from_it(people, terms, plain):
+    people = people.assign(
+        year=people.t.dt.year, quarter=people.t.dt.quarter, length=people.name.str.len()
+    )
+    fit, expected = ols(f"y ~ {terms}", people), ols(f"y ~ {plain}", people)
+    ours, theirs = (f.marginal_effects().set_index("variable") for f in (fit, expected))
+    assert all(".dt." in name or ".str." in name or name == "x" for name in ours.index)
+    pd.testing.assert_frame_equal(*(t.reset_index(drop=True) for t in (ours, theirs)))
+    assert len(fit.plot_effects().axes) == ours.index.nunique()
+
+
+def test_a_fixed_date_fixes_what_is_taken_from_it(people):
+    fit = ols("y ~ x * t.dt.month", people)
+    effect = fit.marginal_effects("x", at={"t": pd.Timestamp("2012-03-04")}).estimate[0]
+    slopes = fit.params["location"]
+    assert effect == approx(slopes["x"] + 3 * slopes["x:t.dt.month"])
+
+
+@pytest.mark.parametrize("name", ["self", "data", "lambda"])
+def test_a_column_may_have_any_name(people, name):
+    fit = ols(f"y ~ `{name}` * age", people.rename(columns={"x": name}))
+    slopes = fit.params["location"]
+    assert fit.marginal_effects(at={name: 0}).estimate[1] == approx(slopes["age"])
+
+
+def test_effects_and_typical_shapes_count_the_weights(people):
+    counts = 1 + 5 * (people.age > 50).to_numpy()
+    formula = "y ~ x * age + I(age >= 40) | 1 | I(age > 50)"
+    weighted = quiet(formula, people, weights=counts, search="none")
+    repeated = quiet(formula, people.loc[people.index.repeat(counts)], search="none")
+    pd.testing.assert_frame_equal(
+        weighted.marginal_effects(), repeated.marginal_effects(), rtol=1e-4
+    )
+    assert weighted.kappa == approx(repeated.predict(which="kappa").median())
