@@ -22,6 +22,7 @@ from smoothic._selection.leverage import quadratic_forms
 from smoothic._solver.likelihood import bounded
 
 _CELLS = 2**17  # rows times points at a time, few enough to stay in the cache
+_OVERSHOOT = 0.05  # of a limit, the most by which an error may pass it
 _STEP = 1e-6  # of a forward difference
 
 
@@ -45,11 +46,23 @@ class Smeared:
         raw = design.y - self.record.fitted("location")
         y = np.array([design.y.min(), design.y.mean(), design.y.max()])
         low, middle, high = transform.log_slope(transform.inverse(y))
-        # The margin keeps rounding from clipping the very residuals that set them.
         return (
-            raw.min() * (1 + 1e-6) if low < middle else -np.inf,
-            raw.max() * (1 + 1e-6) if high < middle else np.inf,
+            raw.min() if low < middle else -np.inf,
+            raw.max() if high < middle else np.inf,
         )
+
+    def _limited(self, errors: Array) -> tuple[Array, Array]:
+        """The errors, levelled off just past the limits, and the slope of that.
+
+        A sharp corner would make the standard error of an effect jump.
+        """
+        limited, slope = np.clip(errors, *self._limits), np.ones(errors.shape)
+        is_past = limited != errors
+        room = _OVERSHOOT * np.abs(limited[is_past])
+        share = np.tanh((errors[is_past] - limited[is_past]) / room)
+        limited[is_past] += room * share
+        slope[is_past] = 1 - share**2
+        return limited, slope
 
     @property
     def batch(self) -> int:
@@ -61,7 +74,7 @@ class Smeared:
             bounded(self.record.estimates.family, list(eta)), self.batch
         ):
             errors = np.exp(log_variance / 2) * self.pool.residuals(shapes)
-            y = self.transform.inverse(location + np.clip(errors, *self._limits))
+            y = self.transform.inverse(location + self._limited(errors)[0])
             results.append(self._moment(y, self.pool.weights(log_variance))[0])
         return np.concatenate(results)
 
@@ -71,8 +84,8 @@ class Smeared:
         pool, family = self.pool, self.record.estimates.family
         location, log_variance, *shapes = bounded(family, list(eta))
         scale, u = np.exp(log_variance / 2), pool.residuals(shapes)
-        errors, weights = scale * u, pool.weights(log_variance)
-        fitted = location + np.clip(errors, *self._limits)
+        errors, slope = self._limited(scale * u)
+        fitted, weights = location + errors, pool.weights(log_variance)
         y = self.transform.inverse(fitted)
         values, deviations = self._moment(y, weights)
 
@@ -82,8 +95,7 @@ class Smeared:
         if self.which == "sd":
             by_error *= deviations / values
             by_weight = weights * (deviations**2 - values**2) / (2 * values)
-        is_inside = (self._limits[0] < errors) & (errors < self._limits[1])
-        by_residual = by_error * is_inside * scale
+        by_residual = by_error * slope * scale
         by_predictor = [by_error.sum(axis=0), (by_residual * u).sum(axis=0) / 2]
         for at in range(len(shapes)):
             moved = [shape + _STEP * (i == at) for i, shape in enumerate(shapes)]

@@ -156,7 +156,8 @@ def test_a_calibrated_scale_follows_its_offset():
 def test_calibration_adds_each_rows_estimation_error():
     """As in least squares, the variance for a new row grows with its leverage."""
     frame, a = small(3, 30), np.array([0.0, 3.0, 12.0])
-    sd = ols("y ~ a", frame).calibrate(5).predict({"a": a}, "sd").to_numpy()
+    with pytest.warns(SmoothicWarning, match="far outside"):
+        sd = ols("y ~ a", frame).calibrate(5).predict({"a": a}, "sd").to_numpy()
     leverage = 1 / 30 + (a - frame.a.mean()) ** 2 / (30 * frame.a.var(ddof=0))
     assert sd / sd[0] == approx(np.sqrt((1 + leverage) / (1 + leverage[0])), rel=1e-3)
 
