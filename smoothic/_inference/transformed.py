@@ -1,7 +1,7 @@
 """A predictive distribution in the response's own units."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from smoothic._families.derived import (
     standard_moment,
 )
 from smoothic._families.quadrature import nodes_and_weights
-from smoothic._families.widened import Widened
+from smoothic._families.widened import FACTORS, Widened, factor_weights, pivot
 
 # Normal scores out to 30, closest in the middle, where a density may have a corner.
 _STEPS = np.linspace(-4.1, 4.1, 481)
@@ -116,8 +116,10 @@ class _BackTransformed(Derived):
     def _entropy_by_quadrature(self, shapes: Sequence[Array]) -> Array:
         """The errors' entropy less the mean log Jacobian, for rows far from zero."""
         errors = self._errors(shapes)
-        slopes = self._transform.log_slope(self._values(shapes))
-        slope = _WEIGHTS @ np.where(np.isfinite(slopes), slopes, 0.0)
+        slope = 0.0
+        for share, y in self._values(shapes):
+            slopes = self._transform.log_slope(y)
+            slope += share * _WEIGHTS @ np.where(np.isfinite(slopes), slopes, 0.0)
         entropy = errors.entropy() + np.log(shapes[-1]) - slope
         below = errors.cdf((self._transform.outer[1] - shapes[-2]) / shapes[-1])
         if (is_near := np.minimum(below, 1 - below) > _SLIGHT).any():
@@ -141,7 +143,7 @@ class _BackTransformed(Derived):
     def _munp(self, order: int, *shapes: Array) -> Array:
         order, transform = int(order), self._transform
         if transform.curve:
-            return self._moment_about(0.0, order, self._values(shapes), shapes)
+            return self._moments_about(0.0, [order], shapes)[0]
         errors, own = self.source[0], plain_shapes(shapes[:-2])
         moment = (
             self._errors(shapes).moment
@@ -162,15 +164,12 @@ class _BackTransformed(Derived):
                 kurtosis,
             )
             return tuple(np.broadcast_arrays(*found, *shapes)[:4])
-        y = self._values(shapes)
-        mean = self._moment_about(0.0, 1, y, shapes)
+        (mean,) = self._moments_about(0.0, [1], shapes)
         if moments == "m":
             return mean, None, None, None
         # Taken about the mean, so that a small spread is not lost to rounding.
         centre = np.where(np.isfinite(mean), mean, 0.0)
-        variance, third, fourth = (
-            self._moment_about(centre, order, y, shapes) for order in (2, 3, 4)
-        )
+        variance, third, fourth = self._moments_about(centre, [2, 3, 4], shapes)
         with np.errstate(all="ignore"):
             return mean, variance, third / variance**1.5, fourth / variance**2 - 3
 
@@ -178,30 +177,51 @@ class _BackTransformed(Derived):
         """Under a linear transform, the change in y for one standard error."""
         return shapes[-1] / (self._transform.inner[0] * self._transform.outer[0])
 
-    def _values(self, shapes: Sequence[Array]) -> Array:
-        """Each row's quantile at each normal score."""
-        shapes = np.broadcast_arrays(*shapes)
-        scores = _SCORES.reshape(-1, *[1] * shapes[-1].ndim)
-        tail, half = ndtr(-np.abs(scores)), len(scores) // 2
-        with np.errstate(all="ignore"):
-            return np.concatenate(
-                [self._ppf(tail[:half], *shapes), self._isf(tail[half:], *shapes)]
-            )
+    def _values(self, shapes: Sequence[Array]) -> Iterator[tuple[float, Array]]:
+        """Parts of a mixture: each one's share, and its quantiles at the normal scores.
 
-    def _moment_about(
-        self, centre: Any, order: int, y: Array, shapes: Sequence[Array]
+        A calibrated quantile must be solved for. Where every row has its own shapes,
+        it is far quicker to take the factors of the scale one by one.
+        """
+        shapes, law = np.broadcast_arrays(*shapes), self.source[0]
+        own = plain_shapes(shapes[:-2])
+        if isinstance(law, Widened) and any(map(np.ndim, own)):
+            errors, centre = law.family.standard(own), pivot(law.family, own)
+            parts = list(zip(factor_weights(law.spread, law.df), FACTORS, strict=True))
+        else:
+            errors, centre, parts = self._errors(shapes), 0.0, [(1.0, 1.0)]
+        tail = ndtr(-np.abs(_SCORES)).reshape(-1, *[1] * shapes[-1].ndim)
+        with np.errstate(all="ignore"):
+            lower, upper = np.split(tail, [len(tail) // 2])
+            u = np.concatenate([errors.ppf(lower), errors.isf(upper)]) - centre
+        u = u if self._transform.is_increasing else u[::-1]
+        for share, factor in parts:
+            if share > _WEIGHTS[0]:  # as far into the tail as the scores reach
+                with np.errstate(all="ignore"):
+                    y = self._value_at(centre + factor * u, shapes)
+                yield share, y
+
+    def _moments_about(
+        self, centre: Any, orders: Sequence[int], shapes: Sequence[Array]
     ) -> Array:
         """By quadrature. A tail that does not die away adds an infinity of its sign."""
-        weights = _WEIGHTS.reshape(-1, *[1] * (y.ndim - 1))
-        is_unbounded = np.isinf(self._transform.domain).reshape(-1, *weights.shape[1:])
-        signs = np.array([(-1.0) ** order, 1.0]).reshape(is_unbounded.shape)
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = (y - centre) ** order * weights
-            size = np.abs(np.where(np.isfinite(terms), terms, 0.0)).sum(axis=0)
-            is_endless = ~(np.abs(terms[[0, -1]]) <= _NEGLIGIBLE * size)
-            is_endless |= is_unbounded & self._outgrows_every_tail(shapes)
-            infinity = np.where(is_endless, signs * np.inf, 0.0).sum(axis=0)
-            return np.where(is_endless.any(axis=0), infinity, terms.sum(axis=0))
+        totals, is_too_heavy = [0.0] * len(orders), self._outgrows_every_tail(shapes)
+        for share, y in self._values(shapes):
+            weights = _WEIGHTS.reshape(-1, *[1] * (y.ndim - 1))
+            ends = np.reshape([-1.0, 1.0], (2, *weights.shape[1:]))
+            is_unbounded = np.isinf(self._transform.domain).reshape(ends.shape)
+            for at, order in enumerate(orders):
+                with np.errstate(over="ignore", invalid="ignore"):
+                    terms = np.abs(y - centre) ** order * weights
+                    size = np.where(np.isfinite(terms), terms, 0.0).sum(axis=0)
+                    is_endless = ~(terms[[0, -1]] <= _NEGLIGIBLE * size)
+                    is_endless |= is_unbounded & is_too_heavy
+                    infinity = np.where(is_endless, ends**order * np.inf, 0).sum(axis=0)
+                    signed = np.copysign(terms, y - centre) if order % 2 else terms
+                    totals[at] += share * np.where(
+                        is_endless.any(axis=0), infinity, signed.sum(axis=0)
+                    )
+        return np.array(totals)
 
     def _outgrows_every_tail(self, shapes: Sequence[Array]) -> Any:
         """The exponential of a tail heavier than Laplace's has no moments.
