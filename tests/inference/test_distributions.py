@@ -9,7 +9,15 @@ from helpers import Logistic, linear, quiet
 from pytest import approx
 from scipy import special, stats
 
-from smoothic import SGND, InputError, Normal, Skewed, SmoothicResult, StudentT
+from smoothic import (
+    SGND,
+    InputError,
+    Normal,
+    Skewed,
+    SmoothicResult,
+    SmoothicWarning,
+    StudentT,
+)
 from smoothic._model.record import Calibration
 
 
@@ -91,7 +99,9 @@ def test_a_cube_root_passes_through_zero():
 def test_the_probability_on_zero_under_a_root_counts():
     fit, _ = fitted("sqrt(y)", "normal", terms="a | 1")
     new = {"a": -16.0}
-    inner, outer = (fit.get_distribution(new, back_transform=b) for b in (False, True))
+    with pytest.warns(SmoothicWarning, match="far outside"):
+        inner = fit.get_distribution(new)
+        outer = fit.get_distribution(new, back_transform=True)
     assert 0.05 < outer.cdf(0) == approx(inner.cdf(0)) and inner.cdf(0) < 0.95
     assert outer.expect(np.cos) == approx(
         inner.cdf(0) + inner.expect(lambda z: np.cos(z**2), lb=0), rel=1e-5

@@ -37,7 +37,7 @@ def positive(data):
 def test_a_power_is_undone_exactly(positive, response, forward, shift):
     y = positive.y.to_numpy()
     y = y * 3.107 / y.mean() if shift is None else y + shift
-    fit = ols(f"{response} ~ x + g", positive.assign(y=y))
+    fit = ols(f"{response} ~ p + g", positive.assign(y=y))
     inner, outer = fit.get_distribution(), fit.get_distribution(back_transform=True)
     slope = (forward(y + 1e-7) - forward(y - 1e-7)) / 2e-7
     below = inner.cdf(forward(y))
