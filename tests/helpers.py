@@ -75,8 +75,43 @@ class OwnT(Family):
     def weights(self, y, eta):
         return -finite_differences(self.score, y, eta, 1e-4)
 
+
+class OwnSkewLogistic(Family):
+    """SciPy's generalized logistic, with the log of its power as the shape."""
+
+    name = "generalized logistic"
+    shape_names = ("log_power",)
+
+    def _pieces(self, y, eta):
+        s, power = np.exp(eta[1] / 2), np.exp(eta[2])
+        u = (y - eta[0]) / s
+        return s, power, u, special.expit(-u)
+
+    def loglik(self, y, eta):
+        _, power, u, _ = self._pieces(y, eta)
+        return eta[2] - u + (power + 1) * special.log_expit(u) - eta[1] / 2
+
+    def score(self, y, eta):
+        s, power, u, above = self._pieces(y, eta)
+        pull = 1 - (power + 1) * above
+        return np.array(
+            [pull / s, (u * pull - 1) / 2, 1 + power * special.log_expit(u)]
+        )
+
+    def weights(self, y, eta):
+        s, power, u, above = self._pieces(y, eta)
+        bend = (power + 1) * above * (1 - above)
+        mixed, tilt = (1 - (power + 1) * above + u * bend) / 2, power * above
+        return np.array(
+            [
+                [bend / s**2, mixed / s, tilt / s],
+                [mixed / s, u * mixed / 2, u * tilt / 2],
+                [tilt / s, u * tilt / 2, -power * special.log_expit(u)],
+            ]
+        )
+
     def distribution(self, location, scale, shapes):
-        return stats.t(np.exp(shapes[0]), location, scale)
+        return stats.genlogistic(np.exp(shapes[0]), location, scale)
 
 
 def finite_differences(function, y, eta, step=1e-6):

@@ -1,0 +1,179 @@
+"""What is asked of every fit. A new method or property joins with one entry here."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from grid_features import FACTOR
+
+LEVELS = (0.05, 0.5, 0.9)
+
+
+class Question(NamedTuple):
+    """``ask`` takes the fit, the case, and new rows in the case's kind of frame."""
+
+    ask: Callable
+    # The power of the response's unit that the answer carries. None: no simple rule.
+    unit: int | None = None
+    # For a case that may not ask this, the reason that the user must be given.
+    refusal: Callable = lambda case: None
+    # It depends on the order or the spelling of the data, so only copies must agree.
+    is_literal: bool = False
+    # It is slow, so the cases take turns.
+    takes_turns: bool = False
+
+
+def attribute(name, **traits):
+    return Question(lambda fit, case, new: getattr(fit, name), **traits)
+
+
+def call(name, *args, **traits):
+    return Question(lambda fit, case, new: getattr(fit, name)(*args), **traits)
+
+
+def prediction(name, unit=1, **options):
+    """In the response's own units, whatever the formula did to it."""
+
+    def ask(fit, case, new):
+        answer = getattr(fit, name)(new, back_transform=case.has("log"), **options)
+        return answer.compute() if case.has("dask") else answer
+
+    return Question(ask, unit)
+
+
+def plot(name, arguments=lambda case: (), **traits):
+    def ask(fit, case, new):
+        figure = getattr(fit, name)(*arguments(case))
+        return [len(ax.get_children()) for ax in figure.axes]
+
+    return Question(ask, is_literal=True, takes_turns=True, **traits)
+
+
+def by_row(ask):
+    """An answer for each fitted row, in the first order and without its repeats."""
+
+    def in_order(fit, case, new):
+        answer = ask(fit)
+        labels = case.rows.index[answer.index] if case.has("polars") else answer.index
+        return answer.groupby(np.asarray(labels)).first().rename("by row")
+
+    return Question(in_order, refusal=in_memory)
+
+
+def in_memory(case):
+    return "needs every row in memory" if case.has("dask") else None
+
+
+def without_telescope(case):
+    return "has no paths" if case.has("stepwise") or case.has("none") else None
+
+
+def unless(level, reason):
+    return lambda case: None if case.has(level) else reason
+
+
+def distribution(fit, case, new):
+    rows = new.compute() if case.has("dask") else new
+    return fit.get_distribution(rows, back_transform=case.has("log"))
+
+
+def effects(fit, case, variable, which):
+    table = fit.marginal_effects(
+        [case.name(variable)], which, back_transform=case.has("log")
+    )
+    return table[["estimate", "std_error"]]
+
+
+def held_out_scores(fit, case, new):
+    scores = fit.cross_validate(case.folds, progress=False)
+    return [scores.log_loss, scores.crps, scores.coverage(0.8)]
+
+
+def resampled(fit, case, new):
+    return fit.bootstrap(8, seed=0, progress=False).samples
+
+
+def slope_test(fit, case, new):
+    slope = next(name for name, b in fit.params["location"][1:].items() if b)
+    return pd.Series(fit.wald_test(f"{slope} = 0")._asdict())
+
+
+def saved_size(fit, case, new):
+    with tempfile.TemporaryDirectory() as folder:
+        fit.save(path := Path(folder) / "fit.smoothic")
+        return path.stat().st_size > 0
+
+
+def without_a_term(fit, case, new):
+    with_less = fit.update(f". ~ . - {case.spelt(FACTOR)}", progress=False)
+    return with_less.params
+
+
+# A key is the member's name, then any words that tell its questions apart.
+QUESTIONS = {
+    "formula": attribute("formula", is_literal=True),
+    "notes": attribute("notes", is_literal=True),
+    "selected": attribute("selected", is_literal=True),
+    "summary": Question(lambda fit, *_: fit.summary().as_text(), is_literal=True),
+    "family": Question(lambda fit, *_: fit.family.name, 0),
+    "params": attribute("params"),
+    "bse": attribute("bse"),
+    "pvalues": attribute("pvalues"),
+    "llf": attribute("llf"),
+    "aic": attribute("aic"),
+    "bic": attribute("bic"),
+    "nobs": attribute("nobs", unit=0),
+    "kappa": attribute("kappa", unit=0),
+    "converged": attribute("converged", unit=0),
+    "proved_optimal": attribute("proved_optimal", unit=0),
+    "optimality_gap": attribute("optimality_gap", unit=0),
+    "paths": attribute("paths", is_literal=True),
+    "conf_int": call("conf_int"),
+    "cov_params": call("cov_params"),
+    "tidy": call("tidy"),
+    "delta_bic": call("delta_bic", unit=0),
+    "top_models": call("top_models", 3, refusal=unless("exact", "search='exact'")),
+    "top_families": call("top_families", refusal=unless("auto", "family='auto'")),
+    "wald_test": Question(slope_test, 0),
+    "wald_test_terms": call("wald_test_terms", unit=0),
+    "predict": prediction("predict"),
+    "predict median": prediction("predict", which="median"),
+    "predict sd": prediction("predict", which="sd"),
+    "predict_quantiles": prediction("predict_quantiles", quantiles=LEVELS),
+    "predict_interval": prediction("predict_interval"),
+    "predict_interval confidence": prediction("predict_interval", kind="confidence"),
+    "get_distribution": Question(lambda *given: distribution(*given).ppf(0.3), 1),
+    "marginal_effects mean": Question(
+        lambda fit, case, new: effects(fit, case, FACTOR, "mean"), 1, takes_turns=True
+    ),
+    "marginal_effects median": Question(
+        lambda fit, case, new: effects(fit, case, FACTOR, "median"), 1
+    ),
+    "marginal_effects slope": Question(
+        lambda fit, case, new: effects(fit, case, "lunch", 0.9)
+    ),
+    "fittedvalues": by_row(lambda fit: fit.fittedvalues),
+    "resid": by_row(lambda fit: fit.resid),
+    "residuals": by_row(lambda fit: fit.residuals("quantile"))._replace(unit=0),
+    "save": Question(saved_size, 0),
+    "update": Question(without_a_term, takes_turns=True),
+    "cross_validate": Question(held_out_scores, refusal=in_memory, takes_turns=True),
+    "calibrate": Question(
+        lambda fit, case, new: fit.calibrate(
+            case.folds, progress=False
+        ).predict_interval(new),
+        refusal=in_memory,
+        takes_turns=True,
+    ),
+    "bootstrap": Question(
+        resampled, refusal=in_memory, is_literal=True, takes_turns=True
+    ),
+    "plot_paths": plot("plot_paths", refusal=without_telescope),
+    "plot_effects": plot("plot_effects"),
+    "plot_centiles": plot("plot_centiles", lambda case: [case.name("lunch")]),
+    "plot_diagnostics": plot("plot_diagnostics"),
+    "plot_delta_bic": plot("plot_delta_bic"),
+}
