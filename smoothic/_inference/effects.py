@@ -15,7 +15,7 @@ from smoothic._design.new_rows import NewRows
 from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.delta_method import Quantity, averaged
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.quantities import quantity
+from smoothic._inference.quantities import parts_that_move, quantity
 from smoothic._inference.steps import steps_in
 from smoothic._inference.typical import (
     column_quantiles,
@@ -43,11 +43,8 @@ def marginal_effects(
     else:
         which = check_number("which, as a quantile,", which, 0, 1)
     record = replace(record, calibration=None)
-    function = quantity(
-        record,
-        0.5 if which == "median" else which,
-        check_flag("back_transform", back_transform),
-    )
+    which = 0.5 if which == "median" else which
+    function = quantity(record, which, check_flag("back_transform", back_transform))
     record, names, fixed = with_accessors_as_columns(
         record, variable_names(record, variables), fixed_values(record, at)
     )
@@ -64,7 +61,19 @@ def marginal_effects(
             "quantile, or fix those variables with at=."
         )
     errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)))
+    # A variable may move only parts that this quantity does not depend on. Its effect
+    # is then zero for certain, where differences would leave rounding errors.
+    used = _columns_read(record, record.estimates.family.parts)
+    moving = _columns_read(record, parts_that_move(record, which, back_transform))
+    is_zero = ~table["variable"].isin(moving)
+    estimates[is_zero] = 0.0
+    errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
     return table.join(wald_table(estimates, errors, 0.05, record.wald_df))
+
+
+def _columns_read(record: Record, parts: Iterable[str]) -> set[str]:
+    variables = (v for part in parts for v in record.part(part).variables)
+    return {name for variable in variables for name in variable.expression.columns}
 
 
 class _Averager:

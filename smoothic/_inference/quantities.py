@@ -24,6 +24,17 @@ def quantity(record: Record, which: str | float, back_transform: bool) -> Quanti
     return _OfTheFamily(record, transform, which)
 
 
+def parts_that_move(
+    record: Record, which: str | float, back_transform: bool
+) -> tuple[str, ...]:
+    """The parts on which that quantity depends."""
+    family = record.estimates.family
+    is_curved = back_transform and required_transform(record.design).curve
+    if family.is_symmetric and (which == 0.5 or (which == "mean" and not is_curved)):
+        return family.parts[:SCALE]
+    return family.parts[SCALE:] if which == "sd" and not is_curved else family.parts
+
+
 def error_law(record: Record) -> Any:
     """The fitted family, widened if the record is calibrated."""
     if record.calibration is None:

@@ -87,3 +87,13 @@ def test_effects_and_typical_shapes_count_the_weights(people):
         weighted.marginal_effects(), repeated.marginal_effects(), rtol=1e-4
     )
     assert weighted.kappa == approx(repeated.predict(which="kappa").median())
+
+
+def test_a_variable_that_cannot_move_the_quantity_has_no_effect_for_certain(data):
+    fit = quiet("y ~ x + g + w | z", data)
+    for which, name in (("mean", "z"), (0.5, "z"), ("sd", "x")):
+        row = fit.marginal_effects(name, which).iloc[0]
+        assert row[["estimate", "std_error", "conf_high"]].tolist() == [0, 0, 0]
+        assert np.isnan(row.p_value)
+    assert fit.marginal_effects("z", 0.9).p_value[0] < 1e-6
+    assert np.isnan(fit.marginal_effects("w").std_error[0])  # it was not selected
