@@ -99,7 +99,9 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
             y = check_array(column_or_1d(y, warn=True), ensure_2d=False, input_name="y")
         else:
             X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=3)
-        frame, response = self._frame(X).assign(**exact), "y"
+        frame, response = self._frame(X).copy(deep=False), "y"
+        for name, values in exact.items():
+            frame[name] = values
         features = list(frame.columns)
         while response in features:
             response += "_"

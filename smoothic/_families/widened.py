@@ -77,7 +77,8 @@ class _Mixture(Derived):
     def _mixed(self, method: str, x: Array, shapes: Sequence[Array]) -> Array:
         base, centre, weights = self._parts(shapes)
         factors = FACTORS.reshape(-1, *[1] * np.ndim(x))
-        logs = getattr(base, method)(centre + (x - centre) / factors)
+        with np.errstate(over="ignore", divide="ignore"):  # a far tail may be empty
+            logs = getattr(base, method)(centre + (x - centre) / factors)
         logs = logs - np.log(factors) * (method == "logpdf")
         return logsumexp(logs + np.log(weights).reshape(factors.shape), axis=0)
 

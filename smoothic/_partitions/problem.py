@@ -76,7 +76,8 @@ def partitioned_problem(
     partitions = data[data.columns[is_read].tolist()].to_delayed()
 
     def completed(rows: pd.DataFrame) -> pd.DataFrame:
-        return rows.rename(columns=str).assign(**dict.fromkeys(removed, np.nan))
+        rows = rows.rename(columns=str)
+        return rows.reindex(columns=[*rows.columns, *removed])
 
     progress.describe("reading")
     swept = [name for name in parsed.columns if name in parsed.swept]

@@ -128,7 +128,7 @@ class SmoothicResult:
     @property
     def notes(self) -> list[str]:
         """Whatever the user should know of this fit."""
-        return list(self._record.notes)
+        return [str(note) for note in self._record.notes]
 
     @property
     def proved_optimal(self) -> bool:
