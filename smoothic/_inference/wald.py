@@ -13,21 +13,23 @@ from scipy.special import chdtrc, fdtrc, ndtr, ndtri, stdtr, stdtrit
 
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import InputError
+from smoothic._core.public_class import PublicClass
 from smoothic._core.types import Array
 from smoothic._core.wording import listing, suggestion
 from smoothic._model.record import Record
 from smoothic._solver.newton import solve_definite
 
 
-class WaldTest(NamedTuple):
-    """``statistic`` is a chi-square. With clusters, the p-value refers it to an F."""
-
+class _WaldFields(NamedTuple):
     statistic: float
     df: int
     pvalue: float
 
 
-WaldTest.__module__ = "smoothic"
+class WaldTest(_WaldFields, metaclass=PublicClass):
+    """``statistic`` is a chi-square. With clusters, the p-value refers it to an F."""
+
+    __slots__ = ()
 
 
 def critical_value(alpha: float, df: float) -> float:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import SmoothicError
+from smoothic._core.public_class import PublicClass
 from smoothic._inference.refitter import Refitter
 from smoothic._inference.resampling import Resamples
 from smoothic._inference.wald import wald_table
@@ -15,10 +16,8 @@ from smoothic._report.summary import bootstrap_summary
 from smoothic._storage.pickles import pickled, unpickled
 
 
-class BootstrapResult:
+class BootstrapResult(metaclass=PublicClass):
     """Refits on resampled rows, from ``SmoothicResult.bootstrap``."""
-
-    __module__ = "smoothic"  # a pickle then names no private module
 
     def __init__(self, refitter: Refitter, resamples: Resamples) -> None:
         self._refitter, self._resamples = refitter, resamples

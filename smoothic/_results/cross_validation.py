@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_number
+from smoothic._core.public_class import PublicClass
 from smoothic._core.types import Array
 from smoothic._report.document import Summary
 from smoothic._report.numbers import rounded, short
@@ -15,13 +16,11 @@ from smoothic._storage.values import decode, encode
 _SHOWN_LEVELS = (0.5, 0.8, 0.9, 0.95)
 
 
-class CrossValidationResult:
+class CrossValidationResult(metaclass=PublicClass):
     """Held-out scores, from ``SmoothicResult.cross_validate``. Lower is better.
 
     They are in the response's own units, so ``y`` and ``log(y)`` can be compared.
     """
-
-    __module__ = "smoothic"  # a pickle then names no private module
 
     def __init__(self, rows: pd.DataFrame, response: str) -> None:
         self._rows, self._response = rows, response
