@@ -3,10 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
 
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _is_hushed = ContextVar("is_hushed", default=False)
@@ -36,11 +35,6 @@ class ConvergenceWarning(SmoothicWarning):
     """A fit, a refit or a search ended before reaching its optimum."""
 
 
-class Note(NamedTuple):
-    text: str
-    category: type[Warning] | None = None  # None: worth knowing, but no cause for doubt
-
-
 @contextmanager
 def hushed() -> Iterator[None]:
     """Silence this package's warnings in this thread alone.
@@ -56,13 +50,6 @@ def hushed() -> Iterator[None]:
 
 def is_hushed() -> bool:
     return _is_hushed.get()
-
-
-def warn_once(notes: Iterable[Note]) -> None:
-    """One warning for all of a fit's doubts, in the category of the first."""
-    doubts = [note for note in notes if note.category]
-    if doubts and doubts[0].category:
-        warn(" ".join(note.text for note in doubts), doubts[0].category)
 
 
 def warn(message: str, category: type[Warning] = SmoothicWarning) -> None:

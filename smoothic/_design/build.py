@@ -4,8 +4,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from smoothic._core.errors import InputError, Note
+from smoothic._core.errors import InputError
 from smoothic._core.limits import check_enough_rows
+from smoothic._core.notes import Note
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothic._core.errors import InputError, Note, SmoothicWarning
+from smoothic._core.errors import InputError
+from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import (
@@ -112,8 +113,9 @@ def gap_notes(
         causes = ", ".join(f"{name!r} in {count}" for name, count in worst)
         yield Note(
             f"{gaps.incomplete} of {gaps.rows} rows were dropped, and the rest may not "
-            f"be typical. Values are missing for {causes}. {cure}",
-            SmoothicWarning,
+            f"be typical. Values are missing for {causes}.",
+            cure,
+            Seriousness.DOUBT,
         )
 
 

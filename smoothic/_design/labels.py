@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, Note, SmoothicWarning
+from smoothic._core.errors import InputError
+from smoothic._core.notes import Note, Seriousness
 from smoothic._core.wording import listing
 from smoothic._design.columns import Column, is_factor, row_name
 from smoothic._formula.tokens import quoted
@@ -63,9 +64,9 @@ def check_not_numbers(
     if not (is_code or (is_few and (declared or swept))):
         raise InputError(f"{found} {cure} {as_labels}")
     yield Note(
-        f"{found} It was fitted as a factor of {len(levels)} levels. {as_labels} If "
-        f"they are amounts: {cure}",
-        SmoothicWarning,
+        f"{found} It was fitted as a factor of {len(levels)} levels.",
+        f"{as_labels} If they are amounts: {cure}",
+        Seriousness.MISTAKE,
     )
 
 
@@ -129,8 +130,8 @@ def misspelt_levels(name: str, column: Column) -> Iterator[Note]:
         merge = f"{second!a}, {first!a}" if looks_same else f"{second!r}, {first!r}"
         yield Note(
             f"Levels of {name!r} differ only by spaces, case, a full stop or Unicode "
-            f"form, and were kept apart: {listing(x for same in twins for x in same)}. "
-            f"If they are one level, merge them, as in "
+            f"form, and were kept apart: {listing(x for same in twins for x in same)}.",
+            "If they are one level, merge them, as in "
             f"data[{name!r}].astype('string').replace({merge}).",
-            SmoothicWarning,
+            Seriousness.MISTAKE,
         )

@@ -8,8 +8,9 @@ from dataclasses import replace
 
 from formulaic.transforms.contrasts import PolyContrasts
 
-from smoothic._core.errors import InputError, Note, SmoothicWarning
+from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
+from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import INTERCEPT
 from smoothic._core.wording import listing
 from smoothic._design.contrasts import coding
@@ -149,8 +150,9 @@ def _lacking(product: Product, factor: Variable) -> Note:
     margin = ":".join(e.label for e in product if e != factor.expression)
     return Note(
         f"As in R, {label!r} has only the contrasts of {factor.expression.label!r}, so "
-        f"the fit depends on how that is coded. Add {margin!r} to the formula.",
-        SmoothicWarning,
+        "the fit depends on how that is coded.",
+        f"Add {margin!r} to the formula.",
+        Seriousness.DOUBT,
     )
 
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, Note, SmoothicWarning
+from smoothic._core.errors import InputError
+from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import (
@@ -151,10 +152,10 @@ def unusable_notes(empty: list[str], identifiers: list[str]) -> list[Note]:
         notes.append(
             Note(
                 "Left out because they have too many different labels, as names, "
-                f"identifiers or dates do: {listing(identifiers)}. To confirm that, "
-                f"write '. - {quoted(identifiers[0])}'; to use one as a factor, name "
-                "it in the formula.",
-                SmoothicWarning,
+                f"identifiers or dates do: {listing(identifiers)}.",
+                f"To confirm that, write '. - {quoted(identifiers[0])}'; to use one as "
+                "a factor, name it in the formula.",
+                Seriousness.DOUBT,
             )
         )
     return notes
@@ -179,6 +180,6 @@ def _row_numbers(formula: ParsedFormula, rows: Rows) -> Iterator[Note]:
         is_candidate = name in formula.swept and is_float(column) and len(column) >= 10
         if is_candidate and column[1] - column[0] == 1 and (np.diff(column) == 1).all():
             yield Note(
-                f"{name!r} counts up by one from row to row. If it only numbers the "
-                f"rows, leave it out with '- {quoted(name)}'."
+                f"{name!r} counts up by one from row to row.",
+                f"If it only numbers the rows, leave it out with '- {quoted(name)}'.",
             )

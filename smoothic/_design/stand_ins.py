@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from smoothic._core.errors import Note
+from smoothic._core.notes import Note
 from smoothic._core.types import Labels
 from smoothic._design.design import Design
 from smoothic._formula.expressions import Expression

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core import weighted
+from smoothic._core.notes import Note
 from smoothic._core.types import Array, Labels
 from smoothic._design.design import Design
 from smoothic._design.parts import Part
@@ -67,7 +68,7 @@ class Record:
     design: Design
     settings: Settings
     estimates: Estimates
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     calibration: Calibration | None = None
 
     @property

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 from dask.dataframe.utils import make_meta
 
-from smoothic._core.errors import InputError, Note
+from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS, check_enough_rows
+from smoothic._core.notes import Note
 from smoothic._core.progress import Progress
 from smoothic._core.types import Array
 from smoothic._design.build import Built, DesignOptions, build_design, read_formula

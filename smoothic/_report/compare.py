@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from smoothic._core.notes import Kind, Note
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
 from smoothic._report.document import Summary
 from smoothic._report.footing import Observations, common_footing
 from smoothic._report.layout import INDENT, MOST_LEVELS, Section, sections
 from smoothic._report.numbers import number, rounded, row_decimals
-from smoothic._report.pieces import Bullets, Heading, Piece, Table
+from smoothic._report.pieces import Heading, Piece, Table, note_lists
 
 
 class Entry(NamedTuple):
@@ -35,7 +36,7 @@ class Contestant(NamedTuple):
     bic: float
     family: str
     shapes: dict[str, float]  # the median, for a shape with covariates
-    doubts: Sequence[str]
+    notes: Sequence[Note]
 
 
 def design_entries(
@@ -100,15 +101,20 @@ def comparison(
     rows += [[INDENT + name, *cells] for name, cells in overall.items()]
     title = "Estimates (standard errors); blank where not selected"
     pieces: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
-    notes = [f"{name}: {note}" for name, fit in fits.items() for note in fit.doubts]
+    # A held shape or a refused term bears on the BIC, even where it is routine.
+    notes = [
+        note._replace(what=f"{name}: {note.what}")
+        for name, fit in fits.items()
+        for note in fit.notes
+        if note.kind in (Kind.GUARD, Kind.CONVERGENCE)
+    ]
     if any(jacobians):
-        notes.append(
+        footing = (
             "The log-likelihood and the BIC are all for the untransformed response, so "
             "they can be compared. The estimates are on each fit's own scale."
         )
-    return Summary(
-        "Comparison of fits", pieces + ([Bullets("Notes", notes)] if notes else [])
-    )
+        notes.append(Note(footing))
+    return Summary("Comparison of fits", pieces + note_lists(notes))
 
 
 def _estimates(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smoothic._core import weighted
-from smoothic._core.errors import Note, SmoothicWarning
+from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import row_name
@@ -49,16 +49,17 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
         yield Note(
             f"The response seems to be computed from {terms}: they fit it to within "
             f"rounding in {share:.0%} of the rows, so the scale describes only slips "
-            "and rounding. Remove the columns that determine it.",
-            SmoothicWarning,
+            "and rounding.",
+            "Remove the columns that determine it.",
+            Seriousness.MISTAKE,
         )
     log_variance = record.fitted("scale")
     if (orders := np.ptp(log_variance) / 2 / math.log(10)) > 6:
         yield Note(
             f"The fitted scales span {orders:.0f} orders of magnitude, as when a "
-            "column mixes different quantities or units. Fit the groups apart, or take "
-            "logarithms.",
-            SmoothicWarning,
+            "column mixes different quantities or units.",
+            "Fit the groups apart, or take logarithms.",
+            Seriousness.DOUBT,
         )
 
 
@@ -89,10 +90,10 @@ def _skew(record: Record, rows: Any) -> Iterator[Note]:
         side = "right" if low + high > 2 * middle else "left"
         yield Note(
             f"The residuals are skewed to the {side}, but the {family.name} family is "
-            "symmetric, so the tails, the intervals and the mean may all be wrong. Try "
-            "family='auto', or for a positive response that is skewed to the right, "
-            "its log.",
-            SmoothicWarning,
+            "symmetric, so the tails, the intervals and the mean may all be wrong.",
+            "Try family='auto', or for a positive response that is skewed to the "
+            "right, its log.",
+            Seriousness.DOUBT,
         )
 
 
@@ -119,15 +120,16 @@ def _ties_and_weights(problem: Problem) -> Iterator[Note]:
         yield Note(
             f"The response has many ties: {share:.0%} of the rows share one value. A "
             "continuous density suits it poorly, so read the scale, the tails and the "
-            "intervals with care, or use a model for counts or ratings.",
-            SmoothicWarning,
+            "intervals with care.",
+            "Use a model for counts or ratings.",
+            Seriousness.DOUBT,
         )
     if design.counts is not None and (design.counts % 1).any():
         yield Note(
             "Some weights are not whole numbers. Weights count repeated rows, so the "
-            f"BIC and the standard errors assume {design.size:g} observations. For "
-            "precision weights w, put offset(-log(w)) in the scale part instead.",
-            SmoothicWarning,
+            f"BIC and the standard errors assume {design.size:g} observations.",
+            "For precision weights w, put offset(-log(w)) in the scale part instead.",
+            Seriousness.MISTAKE,
         )
 
 
@@ -156,6 +158,7 @@ def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
         cure = "Check the data" + ("" if has_heavy_tails else ", or try family='t'")
         yield Note(
             f"The response in {row_name(design.rows.index, worst)} is a gross outlier, "
-            f"and may distort the fit. {cure}.",
-            SmoothicWarning,
+            "and may distort the fit.",
+            f"{cure}.",
+            Seriousness.DOUBT,
         )

@@ -3,15 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from smoothic._core.errors import Note, SmoothicWarning
+from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.wording import listing
 from smoothic._design.cells import rare_cells
 from smoothic._model.record import Record
 
-_NARROW = (
-    "Kappa is near or below 1, where Wald intervals for the location are too narrow."
-)
-_KERNEL = "The location's standard errors are a kernel approximation"
 _FEW_CLUSTERS = 15
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
 
@@ -20,26 +16,36 @@ def error_notes(record: Record) -> Iterator[Note]:
     estimates, design = record.estimates, record.design
     if estimates.has_kernel_errors:
         yield Note(
-            f"{_KERNEL}: the observed curvature misleads when the density has a sharp "
-            "peak or some rows are fitted exactly."
+            "The location's standard errors are a kernel approximation: the observed "
+            "curvature misleads when the density has a sharp peak or some rows are "
+            "fitted exactly.",
+            kind=Kind.WALD_ERRORS,
         )
     if record.kappa <= 1.25 and record.settings.cov_type == "model":
-        yield Note(f"{_NARROW} Refit with cov_type='robust', or use bootstrap().")
+        yield Note(
+            f"With kappa at {record.kappa:.2f} the density has a sharp peak, so Wald "
+            "intervals for the location are too narrow.",
+            "Refit with cov_type='robust', or use bootstrap().",
+            kind=Kind.WALD_ERRORS,
+        )
     columns = len(record.coefficients("location"))
     if record.settings.cov_type == "model" and columns > _CROWDED * design.size:
         shortfall = 1 - math.sqrt(max(1 - columns / design.size, 0))
         yield Note(
             f"The location has {columns} coefficients for {design.size:g} rows, so the "
             f"fitted scale and the standard errors are about {shortfall:.0%} too "
-            "small. Refit with cov_type='robust', or with cluster= if many of them "
-            "are the levels of a group.",
-            SmoothicWarning,
+            "small.",
+            "Refit with cov_type='robust', or with cluster= if many of them are the "
+            "levels of a group.",
+            Seriousness.DOUBT,
+            Kind.ERRORS,
         )
     if 0 < estimates.cluster_count < _FEW_CLUSTERS:
         yield Note(
             f"There are only {estimates.cluster_count} clusters, so the clustered "
             "errors are themselves uncertain, and tend to be too small.",
-            SmoothicWarning,
+            seriousness=Seriousness.DOUBT,
+            kind=Kind.ERRORS,
         )
     if estimates.cluster_count and not design.totals:
         values, part = design.training_values(), design.parts["location"]
@@ -57,9 +63,6 @@ def error_notes(record: Record) -> Iterator[Note]:
                 f"Some levels of {listing(dict.fromkeys(confined))} lie within one "
                 "cluster. Clustered "
                 "errors cannot measure their uncertainty, so do not report those "
-                "levels' tests. The other terms' errors are not affected."
+                "levels' tests. The other terms' errors are not affected.",
+                kind=Kind.ERRORS,
             )
-
-
-def is_about_wald_errors(note: str) -> bool:
-    return note.startswith((_NARROW, _KERNEL))

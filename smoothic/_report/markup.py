@@ -7,7 +7,15 @@ from collections.abc import Sequence
 from tabulate import tabulate
 
 from smoothic._report.latex import escape_latex
-from smoothic._report.pieces import Bullets, Facts, Heading, Piece, Table, label_cell
+from smoothic._report.pieces import (
+    Bullets,
+    Facts,
+    Heading,
+    Piece,
+    Table,
+    exported,
+    label_cell,
+)
 
 _LONG_LABEL = 44  # a longer one may wrap, after a mark such as "_" or ":"
 
@@ -35,14 +43,15 @@ def as_html(title: str, pieces: Sequence[Piece]) -> str:
         if isinstance(piece, Facts):
             rows = (
                 f'<tr><th style="text-align: left;">{escape(name)}</th>'
-                f'<td class="long" style="text-align: left;">{escape(text)}</td></tr>'
+                f'<td class="long" style="text-align: left;">'
+                f"{escape(str(text))}</td></tr>"
                 for name, text in piece.pairs
             )
             parts.append("\n".join(["<table>", *rows, "</table>"]))
         elif isinstance(piece, Table):
             parts += [strong(piece.title), _html_table(piece)]
         elif isinstance(piece, Bullets):
-            items = "".join(f"<li>{escape(item)}</li>" for item in piece.items)
+            items = "".join(f"<li>{escape(str(item))}</li>" for item in piece.items)
             parts.append(f"{strong(piece.title)}<ul>{items}</ul>")
         else:
             parts.append(
@@ -86,7 +95,8 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
     for piece in pieces:
         if isinstance(piece, Facts):
             rows = "".join(
-                f"{escape(name)} & {escape(text)} \\\\\n" for name, text in piece.pairs
+                f"{escape(name)} & {escape(exported(text))} \\\\\n"
+                for name, text in piece.pairs
             )
             parts.append(
                 r"\noindent\begin{tabular}{@{}lp{0.65\linewidth}@{}}"
@@ -100,7 +110,9 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
                 f"{_latex_size(piece)}{_latex_table(piece)}}}"
             )
         elif isinstance(piece, Bullets):
-            items = "".join(f"\\item {escape(item)}\n" for item in piece.items)
+            items = "".join(
+                f"\\item {escape(exported(item))}\n" for item in piece.items
+            )
             parts.append(
                 f"\\noindent\\textbf{{{piece.title}}}\n"
                 f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
@@ -161,14 +173,19 @@ def as_markdown(title: str, pieces: Sequence[Piece]) -> str:
     for piece in pieces:
         if isinstance(piece, Facts):
             parts.append(
-                "\n".join(f"- **{name}:** {escape(text)}" for name, text in piece.pairs)
+                "\n".join(
+                    f"- **{name}:** {escape(exported(text))}"
+                    for name, text in piece.pairs
+                )
             )
         elif isinstance(piece, Table):
             parts += [f"**{escape(piece.title)}**"] if piece.title else []
             parts.append(_markdown_table(piece))
         elif isinstance(piece, Bullets):
             parts.append(f"**{piece.title}**")
-            parts.append("\n".join(f"- {escape(item)}" for item in piece.items))
+            parts.append(
+                "\n".join(f"- {escape(exported(item))}" for item in piece.items)
+            )
         else:
             parts.append(
                 f"**{escape(piece.text)}**" if piece.is_strong else escape(piece.text)

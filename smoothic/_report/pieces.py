@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from smoothic._core.notes import Note, Seriousness, doubts
 from smoothic._report.numbers import fraction_gaps
 
 
 class Facts(NamedTuple):
-    pairs: Sequence[tuple[str, str]]
+    pairs: Sequence[tuple[str, str | Note]]
 
 
 class Table(NamedTuple):
@@ -58,7 +59,19 @@ class Paragraph(NamedTuple):
 
 class Bullets(NamedTuple):
     title: str
-    items: Sequence[str]
+    items: Sequence[str | Note]
 
 
 Piece = Facts | Table | Paragraph | Bullets
+
+
+def note_lists(notes: Sequence[Note]) -> list[Piece]:
+    """The doubts, apart from the mere remarks."""
+    remarks = [note for note in notes if note.seriousness is Seriousness.REMARK]
+    lists = {"Warnings": doubts(notes), "Notes": remarks}
+    return [Bullets(title, items) for title, items in lists.items() if items]
+
+
+def exported(item: str | Note) -> str:
+    """For a paper, whose reader has no use for advice on code."""
+    return item.what if isinstance(item, Note) else item

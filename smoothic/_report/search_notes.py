@@ -6,12 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from smoothic._core.errors import (
-    ConvergenceWarning,
-    GuardWarning,
-    Note,
-    SmoothicWarning,
-)
+from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.wording import listing
 from smoothic._model.problem import Problem
 from smoothic._model.record import Estimates, Record
@@ -55,22 +50,28 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
     cures = [s.holding.cure for s in result.fitter.family.shapes if s.holding]
     more_steps = "Raise max_iterations in Control."
     if not estimates.converged:
-        cause = {
-            Status.OUT_OF_STEPS: f"it used all {steps} iterations. {more_steps}",
-            Status.AT_BOUND: "a shape ran to the end of its range. Fix it with "
-            f"{' or '.join(cures) or 'a family that has no such shape'}.",
+        cause, cure = {
+            Status.OUT_OF_STEPS: (f"it used all {steps} iterations", more_steps),
+            Status.AT_BOUND: (
+                "a shape ran to the end of its range",
+                f"Fix it with {' or '.join(cures) or 'a family without that shape'}.",
+            ),
         }.get(
             result.fit.status,
-            "the likelihood has no clear maximum. Offer fewer terms, or use "
-            "model='spr'.",
+            (
+                "the likelihood has no clear maximum",
+                "Offer fewer terms, or use model='spr'.",
+            ),
         )
-        text = f"The fit did not converge, so do not report its numbers: {cause}"
-        yield Note(text, ConvergenceWarning)
+        what = f"The fit did not converge, so do not report its numbers: {cause}."
+        yield Note(what, cure, Seriousness.FAILURE, Kind.CONVERGENCE)
     elif result.unfinished:
         yield Note(
             "Some refits did not converge during the search, so adding or dropping a "
-            f"term may still improve the model. {more_steps}",
-            ConvergenceWarning,
+            "term may still improve the model.",
+            more_steps,
+            Seriousness.DOUBT,
+            Kind.CONVERGENCE,
         )
 
 
@@ -96,8 +97,10 @@ def _held_shapes(record: Record, selection: Selection) -> Iterator[Note]:
             reason += f", so the {shape.part} has no terms"
         yield Note(
             f"{shape.name.capitalize()} was held at {values[shape.name]:g}, because "
-            f"{reason}. To overrule this, pass {shape.holding.cure} or {_NO_GUARD}.",
-            GuardWarning,
+            f"{reason}.",
+            f"To overrule this, pass {shape.holding.cure} or {_NO_GUARD}.",
+            Seriousness.DOUBT,
+            Kind.GUARD,
         )
 
 
@@ -119,14 +122,18 @@ def _shape_bounds(record: Record, selection: Selection) -> Iterator[Note]:
                 + (f": there {shape.limit}." if is_answer else ".")
                 + " A coefficient that rests on those rows alone shows a direction, "
                 "not a size.",
-                None if is_answer or share < 0.01 else SmoothicWarning,
+                seriousness=Seriousness.REMARK
+                if is_answer or share < 0.01
+                else Seriousness.DOUBT,
             )
 
 
 def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
     result = selection.result
     for objection, reason in _REASONS.items():
-        refused = [term for term, why in result.refused.items() if why is objection]
+        refused = [
+            term for term, why in result.refused.items() if why.objection is objection
+        ]
         # How far a curve bends is for the search to settle, so is no cause for doubt.
         refused = [term for term in refused if term not in result.fitter.terms.bends]
         present = result.fit.model
@@ -144,16 +151,18 @@ def _limits(problem: Problem, selection: Selection) -> Iterator[Note]:
             if objection is Objection.LONE_ROW:
                 cure = f"merge rare levels or drop that row, or pass {_NO_GUARD}"
             yield Note(
-                f"The guard {' and '.join(actions)}: {reason}. To overrule this, "
-                f"{cure}.",
-                GuardWarning,
+                f"The guard {' and '.join(actions)}: {reason}.",
+                f"To overrule this, {cure}.",
+                Seriousness.DOUBT,
+                Kind.GUARD,
             )
     if selection.fragile:
         yield Note(
             "The scale model has the terms that you asked for, but too few rows to "
-            "support them, so some scales and standard errors may be far too small. "
+            "support them, so some scales and standard errors may be far too small.",
             "Use fewer scale terms.",
-            SmoothicWarning,
+            Seriousness.DOUBT,
+            Kind.SEARCH,
         )
     if result.grown == ("scale",) and not result.fit.model.isdisjoint(
         result.fitter.terms.by_part["scale"]
@@ -180,14 +189,22 @@ def _many_terms(record: Record, selection: Selection) -> Iterator[Note]:
         is_crowded = 2 * len(design.parts["location"].straight_columns) > design.size
         if is_crowded and criterion != "ebic":
             text += " With so many candidates, some may have entered by chance."
-        yield Note(text, GuardWarning if is_crowded and criterion != "ebic" else None)
+        yield Note(
+            text,
+            "",
+            Seriousness.DOUBT
+            if is_crowded and criterion != "ebic"
+            else Seriousness.REMARK,
+            Kind.GUARD,
+        )
     terms = fitter.terms
     sizes = [terms.sizes[t] for t in fitter.available - terms.kept - terms.bends]
     by_chance = special.chdtrc(sizes, np.multiply(sizes, fitter.cost)).sum()
     if criterion == "bic" and settings.search != "none" and by_chance > 1.3:
         yield Note(
             f"With {len(sizes):,} terms on offer, the BIC would select about "
-            f"{by_chance:.0f} even if none mattered. criterion='ebic' allows for that."
+            f"{by_chance:.0f} even if none mattered.",
+            "criterion='ebic' allows for that.",
         )
 
 
@@ -205,8 +222,10 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
         )
         yield Note(
             f"{stopped}, so optimality is not proved. The gap: an unseen model may "
-            f"have a criterion lower by {bound}. {more_time}",
-            ConvergenceWarning,
+            f"have a criterion lower by {bound}.",
+            more_time,
+            Seriousness.DOUBT,
+            Kind.CONVERGENCE,
         )
         return
     if selection.contest[1:]:
@@ -223,7 +242,7 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
             "likelihood may have several maxima, as under very heavy tails."
         )
     if not ranking.finished:
-        yield Note(f"{stopped}, so top_models() may miss runners-up. {more_time}")
+        yield Note(f"{stopped}, so some runners-up may be missing.", more_time)
 
 
 def _heavy_tails(record: Record) -> Iterator[Note]:
@@ -233,6 +252,8 @@ def _heavy_tails(record: Record) -> Iterator[Note]:
         yield Note(
             f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can "
             "earn its place by fitting one row exactly. Terms with a small delta BIC "
-            "may be noise: check them with bootstrap(reselect=True).",
-            SmoothicWarning,
+            "may be noise.",
+            "Check them with bootstrap(reselect=True).",
+            Seriousness.DOUBT,
+            Kind.SEARCH,
         )

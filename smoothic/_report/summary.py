@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_count
+from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._inference.delta_bic import failed_refits
 from smoothic._inference.resampling import Resamples
 from smoothic._inference.wald import wald_table
 from smoothic._model.record import Record
 from smoothic._report.coefficients import CoefficientTables
 from smoothic._report.document import Summary
-from smoothic._report.error_notes import is_about_wald_errors
 from smoothic._report.facts import facts
 from smoothic._report.numbers import rounded
-from smoothic._report.pieces import Bullets, Facts, Heading, Paragraph, Piece, Table
+from smoothic._report.pieces import Facts, Heading, Paragraph, Piece, Table, note_lists
 
 _MOST_LISTED = 40
 
@@ -43,8 +43,11 @@ def bootstrap_summary(
     covariance = np.atleast_2d(
         np.cov(resamples.coefficients[:, record.estimates.is_estimated].T)
     )
-    notes = [note for note in record.notes if not is_about_wald_errors(note)]
-    notes += [resamples.failure_note] if resamples.failures else []
+    notes = [note for note in record.notes if note.kind is not Kind.WALD_ERRORS]
+    if resamples.failures:
+        notes.append(
+            Note(resamples.failure_note, "", Seriousness.DOUBT, Kind.CONVERGENCE)
+        )
     closing = (
         "Standard errors and percentile intervals are from "
         f"{len(resamples.coefficients)} bootstrap resamples of the "
@@ -63,7 +66,7 @@ def _summary(
     tables: CoefficientTables,
     errors: str,
     extra: list[Table],
-    notes: list[str],
+    notes: list[Note],
     closing: str,
 ) -> Summary:
     record, pieces = tables.record, list[Piece]()
@@ -92,8 +95,11 @@ def _summary(
     pieces += extra
     if dropped := list(_not_selected(record)):
         pieces.append(Facts(dropped))
-    if notes := notes + failed_refits(record, tables.deltas):
-        pieces.append(Bullets("Notes", notes))
+    failed = [
+        Note(what, "", Seriousness.DOUBT, Kind.CONVERGENCE)
+        for what in failed_refits(record, tables.deltas)
+    ]
+    pieces += note_lists(notes + failed)
     return Summary("Distributional regression", [*pieces, Paragraph(closing)])
 
 

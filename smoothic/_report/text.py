@@ -17,13 +17,13 @@ def as_text(title: str, blocks: Sequence[Piece]) -> str:
         if isinstance(block, Facts):
             indent = max(len(name) for name, _ in block.pairs) + 3
             lines = (
-                _fill(text, f"{name}:".ljust(indent)) for name, text in block.pairs
+                _fill(str(text), f"{name}:".ljust(indent)) for name, text in block.pairs
             )
             pieces.append("\n".join(lines))
         elif isinstance(block, Table):
             pieces.append(_table(block))
         elif isinstance(block, Bullets):
-            items = (_fill(item, "- ") for item in block.items)
+            items = (_fill(str(item), "- ") for item in block.items)
             pieces.append("\n".join([f"{block.title}:", *items]))
         else:
             pieces.append(_fill(block.text))

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError, Note, warn_once
+from smoothic._core.errors import InputError
+from smoothic._core.notes import Note, warn_once
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
@@ -75,7 +76,7 @@ def run_call(
             *on_rows,
         ]
     warn_once(notes)
-    record = replace(record, notes=tuple(note.text for note in notes))
+    record = replace(record, notes=tuple(notes))
     inputs = Inputs(snapshot(data), copy.deepcopy(weights), copy.deepcopy(cluster))
     return Refitter(record, None, problem, selection.result.fit), inputs
 

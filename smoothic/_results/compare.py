@@ -62,5 +62,5 @@ def _(fit: SmoothicResult, name: str) -> Contestant:
         fit.bic,
         fit.family.name,
         record.typical_shapes,
-        [note for note in fit.notes if not fit.converged or "guard" in note],
+        record.notes,
     )

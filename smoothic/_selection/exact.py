@@ -17,7 +17,7 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import neighbours
 from smoothic._selection.terms import Model
 from smoothic._solver.newton import Status
@@ -36,7 +36,7 @@ class Ranking:
     finished: bool  # whether no unseen model can enter the list
     gap: float  # how much lower than the first's an unseen model's criterion may be
     trusted: bool  # whether every refit that mattered had a single maximum
-    refused: dict[int, Objection]  # terms of a better model that the guard refused
+    refused: dict[int, Refusal]  # terms of a better model that the guard refused
 
 
 class _Ceiling(NamedTuple):
@@ -96,13 +96,14 @@ class _Search:
         best = fitter.criterion(self._best[0])
         refused = {}
         if self._refusal and self._refusal[0] < best:
-            _, model, objection = self._refusal
+            criterion, model, objection = self._refusal
             extra = model - self._best[0].model
             location = fitter.terms.by_part["location"]
             is_location = objection is Objection.LOCATION_BUDGET
             culprits = extra & location if is_location else extra - location
             refused = dict.fromkeys(
-                culprits or extra or self._best[0].model - model, objection
+                culprits or extra or self._best[0].model - model,
+                Refusal(objection, best - criterion),
             )
         trusted = self._lowest_doubt > best + _SAFE_MARGIN
         finished = not self._is_open()

@@ -5,8 +5,10 @@ few rows exactly. So the guard asks two things of a model: that its likelihood h
 maximum, and that its scale terms still pay after a small-sample correction.
 """
 
+import math
 from enum import Enum, auto
 from functools import cached_property
+from typing import NamedTuple
 
 from smoothic._core.types import SCALE
 from smoothic._families.law import Shape
@@ -29,6 +31,11 @@ class Objection(Enum):
     SCALE_BUDGET = auto()
     LOCATION_BUDGET = auto()
     SHAPE_RANGE = auto()
+
+
+class Refusal(NamedTuple):
+    objection: Objection
+    gain: float = math.nan  # the fall in the criterion that was refused, if it is known
 
 
 class Guard:

@@ -10,7 +10,7 @@ from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search, SearchResult
 from smoothic._solver.newton import Status
@@ -69,7 +69,9 @@ class Holder:
         optional = (fit.model & terms.by_part["scale"]) - terms.kept
         if optional and fit.status is Status.FAILED and self._free.control.guard:
             # The rounded peak hid that these scale terms leave no maximum.
-            refused = result.refused | dict.fromkeys(optional, Objection.COLLAPSE)
+            refused = result.refused | dict.fromkeys(
+                optional, Refusal(Objection.COLLAPSE)
+            )
             simpler = result.fitter.fit(fit.model - optional)
             fit = sharpen_finalists(result.fitter, guard, simpler, frozenset())
             result = replace(result, refused=refused)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from smoothic._core.types import Array
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.guard import Guard, Refusal
 from smoothic._selection.screening import MANY_COLUMNS, shortlist
 from smoothic._selection.terms import Model, Terms
 from smoothic._solver.likelihood import Likelihood
@@ -22,7 +22,7 @@ _MOST_FAILURES = 6  # in one round; the less promising moves would fail too
 class Improvement(NamedTuple):
     fit: Fit
     # Moves from ``fit`` that would lower the criterion, but that the guard refused.
-    refused: dict[int, Objection]
+    refused: dict[int, Refusal]
     unfinished: bool  # whether a neighbour's refit ran out of iterations
 
 
@@ -59,7 +59,8 @@ def improve(
             if not fitter.criterion(candidate) < bar:
                 continue
             if objection := guard.objection(candidate):
-                refused[move.term] = objection
+                gain = here - fitter.criterion(candidate)
+                refused[move.term] = Refusal(objection, gain)
             if is_lost and fit.is_maximum and fitter.control.guard:
                 continue
             # The move may still pay if the scale terms that it weakens leave.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from smoothic._core.types import LOCATION, Array
 from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection
+from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
 from smoothic._selection.moves import improve
 from smoothic._selection.screening import MANY_COLUMNS
 from smoothic._selection.telescope import telescope
@@ -24,7 +24,7 @@ _NOTHING: Model = frozenset()
 class SearchResult:
     fitter: Fitter
     fit: Fit
-    refused: dict[int, Objection] = field(default_factory=dict)
+    refused: dict[int, Refusal] = field(default_factory=dict)
     unfinished: bool = False
     path: Array | None = None
     grown: tuple[str, ...] = ()  # parts that were too large to start from in full
@@ -119,7 +119,7 @@ def stepwise_search(fitter: Fitter, offered: Model) -> SearchResult:
     parts = [offered & fitter.terms.by_part[part] for part in fitter.family.parts]
     fitter.describe("stepwise")
     fit = fitter.fit(fitter.terms.kept)
-    refused: dict[int, Objection] = {}
+    refused: dict[int, Refusal] = {}
     unfinished = False
     forward = [(part, _NOTHING) for part in parts]
     for add, drop in (*forward, *(step[::-1] for step in forward[::-1])):
@@ -143,5 +143,5 @@ def no_search(fitter: Fitter, offered: Model) -> SearchResult:
         add=scale,
         drop=_NOTHING,
     )
-    left_out = dict.fromkeys(scale - improved.fit.model, Objection.COLLAPSE)
+    left_out = dict.fromkeys(scale - improved.fit.model, Refusal(Objection.COLLAPSE))
     return SearchResult(fitter, improved.fit, left_out)

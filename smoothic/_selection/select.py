@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from smoothic._selection.exact import Ranking, rank_models
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard
+from smoothic._selection.guard import Guard, Refusal
 from smoothic._selection.holding import Holder
 from smoothic._selection.searches import (
     Search,
@@ -52,7 +52,8 @@ def select(
         refused = (result.refused if is_same else {}) | ranking.refused
         result = replace(result, fitter=fitter, fit=ranking.fits[0], refused=refused)
     fit = fitter.finish(result.fit)
-    result = replace(result, fit=fit, refused=result.refused | guard.barred)
+    barred = {term: Refusal(why) for term, why in guard.barred.items()}
+    result = replace(result, fit=fit, refused=result.refused | barred)
 
     values = fitter.family.values(fitter.shapes(fit))
     fixed = (

@@ -8,6 +8,8 @@ import numpy as np
 from smoothic._formula.functions import NUMPY_FUNCTIONS
 from smoothic._formula.tokens import tokenize
 from smoothic._storage.design import Tree, variable_trees
+from smoothic._storage.old_notes import note_from_text
+from smoothic._storage.record import note_tree
 
 
 def migrate(version: int, tree: Tree) -> Tree:
@@ -19,6 +21,7 @@ def migrate(version: int, tree: Tree) -> Tree:
 
 
 def _from_version_2(tree: Tree) -> None:
+    tree["notes"] = [note_tree(note_from_text(text)) for text in tree["notes"]]
     design = tree["design"]
     for variable in variable_trees(design):
         # The check of its day missed some terms that read other rows.

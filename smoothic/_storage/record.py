@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from smoothic._core.errors import InputError
+from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._families.base import Family
 from smoothic._families.custom import as_law
 from smoothic._families.law import Law
@@ -57,7 +58,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "ranked": [tuple(model) for model in estimates.ranked],
         "contest": [tuple(entrant) for entrant in estimates.contest],
         "calibration": record.calibration and tuple(record.calibration),
-        "notes": list(record.notes),
+        "notes": [note_tree(note) for note in record.notes],
         "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
     }
 
@@ -85,9 +86,15 @@ def restore_record(
     deltas = pd.DataFrame(values, pd.Index(terms, name="term"), columns)
     calibration = tree["calibration"] and Calibration(*tree["calibration"])
     design = restore_design(tree["design"], caller)
-    return Record(
-        design, settings, estimates, tuple(tree["notes"]), calibration
-    ), deltas
+    notes = tuple(
+        Note(what, cure, Seriousness[seriousness], Kind[kind])
+        for what, cure, seriousness, kind in tree["notes"]
+    )
+    return Record(design, settings, estimates, notes, calibration), deltas
+
+
+def note_tree(note: Note) -> list[str]:
+    return [note.what, note.cure, note.seriousness.name, note.kind.name]
 
 
 def _family_tree(family: Law) -> Tree:

@@ -8,14 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import (
-    ConvergenceWarning,
-    InputError,
-    SmoothicError,
-    warn,
-    warn_once,
-)
+from smoothic._core.errors import ConvergenceWarning, InputError, SmoothicError, warn
 from smoothic._core.limits import check_enough_rows
+from smoothic._core.notes import Kind, Note, Seriousness, warn_once
 from smoothic._design.basis import columnwise_basis
 from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.design import Design
@@ -81,7 +76,9 @@ def _(fit: RivalFit, name: str) -> Contestant:
         fit.bic,
         "",
         {"kappa": fit.kappa},
-        [] if fit.converged else fit.notes,
+        []
+        if fit.converged
+        else [Note(fit.notes[0], "", Seriousness.FAILURE, Kind.CONVERGENCE)],
     )
 
 
@@ -111,7 +108,7 @@ def rival_problem(
     }
     warn_once(built.notes)
     problem = make_problem(design, built.matrices._replace(bases=bases), family.parts)
-    return problem, [note.text for note in built.notes]
+    return problem, [str(note) for note in built.notes]
 
 
 def lowest_bic(
