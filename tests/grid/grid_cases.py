@@ -59,6 +59,16 @@ def covering_array(seed=0):
     return cases
 
 
+def meeting_every_feature(cases):
+    """A few of the cases, and quick ones, that have all their features among them."""
+    left, chosen = {level for levels in cases for level in levels.items()}, []
+    while left:
+        best = max(cases, key=lambda c: len(left & c.items()) / 3 ** slow_features(c))
+        chosen.append(best)
+        left -= best.items()
+    return chosen
+
+
 @contextmanager
 def partitioned_route():
     """Sum even a small Dask frame over its partitions, with every row in the subsample.

@@ -22,7 +22,7 @@ class Question(NamedTuple):
     refusal: Callable = lambda case: None
     # It depends on the order or the spelling of the data, so only copies must agree.
     is_literal: bool = False
-    # It is slow, so the cases take turns.
+    # It is slow, so it goes to just enough cases to meet every feature.
     takes_turns: bool = False
 
 
@@ -163,7 +163,7 @@ QUESTIONS = {
     "cross_validate": Question(held_out_scores, refusal=in_memory, takes_turns=True),
     "calibrate": Question(
         lambda fit, case, new: fit.calibrate(
-            case.folds, progress=False
+            case.folds == 0, progress=False
         ).predict_interval(new),
         refusal=in_memory,
         takes_turns=True,

@@ -10,9 +10,11 @@ import pandas as pd
 import pytest
 from grid_cases import (
     ALL_PAIRS,
+    MOST_SLOW,
     PLAINEST,
     Case,
     covering_array,
+    meeting_every_feature,
     pairs,
     partitioned_route,
     slow_features,
@@ -32,13 +34,17 @@ from smoothic import Family, SmoothicError, SmoothicResult, load
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
 CASES = covering_array()
-TURNS = 4  # a slow question goes to one case in this many
+TURNS = {
+    name: meeting_every_feature([c for c in CASES if not question.refusal(Case(c))])
+    for name, question in QUESTIONS.items()
+    if question.takes_turns
+}
 # Two fits of one model stop within the solver's tolerance of each other.
 TOLERANCE = 1e-4
 
 
 class Fitted:
-    """A case with its fit and its answers."""
+    """A case with its fit and its answers. ``turn`` is its place among the cases."""
 
     def __init__(self, case, turn, fit=None, new_rows=NEW_ROWS):
         self.case, self.turn, self.fit = case, turn, fit or case.fit()
@@ -56,9 +62,9 @@ class Fitted:
         """Those that it must answer."""
         return [
             name
-            for at, (name, question) in enumerate(QUESTIONS.items())
+            for name, question in QUESTIONS.items()
             if not question.refusal(self.case)
-            and not (question.takes_turns and (at + self.turn) % TURNS)
+            and CASES[self.turn] in TURNS.get(name, CASES)
         ]
 
     @cached_property
@@ -107,7 +113,7 @@ def distance(one, other, unit):
 def differences(first, second, is_asked, unit=1.0):
     """How far apart the answers are that differ. ``unit`` is that of the second.
 
-    Slow questions are compared only in cases that have no slow feature.
+    Slow questions are not compared in the slowest cases.
     """
     distances = {
         name: distance(
@@ -116,7 +122,7 @@ def differences(first, second, is_asked, unit=1.0):
         for name, question in QUESTIONS.items()
         if name in first.questions and name in second.questions
         if is_asked(name, question)
-        if not (question.takes_turns and slow_features(first.case.levels))
+        if not (question.takes_turns and slow_features(first.case.levels) == MOST_SLOW)
     }
     return {name: f"{far:.1g}" for name, far in distances.items() if far > TOLERANCE}
 
