@@ -58,27 +58,19 @@ def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
 
 def log_constants(kappas: Array, tau: float, blur: float = 0.0) -> Array:
     """log c for each kappa, with u^2 + blur^2 in place of u^2."""
-    return _peak(tau, blur) ** kappas - _log_widths(kappas, tau, blur)
+    if len(kappas) > _BATCH:
+        batches = np.array_split(kappas, 1 + len(kappas) // _BATCH)
+        return np.concatenate([log_constants(some, tau, blur) for some in batches])
+    kappas = kappas[:, None]
+    least = _peak(tau, blur) ** kappas
+    a = (least + _T) ** (1 / kappas)
+    u = np.sqrt(np.maximum(a * (a + 2 * tau) - blur * blur, 0))
+    return least[:, 0] - np.log(2 * u @ _WEIGHTS)
 
 
 def _peak(tau: float, blur: float) -> float:
     """The value of a at u = 0."""
     return blur * blur / (math.hypot(blur, tau) + tau) if blur else 0.0
-
-
-def _log_widths(kappas: Array, tau: float, blur: float) -> Array:
-    """The log of the kernel's integral over its height at u = 0."""
-    if len(kappas) > _BATCH:
-        batches = np.array_split(kappas, 1 + len(kappas) // _BATCH)
-        return np.concatenate([_log_widths(some, tau, blur) for some in batches])
-    kappas, peak = kappas[:, None], _peak(tau, blur)
-    if not peak:
-        rise = _T ** (1 / kappas)
-    else:
-        # (peak^kappa + T)^(1 / kappa) - peak, which would cancel under a wide blur.
-        log_ratio = np.logaddexp(0, _LOG_T - kappas * math.log(peak))
-        rise = peak * np.expm1(log_ratio / kappas)
-    return np.log(2 * np.sqrt(rise * (rise + 2 * (peak + tau))) @ _WEIGHTS)
 
 
 @lru_cache(maxsize=256)
@@ -97,10 +89,18 @@ def blurred_log_constant(
 
 @lru_cache(maxsize=32)
 def _log_width_curve(tau: float, blur: float) -> Any:
+    """Against kappa, the log of the kernel's integral over its height at u = 0."""
     from scipy.interpolate import CubicSpline
 
     kappas = np.geomspace(0.19, 55, 200 if blur else 2000)
-    return CubicSpline(kappas, _log_widths(kappas, tau, blur))
+    if not (peak := _peak(tau, blur)):
+        return CubicSpline(kappas, -log_constants(kappas, tau))
+    # A blur that suits a small kappa makes peak^kappa swamp T at a large one. So
+    # (peak^kappa + T)^(1 / kappa) - peak is found without the subtraction.
+    log_ratio = np.logaddexp(0, _LOG_T - kappas[:, None] * math.log(peak))
+    rise = peak * np.expm1(log_ratio / kappas[:, None])
+    u = np.sqrt(rise * (rise + 2 * (peak + tau)))
+    return CubicSpline(kappas, np.log(2 * u @ _WEIGHTS))
 
 
 def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
