@@ -14,6 +14,8 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._families.base import Family, Predictors
 
+ON_BOUND = 1e-6  # a shape that the solver left this near a bound rests on it
+
 
 class Derivatives(NamedTuple):
     loglik: Array
@@ -49,6 +51,9 @@ class Shape(NamedTuple):
     holding: Holding | None = None
     limit: str = ""  # if reaching the upper bound is an answer, that answer
     is_odd: bool = False  # whether it changes sign with the response
+
+    def is_at_limit(self, predictor: float) -> bool:
+        return bool(self.limit) and predictor > self.bounds[1] - ON_BOUND
 
     def clipped(self, predictor: Any) -> Any:
         """With covariates, some rows' predictors may pass the bounds."""

@@ -15,9 +15,9 @@ from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.new_rows import EvaluatedRows
 from smoothic._design.parts import Values
-from smoothic._inference.fitting import select_and_estimate
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.splits import Folds, Split
+from smoothic._model.fitting import select_and_estimate
 from smoothic._model.problem import make_problem
 from smoothic._model.record import Record
 

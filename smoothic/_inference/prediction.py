@@ -21,7 +21,7 @@ from smoothic._inference.quantities import error_law, quantity
 from smoothic._inference.residual_pool import normal_scores
 from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
-from smoothic._selection.leverage import quadratic_forms
+from smoothic._solver.linalg import quadratic_forms
 
 _WHICH = ("mean", "median", "location", "sd", "scale", "kappa", "df", "skew")
 

@@ -12,8 +12,8 @@ from smoothic._families.base import Predictors
 from smoothic._inference.delta_method import Quantity, chained, slopes
 from smoothic._inference.smearing import Smeared
 from smoothic._model.record import Record
-from smoothic._selection.leverage import quadratic_forms
 from smoothic._solver.likelihood import bounded
+from smoothic._solver.linalg import quadratic_forms
 
 
 def quantity(record: Record, which: str | float, back_transform: bool) -> Quantity:

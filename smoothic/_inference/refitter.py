@@ -10,14 +10,13 @@ from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import delta_bic_table
-from smoothic._inference.estimates import describe_ranking
+from smoothic._model.estimates import describe_ranking
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import RankedModel, Record
 from smoothic._selection.exact import rank_models
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard
-from smoothic._selection.terms import Model
+from smoothic._solver.fit import Fit, Model
 
 
 class Refitter:

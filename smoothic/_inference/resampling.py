@@ -14,10 +14,9 @@ from smoothic._core.threads import numerics
 from smoothic._core.types import Array
 from smoothic._inference.drawing import RowDrawer
 from smoothic._inference.refitter import Refitter
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.select import select
-from smoothic._selection.terms import Model
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 from smoothic._solver.sample import ArraySample, Block
 

@@ -18,8 +18,8 @@ from smoothic._families.base import Predictors
 from smoothic._inference.delta_method import batches, chained
 from smoothic._inference.residual_pool import ResidualPool
 from smoothic._model.record import Record
-from smoothic._selection.leverage import quadratic_forms
 from smoothic._solver.likelihood import bounded
+from smoothic._solver.linalg import quadratic_forms
 
 _CELLS = 2**17  # rows times points at a time, few enough to stay in the cache
 _OVERSHOOT = 0.05  # of a limit, the most by which an error may pass it

@@ -17,7 +17,7 @@ from smoothic._core.public_class import PublicClass
 from smoothic._core.types import Array
 from smoothic._core.wording import listing, suggestion
 from smoothic._model.record import Record
-from smoothic._solver.newton import solve_definite
+from smoothic._solver.linalg import solve_definite
 
 
 class _WaldFields(NamedTuple):

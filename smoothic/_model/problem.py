@@ -15,7 +15,8 @@ from smoothic._design.basis import Basis, constant_basis
 from smoothic._design.design import Design, Matrices
 from smoothic._design.parts import Values
 from smoothic._families.law import Law
-from smoothic._selection.terms import Model, Terms
+from smoothic._selection.terms import Terms
+from smoothic._solver.fit import Model
 from smoothic._solver.regression import least_squares, root_mean_square
 from smoothic._solver.sample import ArraySample, Block, Sample
 

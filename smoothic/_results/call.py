@@ -14,8 +14,8 @@ from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.frame import is_partitioned, snapshot
 from smoothic._design.stand_ins import StandIns, successors
 from smoothic._families.registry import resolve_families
-from smoothic._inference.fitting import select_and_estimate
 from smoothic._inference.refitter import Refitter
+from smoothic._model.fitting import select_and_estimate
 from smoothic._model.keep import resolve_keep
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.settings import CRITERIA, Settings

@@ -9,11 +9,11 @@ import numpy as np
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.leverage import inverse_gram, precisions
-from smoothic._solver.groups import ClusterSums
-from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.cluster_sums import ClusterSums
+from smoothic._solver.fit import Fit
+from smoothic._solver.likelihood import precisions, row_derivatives
+from smoothic._solver.linalg import inverse_gram
 from smoothic._solver.sample import Block, Sums, View
 
 
@@ -34,7 +34,7 @@ def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
         slopes[used] -= inverse
         is_diagonal = len(columns) > MOST_MODEL_COLUMNS  # too many for a whole matrix
         (together, count), apart = sample.total(
-            view, _score_sums, fit.surface, theta, at, used, slopes, is_diagonal
+            view, _score_sums, fit.smooth_family, theta, at, used, slopes, is_diagonal
         )
         for term in terms.by_part[fitter.family.parts[at]]:
             own = np.searchsorted(columns, terms.columns[term])

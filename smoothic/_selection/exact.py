@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import neighbours
-from smoothic._selection.terms import Model
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 
 # Rival maxima of one model differ by far less than this in the criterion.

@@ -11,17 +11,23 @@ import numpy as np
 from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Law
-from smoothic._selection.fit import Fit
-from smoothic._selection.terms import Model, Terms
+from smoothic._selection.terms import Terms
 from smoothic._solver.control import Control
-from smoothic._solver.maximum import Maximizer, Maximum, Rounding, shapes_at
+from smoothic._solver.fit import Fit, Model
+from smoothic._solver.maximizer import Maximizer, Rounding, shapes_at
 from smoothic._solver.newton import Bounds, Status
 from smoothic._solver.sample import Sample, View
 from smoothic._solver.start import cold_start
 
 # Ample for comparing criteria; only the final fit needs Control.tolerance.
 _SEARCH_TOLERANCE = 1e-5
-_PILOT_ROWS = 4000
+# A trial move gets a fifth of the usual steps. One that needs more is crawling towards
+# a collapse.
+_TRIAL_STEP_DIVISOR, _LEAST_TRIAL_STEPS = 5, 10
+_WORST_START = 0.5  # log-likelihood lost for each row, at which a cold start is nearer
+# A pilot fit to this many rows starts the whole fit within two or three steps of its
+# end. On over a quarter of the rows it would cost more than the steps that it saves.
+_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN, _PILOT_GROWTH, _LARGEST_PILOT = 4000, 100, 8, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Fitter:
 
     @cached_property
     def _known(self) -> dict[tuple[Model, bool], tuple[Fit, float]]:
-        """For a model, rough or sharpened: its fit, and the target that it had."""
+        """For a model, rounded or sharpened: its fit, and the target that it had."""
         return {}
 
     @cached_property
@@ -123,7 +129,7 @@ class Fitter:
         *,
         beat: float = math.inf,
     ) -> Fit:
-        """A remembered fit, rough at a cusp. It stops early if it cannot ``beat`` a
+        """A remembered fit, rounded at a cusp. It stops early if it cannot ``beat`` a
         criterion."""
         climb = self._climb if self.control.shortcuts else self.refit
         return self._remembered(
@@ -136,8 +142,8 @@ class Fitter:
         return self.fit(fit.model - dropped, start, fit.loglik)
 
     def sharpen(self, fit: Fit, beat: float = math.inf) -> Fit:
-        """The real maximum, from a rough one."""
-        if not fit.is_rough:
+        """The real maximum, from that on a rounded cusp."""
+        if not fit.is_rounded:
             return fit
         return self._remembered(fit.model, True, beat, partial(self._sharpen, fit))
 
@@ -152,12 +158,12 @@ class Fitter:
     ) -> Fit:
         """A model's real maximum, found afresh."""
         fit = self._climb(model, start, expected, target=target, tolerance=tolerance)
-        return self._sharpen(fit, target=target) if fit.is_rough else fit
+        return self._sharpen(fit, target=target) if fit.is_rounded else fit
 
     def finish(self, fit: Fit) -> Fit:
         """Converge a search's last fit tightly."""
         fit = self.sharpen(fit)
-        if fit.status is not Status.CONVERGED or fit.surface is not self.family:
+        if fit.status is not Status.CONVERGED or fit.smooth_family is not self.family:
             return fit
         # The last step of the search is known, and spares a pass over the rows.
         start = fit.theta.copy()
@@ -188,49 +194,36 @@ class Fitter:
         the ``expected`` one. See ``Maximizer.maximize`` for ``target``."""
         view, steps = self.view(model), self.control.max_iterations
         if target > -math.inf:
-            # A move that needs many steps is crawling towards a collapse.
-            steps = min(steps, max(steps // 5, 10))
-        maximizer, warm = self._maximizer(view, tolerance, steps), None
+            steps = min(steps, max(steps // _TRIAL_STEP_DIVISOR, _LEAST_TRIAL_STEPS))
+        maximizer, warm = self._maximizer(model, view, tolerance, steps), None
         if start is not None:
-            floor = expected - self.sample.size / 2
+            floor = expected - _WORST_START * self.sample.size
             warm = maximizer.maximize(start[view.columns], floor, target, is_near=True)
         doubtful = [Status.FAILED] + ([] if self.is_guarded else [Status.AT_BOUND])
-        maxima = [warm]
+        fits = [warm]
         # A failed move that did gain has collapsed, and would from any other start.
         has_gained = warm is not None and -math.inf < target < warm.loglik
         if warm is None or (warm.status in doubtful and not has_gained):
             start = self._cold_start(maximizer)
-            maxima.append(cold := maximizer.maximize(start))
+            fits.append(cold := maximizer.maximize(start))
             if cold and cold.status is Status.AT_BOUND and not self.is_guarded:
-                maxima.append(maximizer.maximize_shapes_last(start))
-        best = max(
-            filter(None, maxima),
-            key=lambda m: (m.status is not Status.FAILED, m.loglik),
+                fits.append(maximizer.maximize_shapes_last(start))
+        return max(
+            filter(None, fits), key=lambda f: (f.status is not Status.FAILED, f.loglik)
         )
-        return self._as_fit(model, view, best, best.surface is not self.family)
 
     def _sharpen(self, fit: Fit, *, target: float) -> Fit:
-        theta = fit.theta[fit.columns]
-        rough = Maximum(
-            theta,
-            fit.loglik,
-            fit.status,
-            fit.surface,
-            theta,
-            fit.information,
-            fit.gradient,
-            fit.pinned,
-        )
         steps = self.control.max_iterations
-        sharp = self._maximizer(fit.view, _SEARCH_TOLERANCE, steps).sharpen(
-            rough, target
-        )
-        return self._as_fit(fit.model, fit.view, sharp, False)
+        maximizer = self._maximizer(fit.model, fit.view, _SEARCH_TOLERANCE, steps)
+        return maximizer.sharpen(fit, target)
 
-    def _maximizer(self, view: View, tolerance: float, steps: int) -> Maximizer:
+    def _maximizer(
+        self, model: Model, view: View, tolerance: float, steps: int
+    ) -> Maximizer:
         return Maximizer(
             self.sample,
             self.family,
+            model,
             view,
             self.bounds(view),
             tolerance,
@@ -239,32 +232,18 @@ class Fitter:
             self._roundings,
         )
 
-    def _as_fit(self, model: Model, view: View, found: Maximum, is_rough: bool) -> Fit:
-        theta, smooth_theta = np.zeros(self.size), np.zeros(self.size)
-        theta[view.columns], smooth_theta[view.columns] = (
-            found.theta,
-            found.smooth_theta,
-        )
-        return Fit(
-            model,
-            view,
-            *found._replace(theta=theta, smooth_theta=smooth_theta),
-            is_rough,
-        )
-
     def _cold_start(self, maximizer: Maximizer) -> Array:
         """With many rows, the maximum on ever larger shares of them."""
         view, start = maximizer.view, None
-        rows = max(_PILOT_ROWS, 100 * len(view.columns))
-        for size in (rows, 8 * rows) if self.control.shortcuts else ():
-            if self.sample.row_count <= 4 * size:
+        rows = max(_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * len(view.columns))
+        for size in (rows, _PILOT_GROWTH * rows) if self.control.shortcuts else ():
+            if size >= _LARGEST_PILOT * self.sample.row_count:
                 break
             pilot = replace(maximizer, sample=self.sample.thinned(size), roundings=[])
             if start is None:
                 start = cold_start(pilot.sample, self.family, view, pilot.bounds)
-            maximum = pilot.maximize(start)
-            is_sound = maximum and maximum.status in (Status.CONVERGED, Status.AT_BOUND)
-            start = maximum.smooth_theta if maximum and is_sound else None
+            fit = pilot.maximize(start)
+            start = fit.theta[fit.columns] if fit and fit.is_maximum else None
         if start is None:
             return cold_start(self.sample, self.family, view, maximizer.bounds)
         return start

@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 from smoothic._core.types import SCALE
 from smoothic._families.law import Shape
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.leverage import Support, lone_row_terms, scale_support
-from smoothic._selection.terms import Model
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 
 ROWS_FOR_SHAPE = 50

@@ -8,11 +8,11 @@ import numpy as np
 from smoothic._core import weighted
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search, SearchResult
+from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
 _ROUNDS = 3

@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._core.types import LOCATION, SCALE, Array
-from smoothic._selection.terms import Model, Terms
-from smoothic._solver.newton import solve_definite
-from smoothic._solver.products import weighted_gram
+from smoothic._core.types import SCALE, Array
+from smoothic._selection.terms import Terms
+from smoothic._solver.fit import Model
+from smoothic._solver.likelihood import location_gram, precisions
+from smoothic._solver.linalg import (
+    inverse_gram,
+    quadratic_forms,
+    weighted_gram,
+)
 from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
 
 _LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
@@ -39,26 +44,6 @@ def scale_support(sample: Sample, view: View, theta: Array) -> Support:
     )
     dip = log_sum / sample.size + depth.value
     return Support(correction, bool(used.value > 1 - 1e-6), math.exp(-dip / 2))
-
-
-def inverse_gram(gram: Array) -> Array:
-    inverse = solve_definite(gram, np.eye(len(gram)))
-    return np.linalg.pinv(gram, hermitian=True) if inverse is None else inverse
-
-
-def quadratic_forms(inverse: Array, matrix: Array) -> Array:
-    """x' inverse x for each row x of the data."""
-    return np.einsum("ij,ij->j", inverse @ matrix, matrix)
-
-
-def precisions(block: Block, view: View, theta: Array) -> Array:
-    return np.exp(-view.predictors(block, theta)[SCALE])
-
-
-def location_gram(block: Block, view: View, theta: Array) -> Sums:
-    """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
-    weights = block.counted(precisions(block, view, theta))
-    return (weighted_gram(block.matrices[LOCATION], weights),)
 
 
 def _grams(block: Block, view: View, theta: Array) -> Sums:
@@ -96,7 +81,7 @@ def _correction(
 def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
     """Terms that give one row a parameter of its own, with their dependents."""
     key = "lone rows", part
-    if terms.by_part[part] and key not in sample.facts:
+    if terms.by_part[part] and key not in sample.cache:
         span, found = sample.span(part), set[int]()
         peak = sample.total(View(sample, [part], span), _peaks)[0].value
         rows = min(sample.size, SUBSAMPLE_ROWS / 2)  # columns may be scaled on those
@@ -109,8 +94,8 @@ def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
                 inverse = inverse_gram(sample.total(view, _gram)[0])
                 if sample.total(view, _leverage, inverse)[0].value > 1 - 1e-6:
                     found |= terms.with_dependents[term]
-        sample.facts[key] = frozenset(found)
-    return sample.facts.get(key, frozenset())
+        sample.cache[key] = frozenset(found)
+    return sample.cache.get(key, frozenset())
 
 
 def _peaks(block: Block, view: View) -> Sums:

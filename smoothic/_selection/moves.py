@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from smoothic._core.types import Array
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Refusal
 from smoothic._selection.screening import MANY_COLUMNS, shortlist
-from smoothic._selection.terms import Model, Terms
+from smoothic._selection.terms import Terms
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
 
@@ -49,7 +49,7 @@ def improve(
                 continue
             candidate = fitter.fit(move.model, move.start, fit.loglik, beat=bar)
             is_near = fitter.criterion(candidate) < bar + fitter.cost
-            if is_near and candidate.is_rough and not fit.is_rough:
+            if is_near and candidate.is_rounded and not fit.is_rounded:
                 # A rounded peak costs likelihood, so compare like with like.
                 rough = fitter.fit(move.model, move.start, fit.loglik)
                 candidate = fitter.sharpen(rough, beat=bar)
@@ -76,7 +76,7 @@ def improve(
 def sharpen_finalists(fitter: Fitter, guard: Guard, rough: Fit, offered: Model) -> Fit:
     """At a cusp the moves compared rough fits. Settle the closest on the real ones."""
     fit = fitter.sharpen(rough)
-    while rough.is_rough:
+    while rough.is_rounded:
         reach = fitter.criterion(rough) + fitter.cost
         near = [
             fitter.fit(move.model, move.start, rough.loglik, beat=reach)
@@ -133,7 +133,7 @@ def _moves(
         if terms.width(candidates) > MANY_COLUMNS / 2 and fitter.control.shortcuts:
             groups = shortlist(fitter, fit, groups)
         view = fitter.view(fit.model.union(*groups.values()))
-        likelihood = Likelihood(fitter.sample, fit.surface, view, fitter.progress)
+        likelihood = Likelihood(fitter.sample, fit.smooth_family, view, fitter.progress)
         around = likelihood(fit.smooth_theta[view.columns])
         for term, added in groups.items():
             gain, start = fit.including(terms.columns_of(added), view.columns, around)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._selection.terms import Model, Terms
+from smoothic._selection.terms import Terms
+from smoothic._solver.fit import Model
 from smoothic._solver.newton import Expansion
 
 

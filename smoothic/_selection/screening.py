@@ -7,11 +7,10 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.leverage import inverse_gram, quadratic_forms
-from smoothic._selection.terms import Model
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sums, View
 
 # More than this are never fitted all at once; half as many are screened.
@@ -37,7 +36,7 @@ def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, M
             columns = view.columns[view.spans[at]]
             used = np.flatnonzero(np.isin(columns, fit.columns))
             gradient, squares, cross, noise = sample.total(
-                view, _moments, fit.surface, theta, at, used
+                view, _moments, fit.smooth_family, theta, at, used
             )
             left = squares - quadratic_forms(inverse_gram(cross[used]), cross.T)
             is_new = left > 1e-9 * squares

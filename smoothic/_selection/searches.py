@@ -5,13 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from smoothic._core.types import LOCATION, Array
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
 from smoothic._selection.moves import improve
 from smoothic._selection.screening import MANY_COLUMNS
 from smoothic._selection.telescope import telescope
-from smoothic._selection.terms import Model
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.regression import median_size, root_mean_square
 
 # How early the location meets the telescope, relative to the scale, decides which local

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import LOCATION, Array
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.penalty import Penalty
-from smoothic._selection.terms import Model
 from smoothic._solver.control import epsilons
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Expansion, Status, maximize
 
@@ -51,11 +50,13 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
     """Follow the penalized maximum from the unpenalized fit ``full``."""
     control, columns = fitter.control, full.columns
     penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, location_gain)
-    likelihood = Likelihood(fitter.sample, full.surface, full.view, fitter.progress)
+    likelihood = Likelihood(
+        fitter.sample, full.smooth_family, full.view, fitter.progress
+    )
     theta = full.smooth_theta[columns]
     at_start = Expansion(full.loglik, np.zeros(len(columns)), full.information)
     quadratic = _Quadratic(likelihood, theta, at_start)
-    if full.surface is not fitter.family or full.status is not Status.CONVERGED:
+    if full.smooth_family is not fitter.family or full.status is not Status.CONVERGED:
         quadratic.renew(theta.copy())
     # A shape that rests against a bound stays there along the whole path.
     bounds = [

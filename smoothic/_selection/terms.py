@@ -8,9 +8,7 @@ from operator import mul
 import numpy as np
 
 from smoothic._core.types import Array
-
-Model = frozenset[int]
-"""The terms in a model, by their positions in ``Terms``."""
+from smoothic._solver.fit import Model
 
 
 @dataclass(frozen=True, eq=False)

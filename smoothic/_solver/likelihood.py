@@ -6,11 +6,15 @@ import numpy as np
 
 from smoothic._core.progress import Progress
 from smoothic._core.threads import scratch
-from smoothic._core.types import SCALE, Array
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Derivatives, Law, Shape
+from smoothic._solver.linalg import WIDE, row_products, weighted_gram
 from smoothic._solver.newton import Expansion
-from smoothic._solver.products import WIDE, row_products, weighted_gram
 from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
+
+# Given to rows beyond a shape's bound, so that a whole group of them leaves the
+# information invertible. A row inside has a curvature near 1.
+_TRACE_OF_CURVATURE = 1e-6
 
 
 class Likelihood:
@@ -48,20 +52,30 @@ def row_derivatives(
         return family.derivatives(block.y, eta)
     inside = bounded(family, eta)
     loglik, score, curvature = family.derivatives(block.y, inside)
-    # A row beyond a bound does not feel that predictor. A trace of curvature remains,
-    # so that a whole group of such rows leaves the information invertible.
+    # A row beyond a bound does not feel that predictor.
     moves = [1.0, 1.0, *(a == b for a, b in zip(eta[2:], inside[2:], strict=True))]
+    traces = [_TRACE_OF_CURVATURE * (1 - move) for move in moves]
     return Derivatives(
         loglik,
         [row * moves[a] for a, row in enumerate(score)],
         [
             [
-                c * (moves[a] * moves[b]) + 1e-6 * (a == b) * (1 - moves[a])
+                c * (moves[a] * moves[b]) + (a == b) * traces[a]
                 for b, c in enumerate(row)
             ]
             for a, row in enumerate(curvature)
         ],
     )
+
+
+def precisions(block: Block, view: View, theta: Array) -> Array:
+    return np.exp(-view.predictors(block, theta)[SCALE])
+
+
+def location_gram(block: Block, view: View, theta: Array) -> Sums:
+    """X' diag(1 / s^2) X: the location's expected information, but for a factor."""
+    weights = block.counted(precisions(block, view, theta))
+    return (weighted_gram(block.matrices[LOCATION], weights),)
 
 
 def _value(block: Block, view: View, family: Law, theta: Array) -> tuple[float]:

@@ -6,15 +6,20 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from smoothic._core.types import Array
 from smoothic._solver.indefinite import uphill
+from smoothic._solver.linalg import solve_definite
 
-_LONGEST_STEP = 3.0
-_MOST_BACKTRACKS = 20
-_MOST_STALLS = 4
+_LONGEST_STEP = 3.0  # in a log variance or a shape, where it is a factor of 20
+_MOST_BACKTRACKS = 20  # each at least nearly halves the step
+_SUFFICIENT_GAIN = 0.1  # Armijo's rule: the share of the promised gain to insist on
+_SHORTEST_CUT = 0.1  # a parabola through a wild value would shrink the step to nothing
+_STALL = 1e-3  # a step that gains less than this share of its promise has stalled
+_MOST_STALLS = 4  # in a row; after one or two, a step off a kink often gains again
+_MEASURABLE = 1e-8  # a smaller gain is lost in the rounding of a log-likelihood
 _NEGLIGIBLE = 1e-3  # a decrement that leaves the estimates within 0.03 standard errors
+_AT_BOUND = 1e-9  # a step that is cut short at a bound misses it by rounding
 
 
 class Expansion(NamedTuple):
@@ -25,9 +30,9 @@ class Expansion(NamedTuple):
     information: Array
     # A more conservative curvature, for when the information is indefinite.
     fallback: Array | None = None
-    # How far the smallest log squared scale lies below the mean one.
+    # How far the smallest log squared scale lies below the mean, and the largest.
     scale_dip: float = 0.0
-    scale_range: float = 0.0  # and below the largest
+    scale_range: float = 0.0
 
 
 class Status(Enum):
@@ -98,8 +103,8 @@ def maximize(
         found = _line_search(objective, value, theta, here, step, decrement, length)
         gain = found[1].value - here.value if found else 0.0
         theta, here = found or (theta, here)
-        if decrement > 1e-8:
-            has_moved = gain >= 1e-3 * min(decrement, 1)
+        if decrement > _MEASURABLE:
+            has_moved = gain >= _STALL * min(decrement, 1)
         else:  # too small a gain to measure, but near a maximum the decrement falls
             has_moved = not is_concave or decrement < least / 2
         stalls = 0 if has_moved else stalls + 1
@@ -112,22 +117,14 @@ def maximize(
     return NewtonResult(theta, here, Status.OUT_OF_STEPS, pinned)
 
 
-def held_still(information: Array, pinned: Sequence[int]) -> Array:
+def with_known(information: Array, pinned: Sequence[int]) -> Array:
     """The information as if the ``pinned`` coefficients were known exactly."""
     if not pinned:
         return information
     at, result = list(pinned), information.copy()
     result[at], result[:, at] = 0.0, 0.0
-    result[at, at] = 1e6 * (1 + np.abs(information).max())
+    result[at, at] = 1e6 * (1 + np.abs(information).max())  # as good as infinite
     return result
-
-
-def solve_definite(matrix: Array, right: Array) -> Array | None:
-    """Solve by Cholesky's method; None if the matrix is not positive definite."""
-    if right.size == 0:
-        return right
-    _, solution, failure = dposv(matrix, right)
-    return None if failure else solution
 
 
 def _is_finite(expansion: Expansion) -> bool:
@@ -139,7 +136,7 @@ def _bounded_direction(
 ) -> tuple[Array, bool, tuple[int, ...]]:
     """A coefficient at a bound stays there if the gradient or the step points out."""
     for at, low, high in bounds:
-        if not low + 1e-9 <= theta[at] <= high - 1e-9:
+        if not low + _AT_BOUND <= theta[at] <= high - _AT_BOUND:
             break
     else:
         return *_direction(here), ()
@@ -148,7 +145,7 @@ def _bounded_direction(
         return {
             at
             for at, low, high in bounds
-            if (theta[at] - low if direction[at] < 0 else high - theta[at]) < 1e-9
+            if (theta[at] - low if direction[at] < 0 else high - theta[at]) < _AT_BOUND
             and direction[at]
         }
 
@@ -189,11 +186,11 @@ def _line_search(
     slope: float,
     length: float,
 ) -> tuple[Array, Expansion] | None:
-    rounding = 1e-13 * (abs(here.value) + 100)
+    rounding = 1e-13 * (abs(here.value) + 100)  # of a sum of many log densities
     for _ in range(_MOST_BACKTRACKS):
         trial = theta + length * step
         promised = length * slope
-        enough = 0.1 * promised - rounding
+        enough = _SUFFICIENT_GAIN * promised - rounding
         gain = value(trial) - here.value if value else math.inf
         if gain >= enough:
             there = objective(trial)
@@ -201,8 +198,8 @@ def _line_search(
             if gain >= enough:
                 return trial, there
         if not math.isfinite(gain):
-            length *= 0.1
+            length *= _SHORTEST_CUT
         else:
             # The peak of the parabola through both values and the slope.
-            length *= max(0.5 * promised / (promised - gain), 0.1)
+            length *= max(0.5 * promised / (promised - gain), _SHORTEST_CUT)
     return None

@@ -6,11 +6,16 @@ import numpy as np
 
 from smoothic._core import weighted
 from smoothic._core.types import Array
-from smoothic._solver.newton import solve_definite
-from smoothic._solver.products import weighted_gram
+from smoothic._solver.linalg import solve_definite, weighted_gram
 
 # The largest of a million normal residuals is about 7 times their median size.
 _GROSS_RATIO = 12.0
+# Of the median size. Smaller residuals are treated as this large, since a weight of
+# 1 / size or a log of it would let one nearly exact row dominate.
+SMALLEST_RESIDUAL = 0.3
+_CLOSE_ENOUGH = 0.05  # of the median size: a start needs no more precision
+_MOST_REWEIGHTINGS = 60
+_EXACT = 1e-6  # of the response's spread: what rounding in a data file leaves
 
 
 def least_squares(matrix: Array, y: Array, weights: Array | None) -> Array:
@@ -43,15 +48,15 @@ def resistant_fit(matrix: Array, y: Array, counts: Array | None) -> tuple[Array,
     spread = root_mean_square(residuals, counts)
     if np.abs(residuals).max() <= _GROSS_RATIO * median_size(residuals, counts):
         return beta, residuals
-    for _ in range(60):
+    for _ in range(_MOST_REWEIGHTINGS):
         typical = max(median_size(residuals, counts), 1e-9 * spread)
-        weights = 1 / np.maximum(np.abs(residuals), 0.3 * typical)
+        weights = 1 / np.maximum(np.abs(residuals), SMALLEST_RESIDUAL * typical)
         step = least_squares(
             matrix, residuals, weights if counts is None else weights * counts
         )
         change = step @ matrix
         beta, residuals = beta + step, residuals - change
-        if root_mean_square(change, counts) <= 0.05 * typical:
+        if root_mean_square(change, counts) <= _CLOSE_ENOUGH * typical:
             break
     return beta, residuals
 
@@ -60,5 +65,5 @@ def exactly_fitted_share(matrix: Array, y: Array, counts: Array | None) -> float
     """The share of rows that one plane fits to rounding, if that is most of them."""
     spread = median_size(y - weighted.median(y, counts), counts)
     residuals = resistant_fit(matrix, y, counts)[1]
-    share = np.average(np.abs(residuals) < 1e-6 * spread, weights=counts)
+    share = np.average(np.abs(residuals) < _EXACT * spread, weights=counts)
     return float(share) if share > 0.5 else 0.0

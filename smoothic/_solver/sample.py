@@ -11,13 +11,20 @@ import numpy as np
 
 from smoothic._core.threads import in_threads
 from smoothic._core.types import LOCATION, SCALE, Array
-from smoothic._solver.groups import ClusterSums
-from smoothic._solver.products import CHUNK_ROWS
+from smoothic._solver.cluster_sums import ClusterSums
+from smoothic._solver.linalg import CHUNK_ROWS
 from smoothic._solver.regression import exactly_fitted_share
 
-SUBSAMPLE_ROWS = 2**15
-_BLOCK_CELLS = 2**18
-_RUNS = 16
+SUBSAMPLE_ROWS = 2**15  # enough for a median to within 1% of a standard deviation
+_BLOCK_CELLS = 2**18  # 2 MB, which stay in the processor's cache
+_RUNS = 16  # two for each of the most threads, and fixed so that sums round alike
+# A response is tied if one row in ten, and six at least, have one value. Fewer ties
+# arise from ordinary rounding.
+_ROWS_PER_TIE, _TIED_ROWS = 10, 6
+_HEAVILY_TIED_SHARE = 0.2  # a scale term can then gain any amount on the ties alone
+# Exact rows are looked for in this many, and only with so few columns that a plane
+# through most of the rows is no accident.
+_PROBED_ROWS, _MOST_PROBED_COLUMNS, _ROWS_PER_PROBED_COLUMN = 2000, 100, 4
 
 
 class Block(NamedTuple):
@@ -106,8 +113,8 @@ class Sample(ABC):
         return tuple(np.cumsum([0, *map(len, self.subsample.matrices)]).tolist())
 
     @cached_property
-    def facts(self) -> dict[Any, Any]:
-        """A place for what others have worked out about these rows."""
+    def cache(self) -> dict[Any, Any]:
+        """For results that depend on the rows alone, so hold under every family."""
         return {}
 
     @property
@@ -121,15 +128,17 @@ class Sample(ABC):
         rows = self.subsample
         counts = np.bincount(np.unique(rows.y, return_inverse=True)[1], rows.counts)
         most, size = counts.max(), counts.sum()
-        return float(most / size) if most >= max(6, size / 10) else 0.0
+        return (
+            float(most / size) if most >= max(_TIED_ROWS, size / _ROWS_PER_TIE) else 0.0
+        )
 
     @cached_property
     def exact_share(self) -> float:
         """The same for rows whose response the location's columns determine."""
-        rows = self.thinned(2000).rows
+        rows = self.thinned(_PROBED_ROWS).rows
         x, offset = rows.matrices[LOCATION], rows.offsets[LOCATION]
-        if len(x) > min(100, self.size / 4):
-            return 0.0  # so many columns fit many rows exactly, whatever the data
+        if len(x) > min(_MOST_PROBED_COLUMNS, self.size / _ROWS_PER_PROBED_COLUMN):
+            return 0.0
         return exactly_fitted_share(
             x, rows.y - (0 if offset is None else offset), rows.counts
         )
@@ -138,6 +147,11 @@ class Sample(ABC):
     def exact_rows(self) -> float:
         """The share of the rows that a shrinking scale could settle on."""
         return max(self.tied_share, self.exact_share)
+
+    @property
+    def is_heavily_tied(self) -> bool:
+        """Whether those are so many that any small scale is suspect."""
+        return self.exact_rows >= _HEAVILY_TIED_SHARE
 
     def span(self, part: str) -> Array:
         at = self.parts.index(part)

@@ -5,10 +5,15 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._families.law import Law
 from smoothic._solver.newton import Bounds
-from smoothic._solver.regression import least_squares, median_size, resistant_fit
+from smoothic._solver.regression import (
+    SMALLEST_RESIDUAL,
+    least_squares,
+    median_size,
+    resistant_fit,
+)
 from smoothic._solver.sample import Sample, View
 
-_ROWS_FOR_SLOPES = 10
+_ROWS_FOR_SLOPES = 10  # for each coefficient; with fewer, the scale starts constant
 
 
 def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array:
@@ -24,7 +29,8 @@ def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array
         for _ in range(2):
             relative = residuals * np.exp(-log_variance / 2)
             mean_size = rows.mean(np.abs(relative))
-            floor = 0.3 * median_size(relative, counts) + 1e-6 * mean_size
+            # The median is zero if most rows are fitted exactly.
+            floor = SMALLEST_RESIDUAL * median_size(relative, counts) + 1e-6 * mean_size
             logs = np.log(relative**2 + floor**2 + 1e-300)
             log_variance = log_variance + least_squares(z, logs, counts) @ z
             inverse_scale = np.exp(-log_variance / 2)

@@ -7,8 +7,8 @@ from smoothic import SGND
 from smoothic._selection.penalty import Penalty
 from smoothic._selection.terms import Terms
 from smoothic._solver.likelihood import Likelihood
+from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.newton import Expansion
-from smoothic._solver.products import weighted_gram
 from smoothic._solver.sample import ArraySample, Block, View
 
 # Two main effects, one of two columns, and their interaction; then a scale term.

@@ -10,13 +10,13 @@ from smoothic._core.progress import Progress
 from smoothic._core.wording import listing
 from smoothic._design.design import Design
 from smoothic._families.law import Law
-from smoothic._inference.estimates import estimate
+from smoothic._model.estimates import estimate
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
 from smoothic._selection.clusters import design_effects
-from smoothic._selection.fit import Fit
 from smoothic._selection.select import Selection, select
+from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
 

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from smoothic._core.types import Array, Labels
-from smoothic._inference.covariance import covariance
+from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._model.record import Entrant, Estimates, RankedModel, typical_shapes
 from smoothic._selection.exact import Ranking
-from smoothic._selection.fit import Fit
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.searches import SearchResult
 from smoothic._selection.select import Selection
+from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
 

@@ -8,26 +8,34 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._families.law import Law
-from smoothic._selection.terms import Model
-from smoothic._solver.newton import Expansion, Status, solve_definite
+from smoothic._solver.linalg import solve_definite
+from smoothic._solver.newton import Expansion, Status
 from smoothic._solver.sample import View
+
+Model = frozenset[int]
+"""The terms in a model, by their positions among all those on offer."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A ``Maximum``, with zeros in both thetas for the dropped terms."""
+    """Where the maximization of one model ended.
+
+    A cusp has no useful curvature. So the neighbourhood is described by the gradient
+    and the information of ``smooth_family`` at ``smooth_theta``. Away from a cusp those
+    are the real family and ``theta``.
+    """
 
     model: Model
     view: View
-    theta: Array
+    theta: Array  # every coefficient on offer, with zeros outside the model
     loglik: float
     status: Status
-    surface: Law
+    smooth_family: Law
     smooth_theta: Array
-    information: Array
+    information: Array  # of the model's own columns, as is the gradient
     gradient: Array
-    pinned: tuple[int, ...]
-    is_rough: bool  # whether a cusp is still rounded off
+    pinned: tuple[int, ...]  # those of its columns that rest against a bound
+    is_rounded: bool  # whether this is still the maximum on a rounded cusp
 
     @property
     def columns(self) -> Array:

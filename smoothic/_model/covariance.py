@@ -8,19 +8,14 @@ from scipy.linalg import LinAlgError, eigh
 from smoothic._core.types import LOCATION, Array
 from smoothic._design.cells import is_nested
 from smoothic._families.law import Law
-from smoothic._inference.sandwich import score_variance
 from smoothic._model.problem import Problem
-from smoothic._selection.fit import Fit
+from smoothic._model.sandwich import score_variance
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.leverage import (
-    inverse_gram,
-    location_gram,
-    precisions,
-    quadratic_forms,
-)
-from smoothic._solver.likelihood import Likelihood, bounded
-from smoothic._solver.maximum import rounded
-from smoothic._solver.newton import Status, held_still, solve_definite
+from smoothic._solver.fit import Fit
+from smoothic._solver.likelihood import Likelihood, bounded, location_gram, precisions
+from smoothic._solver.linalg import inverse_gram, quadratic_forms, solve_definite
+from smoothic._solver.maximizer import rounded
+from smoothic._solver.newton import Status, with_known
 from smoothic._solver.sample import Block, Sums, View
 
 _MOST_UNEVEN = 50.0
@@ -51,7 +46,9 @@ def covariance(
     if fit.status is Status.FAILED:
         return Covariance(unknown, False, False)
     (gram,) = fitter.sample.total(fit.view, location_gram, fit.theta[fit.columns])
-    is_kernel = fit.surface is not fitter.family or _is_uneven(fit.information, gram)
+    is_kernel = fit.smooth_family is not fitter.family or _is_uneven(
+        fit.information, gram
+    )
     working, family, clusters = fit.covariance, fitter.family, 0
     if is_kernel:
         family, information, efficiency = _kernel(fitter, fit, gram, is_robust)
@@ -60,7 +57,7 @@ def covariance(
             information[:end] *= efficiency
             information[end:, :end] *= efficiency
         working = solve_definite(
-            held_still(information, fit.pinned), np.eye(len(unknown))
+            with_known(information, fit.pinned), np.eye(len(unknown))
         )
     if working is None:
         return Covariance(unknown, False, is_kernel)

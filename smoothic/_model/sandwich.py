@@ -4,10 +4,10 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
-from smoothic._selection.fit import Fit
-from smoothic._selection.leverage import inverse_gram, quadratic_forms
-from smoothic._solver.groups import ClusterSums
+from smoothic._solver.cluster_sums import ClusterSums
+from smoothic._solver.fit import Fit
 from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sample, Sums, View
 
 _LONE = 1 - 1e-6  # the leverage of a row that has a coefficient to itself

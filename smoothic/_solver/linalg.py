@@ -1,12 +1,31 @@
-"""Sums of products over the rows, which take most of the time of a large fit."""
+"""Linear algebra. Its sums over the rows take most of the time of a large fit."""
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from smoothic._core.types import Array
 
-CHUNK_ROWS = 1024
+CHUNK_ROWS = 1024  # of a few columns, this many rows stay in the processor's cache
 # From this many columns, halving the arithmetic pays for splitting the rows by sign.
 WIDE = 50
+
+
+def solve_definite(matrix: Array, right: Array) -> Array | None:
+    """Solve by Cholesky's method; None if the matrix is not positive definite."""
+    if right.size == 0:
+        return right
+    _, solution, failure = dposv(matrix, right)
+    return None if failure else solution
+
+
+def inverse_gram(gram: Array) -> Array:
+    inverse = solve_definite(gram, np.eye(len(gram)))
+    return np.linalg.pinv(gram, hermitian=True) if inverse is None else inverse
+
+
+def quadratic_forms(inverse: Array, matrix: Array) -> Array:
+    """x' inverse x for each row x of the data."""
+    return np.einsum("ij,ij->j", inverse @ matrix, matrix)
 
 
 def row_products(left: Array, right: Array) -> Array:

@@ -1,0 +1,256 @@
+"""Maximizing one model's likelihood, through cusps and up to the shapes' bounds."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from smoothic._core import weighted
+from smoothic._core.progress import Progress
+from smoothic._core.types import LOCATION, Array
+from smoothic._families.law import Law
+from smoothic._solver.fit import Fit, Model
+from smoothic._solver.likelihood import Likelihood, bounded
+from smoothic._solver.newton import (
+    Bounds,
+    Expansion,
+    NewtonResult,
+    Status,
+    maximize,
+    with_known,
+)
+from smoothic._solver.sample import Sample, View
+
+# Rows whose scales differ by more than 1e7 cannot share a sum in double precision.
+_WIDEST_SCALES = 2 * math.log(1e7)
+# A scale this far below the typical one belongs to rows that are fitted exactly.
+_DEEPEST_DIP, _DEEPEST_TIED_DIP = 2 * math.log(1e5), 2 * math.log(1e3)
+_COSTLY_COLUMNS = 100  # from here the information is most of the work of a pass
+# A cusp is approached through ever narrower roundings, in bandwidths: a wide one that
+# has no false maxima, the one on which models are compared, and then the sharpening.
+_WIDE, _SHARED, _SHARPENING = 3, 1, (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+# Newton decrements at which to stop. A stage that only starts the next needs little;
+# the one that gives the information, and the last, need more.
+_WIDE_TOLERANCE, _STAGE_TOLERANCE = 1e-1, 1e-3
+_SMOOTH_TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-7
+
+
+class Rounding(NamedTuple):
+    """A rounded peak that neighbouring models share, so that they compare fairly."""
+
+    family: Law
+    shift: float  # the real log-likelihood less the rounded, where it was first used
+
+
+@dataclass(frozen=True)
+class Maximizer:
+    """Its methods take the coefficients of the model's own columns."""
+
+    sample: Sample
+    family: Law
+    model: Model
+    view: View
+    bounds: Bounds
+    tolerance: float
+    max_iterations: int
+    progress: Progress | None = None
+    roundings: list[Rounding] = field(default_factory=list)  # at most one
+
+    def maximize(
+        self,
+        theta: Array,
+        floor: float = -math.inf,
+        target: float = -math.inf,
+        *,
+        is_near: bool = False,
+    ) -> Fit | None:
+        """Climb from ``theta``, but at a cusp only on a rounded peak: see ``sharpen``.
+
+        It gives None for a start whose log-likelihood is below ``floor``, and stops
+        once ``target`` is clearly out of reach. ``is_near`` marks a start from a
+        neighbouring model's maximum.
+        """
+        theta = theta.copy()
+        for at, low, high in self.bounds:
+            theta[at] = min(max(theta[at], low), high)
+        if not self._is_cusped(theta):
+            here = self._likelihood(self.family)(theta)
+            if here.value < floor:
+                return None
+            result = self._ascend(self.family, theta, here, target, stop_at_cusp=True)
+            if result.status is not Status.STOPPED or not self._is_cusped(result.theta):
+                return self._fit(result, self.family)
+            theta, is_near = result.theta, False
+        elif floor > -math.inf and self._loglik(theta) < floor:
+            return None
+
+        if not (is_near and self.roundings):
+            wide = self._rounded(theta, _WIDE)
+            theta = self._ascend(wide, theta, tolerance=_WIDE_TOLERANCE).theta
+        if self.roundings:
+            smooth, shift = self.roundings[0]
+        else:  # with the shift unknown, no target is out of reach
+            smooth, shift = self._rounded(theta, _SHARED), math.inf
+        result = self._ascend(smooth, theta, None, target - shift, _STAGE_TOLERANCE)
+        if not self._is_cusped(result.theta):
+            result = self._ascend(self.family, result.theta, None, target)
+            return self._fit(result, self.family)
+        if not self.roundings:
+            shift = self._loglik(result.theta) - result.expansion.value
+            if result.status is Status.CONVERGED:
+                self.roundings.append(Rounding(smooth, shift))
+        return self._fit(result, smooth, result.expansion.value + shift)
+
+    def maximize_shapes_last(self, theta: Array) -> Fit | None:
+        """From far away a shape can run past a maximum, to a lower one at its bound.
+        That is less likely once the other coefficients have settled."""
+        fixed = [(at, theta[at], theta[at]) for at, _, _ in self.bounds]
+        settled = replace(self, bounds=fixed, roundings=[]).maximize(theta)
+        return self.maximize(settled.theta[settled.columns]) if settled else None
+
+    def sharpen(self, fit: Fit, target: float = -math.inf) -> Fit:
+        """From the maximum on a rounded peak to the real one, by stages.
+
+        Every zero residual is a kink, and under a sharp cusp a local maximum.
+        """
+        smooth, theta = fit.smooth_family, fit.theta[fit.columns]
+        result = self._ascend(smooth, theta, tolerance=_SMOOTH_TOLERANCE)
+        first = last = self._fit(result, smooth, self._loglik(result.theta))
+        status = first.status
+        for width in _SHARPENING:
+            if status not in (Status.CONVERGED, Status.AT_BOUND):
+                break
+            is_last, before = width == _SHARPENING[-1], last.loglik
+            tolerance = _LAST_TOLERANCE if is_last else _STAGE_TOLERANCE
+            sharper = self._rounded(result.theta, width)
+            result = self._ascend(sharper, result.theta, tolerance=tolerance)
+            last = self._fit(result, sharper, self._loglik(result.theta))
+            # At a kink no step gains, which a smooth solver reports as a failure.
+            if result.status is Status.CONVERGED or self._collapsed(result.expansion):
+                status = last.status
+            if last.loglik + _gain_left_in_sharpening(last.loglik - before) < target:
+                status = Status.STOPPED
+        if status is not Status.STOPPED and not self._is_cusped(result.theta):
+            return self._fit(self._ascend(self.family, result.theta), self.family)
+        return replace(
+            first,
+            theta=last.theta,
+            loglik=last.loglik,
+            status=status,
+            pinned=last.pinned,
+            is_rounded=False,
+        )
+
+    def _ascend(
+        self,
+        family: Law,
+        theta: Array,
+        here: Expansion | None = None,
+        target: float = -math.inf,
+        tolerance: float | None = None,
+        *,
+        stop_at_cusp: bool = False,
+    ) -> NewtonResult:
+        def stop(theta: Array, here: Expansion, decrement: float) -> bool:
+            return (
+                here.value + _gain_left_in_newton(decrement) < target
+                or self._collapsed(here)
+                or (stop_at_cusp and self._is_cusped(theta))
+            )
+
+        likelihood = self._likelihood(family)
+        result = maximize(
+            likelihood,
+            theta,
+            tolerance=tolerance or self.tolerance,
+            max_iterations=self.max_iterations,
+            curved_from=self.view.spans[LOCATION].stop,
+            stop=stop,
+            here=here,
+            bounds=self.bounds,
+            value=likelihood.value if len(theta) >= _COSTLY_COLUMNS else None,
+        )
+        here, is_stuck = result.expansion, result.status is Status.OUT_OF_STEPS
+        # Rounding can stall a collapse, so one that got half way counts as whole.
+        if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
+            return result._replace(status=Status.FAILED)
+        return result
+
+    def _fit(
+        self, result: NewtonResult, smooth: Law, loglik: float | None = None
+    ) -> Fit:
+        own, here, status, pinned = result
+        is_estimate = all(self._is_limit(own, at) for at in pinned)
+        if status is Status.CONVERGED and not is_estimate:
+            status = Status.AT_BOUND
+        loglik = here.value if loglik is None else loglik
+        theta = np.zeros(self.sample.edges[-1])
+        theta[self.view.columns] = own
+        return Fit(
+            self.model,
+            self.view,
+            theta,
+            loglik if math.isfinite(loglik) else -math.inf,
+            status,
+            smooth,
+            theta,
+            with_known(here.information, pinned),
+            here.gradient,
+            pinned,
+            is_rounded=smooth is not self.family,
+        )
+
+    def _is_limit(self, theta: Array, at: int) -> bool:
+        return any(
+            span.start == at and shape.is_at_limit(theta[at])
+            for shape, span in zip(self.family.shapes, self.view.spans[2:], strict=True)
+        )
+
+    @cached_property
+    def _deepest(self) -> float:
+        return _DEEPEST_TIED_DIP if self.sample.is_heavily_tied else _DEEPEST_DIP
+
+    def _collapsed(self, here: Expansion) -> bool:
+        return here.scale_dip > self._deepest or here.scale_range > _WIDEST_SCALES
+
+    def _likelihood(self, family: Law) -> Likelihood:
+        return Likelihood(self.sample, family, self.view, self.progress)
+
+    def _loglik(self, theta: Array) -> float:
+        return self._likelihood(self.family).value(theta)
+
+    def _rounded(self, theta: Array, bandwidths: float) -> Law:
+        shapes = shapes_at(self.sample, self.family, self.view, theta)
+        return rounded(self.sample, self.family, shapes, bandwidths)
+
+    def _is_cusped(self, theta: Array) -> bool:
+        shapes = shapes_at(self.sample, self.family, self.view, theta)
+        return self.family.is_cusped(shapes)
+
+
+def _gain_left_in_newton(decrement: float) -> float:
+    """A generous bound. Within about a standard error of a maximum, the gain that is
+    left is half the decrement. This allows six times that, and a little more."""
+    return 3 * decrement + 0.05 if decrement < 2 else math.inf
+
+
+def _gain_left_in_sharpening(last_gain: float) -> float:
+    """A generous bound. The gains shrink from stage to stage, and after the second
+    stage four are left."""
+    return 4 * abs(last_gain) + 1
+
+
+def rounded(sample: Sample, family: Law, shapes: list[Any], bandwidths: float) -> Law:
+    """The family with its peak rounded to suit the median of ``shapes_at``."""
+    if (counts := sample.subsample.counts) is not None:
+        shapes = [weighted.median(shape, counts) for shape in shapes]
+    return family.rounded(shapes, bandwidths * sample.bandwidth)
+
+
+def shapes_at(sample: Sample, family: Law, view: View, theta: Array) -> list[Any]:
+    """Each shape's predictor: one number, or its values on the subsample."""
+    if all(view.is_constant[2:]):
+        return [theta[span.start] for span in view.spans[2:]]
+    return bounded(family, view.predictors(view.of(sample.subsample), theta))[2:]
