@@ -12,11 +12,31 @@ _is_hushed = ContextVar("is_hushed", default=False)
 
 
 class SmoothicError(Exception):
-    """The root of every error that smoothic raises."""
+    """The root of every error that smoothic raises.
+
+    It is raised itself when a fit cannot answer a question, such as the selection
+    frequencies of a bootstrap that did not reselect.
+
+    See Also
+    --------
+    InputError : The error for input that cannot be used.
+    """
 
 
 class InputError(SmoothicError, ValueError):
-    """A formula, data set, argument or file that cannot be used."""
+    """A formula, data set, argument or file that cannot be used.
+
+    The message names the cause and a cure. It is also a ``ValueError``.
+
+    Examples
+    --------
+    >>> from smoothic import InputError, load_boston, smoothic
+    >>> try:
+    ...     smoothic("lcmedv ~ rm", load_boston(), search="best")
+    ... except InputError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class NoSpreadError(InputError):
@@ -24,15 +44,48 @@ class NoSpreadError(InputError):
 
 
 class SmoothicWarning(UserWarning):
-    """The root of every warning that smoothic gives."""
+    """The root of every warning that smoothic gives.
+
+    A fit gives at most one warning, with a line for each doubt and the most serious
+    first. The same sentences are in its ``notes`` and its summary.
+
+    See Also
+    --------
+    ConvergenceWarning, GuardWarning : The narrower categories.
+
+    Examples
+    --------
+    To make any doubt fatal:
+
+    >>> import warnings
+    >>> from smoothic import SmoothicWarning, load_boston, smoothic
+    >>> with warnings.catch_warnings(action="error", category=SmoothicWarning):
+    ...     fit = smoothic("lcmedv ~ .", load_boston())
+    """
 
 
 class GuardWarning(SmoothicWarning):
-    """The small-sample guard held kappa fixed or limited the model."""
+    """The small-sample guard overruled the call, or refused strong evidence.
+
+    Its routine work, such as holding kappa in a small sample, is only a note in the
+    summary. The warning also lists the fit's other doubts.
+
+    See Also
+    --------
+    Control : ``Control(guard=False)`` turns the guard off.
+    """
 
 
 class ConvergenceWarning(SmoothicWarning):
-    """A fit, a refit or a search ended before reaching its optimum."""
+    """A fit, a refit or a search ended before reaching its optimum.
+
+    If it was the fit itself, its ``converged`` is False and its numbers are not
+    estimates. The warning also lists the fit's other doubts.
+
+    See Also
+    --------
+    Control : Sets ``max_iterations`` and ``time_limit``.
+    """
 
 
 @contextmanager

@@ -1,23 +1,37 @@
 """A progress bar that stays hidden, and costs nothing, while work is quick."""
 
+import math
+import sys
 import time
 from typing import Any, Self
 
 from smoothic._core.errors import InputError
 
-_PATIENCE_SECONDS = 2.0
+_PATIENCE_SECONDS = 2.0  # nobody wonders about a shorter wait
+_LOG_SECONDS = 30.0  # between updates in a file, which keeps every one
+_NOTEBOOKS = ("ipykernel", "marimo", "pyodide")
+
+
+def _is_watched() -> bool:
+    """Whether the bar would go to a terminal or a notebook."""
+    is_terminal = getattr(sys.stderr, "isatty", lambda: False)()
+    return is_terminal or type(sys.stderr).__module__.startswith(_NOTEBOOKS)
 
 
 class Progress:
+    """Without a ``total`` a count means nothing, so it shows the stage and the time."""
+
     def __init__(
-        self, mode: bool | str = False, unit: str = "passes", total: int | None = None
+        self, mode: bool | str = False, unit: str = "", total: int | None = None
     ) -> None:
         if mode not in (True, False, "auto"):
             raise InputError(f"progress must be True, False or 'auto', not {mode!r}.")
-        wait = _PATIENCE_SECONDS if mode == "auto" else 0.0 if mode else float("inf")
+        wait = 0.0 if mode else math.inf
+        if mode == "auto":
+            wait = _PATIENCE_SECONDS if _is_watched() else math.inf
         self._show_at = time.monotonic() + wait
         self._unit, self._total = unit, total
-        self._stage, self._done = "smoothic", 0
+        self._stage, self._done = "Fitting", 0
         self._bar: Any = None
 
     def describe(self, stage: str) -> None:
@@ -38,6 +52,9 @@ class Progress:
                 total=self._total,
                 initial=self._done,
                 unit=f" {self._unit}",
+                bar_format=None if self._total else "{desc} [{elapsed}]",
+                mininterval=0.1 if _is_watched() else _LOG_SECONDS,
+                miniters=1,
                 leave=False,
             )
 

@@ -185,7 +185,8 @@ class Skewed(Law):
         self.base.check_at(self._split(shapes)[0])
 
     def describe(self) -> str:
-        return f"skew-{self.base.describe()}; the location is the mode, not the mean"
+        base = self.base.describe().replace("(", "(two-piece ", 1)
+        return f"skew-{base}; the location is the mode, not the mean"
 
     def meaning(self, name: str, low: float, high: float) -> str:
         if name != "skew":

@@ -137,9 +137,11 @@ def _refuse_random_effects(pieces: list[Element]) -> None:
             later = (p.columns[0] for p in pieces[at:] if isinstance(p, Expression))
             group = next(later, "g")
             raise InputError(
-                "Random effects, such as (1 | g), are not supported. For a fixed "
-                f"effect for each group, write + factor({quoted(group)}) instead; for "
-                f"errors that allow for the groups, pass cluster={group!r}."
+                "Random effects, such as (1 | g), are not supported. To compare rows "
+                f"within each group, write + factor({quoted(group)}) instead, and name "
+                f"that term in keep=. Passing cluster={group!r} estimates something "
+                "else: it allows for the groups in the standard errors, but its slopes "
+                "still mix differences between groups with changes within them."
             )
 
 

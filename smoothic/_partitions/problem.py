@@ -80,7 +80,7 @@ def partitioned_problem(
         rows = rows.rename(columns=str)
         return rows.reindex(columns=[*rows.columns, *removed])
 
-    progress.describe("reading")
+    progress.describe("Reading the data")
     swept = [name for name in parsed.columns if name in parsed.swept]
     fingerprints, (row_count, seen) = reduced(
         partitions, partial(_first_reading, swept), _merge_first_readings

@@ -1,20 +1,35 @@
+import io
+import sys
+
 import pytest
 from threadpoolctl import threadpool_info
 
 from smoothic import Normal, smoothic
 
 
-def test_a_bar_shows_when_asked_or_after_a_wait(data, capsys, monkeypatch):
-    smoothic("y ~ .", data, progress=True)
-    assert "passes" in capsys.readouterr().err
-    monkeypatch.setattr("smoothic._core.progress._PATIENCE_SECONDS", 1e9)
-    fit = smoothic("y ~ .", data)
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr("smoothic._core.progress._PATIENCE_SECONDS", 0)
-    fit.bootstrap(20)
-    assert "/20" in capsys.readouterr().err
-    smoothic("y ~ .", data, progress=False).summary()
-    assert capsys.readouterr().err == ""
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+class Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+@pytest.mark.parametrize("stream", [Terminal, Notebook, io.StringIO])
+@pytest.mark.parametrize("mode", [True, False, "auto"])
+@pytest.mark.parametrize("wait", [0, 1e9])
+def test_a_bar_shows_when_asked_or_to_someone_waiting(
+    data, monkeypatch, stream, mode, wait
+):
+    monkeypatch.setattr("smoothic._core.progress._PATIENCE_SECONDS", wait)
+    monkeypatch.setattr(sys, "stderr", stream())
+    smoothic("y ~ x", data, progress=mode).bootstrap(20, progress=mode)
+    shown = sys.stderr.getvalue()
+    if mode is True or (mode == "auto" and not wait and stream is not io.StringIO):
+        assert "[00:0" in shown and "/20" in shown and "passes" not in shown
+    else:
+        assert shown == ""
 
 
 @pytest.mark.parametrize("search", ["telescope", "exact"])
