@@ -115,7 +115,7 @@ def gap_notes(
             f"{gaps.incomplete} of {gaps.rows} rows were dropped, and the rest may not "
             f"be typical. Values are missing for {causes}.",
             cure,
-            Seriousness.DOUBT,
+            Seriousness.MISTAKE,
         )
 
 

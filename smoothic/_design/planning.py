@@ -152,7 +152,7 @@ def _lacking(product: Product, factor: Variable) -> Note:
         f"As in R, {label!r} has only the contrasts of {factor.expression.label!r}, so "
         "the fit depends on how that is coded.",
         f"Add {margin!r} to the formula.",
-        Seriousness.DOUBT,
+        Seriousness.MISTAKE,
     )
 
 

@@ -155,7 +155,7 @@ def unusable_notes(empty: list[str], identifiers: list[str]) -> list[Note]:
                 f"identifiers or dates do: {listing(identifiers)}.",
                 f"To confirm that, write '. - {quoted(identifiers[0])}'; to use one as "
                 "a factor, name it in the formula.",
-                Seriousness.DOUBT,
+                Seriousness.MISTAKE,
             )
         )
     return notes

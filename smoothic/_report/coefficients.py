@@ -72,6 +72,15 @@ class CoefficientTables:
             )
             yield Table(f"Dropping a term from {where}", ["Term", "Delta BIC"], lines)
 
+    @property
+    def is_folded(self) -> bool:
+        """Whether some term has too many coefficients to show."""
+        return any(
+            len(labels) > MOST_LEVELS
+            for name, selected in self.record.estimates.selected.items()
+            for _, _, labels in sections(self.record.design.part(name), selected)
+        )
+
     @cached_property
     def _rows(self) -> dict[Any, dict[Any, float]]:
         return self.table[self.record.estimates.is_estimated].to_dict("index")
@@ -99,7 +108,7 @@ class CoefficientTables:
             for key in shown:
                 yield [labels[key], *self._cells((name, key)), "" if heading else delta]
             if hidden := len(labels) - len(shown):
-                yield Heading([f"{INDENT}and {hidden} more: see tidy()", *[""] * 7])
+                yield Heading([f"{INDENT}and {hidden} more", *[""] * 7])
 
     def _cells(self, key: tuple[str, str]) -> list[str]:
         row = self._rows[key]

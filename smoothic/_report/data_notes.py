@@ -16,18 +16,25 @@ from smoothic._model.record import Record
 from smoothic._solver.regression import median_size
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
-_ROWS_FOR_MEDIAN = 5000
+_ROWS_FOR_MEDIAN = 5000  # they give it to about 2% of the spread
+_ROUNDING = 1e-4  # residuals this small, beside the response's spread, are not noise
+_MIXED_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
+_ROWS_FOR_SKEW = 30  # with fewer, the 5th and 95th centiles are the extreme rows
+_SKEW_Z = 3.2  # about one symmetric sample in a thousand passes it
+_SLIGHT_SKEW = 0.08  # of the 90% range: less is harmless, however significant
+_OUTLIER_MARGIN = 12  # in log density: the odds against such a row are e^12 to 1
 
 
 def data_notes(record: Record, problem: Problem) -> list[Note]:
     # Order statistics of a subsample are quick, and ample for these checks.
     rows = random_rows(len(record.design.y), SUBSAMPLE_ROWS)
+    piles = list(_piles(record, rows))
     return [
         *_exact_rows(record, problem),
-        *_ties_and_weights(problem),
+        *_ties_and_weights(problem, is_piled=bool(piles)),
         *_outlier(record, problem),
-        *_skew(record, rows),
-        *_piles(record, rows),
+        *_skew(record, rows, is_piled=bool(piles)),
+        *piles,
     ]
 
 
@@ -42,7 +49,7 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
     share, y = problem.sample.exact_share, record.design.y
     some, counts = _spaced_rows(record)
     centred = y[some] - weighted.median(y[some], counts)
-    if problem.unit < 1e-4 * median_size(centred, counts):
+    if problem.unit < _ROUNDING * median_size(centred, counts):
         share = 1.0
     if share:
         terms = listing(record.selected["location"])
@@ -54,7 +61,7 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
             Seriousness.MISTAKE,
         )
     log_variance = record.fitted("scale")
-    if (orders := np.ptp(log_variance) / 2 / math.log(10)) > 6:
+    if (orders := np.ptp(log_variance) / 2 / math.log(10)) > _MIXED_ORDERS:
         yield Note(
             f"The fitted scales span {orders:.0f} orders of magnitude, as when a "
             "column mixes different quantities or units.",
@@ -63,7 +70,7 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
         )
 
 
-def _skew(record: Record, rows: Any) -> Iterator[Note]:
+def _skew(record: Record, rows: Any, is_piled: bool) -> Iterator[Note]:
     """Whether the residuals' 5th and 95th centiles lie unevenly about their median.
 
     Centiles keep this test at its level however heavy the tails are.
@@ -71,7 +78,7 @@ def _skew(record: Record, rows: Any) -> Iterator[Note]:
     design, family = record.design, record.estimates.family
     if not record.requested_family.is_symmetric or record.estimates.contest:
         return
-    if not record.estimates.converged or design.size < 30:
+    if not record.estimates.converged or design.size < _ROWS_FOR_SKEW:
         return
     counts = None if design.counts is None else design.counts[rows]
     u = (design.y[rows] - record.fitted("location")[rows]) * np.exp(
@@ -86,13 +93,15 @@ def _skew(record: Record, rows: Any) -> Iterator[Note]:
     p = levels[1::3]
     variance = spacing @ (np.minimum.outer(p, p) - np.outer(p, p)) @ spacing
     error = math.sqrt(max(variance, (1.1 * (high - low)) ** 2) / size)
-    if abs(low + high - 2 * middle) > max(3.2 * error, 0.08 * (high - low)):
+    if abs(low + high - 2 * middle) > max(_SKEW_Z * error, _SLIGHT_SKEW * (high - low)):
         side = "right" if low + high > 2 * middle else "left"
+        cure = "Try family='auto', or for skew to the right, the response's log."
+        if is_piled:  # a skewed family would put its mode on the pile
+            cure = "The piled rows may be the cause, which no other family mends."
         yield Note(
             f"The residuals are skewed to the {side}, but the {family.name} family is "
             "symmetric, so the tails, the intervals and the mean may all be wrong.",
-            "Try family='auto', or for a positive response that is skewed to the "
-            "right, its log.",
+            cure,
             Seriousness.DOUBT,
         )
 
@@ -101,6 +110,8 @@ def _piles(record: Record, rows: Any) -> Iterator[Note]:
     design = record.design
     values, where = np.unique(design.y[rows], return_inverse=True)
     counts = np.bincount(where, None if design.counts is None else design.counts[rows])
+    # A pile is a fair share of the rows, and thrice as tall as its neighbours. With
+    # few distinct values, as in ratings, a tall end is ordinary.
     least = max(5, min(counts.sum() / 25, math.sqrt(counts.sum())))
     for end, at, inside in (
         ("minimum", 0, counts[1:4]),
@@ -110,18 +121,19 @@ def _piles(record: Record, rows: Any) -> Iterator[Note]:
             yield Note(
                 f"{counts[at] / counts.sum():.0%} of the rows are piled at the "
                 f"response's {end}, {values[at]:.4g}. If that is a floor or a ceiling, "
-                "note that censoring is not modelled."
+                "the slopes of the location are too flat, and a skewed family can lose "
+                "them altogether: censoring is not modelled."
             )
 
 
-def _ties_and_weights(problem: Problem) -> Iterator[Note]:
+def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
     design = problem.design
     if share := problem.sample.tied_share:
+        affected = "every estimate, the location's too," if is_piled else "the fit"
         yield Note(
             f"The response has many ties: {share:.0%} of the rows share one value. A "
-            "continuous density suits it poorly, so read the scale, the tails and the "
-            "intervals with care.",
-            "Use a model for counts or ratings.",
+            f"continuous density suits it poorly, so read {affected} with care.",
+            "A model for counts, ratings or censored values may suit it better.",
             Seriousness.DOUBT,
         )
     if design.counts is not None and (design.counts % 1).any():
@@ -143,7 +155,7 @@ def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
     peak, tail = family.loglik(u, [np.zeros(2), np.zeros(2), *shapes])
     # Under the fitted law this drop is about gamma distributed, with shape 1 / kappa.
     kappa = family.values(shapes).get("kappa", 1.0)
-    is_gross = peak - tail > math.log(design.size) + 12 + 3 / kappa
+    is_gross = peak - tail > math.log(design.size) + _OUTLIER_MARGIN + 3 / kappa
     if not is_gross and kappa >= 1 and not problem.sample.tied_share:
         # Light tails inflate the scale until the outliers look ordinary. These are far
         # from most rows, and neither the location nor the scale accounts for it.
@@ -160,5 +172,5 @@ def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
             f"The response in {row_name(design.rows.index, worst)} is a gross outlier, "
             "and may distort the fit.",
             f"{cure}.",
-            Seriousness.DOUBT,
+            Seriousness.MISTAKE,
         )

@@ -8,7 +8,8 @@ from smoothic._core.wording import listing
 from smoothic._design.cells import rare_cells
 from smoothic._model.record import Record
 
-_FEW_CLUSTERS = 15
+_SHARP_KAPPA = 1.25  # at 1, a 95% Wald interval covers about 90%
+_FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
 
 
@@ -21,10 +22,10 @@ def error_notes(record: Record) -> Iterator[Note]:
             "fitted exactly.",
             kind=Kind.WALD_ERRORS,
         )
-    if record.kappa <= 1.25 and record.settings.cov_type == "model":
+    if record.kappa <= _SHARP_KAPPA and record.settings.cov_type == "model":
         yield Note(
             f"With kappa at {record.kappa:.2f} the density has a sharp peak, so Wald "
-            "intervals for the location are too narrow.",
+            "intervals for the location can be too narrow.",
             "Refit with cov_type='robust', or use bootstrap().",
             kind=Kind.WALD_ERRORS,
         )
@@ -61,8 +62,7 @@ def error_notes(record: Record) -> Iterator[Note]:
         if confined:
             yield Note(
                 f"Some levels of {listing(dict.fromkeys(confined))} lie within one "
-                "cluster. Clustered "
-                "errors cannot measure their uncertainty, so do not report those "
-                "levels' tests. The other terms' errors are not affected.",
+                "cluster. Clustered errors cannot measure their uncertainty, so do not "
+                "report those levels' tests. The other terms' errors are not affected.",
                 kind=Kind.ERRORS,
             )

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core import weighted
+from smoothic._core.notes import Note
 from smoothic._design.response import Transform, response_transform
 from smoothic._model.record import Record
 
 
-def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
+def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:
     """``table`` gives the intervals of the shapes."""
     design, family, settings = record.design, record.estimates.family, record.settings
     yield "Call", settings.call(design.formula)
@@ -26,11 +27,11 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str]]:
         all(n in design.scope for n in expression.borrowed)
         and (response_transform(design) or Transform()).curve
     ):
-        yield (
-            "Response",
-            f"{expression.label}. To predict {expression.columns[0]} itself pass "
-            "back_transform=True; its mean is then an average over the residuals",
+        cure = (
+            f"To predict {expression.columns[0]} itself pass back_transform=True; its "
+            "mean is then an average over the residuals"
         )
+        yield "Response", Note(f"{expression.label}.", cure)
     yield "Family", family.describe()
     for name, value in family.values(record.shapes).items():
         if family.meaning(name, 1.0, 1.0):

@@ -18,7 +18,11 @@ from smoothic._report.facts import facts
 from smoothic._report.numbers import rounded
 from smoothic._report.pieces import Facts, Heading, Paragraph, Piece, Table, note_lists
 
-_MOST_LISTED = 40
+_MOST_LISTED = 40  # terms, which fill about a page
+_CLUSTERED_CRITERION = (
+    "The criterion multiplies each term's cost by its design effect under the "
+    "clustering, so it differs from the BIC, which takes the rows as independent."
+)
 
 
 def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Summary:
@@ -75,15 +79,10 @@ def _summary(
     if not record.estimates.converged:
         warning = "WARNING: THIS FIT DID NOT CONVERGE. Its numbers are not estimates."
         pieces.append(Paragraph(warning, is_strong=True))
-    pieces.append(
-        Facts(
-            [
-                *facts(record, tables.table),
-                *([("Std. errors", errors)] if errors else []),
-            ]
-        )
-    )
-    pieces += tables
+    lines = list(facts(record, tables.table))
+    if errors:
+        lines.append(("Std. errors", errors))
+    pieces += [Facts(lines), *tables]
     if any(
         isinstance(row, Heading)
         for p in pieces
@@ -91,15 +90,19 @@ def _summary(
         for row in p.rows
     ):
         closing = f"The p beside a heading is a joint test of that term. {closing}"
-    pieces += [_contest(record)] if record.estimates.contest else []
+    if record.estimates.contest:
+        pieces.append(_contest(record))
+        if record.estimates.cluster_count:
+            pieces.append(Paragraph(_CLUSTERED_CRITERION))
     pieces += extra
     if dropped := list(_not_selected(record)):
         pieces.append(Facts(dropped))
-    failed = [
-        Note(what, "", Seriousness.DOUBT, Kind.CONVERGENCE)
-        for what in failed_refits(record, tables.deltas)
-    ]
-    pieces += note_lists(notes + failed)
+    for what in failed_refits(record, tables.deltas):
+        notes.append(Note(what, "", Seriousness.DOUBT, Kind.CONVERGENCE))
+    if tables.is_folded:
+        what = "A long term shows only its first coefficients."
+        notes.append(Note(what, "tidy() has them all."))
+    pieces += note_lists(notes)
     return Summary("Distributional regression", [*pieces, Paragraph(closing)])
 
 

@@ -16,12 +16,9 @@ _OPENINGS = {
     "Kappa is near|The location's standard errors": (_REMARK, Kind.WALD_ERRORS),
     r"There are only \d+ clusters": (_DOUBT, Kind.ERRORS),
     "The scale model has|With kappa at": (_DOUBT, Kind.SEARCH),
-    "The residuals are|The response (has|in) |The fitted scales|As in R|"
-    r"In [1-9](?!.*: there )|\d+ of \d+ rows|Left out because they have": (
-        _DOUBT,
-        Kind.DATA,
-    ),
-    "The response seems|Some weights|Levels of|Column ": (_MISTAKE, Kind.DATA),
+    r"The (residuals|response has|fitted)|In [1-9](?!.*: there )": (_DOUBT, Kind.DATA),
+    r"The response (seems|in)|Some weights|Levels of|Column |As in R|\d+ of \d+ rows|"
+    "Left out because they have": (_MISTAKE, Kind.DATA),
 }
 _BEFORE_CURE = re.compile(
     r"(?<=\.) (?=To (overrule|confirm)|Refit with|Raise |Fix it|Offer fewer|Try |"

@@ -210,9 +210,7 @@ def test_a_factor_has_a_heading_a_reference_and_a_joint_test(data):
         line.split()[0] for line in lines[at + 1 : at + 3]
     ] == ["a", "b"]
     joint = fit.wald_test_terms().pvalue["location", "factor(k)"]
-    assert (
-        f"{joint:.3f}" in lines[at + 3] and lines[at + 9] == "  and 44 more: see tidy()"
-    )
+    assert f"{joint:.3f}" in lines[at + 3] and lines[at + 9] == "  and 44 more"
     assert "anywhere" not in fit.summary().as_html()
     assert ("location", "factor(k)[T.49]") in fit.params
 

@@ -67,10 +67,8 @@ def test_small_classics_predict_about_as_well_as_least_squares(name, response):
     assert excess / len(data) <= 0.15
 
 
-def test_it_warns_once_and_says_what_why_and_how():
-    with pytest.warns(GuardWarning) as caught:
-        fit = smoothic("mpg ~ .", classic("mtcars"))
-    assert len(caught) == 1 and caught[0].filename == __file__
+def test_its_routine_work_is_a_note_that_says_what_why_and_how():
+    fit = smoothic("mpg ~ .", classic("mtcars"))
     for phrase in ("Kappa was held at", "needs at least 50 rows", "To overrule"):
         assert phrase in fit.notes[0] and phrase in " ".join(str(fit.summary()).split())
     assert "by assumption" in str(fit.summary()) and "bootstrap()" in fit.notes[-1]
@@ -235,11 +233,8 @@ def test_a_scale_term_that_the_correction_takes_back_is_refused():
         frame["y"] = mean + np.exp(0.35 * frame.c) * rng.normal(size=30)
         free = quiet("y ~ a + b | c", frame, "normal", control=Control(guard=False))
         if free.selected["scale"] and free.delta_bic().loc["c", "scale"] < 3:
-            with pytest.warns(
-                GuardWarning, match="'c' out of the scale.*small-sample correction"
-            ):
-                assert (
-                    smoothic("y ~ a + b | c", frame, "normal").selected["scale"] == []
-                )
+            fit = smoothic("y ~ a + b | c", frame, "normal")
+            assert fit.selected["scale"] == []
+            assert "'c' out of the scale: so few rows" in fit.notes[0]
             refused += 1
     assert refused >= 3

@@ -1,0 +1,119 @@
+"""What the guard did. It warns if it overruled the call, or refused strong evidence."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.wording import listing
+from smoothic._families.law import Shape
+from smoothic._model.problem import Problem
+from smoothic._model.record import Record
+from smoothic._selection import guard
+from smoothic._selection.guard import Objection
+from smoothic._selection.select import Selection
+
+# A fall in the criterion that the guard itself takes as decisive for a scale term.
+_STRONG_GAIN = 15
+_NO_GUARD = "control=Control(guard=False)"
+_REASONS = {
+    Objection.COLLAPSE: "the scale would rest on a few rows that the location fits "
+    "almost exactly, or span over seven orders of magnitude, so the likelihood has "
+    "no maximum that can be computed",
+    Objection.LONE_ROW: "a single row, such as the only one of its level, would get a "
+    "scale of its own, and that has no finite estimate",
+    Objection.FEW_ROWS: "so few rows carry the scale that the gain does not survive a "
+    "small-sample correction, and such terms predict badly",
+    Objection.SCALE_BUDGET: f"each scale term needs {guard.ROWS_PER_SCALE_TERM} rows",
+    Objection.SHAPE_RANGE: "the rows cannot support it, as each coefficient needs "
+    f"{guard.ROWS_FOR_SHAPE} of them and most must stay within the supported range",
+    Objection.LOCATION_BUDGET: "the location may have at most half as many columns as "
+    "there are rows",
+}
+
+
+def guard_notes(
+    record: Record, problem: Problem, selection: Selection
+) -> Iterator[Note]:
+    for shape in record.requested_family.shapes:
+        if shape.name in selection.held:
+            yield _held_shape(record, selection, shape)
+    yield from _refused_terms(problem, selection)
+
+
+def _note(what: str, cure: str, gain: float, is_doubt: bool) -> Note:
+    if gain > _STRONG_GAIN:
+        what += f" That gives up a gain of {gain:.0f} in the criterion."
+        is_doubt = True
+    seriousness = Seriousness.DOUBT if is_doubt else Seriousness.REMARK
+    return Note(what, f"To overrule this, {cure}.", seriousness, Kind.GUARD)
+
+
+def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
+    assert shape.holding
+    fitter, value = selection.result.fitter, selection.held[shape.name]
+    reason = f"estimating it needs at least {guard.ROWS_FOR_SHAPE} rows"
+    if fitter.sample.size >= guard.ROWS_FOR_SHAPE:
+        rows, is_tied = fitter.evidence(selection.result.fit.view)
+        low, high = shape.holding.supported(rows, is_tied)
+        data = "a response with this many ties" if is_tied else "these rows"
+        limits = f"{low:.2g} to {high:.2g}" if high < math.inf else f"above {low:.2g}"
+        reason = f"its estimate left the range that {data} can support ({limits})"
+    lost = ""
+    if record.design.part(shape.part).terms:
+        lost = f", so the {shape.part} has no terms"
+    elif shape.is_odd and value == 0 and not record.estimates.contest:
+        lost = ", so the fit is symmetric"
+    return _note(
+        f"{shape.name.capitalize()} was held at {value:g}, because {reason}{lost}.",
+        f"pass {shape.holding.cure} or {_NO_GUARD}",
+        _gain_from_estimating(record, selection, shape),
+        is_doubt=bool(lost),
+    )
+
+
+def _gain_from_estimating(record: Record, selection: Selection, shape: Shape) -> float:
+    """The fall in the criterion if a held shape is free in its supported range.
+
+    A gain beyond that range is no evidence: a few extreme rows can make it any size.
+    """
+    result, family = selection.result, record.requested_family
+    for name, value in selection.held.items():
+        if name != shape.name:
+            family = family.held_at(name, value)
+    fitter = replace(result.fitter, family=family, is_guarded=True)
+    fit = fitter.fit(result.fit.model)
+    return result.criterion - fitter.criterion(fit) if fit.is_maximum else math.nan
+
+
+def _refused_terms(problem: Problem, selection: Selection) -> Iterator[Note]:
+    result = selection.result
+    for objection, reason in _REASONS.items():
+        # How far a curve bends is for the search to settle, so needs no note.
+        gains = {
+            term: refusal.gain
+            for term, refusal in result.refused.items()
+            if refusal.objection is objection and term not in result.fitter.terms.bends
+        }
+        actions = [
+            f"{verb} {listing(labels)} {preposition} the {component}"
+            for verb, preposition, terms in (
+                ("kept", "out of", gains.keys() - result.fit.model),
+                ("did not drop", "from", gains.keys() & result.fit.model),
+            )
+            for component, labels in problem.named(terms).items()
+            if labels
+        ]
+        if not actions:
+            continue
+        cure = "name the term in keep="
+        if objection is Objection.LONE_ROW:
+            cure = "merge rare levels or drop that row"
+        # Without a maximum the gain has no limit, so it cannot be called slight.
+        is_unbounded = objection in (Objection.COLLAPSE, Objection.LONE_ROW)
+        yield _note(
+            f"The guard {' and '.join(actions)}: {reason}.",
+            f"{cure}, or pass {_NO_GUARD}",
+            math.nan if is_unbounded else max(gains.values()),
+            is_doubt=is_unbounded,
+        )
