@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smoothic._core import weighted
 from smoothic._core.types import Array
 from smoothic._families.base import Family, Predictors
 
@@ -23,7 +24,7 @@ class Derivatives(NamedTuple):
     curvature: Any  # minus the second derivatives: [predictor][predictor][row]
 
 
-class Holding(NamedTuple):
+class ShapeRule(NamedTuple):
     """How the guard treats a shape that the rows cannot support."""
 
     usual: float  # the value to hold it at
@@ -32,6 +33,10 @@ class Holding(NamedTuple):
     # Given the same, the other values to try: each list runs away from the usual one.
     ladders: Callable[[float, bool], tuple[Sequence[float], ...]]
     cure: str  # how the user can fix it instead
+
+
+# Pickles of a user's skewed family from release 0.2.0 refer to this name.
+Holding = ShapeRule
 
 
 def _unchanged(value: Any) -> Any:
@@ -48,7 +53,7 @@ class Shape(NamedTuple):
     link: str = ""  # the predictor in terms of the parameter, in words
     from_predictor: Callable[[Any], Any] = _unchanged
     to_predictor: Callable[[Any], Any] = _unchanged
-    holding: Holding | None = None
+    rule: ShapeRule | None = None
     limit: str = ""  # if reaching the upper bound is an answer, that answer
     is_odd: bool = False  # whether it changes sign with the response
 
@@ -73,6 +78,11 @@ class Law(Family):
     @cached_property
     def parts(self) -> tuple[str, ...]:
         return ("location", "scale", *(shape.part for shape in self.shapes))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, which would tie a pickle to private names."""
+        cached = ("base", "parts", "shapes")
+        return {name: value for name, value in vars(self).items() if name not in cached}
 
     @property
     def public(self) -> Family:
@@ -112,8 +122,13 @@ class Law(Family):
         pairs = zip(self.shapes, shapes, strict=True)
         return {shape.name: shape.from_predictor(eta) for shape, eta in pairs}
 
+    def medians(self, shapes: Predictors, counts: Array | None) -> dict[str, float]:
+        """Each shape by name, as its median if it varies by row."""
+        values = self.values(shapes)
+        return {name: weighted.median(value, counts) for name, value in values.items()}
+
     def held_at(self, name: str, value: float) -> "Law":
-        """This family with a shape fixed. Only a shape with a Holding is asked for."""
+        """This family with a shape fixed. Only a shape with a rule is asked for."""
         raise NotImplementedError
 
     def arguments(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from smoothic._core.checks import check_number
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
-from smoothic._families.law import Derivatives, Holding, Law, Shape
+from smoothic._families.law import Derivatives, Law, Shape, ShapeRule
 from smoothic._families.sgnd_integrals import (
     absolute_moment,
     blurred_log_constant,
@@ -59,7 +59,7 @@ _KAPPA = Shape(
     from_predictor=_kappa_from_nu,
     to_predictor=nu_from_kappa,
     # Few rows understate the scale, and heavy tails are the cheaper insurance.
-    holding=Holding(1.25, _supported_kappas, _kappa_ladders, "kappa="),
+    rule=ShapeRule(1.25, _supported_kappas, _kappa_ladders, "kappa="),
 )
 
 

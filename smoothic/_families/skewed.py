@@ -14,7 +14,7 @@ from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._families.base import Family, Predictors
 from smoothic._families.custom import as_law
-from smoothic._families.law import Derivatives, Holding, Law, Shape
+from smoothic._families.law import Derivatives, Law, Shape, ShapeRule
 
 _SHORT_SIDE_ROWS = 6  # for each coefficient
 
@@ -42,7 +42,7 @@ _SKEW = Shape(
     symbol="skew",
     bounds=(-4.0, 4.0),
     link="log g",
-    holding=Holding(
+    rule=ShapeRule(
         0.0, _supported_skews, _skew_ladders, "family=Skewed(..., skew=...)"
     ),
     is_odd=True,
@@ -55,20 +55,16 @@ def _on_short_side(shape: Shape) -> Shape:
 
     So the lightest tails allowed are those that a twentieth of the rows would support.
     """
-    if not (holding := shape.holding):
+    if not (rule := shape.rule):
         return shape
 
     def supported(rows: float, is_tied: bool) -> tuple[float, float]:
-        return holding.supported(rows, is_tied)[0], holding.supported(
-            rows / 20, is_tied
-        )[1]
+        return rule.supported(rows, is_tied)[0], rule.supported(rows / 20, is_tied)[1]
 
     def ladders(rows: float, is_tied: bool) -> tuple[Sequence[float], ...]:
-        return holding.ladders(rows / 20, is_tied)
+        return rule.ladders(rows / 20, is_tied)
 
-    return shape._replace(
-        holding=holding._replace(supported=supported, ladders=ladders)
-    )
+    return shape._replace(rule=rule._replace(supported=supported, ladders=ladders))
 
 
 @dataclass(frozen=True)

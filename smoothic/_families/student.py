@@ -11,7 +11,7 @@ from scipy.special import betaln, digamma, zeta
 from smoothic._core.checks import check_number
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
-from smoothic._families.law import Derivatives, Holding, Law, Shape
+from smoothic._families.law import Derivatives, Law, Shape, ShapeRule
 
 _NORMAL_DF = 10_000.0  # beyond this no data set tells the t from the normal
 
@@ -34,7 +34,7 @@ _DF = Shape(
     link="log(df)",
     from_predictor=np.exp,
     to_predictor=math.log,
-    holding=Holding(5.0, _supported_dfs, _df_ladders, "family=StudentT(df=...)"),
+    rule=ShapeRule(5.0, _supported_dfs, _df_ladders, "family=StudentT(df=...)"),
     limit="the tails are normal",
 )
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from smoothic._core.errors import hushed
 from smoothic._core.types import Array
-from smoothic._inference.folds import HeldOut, run_folds
+from smoothic._inference.folds import Fold, run_folds
 from smoothic._inference.splits import Folds
 from smoothic._model.record import Calibration, Record
 
@@ -49,7 +49,7 @@ def calibrated(
     return replace(record, calibration=next(allowed, max(ranked)))
 
 
-def _densities(record: Record, held_out: list[HeldOut]) -> tuple[Array, Array]:
+def _densities(record: Record, held_out: list[Fold]) -> tuple[Array, Array]:
     """Each row's relative density under each factor of the scale, and its weight."""
     from smoothic._families.widened import FACTORS, pivot
 

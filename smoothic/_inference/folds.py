@@ -28,7 +28,7 @@ Finish = Callable[[Record, Folds], Record]
 _LARGE_SHARE = 0.2
 
 
-class HeldOut(NamedTuple):
+class Fold(NamedTuple):
     """Some rows with their weights, and what a model that never saw them predicts."""
 
     label: Any
@@ -44,7 +44,7 @@ def run_folds(
     n_jobs: int | None,
     progress: bool | str,
     finish: Finish | None = None,
-) -> list[HeldOut]:
+) -> list[Fold]:
     """Every fold. At least one of them can predict some of its rows."""
     design = record.design
     splits, values = list(folds.splits(design)), design.training_values()
@@ -65,11 +65,11 @@ def run_folds(
     held_out = []
     for (label, seen, held), fitted in zip(splits, outcomes, strict=True):
         if isinstance(fitted, str):
-            held_out.append(HeldOut(label, *held, None, None))
+            held_out.append(Fold(label, *held, None, None))
             continue
         new, old = _taken(values, held.rows), _taken(values, seen.rows)
         source = EvaluatedRows(fitted.design, new, old, design.rows.index[held.rows])
-        held_out.append(HeldOut(label, *held, Predictor(fitted, source), fitted))
+        held_out.append(Fold(label, *held, Predictor(fitted, source), fitted))
     _check_predictable(held_out)
     return held_out
 
@@ -112,7 +112,7 @@ def _warn_of_split_clusters(design: Design, splits: list[Split]) -> None:
         )
 
 
-def _check_predictable(held_out: list[HeldOut]) -> None:
+def _check_predictable(held_out: list[Fold]) -> None:
     lost = total = 0.0
     for fold in held_out:
         if fold.predictor:

@@ -62,7 +62,7 @@ class Refitter:
     def fitter(self, progress: Progress | None = None) -> Fitter:
         estimates = self.record.estimates
         (fitter,) = self.record.settings.fitters(
-            self.problem, [estimates.family], progress, estimates.inflation
+            self.problem, [estimates.family], progress, estimates.design_effects
         )
         return fitter
 

@@ -78,7 +78,7 @@ def resample(
             problem,
             [record.requested_family if reselect else family],
             None,
-            record.estimates.inflation,
+            record.estimates.design_effects,
         )[0],
         RowDrawer.of(record, problem, reselect),
         refitter.model,
@@ -131,7 +131,7 @@ class _Resampler:
             if self.search is None:
                 fit = fitter.finish(fitter.refit(self.model, self.start))
             else:
-                result = select([fitter], self.search, ranked=1).result
+                result = select([fitter], self.search, ranked=1)
                 fitter, fit = result.fitter, result.fit
             if not _is_identified(fit.view.of(rows)):
                 return "some columns were collinear"

@@ -7,7 +7,7 @@ from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.response import Transform, original_response, response_transform
-from smoothic._inference.folds import HeldOut
+from smoothic._inference.folds import Fold
 from smoothic._inference.quantities import error_law
 
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -36,7 +36,7 @@ def scored_response(design: Design) -> str:
     return expression.columns[0]
 
 
-def score_rows(design: Design, folds: list[HeldOut]) -> pd.DataFrame:
+def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
     """A line for each time that a row was held out, in the order of the data."""
     transform = response_transform(design)
     y = original_response(design) if transform else design.y
@@ -57,7 +57,7 @@ def score_rows(design: Design, folds: list[HeldOut]) -> pd.DataFrame:
 
 
 def _fold_scores(
-    fold: HeldOut, transform: Transform, y: Array, transformed: Array
+    fold: Fold, transform: Transform, y: Array, transformed: Array
 ) -> Array:
     predictor, record = fold.predictor, fold.record
     if predictor is None or record is None:

@@ -7,20 +7,16 @@ import numpy as np
 from smoothic._core.types import Array, Labels
 from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
-from smoothic._model.record import Entrant, Estimates, RankedModel, typical_shapes
-from smoothic._selection.exact import Ranking
+from smoothic._model.record import Entrant, Estimates, RankedModel
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.searches import SearchResult
-from smoothic._selection.select import Selection
-from smoothic._solver.fit import Fit
+from smoothic._selection.selection import Ranking, Selection
 from smoothic._solver.newton import Status
 
 
 def estimate(problem: Problem, selection: Selection, is_robust: bool) -> Estimates:
-    result, ranking = selection.result, selection.ranking
-    fitter, fit = result.fitter, result.fit
+    fitter, fit, ranking = selection.fitter, selection.fit, selection.ranking
     family, positions = fitter.family, problem.positions(fitter.family)
-    rivals = selection.contest[1:]
+    rivals = selection.other_families
     variances = covariance(problem, fitter, fit, is_robust)
     return Estimates(
         family=family,
@@ -31,39 +27,36 @@ def estimate(problem: Problem, selection: Selection, is_robust: bool) -> Estimat
         covariance=variances.matrix,
         has_kernel_errors=variances.has_kernel_errors,
         cluster_count=variances.clusters,
-        inflation=fitter.terms.inflation,
+        design_effects=fitter.terms.design_effects,
         loglik=float(problem.loglik(fit.loglik)),
         converged=fit.status is Status.CONVERGED and variances.is_proper,
         fitted=problem.fitted(family, fit.theta),
-        path=None if result.path is None else _path(problem, result)[:, positions],
+        path=None
+        if selection.path is None
+        else _path(problem, selection)[:, positions],
         ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
         proved=bool(ranking and ranking.trusted and ranking.gap == 0 and not rivals),
         gap=float(ranking.gap) if ranking else float("nan"),
-        contest=tuple(_entrant(problem, r) for r in selection.contest)
+        contest=tuple(_entrant(problem, r) for r in (selection, *rivals))
         if rivals
         else (),
     )
 
 
-def _entrant(problem: Problem, result: SearchResult) -> Entrant:
-    family, fit = result.fitter.family, result.fit
+def _entrant(problem: Problem, selection: Selection) -> Entrant:
+    family, fit = selection.fitter.family, selection.fit
     return Entrant(
         family.name,
-        float(result.criterion - 2 * problem.loglik(0.0)),
+        float(selection.criterion - 2 * problem.loglik(0.0)),
         len(fit.columns),
-        _shapes(result.fitter, fit),
+        selection.fitter.typical_shapes(fit),
         fit.status is Status.CONVERGED,
     )
 
 
-def _shapes(fitter: Fitter, fit: Fit) -> dict[str, float]:
-    counts = fitter.sample.subsample.counts
-    return typical_shapes(fitter.family, fitter.shapes(fit), counts)
-
-
-def _path(problem: Problem, result: SearchResult) -> Array:
-    assert result.path is not None
-    steps = np.vstack([result.path, result.fit.theta])
+def _path(problem: Problem, selection: Selection) -> Array:
+    assert selection.path is not None
+    steps = np.vstack([selection.path, selection.fit.theta])
     spread = np.concatenate([basis.spread for basis in problem.bases.values()])
     return problem.to_user(steps, np.flatnonzero(steps.any(axis=0))) * spread
 
@@ -87,7 +80,7 @@ def describe_ranking(
         RankedModel(
             _with_steps(problem, problem.named(fit.model)),
             float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
-            _shapes(fitter, fit).get("kappa", math.nan),
+            fitter.typical_shapes(fit).get("kappa", math.nan),
         )
         for fit in ranking.fits
     )

@@ -15,7 +15,8 @@ from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
 from smoothic._selection.clusters import design_effects
-from smoothic._selection.select import Selection, select
+from smoothic._selection.select import select
+from smoothic._selection.selection import Selection
 from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
@@ -23,19 +24,19 @@ from smoothic._solver.newton import Status
 def select_and_estimate(
     problem: Problem, settings: Settings, progress: Progress | None
 ) -> tuple[Record, Selection]:
-    families, inflation = _able_families(problem.design, settings), tuple[float, ...]()
+    families, effects = _able_families(problem.design, settings), tuple[float, ...]()
     _check_width(problem, settings)
     if settings.cluster:
-        # The costs come from residuals, so from a fit that does not yet have the right
-        # ones. A second round frees them of what the first let in by chance.
+        # Design effects are measured on a fit's residuals, and that fit was selected
+        # without them. It may hold terms that entered by chance, so the step is redone.
         search = "telescope" if settings.search == "exact" else settings.search
         for _ in range(1 if search == "none" else 2):
-            fitters = settings.fitters(problem, families[:1], progress, inflation)
-            pilot = select(fitters, search).result
-            inflation = design_effects(pilot.fitter, pilot.fit)
-    fitters = settings.fitters(problem, families, progress, inflation)
+            fitters = settings.fitters(problem, families[:1], progress, effects)
+            pilot = select(fitters, search)
+            effects = design_effects(pilot.fitter, pilot.fit)
+    fitters = settings.fitters(problem, families, progress, effects)
     selection = select(fitters, settings.search)
-    _check_maximum(settings, selection.result.fit)
+    _check_maximum(settings, selection.fit)
     estimates = estimate(problem, selection, settings.cov_type == "robust")
     record = Record(problem.design, settings, estimates)
     if estimates.converged:

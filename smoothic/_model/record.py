@@ -9,12 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core import weighted
 from smoothic._core.notes import Note
 from smoothic._core.types import Array, Labels
 from smoothic._design.design import Design
 from smoothic._design.parts import Part
-from smoothic._families.base import Predictors
 from smoothic._families.law import Law
 from smoothic._model.settings import Settings
 
@@ -52,7 +50,7 @@ class Estimates:
     covariance: Array  # of the estimated coefficients alone
     has_kernel_errors: bool
     cluster_count: int  # 0 without clusters
-    inflation: tuple[float, ...]  # of each term's cost, for the clusters
+    design_effects: tuple[float, ...]  # of each term's cost, for the clusters
     loglik: float
     converged: bool
     fitted: Array  # each row's predictor, for each of the design's parts in the family
@@ -166,20 +164,11 @@ class Record:
 
     @cached_property
     def typical_shapes(self) -> dict[str, float]:
-        family, counts = self.estimates.family, self.design.frequencies
-        return typical_shapes(family, self.shapes, counts)
+        return self.estimates.family.medians(self.shapes, self.design.frequencies)
 
     @property
     def kappa(self) -> float:
         return self.typical_shapes.get("kappa", math.nan)
-
-
-def typical_shapes(
-    family: Law, shapes: Predictors, counts: Array | None
-) -> dict[str, float]:
-    """Each shape by name, as its median if it varies by row."""
-    values = family.values(shapes)
-    return {name: weighted.median(value, counts) for name, value in values.items()}
 
 
 def coefficient_index(design: Design, family: Law) -> pd.MultiIndex:

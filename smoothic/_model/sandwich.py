@@ -4,13 +4,12 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
+from smoothic._selection.scale_support import FULL_LEVERAGE
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.fit import Fit
 from smoothic._solver.likelihood import row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sample, Sums, View
-
-_LONE = 1 - 1e-6  # the leverage of a row that has a coefficient to itself
 
 
 def score_variance(
@@ -59,10 +58,10 @@ def _outer_products(
         kept = (
             1.0
             if block.clusters is not None
-            else np.where(leverage < _LONE, 1 - leverage, 1)
+            else np.where(leverage < FULL_LEVERAGE, 1 - leverage, 1)
         )
         scores[span] = matrix * (own / kept)
-    is_lone = leverages[LOCATION] >= _LONE
+    is_lone = leverages[LOCATION] >= FULL_LEVERAGE
     scores[view.spans[LOCATION], is_lone] = 0.0
     x = block.matrices[LOCATION][:, is_lone]
     lone = (x * block.counted(precision)[is_lone]) @ x.T

@@ -68,11 +68,11 @@ class Settings:
         problem: Problem,
         families: Iterable[Law],
         progress: Progress | None = None,
-        inflation: tuple[float, ...] = (),
+        design_effects: tuple[float, ...] = (),
     ) -> list[Fitter]:
         sample, terms = (
             problem.sample,
-            replace(problem.terms(self.keep), inflation=inflation),
+            replace(problem.terms(self.keep), design_effects=design_effects),
         )
         cost = self.cost(problem.design)
         return [

@@ -11,7 +11,7 @@ from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._selection import guard
 from smoothic._selection.guard import Objection
-from smoothic._selection.select import Selection
+from smoothic._selection.selection import Selection
 
 # A fall in the criterion that the guard itself takes as decisive for a scale term.
 _STRONG_GAIN = 15
@@ -50,12 +50,12 @@ def _note(what: str, cure: str, gain: float, is_doubt: bool) -> Note:
 
 
 def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
-    assert shape.holding
-    fitter, value = selection.result.fitter, selection.held[shape.name]
+    assert shape.rule
+    fitter, value = selection.fitter, selection.held[shape.name]
     reason = f"estimating it needs at least {guard.ROWS_FOR_SHAPE} rows"
     if fitter.sample.size >= guard.ROWS_FOR_SHAPE:
-        rows, is_tied = fitter.evidence(selection.result.fit.view)
-        low, high = shape.holding.supported(rows, is_tied)
+        rows, is_tied = fitter.evidence(selection.fit.view)
+        low, high = shape.rule.supported(rows, is_tied)
         data = "a response with this many ties" if is_tied else "these rows"
         limits = f"{low:.2g} to {high:.2g}" if high < math.inf else f"above {low:.2g}"
         reason = f"its estimate left the range that {data} can support ({limits})"
@@ -66,7 +66,7 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
         lost = ", so the fit is symmetric"
     return _note(
         f"{shape.name.capitalize()} was held at {value:g}, because {reason}{lost}.",
-        f"pass {shape.holding.cure} or {_NO_GUARD}",
+        f"pass {shape.rule.cure} or {_NO_GUARD}",
         _gain_from_estimating(record, selection, shape),
         is_doubt=bool(lost),
     )
@@ -77,29 +77,29 @@ def _gain_from_estimating(record: Record, selection: Selection, shape: Shape) ->
 
     A gain beyond that range is no evidence: a few extreme rows can make it any size.
     """
-    result, family = selection.result, record.requested_family
+    family = record.requested_family
     for name, value in selection.held.items():
         if name != shape.name:
             family = family.held_at(name, value)
-    fitter = replace(result.fitter, family=family, is_guarded=True)
-    fit = fitter.fit(result.fit.model)
-    return result.criterion - fitter.criterion(fit) if fit.is_maximum else math.nan
+    fitter = replace(selection.fitter, family=family, is_guarded=True)
+    fit = fitter.fit(selection.fit.model)
+    return selection.criterion - fitter.criterion(fit) if fit.is_maximum else math.nan
 
 
 def _refused_terms(problem: Problem, selection: Selection) -> Iterator[Note]:
-    result = selection.result
     for objection, reason in _REASONS.items():
         # How far a curve bends is for the search to settle, so needs no note.
         gains = {
             term: refusal.gain
-            for term, refusal in result.refused.items()
-            if refusal.objection is objection and term not in result.fitter.terms.bends
+            for term, refusal in selection.refused.items()
+            if refusal.objection is objection
+            and term not in selection.fitter.terms.bends
         }
         actions = [
             f"{verb} {listing(labels)} {preposition} the {component}"
             for verb, preposition, terms in (
-                ("kept", "out of", gains.keys() - result.fit.model),
-                ("did not drop", "from", gains.keys() & result.fit.model),
+                ("kept", "out of", gains.keys() - selection.fit.model),
+                ("did not drop", "from", gains.keys() & selection.fit.model),
             )
             for component, labels in problem.named(terms).items()
             if labels

@@ -10,7 +10,7 @@ from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._model.problem import Problem
 from smoothic._model.record import Estimates, Record
 from smoothic._report.guard_notes import guard_notes
-from smoothic._selection.select import Selection
+from smoothic._selection.selection import Selection
 from smoothic._solver.newton import Status
 
 _FEW_ROWS_AT_BOUND = 0.01  # a smaller share of the rows hardly moves a coefficient
@@ -31,9 +31,8 @@ def search_notes(record: Record, problem: Problem, selection: Selection) -> list
 
 
 def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
-    result = selection.result
-    steps = result.fitter.control.max_iterations
-    cures = [s.holding.cure for s in result.fitter.family.shapes if s.holding]
+    steps = selection.fitter.control.max_iterations
+    cures = [s.rule.cure for s in selection.fitter.family.shapes if s.rule]
     more_steps = "Raise max_iterations in Control."
     if not estimates.converged:
         cause, cure = {
@@ -43,7 +42,7 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
                 f"Fix it with {' or '.join(cures) or 'a family without that shape'}.",
             ),
         }.get(
-            result.fit.status,
+            selection.fit.status,
             (
                 "the likelihood has no clear maximum",
                 "Offer fewer terms, or use model='spr'.",
@@ -51,7 +50,7 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
         )
         what = f"The fit did not converge, so do not report its numbers: {cause}."
         yield Note(what, cure, Seriousness.FAILURE, Kind.CONVERGENCE)
-    elif result.unfinished:
+    elif selection.unfinished:
         yield Note(
             "Some refits did not converge during the search, so adding or dropping a "
             "term may still improve the model.",
@@ -85,7 +84,6 @@ def _shape_bounds(record: Record, selection: Selection) -> Iterator[Note]:
 
 
 def _scale_support(selection: Selection) -> Iterator[Note]:
-    result = selection.result
     if selection.fragile:
         yield Note(
             "The scale model has the terms that you asked for, but too few rows to "
@@ -94,8 +92,8 @@ def _scale_support(selection: Selection) -> Iterator[Note]:
             Seriousness.DOUBT,
             Kind.SEARCH,
         )
-    if result.grown == ("scale",) and not result.fit.model.isdisjoint(
-        result.fitter.terms.by_part["scale"]
+    if selection.grown == ("scale",) and not selection.fit.model.isdisjoint(
+        selection.fitter.terms.by_part["scale"]
     ):
         yield Note(
             "The rows cannot support all the scale terms at once, so the scale was "
@@ -106,14 +104,14 @@ def _scale_support(selection: Selection) -> Iterator[Note]:
 
 def _many_terms(record: Record, selection: Selection) -> Iterator[Note]:
     design, settings = record.design, record.settings
-    criterion, fitter = settings.criterion_for(design), selection.result.fitter
+    criterion, fitter = settings.criterion_for(design), selection.fitter
     if criterion != settings.criterion:
         yield Note(
             "There are as many columns as rows, where the BIC has no meaning, so the "
             f"extended BIC chose the terms: each coefficient cost {fitter.cost:.1f}.",
             kind=Kind.SEARCH,
         )
-    if "location" in selection.result.grown:
+    if "location" in selection.grown:
         what = (
             "The full model was too large to start from, so terms were added one at a "
             "time, and there are no paths."
@@ -137,7 +135,7 @@ def _many_terms(record: Record, selection: Selection) -> Iterator[Note]:
 
 
 def _exact_search(selection: Selection) -> Iterator[Note]:
-    ranking, fitter = selection.ranking, selection.result.fitter
+    ranking, fitter = selection.ranking, selection.fitter
     if ranking is None:
         return
     stopped = (
@@ -156,13 +154,13 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
             Kind.CONVERGENCE,
         )
         return
-    if selection.contest[1:]:
+    if selection.other_families:
         verdict = (
             "ran under the winning family alone, so optimality over all the families "
             "is not proved"
         )
     elif ranking.trusted:
-        limits = " that the guard allows" if selection.result.refused else ""
+        limits = " that the guard allows" if selection.refused else ""
         verdict = f"proved this the best of all models{limits}"
     else:
         verdict = (

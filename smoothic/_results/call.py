@@ -78,7 +78,7 @@ def run_call(
     warn_once(notes)
     record = replace(record, notes=tuple(notes))
     inputs = Inputs(snapshot(data), copy.deepcopy(weights), copy.deepcopy(cluster))
-    return Refitter(record, None, problem, selection.result.fit), inputs
+    return Refitter(record, None, problem, selection.fit), inputs
 
 
 def _problem(

@@ -9,7 +9,6 @@ import heapq
 import itertools
 import math
 import time
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,24 +17,14 @@ from smoothic._core.types import Array
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import neighbours
+from smoothic._selection.selection import Ranking
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 
 # Rival maxima of one model differ by far less than this in the criterion.
 _SAFE_MARGIN = 10.0
-_BOUND_TOLERANCE = 1e-3
-_MOST_BYTES = 2**28
-
-
-@dataclass(frozen=True, eq=False)
-class Ranking:
-    """The best models found, best first."""
-
-    fits: tuple[Fit, ...]
-    finished: bool  # whether no unseen model can enter the list
-    gap: float  # how much lower than the first's an unseen model's criterion may be
-    trusted: bool  # whether every refit that mattered had a single maximum
-    refused: dict[int, Refusal]  # terms of a better model that the guard refused
+_BOUND_TOLERANCE = 1e-3  # of log-likelihood; each bound is loosened by as much
+_MOST_BYTES = 2**28  # of fits that are kept as starts
 
 
 class _Ceiling(NamedTuple):
@@ -84,10 +73,9 @@ class _Search:
         self._visit(offered, fitter.terms.kept, None)
         # Lowest bound first: the best model is proved before the rest of the list.
         while self._is_open() and time.monotonic() < deadline:
-            fitter.describe(f"exact search, gap {self._gap():.1f}")
-            *_, allowed, promised, (term, *pending), ceiling = heapq.heappop(
-                self._queue
-            )
+            fitter.describe(f"Exact search: up to {self._gap():.1f} left to gain")
+            branch = heapq.heappop(self._queue)
+            *_, allowed, promised, (term, *pending), ceiling = branch
             with_term = promised | fitter.terms.requires[term] | {term}
             self._push(allowed, with_term, pending, ceiling)
             self._visit(allowed - fitter.terms.with_dependents[term], promised, ceiling)
@@ -154,7 +142,8 @@ class _Search:
                 ceiling = _Ceiling(
                     -2 * (fit.loglik + _BOUND_TOLERANCE), fit.smooth_theta, kept
                 )
-                # The weightiest term first: its branch is the largest, and soonest cut.
+                # The first term's branch is the largest. Giving it to the term that the
+                # fit most needs raises that branch's bound the most.
                 free.sort(key=_importance(fitter, fit).__getitem__, reverse=True)
             else:
                 self._doubt(self._bound(promised, ceiling))

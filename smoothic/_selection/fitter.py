@@ -91,13 +91,16 @@ class Fitter:
     def shapes(self, fit: Fit) -> list[Any]:
         return shapes_at(self.sample, self.family, fit.view, fit.theta[fit.columns])
 
+    def typical_shapes(self, fit: Fit) -> dict[str, float]:
+        return self.family.medians(self.shapes(fit), self.sample.subsample.counts)
+
     def view(self, model: Model) -> View:
         columns = np.concatenate([self._intercepts, self.terms.columns_of(model)])
         columns.sort()
         return View(self.sample, self.family.parts, columns)
 
     def evidence(self, view: View) -> tuple[float, bool]:
-        """What a Holding asks: the rows per coefficient, and whether many are tied."""
+        """For a ShapeRule: the rows per coefficient, and whether many are tied."""
         rows = self.sample.size / max(view.spans[SCALE].stop, 1)
         return rows, bool(self.sample.exact_rows)
 
@@ -107,8 +110,8 @@ class Fitter:
             self.family.shapes, view.spans[2:], view.is_constant[2:], strict=True
         ):
             low, high = shape.bounds
-            if self.is_guarded and shape.holding:
-                least, most = shape.holding.supported(*self.evidence(view))
+            if self.is_guarded and shape.rule:
+                least, most = shape.rule.supported(*self.evidence(view))
                 low, high = (
                     shape.to_predictor(least),
                     min(shape.to_predictor(most), high),

@@ -11,16 +11,29 @@ from functools import cached_property
 from typing import NamedTuple
 
 from smoothic._core.types import SCALE
-from smoothic._families.law import Shape
+from smoothic._families.law import ON_BOUND, Shape
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.leverage import Support, lone_row_terms, scale_support
+from smoothic._selection.scale_support import (
+    ScaleSupport,
+    lone_row_terms,
+    scale_support,
+)
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 
+# The fewest rows with which each is worth estimating. These and the hurdle below were
+# set by the held-out loss on small real data sets (docs/performance.md).
 ROWS_FOR_SHAPE = 50
 ROWS_PER_SCALE_TERM = 10
 ROWS_PER_LOCATION_COLUMN = 2
-_SMALLEST_TIED_SCALE = 0.1  # any number of tied rows can be fitted exactly
+# The small-sample correction assumes normal errors, and terms named in advance. Terms
+# that won a search predict worse than that. So a correction beyond a slight one (1, or
+# 1 for every 150 rows) is multiplied by 20, until it has added a decisive 15 to itself.
+_ROWS_PER_SLIGHT_CORRECTION, _HURDLE_SLOPE, _DECISIVE_MARGIN = 150, 20, 15
+_LARGEST_CORRECTION = 100  # for each coefficient, even if rows have no residual left
+_WALD_OVERSTATEMENT = 3  # the most that it is taken to exceed a likelihood ratio by
+_SMALLEST_TIED_SCALE = 0.1  # of the typical one; a smaller one has settled on ties
+_LEAST_SHARE_IN_RANGE = 0.9  # a shape with terms may leave its range in extreme rows
 
 
 class Objection(Enum):
@@ -46,7 +59,7 @@ class Guard:
         self._is_selecting = self._is_on and is_selecting
         self._verdicts: dict[Model, Objection | None] = {}
         self._simpler: dict[Model, Fit] = {}  # a weak model, less its weakest terms
-        self._supports: dict[Model, Support] = {}
+        self._supports: dict[Model, ScaleSupport] = {}
 
     def objection(self, fit: Fit) -> Objection | None:
         """Why this fit must not be selected, if there is a reason."""
@@ -96,16 +109,15 @@ class Guard:
 
     def holdable(self) -> list[Shape]:
         """A shape with terms that the user insists on is never held."""
+        sample, terms = self._fitter.sample, self._terms
+        offsets = dict(zip(sample.parts, sample.subsample.offsets, strict=True))
         return [
             shape
             for shape in self._fitter.family.shapes
             if self._is_on
-            and shape.holding
-            and self._terms.kept.isdisjoint(self._terms.by_part[shape.part])
-            and self._fitter.sample.subsample.offsets[
-                self._fitter.sample.parts.index(shape.part)
-            ]
-            is None
+            and shape.rule
+            and terms.kept.isdisjoint(terms.by_part[shape.part])
+            and offsets[shape.part] is None
         ]
 
     def may_estimate_shapes(self) -> bool:
@@ -125,12 +137,11 @@ class Guard:
         )
 
     def _is_in_range(self, fit: Fit, shape: Shape) -> bool:
-        """A shape with covariates may pass the range in a few extreme rows."""
-        assert shape.holding
-        low, high = shape.holding.supported(*self._fitter.evidence(fit.view))
+        assert shape.rule
+        low, high = shape.rule.supported(*self._fitter.evidence(fit.view))
         values = self._fitter.family.values(self._fitter.shapes(fit))[shape.name]
-        is_inside = (low + 1e-6 < values) & (values < high - 1e-6)
-        return self._fitter.sample.subsample.mean(is_inside) > 0.9
+        is_inside = (low + ON_BOUND < values) & (values < high - ON_BOUND)
+        return self._fitter.sample.subsample.mean(is_inside) > _LEAST_SHARE_IN_RANGE
 
     def _judge(self, fit: Fit) -> Objection | None:
         fitter, terms = self._fitter, self._terms
@@ -140,7 +151,7 @@ class Guard:
             if varying & optional and (
                 fit.status is Status.FAILED
                 or (1 + terms.width(varying)) * ROWS_FOR_SHAPE > fitter.sample.size
-                or (shape.holding and not self._is_in_range(fit, shape))
+                or (shape.rule and not self._is_in_range(fit, shape))
             ):
                 return Objection.SHAPE_RANGE
         optional &= terms.by_part["scale"]
@@ -150,15 +161,20 @@ class Guard:
             return None
         if (over := self.over_budget(fit.model)) or not optional:
             return over
-        # With many rows even the largest correction, 100 a coefficient, is slight.
-        if self._hurdle(100 * len(fit.columns)) <= 0 and fitter.sample.exact_rows < 0.2:
-            return None
+        return self._judge_scale(fit, optional)
+
+    def _judge_scale(self, fit: Fit, optional: Model) -> Objection | None:
+        fitter, terms = self._fitter, self._terms
+        is_tied = fitter.sample.is_heavily_tied
+        if self._hurdle(_LARGEST_CORRECTION * len(fit.columns)) <= 0 and not is_tied:
+            return None  # with this many rows, the passes below can be spared
         support = self._support(fit)
-        if support.smallest < _SMALLEST_TIED_SCALE and fitter.sample.exact_rows >= 0.2:
+        if support.smallest < _SMALLEST_TIED_SCALE and is_tied:
             return Objection.COLLAPSE
         if self._hurdle(support.correction) <= 0:
             return None
-        # Each term given the others, weakest first, then all together. A curve is one.
+        # Each term is judged given the others, weakest first, and then all together. A
+        # curve counts as one term.
         each = (terms.with_dependents[t] & fit.model for t in optional - terms.bends)
         gains = {group: self._likely_gain(fit, group) for group in each}
         for group in dict.fromkeys([*sorted(gains, key=gains.__getitem__), optional]):
@@ -170,17 +186,17 @@ class Guard:
     def _likely_gain(self, fit: Fit, group: Model) -> float:
         """A cautious guess at how much these terms lower the criterion."""
         wald = fit.without(self._terms.columns_of(group))[0]
-        return wald / 3 - self._fitter.cost * self._terms.charge(group)
+        return wald / _WALD_OVERSTATEMENT - self._fitter.cost * self._terms.charge(
+            group
+        )
 
     def _is_weak(self, fit: Fit, group: Model) -> bool:
         fitter, correction = self._fitter, self._support(fit).correction
         if self._likely_gain(fit, group) > self._hurdle(correction):
             return False
         # The leverages hardly change on refitting, so most terms need no refit.
-        view, start = (
-            fitter.view(fit.model - group),
-            fit.without(self._terms.columns_of(group))[1],
-        )
+        view = fitter.view(fit.model - group)
+        start = fit.without(self._terms.columns_of(group))[1]
         rest = scale_support(fitter.sample, view, start[view.columns]).correction
         if self._hurdle(correction - rest) <= 0:
             return False
@@ -190,16 +206,11 @@ class Guard:
         return gain < self._hurdle(correction - self._support(simpler).correction)
 
     def _hurdle(self, correction: float) -> float:
-        """How far scale terms must lower the criterion, given their correction.
+        """How far scale terms must lower the criterion, given their correction."""
+        slight = max(1, self._fitter.sample.size / _ROWS_PER_SLIGHT_CORRECTION)
+        return min(_HURDLE_SLOPE * (correction - slight), correction + _DECISIVE_MARGIN)
 
-        The correction assumes normal errors, and terms that were named in advance.
-        Terms that won a search on real data predict worse than that. So once it is
-        more than slight they must also clear a margin, which rises to a decisive 15.
-        """
-        slight = max(1, self._fitter.sample.size / 150)
-        return min(20 * (correction - slight), correction + 15)
-
-    def _support(self, fit: Fit) -> Support:
+    def _support(self, fit: Fit) -> ScaleSupport:
         if fit.model not in self._supports:
             theta = fit.theta[fit.columns]
             self._supports[fit.model] = scale_support(

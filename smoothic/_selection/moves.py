@@ -8,22 +8,26 @@ from typing import NamedTuple
 from smoothic._core.types import Array
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Refusal
-from smoothic._selection.screening import MANY_COLUMNS, shortlist
+from smoothic._selection.screening import MOST_UNSCREENED, shortlist
+from smoothic._selection.selection import Selection
 from smoothic._selection.terms import Terms
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
 
-_LEAST_GAIN = 1e-4
-_FINALISTS = 3
+_LEAST_GAIN = 1e-4  # in the criterion; ten times the error that a search's fits leave
+# At a cusp, this many neighbours are fitted, and the best few of them are sharpened.
+# Sharpening takes six more maximizations, and seldom changes their order.
+_CONTENDERS, _FINALISTS = 12, 3
 _MOST_FAILURES = 6  # in one round; the less promising moves would fail too
-
-
-class Improvement(NamedTuple):
-    fit: Fit
-    # Moves from ``fit`` that would lower the criterion, but that the guard refused.
-    refused: dict[int, Refusal]
-    unfinished: bool  # whether a neighbour's refit ran out of iterations
+_MOVES_PER_CURVE = 2  # each way; its other moves differ from these by a bend or two
+# A Wald or score statistic may misjudge a likelihood ratio by a factor of
+# 2 + 1500 / n, which is 3 at 1,500 rows and 17 at 100. The tests check that this rules
+# out no move that a refit would take. Where rows can be fitted exactly it is tripled.
+_LEAST_SLACK, _SLACK_ROWS, _SHARP_PEAK_SLACK = 2, 1500, 3
+# A score statistic of this much a row is far beyond the reach of the quadratic, whose
+# step is then a worse start than none.
+_LARGEST_TRUSTED_SCORE = 0.25
 
 
 class _Move(NamedTuple):
@@ -36,7 +40,7 @@ class _Move(NamedTuple):
 
 def improve(
     fitter: Fitter, guard: Guard, fit: Fit, *, add: Model, drop: Model
-) -> Improvement:
+) -> Selection:
     """Take the best permitted move among ``add`` and ``drop`` until none gains."""
     while True:
         here, best, refused, unfinished = fitter.criterion(fit), fit, {}, False
@@ -51,8 +55,8 @@ def improve(
             is_near = fitter.criterion(candidate) < bar + fitter.cost
             if is_near and candidate.is_rounded and not fit.is_rounded:
                 # A rounded peak costs likelihood, so compare like with like.
-                rough = fitter.fit(move.model, move.start, fit.loglik)
-                candidate = fitter.sharpen(rough, beat=bar)
+                rounded = fitter.fit(move.model, move.start, fit.loglik)
+                candidate = fitter.sharpen(rounded, beat=bar)
             unfinished |= candidate.status is Status.OUT_OF_STEPS
             is_lost = candidate.status in (Status.FAILED, Status.OUT_OF_STEPS)
             failures += is_lost and fitter.control.shortcuts
@@ -64,32 +68,33 @@ def improve(
             if is_lost and fit.is_maximum and fitter.control.guard:
                 continue
             # The move may still pay if the scale terms that it weakens leave.
-            if (trimmed := guard.trimmed(candidate)) and fitter.criterion(
-                trimmed
-            ) < bar:
+            trimmed = guard.trimmed(candidate)
+            if trimmed and fitter.criterion(trimmed) < bar:
                 best = trimmed
         if best is fit:
-            return Improvement(fit, refused, unfinished)
+            return Selection(fitter, fit, refused, unfinished)
         fit = best
 
 
-def sharpen_finalists(fitter: Fitter, guard: Guard, rough: Fit, offered: Model) -> Fit:
-    """At a cusp the moves compared rough fits. Settle the closest on the real ones."""
-    fit = fitter.sharpen(rough)
-    while rough.is_rounded:
-        reach = fitter.criterion(rough) + fitter.cost
+def sharpen_finalists(
+    fitter: Fitter, guard: Guard, rounded: Fit, offered: Model
+) -> Fit:
+    """At a cusp the moves compared rounded fits. Redo the closest on real ones."""
+    fit = fitter.sharpen(rounded)
+    while rounded.is_rounded:
+        reach = fitter.criterion(rounded) + fitter.cost
         near = [
-            fitter.fit(move.model, move.start, rough.loglik, beat=reach)
-            for move in _close_calls(fitter, rough, offered, offered)[: 4 * _FINALISTS]
+            fitter.fit(move.model, move.start, rounded.loglik, beat=reach)
+            for move in _close_calls(fitter, rounded, offered, offered)[:_CONTENDERS]
         ]
         near = [n for n in near if n.is_maximum and fitter.criterion(n) < reach]
         bar = fitter.criterion(fit) - _LEAST_GAIN
-        for rough in sorted(near, key=fitter.criterion)[:_FINALISTS]:
-            sharp = fitter.sharpen(rough, beat=bar)
+        for rounded in sorted(near, key=fitter.criterion)[:_FINALISTS]:
+            sharp = fitter.sharpen(rounded, beat=bar)
             is_better = (
                 sharp.status is Status.CONVERGED and fitter.criterion(sharp) < bar
             )
-            if is_better and not guard.objection(rough):
+            if is_better and not guard.objection(rounded):
                 fit = sharp
                 break
         else:
@@ -111,54 +116,55 @@ def _moves(
     fitter: Fitter, fit: Fit, add: Model, drop: Model, slack: float
 ) -> list[_Move]:
     """Those that a Wald or score statistic cannot rule out, likeliest first."""
-    terms, moves = fitter.terms, []
+    moves = [*_drops(fitter, fit, drop, slack), *_additions(fitter, fit, add, slack)]
+    moves.sort(key=lambda move: -move.promise)
+    terms = fitter.terms
+    return list(_few_for_each_curve(terms, fit.model, moves)) if terms.bends else moves
+
+
+def _drops(fitter: Fitter, fit: Fit, drop: Model, slack: float) -> Iterator[_Move]:
+    terms = fitter.terms
     for term in sorted((fit.model & drop) - terms.kept):
         gone = terms.with_dependents[term] & fit.model
-        if gone - {term} <= terms.bends:  # a curve can lose several steps at once
+        if gone - {term} <= terms.bends:  # a curve can lose several bends at once
             loss, start = fit.without(terms.columns_of(gone))
-            price = fitter.cost * terms.charge(gone)
+            price, rest = fitter.cost * terms.charge(gone), fit.model - gone
             if not loss > slack * price:
-                moves.append(
-                    _Move(
-                        price - loss,
-                        price - loss / slack,
-                        term,
-                        fit.model - gone,
-                        start,
-                    )
-                )
-    if candidates := add - fit.model:
-        # An interaction may pay for main effects that would not enter alone.
-        groups = {t: (terms.requires[t] | {t}) - fit.model for t in sorted(candidates)}
-        if terms.width(candidates) > MANY_COLUMNS / 2 and fitter.control.shortcuts:
-            groups = shortlist(fitter, fit, groups)
-        view = fitter.view(fit.model.union(*groups.values()))
-        likelihood = Likelihood(fitter.sample, fit.smooth_family, view, fitter.progress)
-        around = likelihood(fit.smooth_theta[view.columns])
-        for term, added in groups.items():
-            gain, start = fit.including(terms.columns_of(added), view.columns, around)
-            price = fitter.cost * terms.charge(added)
-            if not gain < price / slack:
-                start = start if gain < fitter.sample.size / 4 else fit.smooth_theta
-                most = gain * slack - price if slack < math.inf else slack
-                promise = gain - price if gain < math.inf else 0.0
-                moves.append(_Move(promise, most, term, fit.model | added, start))
-    moves.sort(key=lambda move: -move.promise)
-    return list(_few_for_each_curve(terms, fit.model, moves)) if terms.bends else moves
+                yield _Move(price - loss, price - loss / slack, term, rest, start)
+
+
+def _additions(fitter: Fitter, fit: Fit, add: Model, slack: float) -> Iterator[_Move]:
+    terms, candidates = fitter.terms, add - fit.model
+    if not candidates:
+        return
+    # An interaction may pay for main effects that would not enter alone.
+    groups = {t: (terms.requires[t] | {t}) - fit.model for t in sorted(candidates)}
+    if terms.width(candidates) > MOST_UNSCREENED and fitter.control.shortcuts:
+        groups = shortlist(fitter, fit, groups)
+    view = fitter.view(fit.model.union(*groups.values()))
+    likelihood = Likelihood(fitter.sample, fit.smooth_family, view, fitter.progress)
+    around = likelihood(fit.smooth_theta[view.columns])
+    for term, added in groups.items():
+        gain, start = fit.including(terms.columns_of(added), view.columns, around)
+        price = fitter.cost * terms.charge(added)
+        if not gain < price / slack:
+            is_trusted = gain < _LARGEST_TRUSTED_SCORE * fitter.sample.size
+            start = start if is_trusted else fit.smooth_theta
+            most = gain * slack - price if slack < math.inf else slack
+            promise = gain - price if gain < math.inf else 0.0
+            yield _Move(promise, most, term, fit.model | added, start)
 
 
 def _few_for_each_curve(
     terms: Terms, model: Model, moves: list[_Move]
 ) -> Iterator[_Move]:
-    """A curve offers a move to each of its steps. The likeliest are enough."""
+    """A curve offers a move to each of its bends. The likeliest are enough."""
     seen: Counter[tuple[Model, bool]] = Counter()
     for move in moves:
-        key = (
-            (terms.requires[move.term] | {move.term}) - terms.bends,
-            move.term in model,
-        )
+        curve = (terms.requires[move.term] | {move.term}) - terms.bends
+        key = curve, move.term in model
         seen[key] += 1
-        if seen[key] <= 2:
+        if seen[key] <= _MOVES_PER_CURVE:
             yield move
 
 
@@ -166,5 +172,6 @@ def _slack(fitter: Fitter, fit: Fit) -> float:
     """The factor by which those statistics may misjudge a likelihood ratio."""
     if not fitter.control.shortcuts or not fit.is_maximum:
         return math.inf
-    slack = 2 + 1500 / fitter.sample.size
-    return 3 * slack if fitter.family.exact_row_gain(fitter.shapes(fit)) else slack
+    slack = _LEAST_SLACK + _SLACK_ROWS / fitter.sample.size
+    is_sharp = fitter.family.exact_row_gain(fitter.shapes(fit))
+    return _SHARP_PEAK_SLACK * slack if is_sharp else slack

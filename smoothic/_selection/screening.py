@@ -13,9 +13,12 @@ from smoothic._solver.likelihood import row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sums, View
 
-# More than this are never fitted all at once; half as many are screened.
-MANY_COLUMNS = 300
+# With more candidate columns, their whole information costs more than the refits.
+MOST_UNSCREENED = 150
+# The scores rank roughly, and more candidates give more chances to pass the best. So
+# the shortlist is a quarter of the root of their number, if that is more than this.
 _SHORTLIST = 8
+_COLLINEAR = 1e-9  # the share of its variance that a column in the model's span keeps
 
 
 def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, Model]:
@@ -39,19 +42,15 @@ def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, M
                 view, _moments, fit.smooth_family, theta, at, used
             )
             left = squares - quadratic_forms(inverse_gram(cross[used]), cross.T)
-            is_new = left > 1e-9 * squares
+            is_new = left > _COLLINEAR * squares
             statistics[columns] = (
                 is_new * gradient**2 / (noise / sample.size * np.maximum(left, 1e-300))
             )
-    owners = fitter.owners
-    gains = np.bincount(owners + 1, statistics)[1:] - fitter.cost * np.array(
-        terms.charges
-    )
-    each = gains.tolist()
-    # The scores rank roughly, and more candidates give more chances to pass the best.
+    by_term = np.bincount(fitter.owners + 1, statistics)[1:]
+    gains = (by_term - fitter.cost * np.array(terms.charges)).tolist()
     count = max(_SHORTLIST, math.isqrt(len(groups)) // 4)
     best = heapq.nlargest(
-        count, groups, key=lambda t: sum(each[added] for added in groups[t])
+        count, groups, key=lambda t: sum(gains[added] for added in groups[t])
     )
     return {term: groups[term] for term in sorted(best)}
 

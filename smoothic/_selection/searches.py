@@ -1,14 +1,14 @@
 """The searches that run under one given family."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-from smoothic._core.types import LOCATION, Array
+from smoothic._core.types import LOCATION
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
 from smoothic._selection.moves import improve
-from smoothic._selection.screening import MANY_COLUMNS
+from smoothic._selection.selection import Selection
 from smoothic._selection.telescope import telescope
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.regression import median_size, root_mean_square
@@ -16,41 +16,30 @@ from smoothic._solver.regression import median_size, root_mean_square
 # How early the location meets the telescope, relative to the scale, decides which local
 # optimum is reached. The response is measured in residual scales, and in tenths of one.
 _LOCATION_GAINS = (1.0, 10.0)
+_MOST_TELESCOPED = 300  # columns; a larger model is quicker to grow than to shrink
+_NORMAL_MAD = 1.4826  # a normal's standard deviation over its median size
 _NOTHING: Model = frozenset()
 
 
-@dataclass(frozen=True, eq=False)
-class SearchResult:
-    fitter: Fitter
-    fit: Fit
-    refused: dict[int, Refusal] = field(default_factory=dict)
-    unfinished: bool = False
-    path: Array | None = None
-    grown: tuple[str, ...] = ()  # parts that were too large to start from in full
-
-    @property
-    def criterion(self) -> float:
-        return self.fitter.criterion(self.fit)
-
-
 class Search(NamedTuple):
-    run: Callable[[Fitter, Model], SearchResult]
+    run: Callable[[Fitter, Model], Selection]
     may_resume: bool  # whether moves from another family's model can stand in for it
 
 
-def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
+def telescope_search(fitter: Fitter, offered: Model) -> Selection:
     """Two telescopes, each followed by add-or-drop moves; the lower criterion wins."""
     guard, terms = Guard(fitter), fitter.terms
     # The telescope sees every curve as straight. The moves then bend them.
     straight = offered - terms.bends
     location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
+    # The first sound one is used. Beside each are the parts that must then be grown.
     starts = {
         straight: (),
         terms.kept | location | scale: (),
         terms.kept | location: ("scale",),
         terms.kept: ("location", "scale"),
     }
-    best: tuple[tuple[float, int], SearchResult] | None = None
+    best: tuple[tuple[float, int], Selection] | None = None
     for model, grown in starts.items():
         if model != terms.kept and not _is_sound_start(fitter, guard, model):
             continue
@@ -60,23 +49,24 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
             part for part in grown if (straight - model) & terms.by_part[part]
         )
         for gain in _LOCATION_GAINS[: 1 if model == terms.kept else None]:
-            fitter.describe("telescope")
-            track = telescope(fitter, full, gain / unit)
-            fit = guard.trimmed(fitter.fit(track.model, track.path[-1], full.loglik))
-            if fit is None or track.model in tried:
+            fitter.describe("Selecting terms")
+            survivors, path = telescope(fitter, full, gain / unit)
+            fit = guard.trimmed(fitter.fit(survivors, path[-1], full.loglik))
+            if fit is None or survivors in tried:
                 continue
-            tried.add(track.model)
-            fitter.describe("add or drop")
+            tried.add(survivors)
+            fitter.describe("Adding and dropping terms")
             if grown or terms.bends:
                 every = offered & terms.by_part["location"]
                 fit = improve(fitter, guard, fit, add=every, drop=every).fit
             improved = improve(fitter, guard, fit, add=offered, drop=offered)
             # A run whose path ends on the final model wins a tie.
-            rank = fitter.criterion(improved.fit), len(improved.fit.model ^ track.model)
+            rank = fitter.criterion(improved.fit), len(improved.fit.model ^ survivors)
             if best is None or rank < best[0]:
-                path = None if "location" in grown else track.path
-                best = rank, SearchResult(fitter, *improved, path, grown)
-        # A scale model that stands in a location term's way may be the wrong one.
+                shown = None if "location" in grown else path
+                best = rank, replace(improved, path=shown, grown=grown)
+        # If the guard refused a location term for the sake of this scale model, the
+        # next start, with a constant scale, may do better.
         if best and (grown or location.isdisjoint(best[1].refused)):
             break
     assert best is not None  # the guard never objects to the kept terms alone
@@ -84,21 +74,17 @@ def telescope_search(fitter: Fitter, offered: Model) -> SearchResult:
 
 
 def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
-    width = fitter.terms.width(model - fitter.terms.kept)
-    location = fitter.terms.width(model & fitter.terms.by_part["location"])
-    if (
-        width > MANY_COLUMNS and fitter.control.shortcuts
-    ) or location + 1 >= fitter.sample.size:
+    terms, rows = fitter.terms, fitter.sample.size
+    location, scale = (model & terms.by_part[part] for part in ("location", "scale"))
+    is_large = terms.width(model - terms.kept) > _MOST_TELESCOPED
+    if (is_large and fitter.control.shortcuts) or terms.width(location) + 1 >= rows:
         return False
     if not fitter.control.guard:
         return True
-    scale = model & fitter.terms.by_part["scale"]
-    is_crowded = (
-        1 + fitter.terms.width(scale)
-    ) * ROWS_PER_SCALE_TERM > fitter.sample.size
-    if guard.over_budget(model) or (is_crowded and scale - fitter.terms.kept):
+    is_crowded = (1 + terms.width(scale)) * ROWS_PER_SCALE_TERM > rows
+    if guard.over_budget(model) or (is_crowded and scale - terms.kept):
         return False
-    fitter.describe("full model")
+    fitter.describe("Fitting all the terms")
     return fitter.fit(model).is_maximum
 
 
@@ -109,14 +95,14 @@ def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     location = fit.view.predictors(rows, fit.smooth_theta[fit.columns])[LOCATION]
     if sample.exact_rows:
         return root_mean_square(rows.y - location, rows.counts)
-    return max(1.4826 * median_size(rows.y - location, rows.counts), 1e-12)
+    return max(_NORMAL_MAD * median_size(rows.y - location, rows.counts), 1e-12)
 
 
-def stepwise_search(fitter: Fitter, offered: Model) -> SearchResult:
+def stepwise_search(fitter: Fitter, offered: Model) -> Selection:
     """GAMLSS strategy A: forward in each part in turn, then backward in reverse."""
     guard = Guard(fitter)
     parts = [offered & fitter.terms.by_part[part] for part in fitter.family.parts]
-    fitter.describe("stepwise")
+    fitter.describe("Selecting terms stepwise")
     fit = fitter.fit(fitter.terms.kept)
     refused: dict[int, Refusal] = {}
     unfinished = False
@@ -125,14 +111,14 @@ def stepwise_search(fitter: Fitter, offered: Model) -> SearchResult:
         improved = improve(fitter, guard, fit, add=add, drop=drop)
         fit, refused = improved.fit, refused | improved.refused
         unfinished |= improved.unfinished
-    return SearchResult(fitter, fit, refused, unfinished)
+    return Selection(fitter, fit, refused, unfinished)
 
 
-def no_search(fitter: Fitter, offered: Model) -> SearchResult:
+def no_search(fitter: Fitter, offered: Model) -> Selection:
     """Every term; if that has no maximum, as many scale terms as leave one."""
     fit = fitter.fit(offered)
     if not Guard(fitter, is_selecting=False).objection(fit):
-        return SearchResult(fitter, fit)
+        return Selection(fitter, fit)
     free_of_charge = replace(fitter, cost=0.0)
     scale = offered & fitter.terms.by_part["scale"]
     improved = improve(
@@ -143,4 +129,4 @@ def no_search(fitter: Fitter, offered: Model) -> SearchResult:
         drop=_NOTHING,
     )
     left_out = dict.fromkeys(scale - improved.fit.model, Refusal(Objection.COLLAPSE))
-    return SearchResult(fitter, improved.fit, left_out)
+    return Selection(fitter, improved.fit, left_out)

@@ -1,7 +1,6 @@
 """The epsilon-telescope: maximize the smooth criterion as it sharpens."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +16,6 @@ from smoothic._solver.newton import Expansion, Status, maximize
 # expansion stands in for the likelihood.
 _TRUSTED_DISTANCE = 1e-3
 _MOST_STEPS = 50  # at one epsilon; the next one goes on from wherever this ends
-
-
-class TelescopePath(NamedTuple):
-    model: Model
-    path: Array  # a row of coefficients for each epsilon
 
 
 class _Quadratic:
@@ -46,8 +40,11 @@ class _Quadratic:
         return Expansion(value + gain, gradient - bend, information)
 
 
-def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
-    """Follow the penalized maximum from the unpenalized fit ``full``."""
+def telescope(fitter: Fitter, full: Fit, location_gain: float) -> tuple[Model, Array]:
+    """Follow the penalized maximum from the unpenalized fit ``full``.
+
+    It gives the terms that survive, and a row of coefficients for each epsilon.
+    """
     control, columns = fitter.control, full.columns
     penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, location_gain)
     likelihood = Likelihood(
@@ -83,7 +80,7 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
 
     path = np.zeros((control.steps, fitter.size))
     if full.model == fitter.terms.kept:  # nothing is penalized
-        return TelescopePath(full.model, path + full.smooth_theta)
+        return full.model, path + full.smooth_theta
     for step, epsilon in enumerate(epsilons(control).tolist()):
         status = Status.STOPPED
         if control.shortcuts:
@@ -93,4 +90,4 @@ def telescope(fitter: Fitter, full: Fit, location_gain: float) -> TelescopePath:
         path[step, columns] = theta
     survivors = full.model - penalty.dropped(theta, control.epsilon_last)
     required = (fitter.terms.requires[term] for term in survivors)
-    return TelescopePath(survivors.union(*required), path)
+    return survivors.union(*required), path

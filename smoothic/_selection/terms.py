@@ -19,8 +19,8 @@ class Terms:
     columns: tuple[Array, ...]
     requires: tuple[Model, ...]  # closed: it includes what those require in turn
     kept: Model
-    bends: Model = frozenset()  # the steps of a curve after its straight line
-    inflation: tuple[float, ...] = ()  # of each term's cost; none means 1
+    bends: Model = frozenset()  # the terms of a curve after its straight line
+    design_effects: tuple[float, ...] = ()  # multiply each term's cost; none means 1
 
     @cached_property
     def everything(self) -> Model:
@@ -50,7 +50,7 @@ class Terms:
     @cached_property
     def charges(self) -> tuple[float, ...]:
         """Each term's cost, in parameters."""
-        return tuple(map(mul, self.sizes, self.inflation)) or self.sizes
+        return tuple(map(mul, self.sizes, self.design_effects)) or self.sizes
 
     @cached_property
     def _owners(self) -> Array:

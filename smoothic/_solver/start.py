@@ -43,7 +43,7 @@ def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array
     for shape, span, start in zip(family.shapes, view.spans[2:], shapes, strict=True):
         # The scale's meaning changes with the shape, so it must suit a permitted one.
         nearest = np.clip(start, *limits.get(span.start, shape.bounds))
-        if shape.holding and nearest != start:
+        if shape.rule and nearest != start:
             held = family.held_at(shape.name, float(shape.from_predictor(nearest)))
             level = held.start(standardized, counts)[0]
     alpha = least_squares(z, level + log_variance - known, counts)

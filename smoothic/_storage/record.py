@@ -36,7 +36,6 @@ _ESTIMATES = (
     "covariance",
     "has_kernel_errors",
     "cluster_count",
-    "inflation",
     "loglik",
     "converged",
     "fitted",
@@ -55,6 +54,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "families": [_family_tree(family) for family in settings.families],
         "fitted_family": _family_tree(estimates.family),
         "estimates": {name: getattr(estimates, name) for name in _ESTIMATES},
+        "design_effects": estimates.design_effects,
         "ranked": [tuple(model) for model in estimates.ranked],
         "contest": [tuple(entrant) for entrant in estimates.contest],
         "calibration": record.calibration and tuple(record.calibration),
@@ -78,6 +78,7 @@ def restore_record(
             fitted = fitted.held_at(name, value)
     estimates = Estimates(
         family=fitted,
+        design_effects=tree["design_effects"],
         contest=tuple(Entrant(*entrant) for entrant in tree["contest"]),
         ranked=tuple(RankedModel(*model) for model in tree["ranked"]),
         **tree["estimates"],

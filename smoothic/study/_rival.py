@@ -16,7 +16,7 @@ from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.problem import Problem, make_problem
-from smoothic._model.record import coefficient_index, typical_shapes
+from smoothic._model.record import coefficient_index
 from smoothic._report.compare import Contestant, design_entries
 from smoothic._report.footing import observations
 from smoothic._results.compare import as_contestant
@@ -151,9 +151,7 @@ def lowest_bic(
         {c: [term for part, term in chosen if part == c] for c in design.components},
         float(logliks[at]),
         float(bics[at]),
-        typical_shapes(family, best.theta[edges[2] :].tolist(), None).get(
-            "kappa", math.nan
-        ),
+        family.medians(best.theta[edges[2] :].tolist(), None).get("kappa", math.nan),
         len(design.y),
         best.converged,
         notes,

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, assert_same_fit
+from helpers import FIXTURES, assert_same_fit, quiet
 from pytest import approx
 
 from smoothic import InputError, SmoothicWarning, load
@@ -74,3 +74,17 @@ def test_a_version_1_file_keeps_a_held_kappa():
         interval = fit.predict_interval(expected["new_data"])
     assert interval.to_numpy() == approx(np.array(expected["interval"]))
     assert "0.50 (held by the guard)" in " ".join(str(fit.summary()).split())
+
+
+def test_a_released_pickle_of_a_users_skewed_family_opens():
+    fit = pickle.loads((FIXTURES / "version-2-own-family.pickle").read_bytes())
+    expected = json.loads((FIXTURES / "version-2-own-family.json").read_text())
+    quantiles = fit.predict_quantiles({"x": [0.5]}).iloc[0].tolist()
+    assert quantiles == approx(expected["quantiles"])
+    assert fit.update().bic == approx(expected["bic"])
+    assert b"ShapeRule" not in pickle.dumps(fit)
+
+
+def test_a_fitted_family_pickles(data):
+    family = quiet("y ~ x", data, "skew-t").family
+    assert pickle.loads(pickle.dumps(family)) == family

@@ -16,10 +16,11 @@ from smoothic._solver.linalg import (
 )
 from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
 
+FULL_LEVERAGE = 1 - 1e-6  # that of a row with a coefficient to itself, less rounding
 _LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
 
 
-class Support(NamedTuple):
+class ScaleSupport(NamedTuple):
     # AICc's small-sample correction, for a scale with covariates. Take a row with
     # leverage h in the location and g in the scale, and let b be the leverages h as the
     # scale model smooths them. On a new response its squared standardized error is
@@ -33,17 +34,19 @@ class Support(NamedTuple):
     smallest: float
 
 
-def scale_support(sample: Sample, view: View, theta: Array) -> Support:
+def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
     gram_x, gram_z, log_sum, depth = sample.total(view, _grams, theta)
     if not np.isfinite(gram_x).all():
-        return Support(math.inf, True, 0.0)
+        return ScaleSupport(math.inf, True, 0.0)
     inverses = inverse_gram(gram_x), inverse_gram(gram_z)
     (pull,) = sample.total(view, _leverage_moments, theta, inverses[0])
     correction, used = sample.total(
         view, _correction, theta, inverses, inverses[1] @ pull
     )
     dip = log_sum / sample.size + depth.value
-    return Support(correction, bool(used.value > 1 - 1e-6), math.exp(-dip / 2))
+    return ScaleSupport(
+        correction, bool(used.value > FULL_LEVERAGE), math.exp(-dip / 2)
+    )
 
 
 def _grams(block: Block, view: View, theta: Array) -> Sums:
@@ -84,15 +87,16 @@ def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
     if terms.by_part[part] and key not in sample.cache:
         span, found = sample.span(part), set[int]()
         peak = sample.total(View(sample, [part], span), _peaks)[0].value
-        rows = min(sample.size, SUBSAMPLE_ROWS / 2)  # columns may be scaled on those
+        # A standardized column's squares sum to the number of rows that it was scaled
+        # on, so only a huge square can give a leverage near 1.
+        huge = 0.4 * min(sample.size, SUBSAMPLE_ROWS / 2)
         constant = span[terms.owners(sample.edges[-1])[span] < 0]
-        # The columns are standardized, so a leverage near 1 needs a huge value.
-        for term in terms.by_part[part] if peak.sum() + 1 >= 0.4 * rows else ():
+        for term in terms.by_part[part] if peak.sum() + 1 >= huge else ():
             group = terms.columns_of(terms.requires[term] | {term})
-            if peak[group - span[0]].sum() + 1 >= 0.4 * rows:
+            if peak[group - span[0]].sum() + 1 >= huge:
                 view = View(sample, [part], np.sort(np.append(constant, group)))
                 inverse = inverse_gram(sample.total(view, _gram)[0])
-                if sample.total(view, _leverage, inverse)[0].value > 1 - 1e-6:
+                if sample.total(view, _leverage, inverse)[0].value > FULL_LEVERAGE:
                     found |= terms.with_dependents[term]
         sample.cache[key] = frozenset(found)
     return sample.cache.get(key, frozenset())

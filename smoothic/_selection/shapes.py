@@ -1,0 +1,167 @@
+"""ShapeRule a shape fixed where the rows cannot support an estimate of it."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._core.types import LOCATION, Array
+from smoothic._families.law import Shape
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.guard import Guard, Objection, Refusal
+from smoothic._selection.moves import improve, sharpen_finalists
+from smoothic._selection.searches import Search
+from smoothic._selection.selection import Selection
+from smoothic._solver.fit import Fit
+from smoothic._solver.newton import Status
+
+_ROUNDS = 3  # of choosing shapes and terms by turns, which could otherwise alternate
+_EXACT_ROWS_PER_COLUMN = 2  # one at a sharp peak, and another where data are rounded
+
+
+class _Candidate(NamedTuple):
+    """One way to hold the shapes, or none, and its fit. A lower score is better."""
+
+    score: float
+    fitter: Fitter
+    fit: Fit
+
+
+class ShapeSearch:
+    """Searches under one family, and under that family with some shapes held."""
+
+    def __init__(self, fitter: Fitter, search: Search) -> None:
+        self._free = replace(fitter, is_guarded=fitter.control.guard)
+        self._search = search
+        self._held: dict[tuple[Fitter, str, float], Fitter] = {}
+
+    def run(self) -> Selection:
+        fitter = self._free
+        if not Guard(fitter).may_estimate_shapes():
+            for shape in Guard(fitter).holdable():
+                assert shape.rule
+                fitter = self._held_at(fitter, shape, shape.rule.usual)
+        return self._settle(self._search.run(fitter, Guard(fitter).offered))
+
+    def run_from(self, selection: Selection) -> Selection:
+        """Go on from what another family selected."""
+        return self._settle(selection) if self._search.may_resume else self.run()
+
+    def _settle(self, found: Selection) -> Selection:
+        """By turns, choose the shapes for the terms and the terms for the shapes."""
+        for rounds_left in reversed(range(_ROUNDS)):
+            _, fitter, fit = self._choose(self._free, found.fitter, found.fit)
+            if fitter is found.fitter:
+                break
+            guard, terms = Guard(fitter), fitter.terms
+            location = terms.kept | (fit.model & terms.by_part["location"])
+            fit = guard.trimmed(fit) or fitter.fit(location)
+            # In the last round only a fit with a shape held may move, as any other
+            # could leave the supported range with no round left to notice.
+            if not rounds_left and guard.holdable():
+                found = replace(found, fitter=fitter, fit=fit)
+            elif self._search.may_resume:
+                every = guard.offered
+                moved = improve(fitter, guard, fit, add=every, drop=every)
+                found = replace(moved, path=found.path, grown=found.grown)
+            else:
+                found = self._search.run(fitter, guard.offered)
+        return self._sharpened(found)
+
+    def _sharpened(self, found: Selection) -> Selection:
+        fitter, guard, refused = found.fitter, Guard(found.fitter), found.refused
+        movable = guard.offered if self._search.may_resume else frozenset()
+        fit = sharpen_finalists(fitter, guard, found.fit, movable)
+        optional = (fit.model & fitter.terms.by_part["scale"]) - fitter.terms.kept
+        if optional and fit.status is Status.FAILED and fitter.control.guard:
+            # The rounded peak hid that these scale terms leave no maximum.
+            refused = refused | dict.fromkeys(optional, Refusal(Objection.COLLAPSE))
+            simpler = fitter.fit(fit.model - optional)
+            fit = sharpen_finalists(fitter, guard, simpler, frozenset())
+        return replace(found, fit=fit, refused=refused)
+
+    def _choose(
+        self, fitter: Fitter, old: Fitter, last: Fit, beat: float = math.inf
+    ) -> _Candidate:
+        """For the terms that ``old`` fitted in ``last``, hold any shape in need.
+
+        A candidate that cannot ``beat`` a score may get an infinite one.
+        """
+        guard = Guard(fitter)
+        shape, estimate = next(iter(guard.holdable()), None), math.nan
+        if shape is None or guard.may_estimate_shapes():
+            fit = last
+            if fitter is not old:
+                model = last.model & (guard.offered | fitter.terms.kept)
+                fit = fitter.fit(model, _translated(old, last, fitter))
+            if not shape or not (shape := guard.unsupported_shape(fitter.sharpen(fit))):
+                return _Candidate(self._score(fitter, fit, beat), fitter, fit)
+            if fit.is_maximum:
+                old, last = fitter, fit
+                estimate = fitter.typical_shapes(fit)[shape.name]
+        assert shape.rule
+        usual = self._choose(self._held_at(fitter, shape, shape.rule.usual), old, last)
+        return self._outwards(fitter, shape, usual, estimate)
+
+    def _outwards(
+        self, fitter: Fitter, shape: Shape, usual: _Candidate, estimate: float
+    ) -> _Candidate:
+        """From the usual value of a shape, move outwards for as long as that pays."""
+        assert shape.rule
+        # Leaving that value is a way of estimating the shape, so it costs a parameter.
+        best, bar = usual, usual.score - math.log(fitter.sample.size)
+        for ladder in shape.rule.ladders(*fitter.evidence(usual.fit.view)):
+            if (ladder[0] - shape.rule.usual) * (estimate - shape.rule.usual) < 0:
+                continue  # the likelihood leans the other way
+            last = usual
+            for value in ladder:
+                held = self._held_at(fitter, shape, value)
+                here = self._choose(held, last.fitter, last.fit, last.score)
+                if last.score < math.inf and not here.score < last.score:
+                    break  # past the best; but a value with no maximum shows nothing
+                last = here
+                if last.score < bar:
+                    best, bar = last, last.score
+            if best is not usual:
+                break
+        return best
+
+    def _score(self, fitter: Fitter, fit: Fit, beat: float) -> float:
+        if fitter is self._free:  # nothing is held, so no other candidate is tried
+            return fitter.criterion(fit)
+        # At a sharp peak the location fits some rows exactly. That gains log-likelihood
+        # which no new row would, so it is taken back.
+        exact_rows = _EXACT_ROWS_PER_COLUMN * fit.view.spans[LOCATION].stop
+        gain = exact_rows * fitter.family.exact_row_gain(fitter.shapes(fit))
+        if fitter.criterion(fit) + gain >= beat:
+            return math.inf  # sharpening wins about that gain, so cannot close the gap
+        sharp = fitter.sharpen(fit)
+        return fitter.criterion(sharp) + 2 * gain if sharp.is_maximum else math.inf
+
+    def _held_at(self, fitter: Fitter, shape: Shape, value: float) -> Fitter:
+        key = fitter, shape.name, value
+        if key not in self._held:
+            family = fitter.family.held_at(shape.name, value)
+            self._held[key] = replace(fitter, family=family)
+        return self._held[key]
+
+
+def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
+    """A start for another family: the same slopes, with its own scale and shapes."""
+    sample, theta = new.sample, fit.smooth_theta.copy()
+    scale = sample.span("scale")
+    if not fit.is_maximum or not len(scale) or new.owners[scale[0]] >= 0:
+        return None
+    rows = fit.view.of(sample.subsample)
+    location, log_variance, *_ = fit.view.predictors(rows, theta[fit.columns])
+    u = (rows.y - location) * np.exp(-log_variance / 2)
+    level, *starts = new.family.start(u + 1e-12, rows.counts)  # never all zero
+    theta[scale[0]] += level
+    known = old.family.values(old.shapes(fit))
+    for shape, start in zip(new.family.shapes, starts, strict=True):
+        if shape.name not in (other.name for other in old.family.shapes):
+            span = sample.span(shape.part)
+            theta[span] = 0.0
+            theta[span[0]] = known.get(shape.name, start) if shape.is_odd else start
+    return theta
