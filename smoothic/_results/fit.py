@@ -31,38 +31,105 @@ class SmoothicResult(
 ):
     """A fitted model, from ``smoothic()`` or ``load()``.
 
-    It is immutable: every table it hands out is a copy. Coefficients are in the user's
-    units and indexed by (component, term).
+    It is immutable: every table it hands out is a copy. It pickles, and the pickle
+    opens in later releases and under other versions of pandas.
+
+    Coefficients are in the units of your data, and indexed by (component, term). A
+    dropped term has the estimate 0, and NaN for the rest. Each component's coefficients
+    act on its own scale:
+
+    - "location": the centre, which for a skewed family is the mode.
+    - "scale": log s^2, where s is the family's scale.
+    - "shape": log(kappa - 0.2) for the SGND, and log df for the t.
+    - "skew": log g, which is positive for a long right tail.
+
+    See Also
+    --------
+    SmoothicResult.summary : The report to read first.
+    SmoothicResult.tidy : The coefficients as one table.
+    SmoothicResult.predict : Answers for new rows.
+    SmoothicResult.plot_diagnostics : Whether the model fits.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+    >>> fit.selected
+    {'location': ['BMI', 'BP'], 'scale': []}
     """
 
     @property
     def formula(self) -> str:
+        """The formula of the fit, as text. ``selected`` has the terms that stayed."""
         return self._record.design.formula
 
     @property
     def family(self) -> Family:
-        """As fitted: the guard may have fixed a shape."""
+        """The ``Family`` object as fitted: the guard may have fixed a shape."""
         return self._estimates.family.public
 
     @property
     def notes(self) -> list[str]:
-        """Whatever the user should know of this fit."""
+        """A list of sentences on whatever you should know of this fit.
+
+        The summary shows them too. Those that call for action were also warnings.
+        """
         return [str(note) for note in self._record.notes]
 
     def summary(self, digits: int | None = None) -> Summary:
-        """Prints as text, shows as HTML in Jupyter, exports to LaTeX and Markdown.
+        """Report the coefficients, the measures of fit and the notes.
 
-        ``digits`` is the significant digits of an estimate. By default its standard
-        error gets two.
+        A factor is shown as a heading, with its reference level and a joint test. A
+        very long one is folded; ``tidy`` always has every coefficient.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The significant digits of an estimate. By default its standard error gets
+            two, and the estimate as many decimals.
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in Jupyter, and exports to LaTeX and
+            Markdown.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> text = fit.summary().as_text()
+        >>> latex = fit.summary(digits=3).as_latex()
         """
         return fit_summary(self._record, self._deltas, digits)
 
     def update(
         self, formula: str | None = None, data: Any = None, **options: Any
     ) -> "SmoothicResult":
-        """The same call with some arguments changed.
+        """Repeat the call that made this fit, with some arguments changed.
 
-        In the formula a dot stands for what was there, as in ``"log(.) ~ . + x"``.
+        Parameters
+        ----------
+        formula : str, optional
+            A new formula, in which a dot stands for what was there, as in
+            ``"log(.) ~ . + x"``.
+        data : DataFrame or dict of columns, optional
+            Other data. A loaded or unpickled fit has only the columns that it used, so
+            it needs this to add a variable.
+        **options
+            Any other arguments of ``smoothic``.
+
+        Returns
+        -------
+        SmoothicResult
+            A new fit, with its terms selected afresh. This one is unchanged.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.update(". ~ . + S5", model="spr").selected["location"]
+        ['BMI', 'BP', 'S5']
         """
         caller = caller_names()
         return SmoothicResult(
@@ -70,7 +137,32 @@ class SmoothicResult(
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file for ``load``. It holds the columns that the formula used."""
+        """Write the fit to one file, which ``load`` opens in this and later releases.
+
+        The file holds your data: the formula's columns, the weights and the clusters'
+        labels, on dropped rows too. It does not hold functions or a family of your own;
+        see ``load``.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file. It is written atomically, so a failure leaves any old file whole.
+
+        Notes
+        -----
+        The file (format version 3) is a zip archive with no pickle inside. Its
+        ``model.json`` has the keys ``format``, ``version``, ``written_by`` and
+        ``model``, and refers by number to arrays stored as ``0.npy``, ``1.npy`` and so
+        on.
+
+        Examples
+        --------
+        >>> from smoothic import load, load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.save("diabetes.smoothic")
+        >>> load("diabetes.smoothic").params.equals(fit.params)
+        True
+        """
         save_record(self._record, self._deltas, path)
 
     def __repr__(self) -> str:

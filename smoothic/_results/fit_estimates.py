@@ -14,17 +14,29 @@ class EstimateMethods(FitBase):
 
     @property
     def params(self) -> pd.Series:
-        """Estimates on the scale of each part's predictor; 0 for a dropped term."""
+        """The estimates, a Series indexed by (component, term); 0 for a dropped term.
+
+        Each is on the scale of its component's predictor, so those of the scale act on
+        log s^2. ``params["location"]`` gives one component.
+        """
         return self._record.params
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors, conditional on the selection; NaN for a dropped term."""
+        """The standard errors, indexed like ``params``; NaN for a dropped term.
+
+        They follow ``cov_type`` and ``cluster``, and take the selected terms as given.
+        ``bootstrap(reselect=True)`` allows for the selection.
+        """
         return self._record.bse
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided Wald p-values."""
+        """Two-sided Wald p-values, indexed like ``params``; NaN for a dropped term.
+
+        They take the selected terms as given. They refer to the normal distribution, or
+        with clusters to Student's t.
+        """
         if is_called_by("maketables"):
             # It takes anything with params, bse and pvalues for a statsmodels fit, and
             # would then never look for its own protocol, which is below.
@@ -33,39 +45,92 @@ class EstimateMethods(FitBase):
 
     @property
     def llf(self) -> float:
-        """The maximized log-likelihood."""
+        """The maximized log-likelihood, of the response as the formula writes it."""
         return self._estimates.loglik
 
     @property
     def bic(self) -> float:
-        """It counts the parameters that were estimated, so not a fixed kappa."""
+        """The Bayesian information criterion, -2 llf + k log(nobs). Lower is better.
+
+        k counts the parameters that were estimated, so not a dropped term or a fixed
+        shape. To set ``y`` against ``log(y)``, use ``compare``.
+        """
         return self._record.bic
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion, -2 llf + 2 k, with k as for ``bic``."""
         return self._record.criterion(2)
 
     @property
     def nobs(self) -> float:
-        """The rows used, or the sum of their weights."""
+        """The number of rows used, or the sum of their weights."""
         return self._record.nobs
 
     @property
     def kappa(self) -> float:
-        """The tail index: its median if it varies, 2 for the normal, NaN for the t."""
+        """The SGND's shape: 2 is near the normal, 1 near Laplace, less is heavier.
+
+        It is the median over the rows if it varies, 2 for the normal family, and NaN
+        for the t.
+        """
         return self._record.kappa
 
     @property
     def converged(self) -> bool:
+        """Whether the final fit reached a maximum. If not, do not report it."""
         return self._estimates.converged
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald intervals, in columns ``lower`` and ``upper``."""
+        """Give Wald confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``, indexed by (component, term). NaN for a
+            dropped term.
+
+        See Also
+        --------
+        BootstrapResult.conf_int : Intervals from resampling.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.conf_int().loc["location"].round(1)
+                   lower  upper
+        term
+        Intercept -247.1 -160.2
+        AGE          NaN    NaN
+        BMI          7.1    9.9
+        BP           0.9    1.8
+        """
         limits = self._wald(alpha)[["conf_low", "conf_high"]]
         return limits.set_axis(["lower", "upper"], axis="columns")
 
     def cov_params(self) -> pd.DataFrame:
-        """NaN for a dropped term. A fit of over 4,100 columns omits those instead."""
+        """Give the covariance matrix of the estimates, under the fit's ``cov_type``.
+
+        Returns
+        -------
+        DataFrame
+            Rows and columns are both indexed by (component, term), with NaN for a
+            dropped term. A fit of over 4,100 columns omits those instead.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> bmi = ("location", "BMI")
+        >>> print(fit.cov_params().loc[bmi, bmi].round(3))
+        0.493
+        """
         index, is_estimated = self._record.index, self._estimates.is_estimated
         if len(index) > 2 * MOST_MODEL_COLUMNS + 100:
             index, is_estimated = index[is_estimated], is_estimated[is_estimated]
@@ -74,16 +139,86 @@ class EstimateMethods(FitBase):
         return pd.DataFrame(matrix, index.copy(), index.copy())
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """One flat table, with a row for each coefficient."""
+        """Give the coefficients and their tests as one flat table.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            A row for each coefficient, dropped or not. The columns are ``component``,
+            ``term``, ``estimate``, ``std_error``, ``statistic`` (their ratio),
+            ``p_value``, ``conf_low``, ``conf_high`` and ``selected``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.tidy().query("selected").iloc[:, :4].round(2)
+          component       term  estimate  std_error
+        0  location  Intercept   -203.62      22.16
+        2  location        BMI      8.52       0.70
+        3  location         BP      1.38       0.22
+        4     scale  Intercept      8.18       0.07
+        """
         table = self._wald(alpha)
         return table.assign(selected=self._estimates.is_estimated).reset_index()
 
     def wald_test(self, constraints: str, component: str = "location") -> WaldTest:
-        """A joint test of linear constraints, such as ``"a = b, c = 0"``."""
+        """Test linear constraints on one component's coefficients, jointly.
+
+        Parameters
+        ----------
+        constraints : str or list of str
+            Equations in the coefficients' names, such as ``"a = 2 * b, c = 0"``.
+        component : str, default "location"
+            The component that holds them, such as "scale".
+
+        Returns
+        -------
+        WaldTest
+            The chi-square ``statistic``, its ``df`` and the ``pvalue``.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown or was not selected, or the constraints contradict each
+            other. To test a dropped term, refit with it in ``keep``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> test = fit.wald_test("BMI = 5 * BP")
+        >>> test.df, round(test.pvalue, 2)
+        (1, 0.3)
+        """
         return constraint_test(self._record, constraints, component)
 
     def wald_test_terms(self) -> pd.DataFrame:
-        """For each selected term, a joint test that its coefficients are zero."""
+        """Test, for each selected term, that all its coefficients are zero.
+
+        A factor or a curve thus gets one test.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by (component, term), with the columns ``statistic`` (a chi-square),
+            ``df`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.wald_test_terms().loc["location"].round(1)
+              statistic  df  pvalue
+        term
+        BMI       147.2   1     0.0
+        BP         38.1   1     0.0
+        """
         tests = term_tests(self._record, self._estimates.covariance)
         index = pd.MultiIndex.from_tuples(list(tests), names=["component", "term"])
         return pd.DataFrame(tests.values(), index, list(WaldTest._fields))

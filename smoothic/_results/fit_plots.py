@@ -17,7 +17,28 @@ class PlotMethods(SelectionMethods):
     """The part of SmoothicResult that draws."""
 
     def plot_paths(self, axes: Any = None) -> "Figure":
-        """The telescope's paths; ``axes`` needs one for each component with terms."""
+        """Plot the telescope's paths against epsilon, with dots for the final fit.
+
+        Parameters
+        ----------
+        axes : sequence of matplotlib Axes, optional
+            One for each component with terms. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on. ``show`` is never called.
+
+        See Also
+        --------
+        paths : The numbers drawn.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.plot_paths().savefig("paths.png")
+        """
         from smoothic._report.plots.paths import plot_paths
 
         owners = self._record.design.owners
@@ -30,10 +51,31 @@ class PlotMethods(SelectionMethods):
         at: Mapping[str, Any] | None = None,
         axes: Any = None,
     ) -> "Figure":
-        """Conditional densities, as one variable moves between its ``quantiles``.
+        """Plot the response's density as one variable moves, with a panel for each.
 
-        The others stay at their medians or commonest levels, or at the values in
-        ``at``. ``axes`` needs one for each variable.
+        Parameters
+        ----------
+        terms : list of str, optional
+            The variables to show; by default those of the selected terms.
+        quantiles : sequence of float, default (0.25, 0.75)
+            A numeric variable is set at these quantiles of itself. A factor shows its
+            12 commonest levels.
+        at : dict, optional
+            Values for the other variables, which otherwise stay at their medians or
+            commonest levels.
+        axes : sequence of matplotlib Axes, optional
+            One for each variable. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on. ``show`` is never called.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> figure = fit.plot_effects(["BMI"], quantiles=(0.1, 0.9), at={"BP": 100})
         """
         from smoothic._report.plots.effects import plot_effects
 
@@ -50,9 +92,35 @@ class PlotMethods(SelectionMethods):
         *,
         back_transform: bool = False,
     ) -> "Figure":
-        """The data against ``x`` with quantile curves, a panel for each ``by`` group.
+        """Plot the data against one variable, with fitted quantile curves.
 
-        Other variables stay at their medians or commonest levels, or as ``at`` says.
+        Parameters
+        ----------
+        x : str
+            The column on the horizontal axis.
+        quantiles : sequence of float, default (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
+            A curve is drawn for each.
+        by : str, optional
+            A column whose groups each get a panel.
+        at : dict, optional
+            Values for the other variables, which otherwise stay at their medians or
+            commonest levels.
+        axes : matplotlib Axes or a sequence of them, optional
+            One for each group. By default a new figure is made.
+        back_transform : bool, default False
+            Answer in the units of y, for a response such as ``log(y)``. See
+            ``predict``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on. ``show`` is never called.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> figure = fit.plot_centiles("BMI", quantiles=(0.1, 0.5, 0.9))
         """
         from smoothic._report.plots.centiles import plot_centiles
 
@@ -63,7 +131,31 @@ class PlotMethods(SelectionMethods):
         )
 
     def plot_diagnostics(self, axes: Any = None) -> "Figure":
-        """Five views of the quantile residuals, so ``axes`` needs five."""
+        """Plot five views of the quantile residuals, which should be standard normal.
+
+        They are the density, a Q-Q plot, a worm plot, and the residuals against the
+        fitted location and against the fitted scale.
+
+        Parameters
+        ----------
+        axes : sequence of five matplotlib Axes, optional
+            By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on. ``show`` is never called.
+
+        See Also
+        --------
+        residuals : The numbers drawn, with ``kind="quantile"``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> figure = fit.plot_diagnostics()
+        """
         from smoothic._report.plots.diagnostics import plot_diagnostics
 
         fitted, scores = (
@@ -78,7 +170,28 @@ class PlotMethods(SelectionMethods):
         )
 
     def plot_delta_bic(self, axes: Any = None) -> "Figure":
-        """Each selected term's delta BIC, on one axes."""
+        """Plot each selected term's importance: the rise in BIC when it leaves.
+
+        Parameters
+        ----------
+        axes : matplotlib Axes, optional
+            By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on. ``show`` is never called.
+
+        See Also
+        --------
+        delta_bic : The numbers drawn.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> figure = fit.plot_delta_bic()
+        """
         from smoothic._report.plots.delta_bic import plot_delta_bic
 
         return plot_delta_bic(self.delta_bic(), axes)

@@ -17,15 +17,54 @@ class PredictionMethods(FitBase):
     def predict(
         self, data: Any = None, which: str = "mean", *, back_transform: bool = False
     ) -> pd.Series:
-        """One quantity for each row. A row with a missing input gives NaN.
+        """Predict one quantity of the response's distribution, for each row.
 
-        Args:
-            data: New rows; by default the fitted ones.
-            which: "mean", "median", "location", "sd", "scale" (s), "kappa", "df" or
-                "skew".
-            back_transform: Answer in the units of y, for a response such as log(y).
-                The mean and the sd are then averages over the residuals (smearing),
-                since the exponential of a heavy tail has no finite mean.
+        Parameters
+        ----------
+        data : DataFrame or dict of columns, optional
+            New rows; by default the fitted ones. A Dask frame gives a lazy answer.
+        which : str, default "mean"
+            "mean", "median", "location", "sd", "scale" (s, which need not be the sd),
+            or a shape of the family: "kappa", "df" or "skew".
+        back_transform : bool, default False
+            Answer in the units of y, for a response such as ``log(y)``. See the Notes.
+
+        Returns
+        -------
+        Series
+            With the index of the rows. A row with a missing input gives NaN.
+
+        Warns
+        -----
+        SmoothicWarning
+            If the tails are too heavy for the mean or the sd to exist. The answer is
+            then not finite.
+
+        See Also
+        --------
+        predict_interval, predict_quantiles, get_distribution
+
+        Notes
+        -----
+        ``back_transform`` undoes ``log``, ``log2``, ``log10``, ``log1p``,
+        ``np.arcsinh``, a linear rescaling, and powers such as ``sqrt(y)``,
+        ``np.cbrt(y)``, ``I(y^0.25)`` or ``I(1/y)``. Where the model puts a power of a
+        positive response below zero, it counts as zero; under a negative power, y is
+        then infinite.
+
+        Quantiles, probabilities and densities are undone exactly. The mean and the sd
+        are averages over the residuals (smearing), since the exponential of a heavy
+        tail has no finite mean.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> new = {"AGE": [50, 50], "BMI": [22, 32], "BP": [90, 90]}
+        >>> fit.predict(new).round(1).tolist()
+        [108.4, 193.6]
+        >>> fit.predict(new, "sd").round(1).tolist()
+        [59.8, 59.8]
         """
         return self._predicted(data, lambda rows: rows.predict(which, back_transform))
 
@@ -36,7 +75,34 @@ class PredictionMethods(FitBase):
         *,
         back_transform: bool = False,
     ) -> pd.DataFrame:
-        """A column for each quantile, labelled by its number."""
+        """Predict quantiles of the response, for each row.
+
+        Parameters
+        ----------
+        data : DataFrame or dict of columns, optional
+            New rows; by default the fitted ones. A Dask frame gives a lazy answer.
+        quantiles : sequence of float, default (0.05, 0.5, 0.95)
+            Probabilities between 0 and 1.
+        back_transform : bool, default False
+            Answer in the units of y, for a response such as ``log(y)``. See
+            ``predict``.
+
+        Returns
+        -------
+        DataFrame
+            With the index of the rows, and a column for each quantile, labelled by its
+            number.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> new = {"AGE": [50, 50], "BMI": [22, 32], "BP": [90, 90]}
+        >>> fit.predict_quantiles(new, [0.1, 0.9]).round(1)
+             0.1    0.9
+        0   31.7  185.1
+        1  116.9  270.3
+        """
         return self._predicted(
             data, lambda rows: rows.quantiles(quantiles, back_transform)
         )
@@ -49,9 +115,39 @@ class PredictionMethods(FitBase):
         *,
         back_transform: bool = False,
     ) -> pd.DataFrame:
-        """Central intervals for new responses, or "confidence" intervals for the mean.
+        """Give central intervals for new responses, or for their mean.
 
-        Prediction intervals take the estimates as known, unless the fit is calibrated.
+        Parameters
+        ----------
+        data : DataFrame or dict of columns, optional
+            New rows; by default the fitted ones. A Dask frame gives a lazy answer.
+        level : float, default 0.95
+            The probability that an interval should cover.
+        kind : {"prediction", "confidence"}, default "prediction"
+            "prediction" is for a new response. It takes the estimates as known, unless
+            the fit is calibrated. "confidence" is for the mean.
+        back_transform : bool, default False
+            Answer in the units of y, for a response such as ``log(y)``. See
+            ``predict``.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``, with the index of the rows.
+
+        See Also
+        --------
+        calibrate : Widens prediction intervals to allow for estimating and selecting.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> new = {"AGE": [50, 50], "BMI": [22, 32], "BP": [90, 90]}
+        >>> fit.predict_interval(new, level=0.9).round(1)
+           lower  upper
+        0   10.0  206.9
+        1   95.2  292.1
         """
         return self._predicted(
             data, lambda rows: rows.interval(level, kind, back_transform)
@@ -60,7 +156,32 @@ class PredictionMethods(FitBase):
     def get_distribution(
         self, data: Any = None, *, back_transform: bool = False
     ) -> Any:
-        """A frozen SciPy distribution, with its own parameters for each row."""
+        """Give the whole predicted distribution of each row.
+
+        Parameters
+        ----------
+        data : DataFrame or dict of columns, optional
+            New rows; by default the fitted ones.
+        back_transform : bool, default False
+            Answer in the units of y, for a response such as ``log(y)``. See
+            ``predict``.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            It has its own parameters for each row, so ``cdf``, ``pdf``, ``ppf`` and the
+            like give a value for each.
+
+        Examples
+        --------
+        The probability of a response above 200:
+
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> new = {"AGE": [50, 50], "BMI": [22, 32], "BP": [90, 90]}
+        >>> fit.get_distribution(new).sf(200).round(2).tolist()
+        [0.06, 0.46]
+        """
         return self._predictor(data).distribution(back_transform)
 
     def marginal_effects(
@@ -71,27 +192,86 @@ class PredictionMethods(FitBase):
         *,
         back_transform: bool = False,
     ) -> pd.DataFrame:
-        """Average slopes and level contrasts, through all the terms and all the parts.
+        """Average each variable's effect, through all its terms and all components.
 
-        Args:
-            variables: Columns of the data; by default those of the selected terms.
-            which: "mean", "sd", or a quantile such as 0.9.
-            at: Values that some columns take in every row.
+        Parameters
+        ----------
+        variables : list of str, optional
+            Columns of the data; by default those of the selected terms.
+        which : "mean", "sd" or float, default "mean"
+            What the effect is on. A number, such as 0.9, is that quantile.
+        at : dict, optional
+            Values that some columns take in every row, such as ``{"AGE": 60}``.
+        back_transform : bool, default False
+            Answer in the units of y, for a response such as ``log(y)``. See
+            ``predict``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each slope or contrast of levels, averaged over the fitted rows.
+            The columns are ``variable``, ``contrast``, ``estimate``, ``std_error`` (by
+            the delta method), ``statistic``, ``p_value``, and the 95% limits
+            ``conf_low`` and ``conf_high``.
+
+        Notes
+        -----
+        A variable that enters through a step, as in ``I(age >= 65)``, gets contrasts
+        and not a slope: between its quartiles, and across any step beyond them. A date
+        or a text acts through what the formula takes from it, such as ``t.dt.year``. An
+        effect that is zero by the model's form, as for a scale term on a symmetric
+        mean, has the error 0.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ log(BMI) + BP", load_diabetes(), "normal")
+        >>> fit.marginal_effects().iloc[:, :4].round(2)
+          variable contrast  estimate  std_error
+        0      BMI    slope      8.45       0.77
+        1       BP    slope      1.27       0.23
         """
         return marginal_effects(self._record, variables, which, at, back_transform)
 
     @property
     def fittedvalues(self) -> pd.Series:
+        """The mean of each fitted row, as a Series: the same as ``predict()``."""
         return self.predict()
 
     @property
     def resid(self) -> pd.Series:
+        """The response less its mean, as a Series: the same as ``residuals()``."""
         return self.residuals()
 
     def residuals(
         self, kind: Literal["response", "standardized", "quantile"] = "response"
     ) -> pd.Series:
-        """y less its mean; that over its standard deviation; or its normal score."""
+        """Give a residual for each fitted row.
+
+        Parameters
+        ----------
+        kind : {"response", "standardized", "quantile"}, default "response"
+            "response" is the response less its mean. "standardized" divides that by the
+            row's fitted sd. "quantile" is the normal score of the response's fitted
+            probability, which is standard normal if the model is right.
+
+        Returns
+        -------
+        Series
+            With the index of the fitted rows.
+
+        Raises
+        ------
+        SmoothicError
+            If the fit does not hold all its rows, as with a large Dask frame.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.residuals("quantile").head(3).round(2).tolist()
+        [-0.98, -0.43, -0.73]
+        """
         self._record.design.need_all_rows(
             "A residual for each row",
             "Subtract fit.predict(data) from the response, which stays lazy.",

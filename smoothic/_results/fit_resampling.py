@@ -34,28 +34,53 @@ class ResamplingMethods(FitBase):
         Parameters
         ----------
         folds : int, str, array, Series or splitter, default 10
-            A number of random folds, which keep clusters whole and treat weights as
-            repeated rows. Or a label for each row of the data as given, or the name of
-            a column of labels. Or a scikit-learn splitter, which is given the fitted
-            rows, with the clusters as its groups. A loaded fit has only the rows and
-            columns that it used, and matches a Series to them by its index.
+            How to hold rows out.
+
+            - A number of random folds. Clusters stay whole. Otherwise a weighted row is
+              dealt out copy by copy, and whole weights that sum to at most 5 million
+              give exactly the folds of the repeated rows.
+            - A label for each row of the data as given, before any were dropped, or the
+              name of a column of labels. Each label is held out in turn.
+            - A scikit-learn splitter, such as ``TimeSeriesSplit`` or ``GroupKFold``. It
+              splits the fitted rows, in their order, with the clusters as its groups.
         seed : int, numpy.random.Generator or None, default 0
             For random folds.
         n_jobs : int, optional
-            The number of folds fitted at once, as in joblib.
+            The number of fits run at once, as in joblib: -1 uses every core.
         progress : bool or "auto", default "auto"
-            Whether to show a progress bar.
+            Whether to show a progress bar. "auto" shows one after two seconds, in a
+            terminal or a notebook.
 
         Returns
         -------
         CrossValidationResult
-            Scores in the response's own units. It warns if a transform of the response
-            cannot be undone.
+            Scores in the response's own units, so ``y`` and ``log(y)`` can be compared.
+
+        Raises
+        ------
+        SmoothicError
+            If no row can be scored. Or if the transform is flat or infinitely steep at
+            a response, such as 0 under ``sqrt(y)``, where the log loss is infinite: add
+            a constant inside the transform.
+
+        Warns
+        -----
+        SmoothicWarning
+            If the folds split a cluster; if over a fifth of the rows cannot be scored;
+            or if the response's transform cannot be undone (see ``predict``), so that
+            the scores are in transformed units.
+
+        Notes
+        -----
+        Labels and splitters keep a weighted row whole. A loaded or unpickled fit has
+        only the rows and columns that it used. Give it a label for each of those rows,
+        a Series to be matched to them by its index, or the name of such a column or of
+        the cluster.
 
         Examples
         --------
         >>> from smoothic import load_diabetes, smoothic
-        >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), family="normal")
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> round(fit.cross_validate(5).log_loss, 1)
         5.5
         """
@@ -74,23 +99,31 @@ class ResamplingMethods(FitBase):
         *,
         progress: bool | Literal["auto"] = "auto",
     ) -> Self:
-        """The same estimates, with predictions widened by what cross-validation shows.
+        """Widen the predictions by what cross-validation shows.
 
         Parameters
         ----------
-        folds, seed, n_jobs, progress
+        folds : int, str, array, Series or splitter, default 10
             As for ``cross_validate``.
+        seed : int, numpy.random.Generator or None, default 0
+            For random folds.
+        n_jobs : int, optional
+            The number of fits run at once, as in joblib: -1 uses every core.
+        progress : bool or "auto", default "auto"
+            Whether to show a progress bar. "auto" shows one after two seconds, in a
+            terminal or a notebook.
 
         Returns
         -------
         SmoothicResult
-            Its intervals, quantiles and distributions allow for estimating and
-            selecting. Its means are unchanged, and no central interval is narrower.
+            A fit with the same estimates, whose intervals, quantiles and distributions
+            allow for estimating and selecting. Its means are unchanged, and no central
+            interval is narrower.
 
         Examples
         --------
         >>> from smoothic import load_diabetes, smoothic
-        >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), family="normal")
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> wider = fit.calibrate(5).predict_interval()
         >>> bool((wider.upper > fit.predict_interval().upper).all())
         True
@@ -108,9 +141,44 @@ class ResamplingMethods(FitBase):
         *,
         progress: bool | Literal["auto"] = "auto",
     ) -> BootstrapResult:
-        """Refit on resampled rows or clusters; ``reselect`` repeats the selection.
+        """Refit on resampled rows, or on whole clusters if the fit has them.
 
-        It runs through joblib, and a seed gives the same numbers for any ``n_jobs``.
+        Parameters
+        ----------
+        n_resamples : int, default 1000
+            How many refits; at least 2.
+        reselect : bool, default False
+            True repeats the selection in each resample, where a dropped term counts as
+            0. False keeps the selected terms.
+        seed : int or numpy.random.Generator, optional
+            It gives the same numbers for any ``n_jobs``.
+        n_jobs : int, optional
+            The number of fits run at once, as in joblib: -1 uses every core.
+        progress : bool or "auto", default "auto"
+            Whether to show a progress bar. "auto" shows one after two seconds, in a
+            terminal or a notebook.
+
+        Returns
+        -------
+        BootstrapResult
+            Standard errors, intervals and each resample's estimates.
+
+        Warns
+        -----
+        SmoothicWarning
+            If some resamples fail. They are left out.
+
+        Notes
+        -----
+        To use a Dask cluster, install the ``dask`` extra, connect a ``Client``, and
+        call this inside ``joblib.parallel_config(backend="dask")``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.bootstrap(20, seed=0)
+        <BootstrapResult: 20 resamples, 0 failed, reselect=False>
         """
         seeds = spawn_seeds(seed, check_count("n_resamples", n_resamples, 2))
         reselect = check_flag("reselect", reselect)

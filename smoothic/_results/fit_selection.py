@@ -15,7 +15,10 @@ class SelectionMethods(FitBase):
 
     @property
     def selected(self) -> dict[str, list[str]]:
-        """The terms in each part that was offered any, without the intercepts."""
+        """The terms that stayed, as a dict of lists by component, without intercepts.
+
+        It has "location" and "scale", and "shape" or "skew" if they were offered terms.
+        """
         return self._record.selected
 
     @property
@@ -25,30 +28,83 @@ class SelectionMethods(FitBase):
 
     @property
     def optimality_gap(self) -> float:
-        """How much lower an unseen model's criterion may be; NaN for other searches."""
+        """How much lower the criterion may be for a model that an exact search missed.
+
+        It is NaN for the other searches.
+        """
         return self._estimates.gap
 
     @property
     def paths(self) -> pd.DataFrame:
-        """Coefficients per standard deviation of their column, at each epsilon.
+        """The telescope's slopes, per standard deviation of their column.
 
-        They precede the closing add-or-drop moves. A search without a telescope has
-        no rows here.
+        A DataFrame with a row for each epsilon and a column for each (component, term).
+        The slopes precede the closing add-or-drop moves, so the last row may differ
+        from the final fit. A search without a telescope has no rows here.
         """
         return paths_and_final(self._record)[0]
 
     def delta_bic(self) -> pd.DataFrame:
-        """The rise in BIC when a term leaves one part, or ("both") every part.
+        """Measure each selected term's importance, as the rise in BIC when it leaves.
 
         Each figure is from a refit, made on first use. Interactions that require a term
-        leave with it. NaN marks a component that does not hold the term.
+        leave with it.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term. There is a column for leaving each component, with NaN
+            where it does not hold the term, and ``both`` for leaving them all.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a refit fails.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.delta_bic().round(1)
+              location  scale   both
+        term
+        BMI      120.9    NaN  120.9
+        BP        30.5    NaN   30.5
         """
         for failure in failed_refits(self._record, self._deltas):
             warn(failure, ConvergenceWarning)
         return self._deltas.copy()
 
     def top_models(self, n: int = RANKED_MODELS) -> pd.DataFrame:
-        """The ``n`` best models of an exact search; more than ten search again."""
+        """List the best models of an exact search.
+
+        Parameters
+        ----------
+        n : int, default 10
+            How many. More than ten run the search again.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``rank``, from 1. The columns are ``criterion``, its
+            ``difference`` from the best, ``kappa``, and a tuple of terms for each
+            component.
+
+        Raises
+        ------
+        SmoothicError
+            If the fit was not made with ``search="exact"``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), "normal", search="exact")
+        >>> fit.top_models(2)[["difference", "location", "scale"]].round(1)
+              difference   location   scale
+        rank
+        1            0.0  (BMI, BP)      ()
+        2            0.9  (BMI, BP)  (BMI,)
+        """
         ranked = self._estimates.ranked
         if not ranked:
             raise SmoothicError("top_models() needs a fit made with search='exact'.")
@@ -66,7 +122,27 @@ class SelectionMethods(FitBase):
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
     def top_families(self) -> pd.DataFrame:
-        """After ``family="auto"``: a row for each family, the best first."""
+        """List the families that ``family="auto"`` tried, the best first.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``family``. The columns are ``criterion``, its ``difference``
+            from the best, the number of ``parameters``, ``converged``, and the shapes
+            ``kappa``, ``skew`` and ``df``, with NaN where a family lacks one.
+
+        Raises
+        ------
+        SmoothicError
+            If the fit was not made with ``family="auto"``.
+
+        Examples
+        --------
+        >>> from smoothic import load_boston, smoothic
+        >>> fit = smoothic("lcmedv ~ llstat", load_boston(), "auto", "spr")
+        >>> fit.top_families()["difference"].round().head(3).to_dict()
+        {'t': 0.0, 'sgnd': 5.0, 'skew-t': 6.0}
+        """
         if not (contest := self._estimates.contest):
             raise SmoothicError("top_families() needs a fit made with family='auto'.")
         table = pd.DataFrame(
