@@ -33,16 +33,58 @@ __all__ = ["SmoothicRegressor"]
 
 
 class SmoothicRegressor(RegressorMixin, BaseEstimator):
-    """``smoothic("y ~ .", ...)`` on a matrix, or on a frame that may hold factors.
+    """``smoothic("y ~ .", ...)`` as a scikit-learn regressor.
 
-    See ``smoothic`` for the parameters. ``curves=True`` fits ``y ~ s(.)``.
+    It takes a matrix, or a frame that may hold factors. ``smoothic`` has more on each
+    parameter.
 
-    Attributes:
-        result_: The SmoothicResult, with the summary, plots and intervals; None
-            if the features fit the response exactly.
-        coef_: The location's coefficients; 0 for a dropped feature. With factors or
-            curves there is one for each name in ``coef_names_``.
-        intercept_: The location's intercept.
+    Parameters
+    ----------
+    family : str or Family, default "sgnd"
+        The error distribution, or "auto" to choose one.
+    model : {"mpr", "spr"}, default "mpr"
+        Whether the scale depends on the features, or is constant.
+    criterion : {"bic", "aic", "ebic"} or float, default "bic"
+        What the search minimizes.
+    search : {"telescope", "exact", "stepwise", "none"}, default "telescope"
+        How the features are selected.
+    keep : list of str, or dict of lists, default ()
+        Terms never dropped. A matrix's columns are named ``x0``, ``x1`` and so on.
+    kappa : float, optional
+        Fixes the SGND's shape.
+    tau : float, optional
+        The SGND's smoothing, 0.15 unless given.
+    control : Control, optional
+        Numerical settings.
+    cov_type : {"model", "robust"}, default "model"
+        The kind of standard errors in ``result_``.
+    curves : bool, default False
+        True fits ``y ~ s(.)``, which offers a curve in each numeric feature.
+
+    Attributes
+    ----------
+    result_ : SmoothicResult or None
+        The whole fit, with its summary, plots and intervals. None if the features fit
+        the response exactly.
+    coef_ : ndarray
+        The location's coefficients, one for each of ``coef_names_``; 0 if dropped.
+    coef_names_ : list of str
+        The features, or with factors or curves the columns made from them.
+    intercept_ : float
+        The location's intercept.
+    n_features_in_ : int
+        The number of columns that ``fit`` saw.
+    feature_names_in_ : ndarray of str
+        Their names, if they had any.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes
+    >>> from smoothic.sklearn import SmoothicRegressor
+    >>> data = load_diabetes()
+    >>> X, y = data[["AGE", "BMI", "BP"]], data["Y"]
+    >>> round(SmoothicRegressor("normal").fit(X, y).score(X, y), 2)
+    0.4
     """
 
     result_: SmoothicResult | None
@@ -77,12 +119,38 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
     ) -> Self:
         """Select and fit the model.
 
-        Args:
-            X: A matrix, or a pandas or polars frame that may hold factors.
-            y: The response.
-            sample_weight: How many times each row counts, so not shares that sum to 1.
-            cluster: A label for each row. Like ``sample_weight`` it may instead name
-                a column of X, which is then no feature.
+        Parameters
+        ----------
+        X : array or DataFrame of shape (rows, features)
+            A matrix, or a pandas or polars frame that may hold factors. Missing values
+            are refused.
+        y : array of shape (rows,)
+            The response.
+        sample_weight : array or str, optional
+            How many times each row counts, so not shares that sum to 1. Or the name of
+            a column of X, which is then no feature.
+        cluster : array or str, optional
+            A label for each row, or likewise the name of a column of X.
+
+        Returns
+        -------
+        SmoothicRegressor
+            This estimator, fitted.
+
+        Warns
+        -----
+        SmoothicWarning
+            As ``smoothic`` does. Also if numeric features fit the response exactly:
+            least squares is then used, and ``result_`` is None.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes
+        >>> from smoothic.sklearn import SmoothicRegressor
+        >>> data = load_diabetes()
+        >>> X, y = data[["AGE", "BMI", "BP"]], data["Y"]
+        >>> SmoothicRegressor("normal").fit(X, y).coef_.round(2).tolist()
+        [0.0, 8.52, 1.38]
         """
         named = [v for v in (sample_weight, cluster) if isinstance(v, str)]
         # Read before they become floats, in which long identifiers would merge.
@@ -146,10 +214,32 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
-        """The means, or the medians if the fitted tails are too heavy to have a mean.
+        """Predict the means, or the medians if the tails are too heavy for a mean.
 
-        ``return_std`` adds each row's standard deviation. Where the tails are too heavy
-        to have one it is infinite, with a warning.
+        Parameters
+        ----------
+        X : array or DataFrame of shape (rows, features)
+            With the columns that ``fit`` saw.
+        return_std : bool, default False
+            Whether to return each row's standard deviation too.
+
+        Returns
+        -------
+        mean : ndarray of shape (rows,)
+            The predictions.
+        std : ndarray of shape (rows,)
+            Only with ``return_std``. It is the response's spread, and not the mean's
+            error. If the tails are too heavy to have one it is infinite, with a
+            warning.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes
+        >>> from smoothic.sklearn import SmoothicRegressor
+        >>> data = load_diabetes()
+        >>> X, y = data[["AGE", "BMI", "BP"]], data["Y"]
+        >>> SmoothicRegressor("normal").fit(X, y).predict(X[:2]).round(1).tolist()
+        [209.7, 100.9]
         """
         check_is_fitted(self)
         if self._has_labels and not hasattr(X, "columns"):

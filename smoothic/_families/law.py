@@ -77,6 +77,7 @@ class Law(Family):
 
     @cached_property
     def parts(self) -> tuple[str, ...]:
+        """The names of the linear predictors, in the order of ``eta``."""
         return ("location", "scale", *(shape.part for shape in self.shapes))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -142,6 +143,7 @@ class Law(Family):
         """The same, at these values of the shapes."""
 
     def describe(self) -> str:
+        """The family and its settings, in words."""
         return self.name
 
     def meaning(self, name: str, low: float, high: float) -> str:

@@ -13,7 +13,18 @@ from smoothic._families.law import Derivatives, Law
 
 @dataclass(frozen=True)
 class Normal(Law):
-    """N(mu, sigma^2), with log sigma^2 as the scale predictor."""
+    """The normal family, ``family="normal"``.
+
+    The scale's predictor is log sigma^2. With ``model="spr"`` the location's estimates
+    are those of least squares on the selected terms.
+
+    Examples
+    --------
+    >>> from smoothic import Normal, load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ BMI", load_diabetes(), Normal(), "spr")
+    >>> fit.params["location"].round(2).to_dict()
+    {'Intercept': -117.77, 'BMI': 10.23}
+    """
 
     name = "normal"
     scale_name = "sigma"

@@ -65,10 +65,28 @@ _KAPPA = Shape(
 
 @dataclass(frozen=True)
 class SGND(Law):
-    """The density c exp(-a^kappa) / s, where a = sqrt(u^2 + tau^2) - tau.
+    """The smooth generalized normal family, which is the default.
 
-    Here u = (y - mu) / s. Unless ``kappa`` is given it is estimated, through the shape
-    predictor nu = log(kappa - 0.2). ``tau=0`` gives the plain generalized normal.
+    Its tails run from very heavy to nearly uniform. The density is c exp(-a^kappa) / s,
+    where a = sqrt(u^2 + tau^2) - tau and u = (y - mu) / s.
+
+    Parameters
+    ----------
+    kappa : float, optional
+        The shape, from 0.2 to 50: 2 is near the normal, 1 near Laplace. By default it
+        is estimated, through the predictor nu = log(kappa - 0.2).
+    tau : float, default 0.15
+        How much the peak is smoothed. 0 gives the plain generalized normal.
+
+    See Also
+    --------
+    sgnd : The same distribution, for SciPy.
+
+    Examples
+    --------
+    >>> from smoothic import SGND, load_diabetes, smoothic
+    >>> smoothic("Y ~ BMI + BP", load_diabetes(), SGND(kappa=1.5)).kappa
+    1.5
     """
 
     kappa: float | None = None
@@ -218,7 +236,26 @@ class SGND(Law):
 
 @dataclass(frozen=True)
 class Laplace(SGND):
-    """The SGND with kappa fixed at 1."""
+    """The SGND with kappa fixed at 1, ``family="laplace"``.
+
+    Its location is close to that of median regression.
+
+    Parameters
+    ----------
+    tau : float, default 0.15
+        How much the peak is smoothed. 0 gives the Laplace distribution itself.
+
+    Attributes
+    ----------
+    kappa : float
+        Always 1.
+
+    Examples
+    --------
+    >>> from smoothic import Laplace, load_boston, smoothic
+    >>> smoothic("lcmedv ~ llstat", load_boston(), Laplace(tau=0.1)).kappa
+    1.0
+    """
 
     kappa: float | None = field(default=1.0, init=False, repr=False)
 

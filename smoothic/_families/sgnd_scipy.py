@@ -49,12 +49,29 @@ def _quantile(q: Array, kappa: Array, tau: float) -> Array:
 
 
 class SGNDDistribution(rv_continuous):
-    """The smooth generalized normal distribution, with shapes ``kappa`` and ``tau``.
+    """The smooth generalized normal distribution, as a SciPy distribution.
 
     The standard density is proportional to
-    ``exp(-(sqrt(x**2 + tau**2) - tau) ** kappa)``, for kappa >= 0.1 and tau >= 0.
-    With ``tau=0`` it is ``scipy.stats.gennorm``. ``scale`` is the model's s, which is
-    not the standard deviation.
+    ``exp(-(sqrt(x**2 + tau**2) - tau) ** kappa)``. It has the methods of
+    ``scipy.stats.rv_continuous``, such as ``pdf``, ``cdf``, ``ppf``, ``rvs`` and
+    ``fit``. Calling it freezes the parameters.
+
+    Parameters
+    ----------
+    kappa : float or array
+        The shape, at least 0.1: 2 is near the normal, 1 near Laplace.
+    tau : float or array
+        The smoothing, at least 0. With 0 this is ``scipy.stats.gennorm``.
+    loc : float or array, default 0
+        The centre.
+    scale : float or array, default 1
+        The model's s, which is not the standard deviation.
+
+    Examples
+    --------
+    >>> from smoothic import sgnd
+    >>> sgnd(1.5, 0.15, loc=3, scale=0.2).ppf([0.001, 0.5, 0.999]).round(2).tolist()
+    [2.37, 3.0, 3.63]
     """
 
     def _argcheck(self, kappa: Array, tau: Array) -> Array:

@@ -69,10 +69,25 @@ def _on_short_side(shape: Shape) -> Shape:
 
 @dataclass(frozen=True)
 class Skewed(Law):
-    """``family`` with its scale multiplied by g above the mode, and divided by g below.
+    """A symmetric family, skewed by giving each side of its mode its own scale.
 
-    The location is the mode. Unless ``skew`` is given, skew = log g is estimated: it is
-    positive for a long right tail, and 0 gives ``family`` itself.
+    The scale is multiplied by g above the mode, and divided by g below. The location is
+    the mode, and so not the mean.
+
+    Parameters
+    ----------
+    family : Family
+        The symmetric family, such as ``Normal()`` or ``StudentT(df=5)``.
+    skew : float, optional
+        log g. It is positive for a long right tail, and 0 gives ``family`` itself. By
+        default it is estimated.
+
+    Examples
+    --------
+    >>> from smoothic import Normal, Skewed, load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), Skewed(Normal()))
+    >>> print(fit.params["skew", "Intercept"].round(2))
+    0.32
     """
 
     family: Family
@@ -94,6 +109,7 @@ class Skewed(Law):
 
     @cached_property
     def base(self) -> Law:
+        """``family``, wrapped for the solver if it is the user's own."""
         return as_law(self.family)
 
     @cached_property

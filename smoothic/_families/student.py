@@ -41,7 +41,22 @@ _DF = Shape(
 
 @dataclass(frozen=True)
 class StudentT(Law):
-    """Student's t with scale s. Unless ``df`` is given, its logarithm is estimated."""
+    """Student's t family, ``family="t"``.
+
+    Its tails fall as a power, so it resists gross outliers. Its scale s is not the
+    standard deviation.
+
+    Parameters
+    ----------
+    df : float, optional
+        The degrees of freedom, above 0. By default their logarithm is estimated.
+
+    Examples
+    --------
+    >>> from smoothic import StudentT, load_boston, smoothic
+    >>> smoothic("lcmedv ~ llstat", load_boston(), StudentT(df=4)).family
+    StudentT(df=4.0)
+    """
 
     df: float | None = None
 

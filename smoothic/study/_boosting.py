@@ -27,14 +27,38 @@ def boosting(
     step: float = 0.1,
     max_iterations: int = 1000,
 ) -> RivalFit:
-    """Cyclic boosting, with a stopping iteration for each component chosen by BIC.
+    """Fit by cyclic boosting, with each component's stopping point chosen by BIC.
 
     Each iteration regresses a component's score on every column alone, and moves the
     best column's coefficient by ``step`` times its slope. The shape moves at every
     iteration. The two stopping points run over a logarithmic grid.
 
-    Args:
-        family: The plain generalized normal unless given.
+    Parameters
+    ----------
+    formula : str
+        As for ``smoothic``, with an intercept and without offsets or terms for a shape.
+        Columns are penalized one by one, even those of a factor.
+    data : DataFrame or dict of columns
+        As for ``smoothic``.
+    family : str or Family, optional
+        The plain generalized normal unless given.
+    step : float, default 0.1
+        The learning rate, between 0 and 1.
+    max_iterations : int, default 1000
+        The last stopping point tried. ``notes`` says if it was chosen.
+
+    Returns
+    -------
+    RivalFit
+        The fit with the lowest BIC. ``compare`` accepts it.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, study
+    >>> data = load_diabetes()
+    >>> fit = study.boosting("Y ~ BMI + BP", data, family="normal", max_iterations=100)
+    >>> fit.selected["location"]
+    ['BMI', 'BP']
     """
     check_number("step", step, 0, 1)
     check_count("max_iterations", max_iterations, 1)

@@ -39,10 +39,36 @@ def distributional_lasso(
     The BIC chooses among all pairs of penalties. Columns have unit variance, and the
     response is in units of its least-squares residuals.
 
-    Args:
-        family: The plain generalized normal unless given.
-        location_penalties: By default 20, from the empty model downwards.
-        scale_penalties: Likewise.
+    Parameters
+    ----------
+    formula : str
+        As for ``smoothic``, with an intercept and without offsets or terms for a shape.
+        Columns are penalized one by one, even those of a factor.
+    data : DataFrame or dict of columns
+        As for ``smoothic``.
+    family : str or Family, optional
+        The plain generalized normal unless given.
+    location_penalties : sequence of float, optional
+        By default 20, from the empty model downwards.
+    scale_penalties : sequence of float, optional
+        Likewise.
+
+    Returns
+    -------
+    RivalFit
+        The fit with the lowest BIC. ``compare`` accepts it.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, study
+    >>> fit = study.distributional_lasso(
+    ...     "Y ~ AGE + BMI + BP",
+    ...     load_diabetes(),
+    ...     location_penalties=[0.1, 0.01],
+    ...     scale_penalties=[0.1, 0.01],
+    ... )
+    >>> fit.selected["location"]
+    ['AGE', 'BMI', 'BP']
     """
     resolved = rival_family(family)
     with numerics():

@@ -20,13 +20,41 @@ def simulate(
     noise_columns: int = 0,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """Draw ``x1`` to ``x12`` and an SGND response ``y``.
+    """Draw one data set from the paper's simulation design.
 
-    x1 to x6 move the location, and x1 to x4, x7 and x8 the scale, unless
-    ``constant_scale``. x1 and x11 are exponential; x3 and x10 are 1 with probability
-    0.75 and else -1; x2, x6, x9 and x12 are normal with correlations 0.5^lag; the rest,
-    and any ``noise_columns``, are independent normal. Each is then divided by its
-    sample standard deviation.
+    x1 to x6 move the location, and x1 to x4, x7 and x8 the scale.
+
+    Parameters
+    ----------
+    n : int
+        The number of rows, at least 10.
+    kappa : float, default 2
+        The shape of the SGND errors, at least 0.1.
+    tau : float, default 0.15
+        Their smoothing.
+    constant_scale : bool, default False
+        True gives every row the scale 1.
+    noise_columns : int, default 0
+        How many more columns without an effect to add, from ``x13`` on.
+    seed : int or numpy.random.Generator, optional
+        For the random numbers.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``x1`` to ``x12``, any noise columns, and the response ``y``.
+
+    Notes
+    -----
+    x1 and x11 are exponential; x3 and x10 are 1 with probability 0.75 and else -1; x2,
+    x6, x9 and x12 are normal with correlations 0.5^lag; the rest are independent
+    normal. Each is then divided by its sample standard deviation.
+
+    Examples
+    --------
+    >>> from smoothic.study import simulate
+    >>> simulate(100, kappa=1.5, seed=0).shape
+    (100, 13)
     """
     from smoothic._families.sgnd_scipy import sgnd
 

@@ -31,13 +31,32 @@ _GRID_POINTS = 100
 def adaptive_lasso(
     formula: str, data: Any, *, penalties: Sequence[float] | None = None
 ) -> RivalFit:
-    """Least squares with the penalty ``lambda * sum |b_j / b_j(OLS)|``, tuned by BIC.
+    """Fit least squares with an adaptive L1 penalty, tuned by BIC.
 
-    The loss is half the mean square, of residuals in units of the least-squares ones.
-    As in the paper, the BIC is the normal one with variance RSS / (n - non-zeros).
+    The penalty is ``lambda * sum(abs(b / b_ols))``. The loss is half the mean square,
+    of residuals in units of the least-squares ones. As in the paper, the BIC is the
+    normal one with variance RSS / (n - non-zeros).
 
-    Args:
-        penalties: The lambdas to try; by default 100, from the empty model downwards.
+    Parameters
+    ----------
+    formula : str
+        As for ``smoothic``, with an intercept and without offsets or terms for a shape.
+        Columns are penalized one by one, even those of a factor.
+    data : DataFrame or dict of columns
+        As for ``smoothic``.
+    penalties : sequence of float, optional
+        The lambdas to try; by default 100, from the empty model downwards.
+
+    Returns
+    -------
+    RivalFit
+        The fit with the lowest BIC. ``compare`` accepts it.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, study
+    >>> study.adaptive_lasso("Y ~ AGE + BMI + BP", load_diabetes()).selected["location"]
+    ['BMI', 'BP']
     """
     with numerics():
         problem, notes = rival_problem(
@@ -50,13 +69,33 @@ def adaptive_lasso(
 def lad_lasso(
     formula: str, data: Any, *, penalties: Sequence[float] | None = None
 ) -> RivalFit:
-    """Median regression with the penalty ``lambda * sum |b_j|``, tuned by BIC.
+    """Fit median regression with an L1 penalty, tuned by BIC.
 
-    The loss is the mean absolute residual, and the columns have unit variance. As in
-    the paper, the BIC is Laplace's with scale 1.4826 times the median residual size.
+    The penalty is ``lambda * sum(abs(b))``. The loss is the mean absolute residual, and
+    the columns have unit variance. As in the paper, the BIC is Laplace's with scale
+    1.4826 times the median residual size.
 
-    Args:
-        penalties: The lambdas to try; by default 100, from the empty model downwards.
+    Parameters
+    ----------
+    formula : str
+        As for ``smoothic``, with an intercept and without offsets or terms for a shape.
+        Columns are penalized one by one, even those of a factor.
+    data : DataFrame or dict of columns
+        As for ``smoothic``.
+    penalties : sequence of float, optional
+        The lambdas to try; by default 100, from the empty model downwards.
+
+    Returns
+    -------
+    RivalFit
+        The fit with the lowest BIC. ``compare`` accepts it.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, study
+    >>> fit = study.lad_lasso("Y ~ AGE + BMI", load_diabetes(), penalties=[0.1, 0.01])
+    >>> fit.selected["location"]
+    ['BMI']
     """
     family = Laplace(tau=0)
     with numerics():

@@ -35,12 +35,33 @@ class Candidate(NamedTuple):
 class RivalFit:
     """A rival method's fit at its lowest BIC. ``compare`` accepts it.
 
-    The attributes mean what they do on a SmoothicResult. Penalized estimates have no
-    standard errors.
+    Penalized estimates have no standard errors.
 
-    Attributes:
-        tuning: The chosen tuning parameters.
-        trace: The BIC at every setting that was tried.
+    Attributes
+    ----------
+    method : str
+        The method's name.
+    params : Series
+        The estimates, indexed by (component, term); 0 for a dropped column.
+    selected : dict of lists
+        By component, the terms with a coefficient that is not 0.
+    llf : float
+        The log-likelihood at these estimates.
+    bic : float
+        It counts the non-zero slopes, the intercepts and the shapes.
+    kappa : float
+        The SGND's shape; 2 for the normal family, and NaN for the t.
+    nobs : int
+        The number of rows used.
+    converged : bool
+        Whether the fit at the chosen tuning converged.
+    notes : list of str
+        Whatever you should know of this fit.
+    tuning : dict
+        The chosen tuning parameters.
+    trace : DataFrame
+        A row for each setting tried: its tuning parameters, the number of
+        ``parameters`` and the ``bic``.
     """
 
     method: str

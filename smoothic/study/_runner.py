@@ -18,18 +18,25 @@ from smoothic.study._generator import ALPHA, BETA, simulate
 
 @dataclass(frozen=True, eq=False)
 class SimulationResult:
-    """The paper's metrics for one cell.
+    """The paper's metrics for one cell of its study, from ``run_simulation``.
 
-    Attributes:
-        selection: By component. C: the mean number of true zeros set to zero. IC: of
-            true effects set to zero. PT: how often the terms were exactly right. MSE:
-            the mean squared error of the linear predictor.
-        inference: By coefficient, for the intercepts and the true effects. SE: the
-            standard deviation of the estimates. SEE: the mean estimated standard error.
-            CP: the coverage of the 95% interval; a dropped term counts as a miss.
-        replicates: How many fits the figures rest on.
-        failed: Replicates left out because they gave no converged fit.
-        held: Replicates, among those used, in which the guard held kappa.
+    Attributes
+    ----------
+    selection : DataFrame
+        Indexed by component. ``C`` is the mean number of true zeros set to zero, and
+        ``IC`` that of true effects set to zero. ``PT`` is how often the terms were
+        exactly right. ``MSE`` is the mean squared error of the linear predictor.
+    inference : DataFrame
+        Indexed by (component, term), for the intercepts and the true effects. It has
+        the ``truth``, the mean ``estimate``, the estimates' standard deviation ``SE``,
+        the mean estimated standard error ``SEE``, and the coverage ``CP`` of the 95%
+        interval, in which a dropped term counts as a miss.
+    replicates : int
+        How many fits the figures rest on.
+    failed : int
+        Replicates left out because they gave no converged fit.
+    held : int
+        Replicates, among those used, in which the guard held kappa.
     """
 
     selection: pd.DataFrame
@@ -116,13 +123,47 @@ def run_simulation(
     n_jobs: int | None = None,
     progress: bool | Literal["auto"] = "auto",
 ) -> SimulationResult:
-    """Fit the default model to ``replicates`` draws of ``simulate``.
+    """Run one cell of the paper's study: fit the default model to many draws.
 
-    Args:
-        constant_scale: Draw with a constant scale, and fit ``model="spr"``.
-        bootstrap: If not 0, take each fit's standard errors and percentile intervals
-            from this many resamples, and not from the information.
-        seed: It gives the same figures for any ``n_jobs``.
+    ``python -m smoothic.study`` runs the whole grid.
+
+    Parameters
+    ----------
+    n : int
+        The rows in each draw of ``simulate``.
+    kappa : float
+        The true shape, above 0.2.
+    replicates : int, default 1000
+        How many draws; at least 2.
+    tau : float, default 0.15
+        The smoothing, both in the draws and in the fits.
+    constant_scale : bool, default False
+        Draw with a constant scale, and fit ``model="spr"``.
+    bootstrap : int, default 0
+        If not 0, take each fit's standard errors and percentile intervals from this
+        many resamples, and not from the information.
+    seed : int or numpy.random.Generator, optional
+        It gives the same figures for any ``n_jobs``.
+    n_jobs : int, optional
+        The number of fits run at once, as in joblib: -1 uses every core.
+    progress : bool or "auto", default "auto"
+        Whether to show a progress bar. "auto" shows one after two seconds, in a
+        terminal or a notebook.
+
+    Returns
+    -------
+    SimulationResult
+        The tables ``selection`` and ``inference``.
+
+    Examples
+    --------
+    >>> from smoothic.study import run_simulation
+    >>> cell = run_simulation(500, kappa=2, replicates=2, seed=0)
+    >>> cell.selection[["C", "IC"]]
+                 C   IC
+    component
+    location   6.0  0.0
+    scale      6.0  0.0
     """
     simulate(n, kappa, tau=tau, seed=0)  # refuses bad arguments before any work starts
     check_number("kappa", kappa, KAPPA_FLOOR)
