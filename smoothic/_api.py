@@ -34,39 +34,92 @@ def smoothic(
 ) -> SmoothicResult:
     """Fit a distributional regression, and select its location and scale terms.
 
-    Formulas run Python code, so take them only from people you trust.
+    Formulas run Python code, so take them only from people you trust. Ctrl-C stops any
+    fit.
 
-    Args:
-        formula: ``"y ~ a + b"`` offers the terms to the location and the scale;
-            ``"y ~ a + b | c"`` gives the scale its own. A third and a fourth part
-            give terms to the shape and the skew. ``.`` is every other column.
-        data: A pandas, polars or Dask DataFrame, or a dict of columns. It is not
-            changed.
-        family: "sgnd", "normal", "laplace" (the SGND with kappa 1), "t", "skew-normal",
-            "skew-sgnd", "skew-t" or a Family. "auto" takes the one with the lowest
-            criterion.
-        model: "mpr" lets the scale depend on covariates; "spr" keeps it constant.
-        criterion: "bic", "aic", "ebic" (for many columns), or a number: the cost of
-            one parameter.
-        search: "telescope" maximizes the smooth criterion, then checks every single
-            added or dropped term. "exact" goes on to find the best of all models.
-            "stepwise" is GAMLSS strategy A. "none" fits the formula as written.
-        keep: Terms never dropped: a list for both components, or
-            ``{"location": [...], "scale": [...]}``.
-        hierarchy: Keep an interaction only with the lower-order terms on offer.
-        kappa: Fixes the SGND's shape: 2 is near normal, 1 near Laplace.
-        tau: The SGND's smoothing, 0.15 unless given. 0 gives the generalized normal.
-        weights: Frequency weights: a column name or an array.
-        missing: "drop" leaves incomplete rows out; "raise" refuses them.
-        control: Numerical settings.
-        progress: "auto" shows a bar once the work has lasted two seconds.
-        cov_type: "model" is the inverse information. "robust" is a sandwich, which
-            holds even if the family or the scale model is wrong.
-        cluster: A column name or an array. Errors are then robust and clustered, and
-            the selection, the bootstrap and the folds all respect the clusters.
+    Parameters
+    ----------
+    formula : str
+        ``"y ~ a + b"`` offers the terms to the location and the scale;
+        ``"y ~ a + b | c"`` gives the scale its own. A third and a fourth part give
+        terms to the shape and the skew. ``.`` is every other column, and ``s(a)`` is a
+        curve. The syntax otherwise follows R's.
+    data : DataFrame or dict of columns
+        A pandas, polars or Dask frame. It is not changed.
+    family : str or Family, default "sgnd"
+        The error distribution: "sgnd" (the smooth generalized normal), "normal",
+        "laplace" (the SGND with kappa 1), "t", or any of these after "skew-". "auto"
+        takes the family with the lowest criterion.
+    model : {"mpr", "spr"}, default "mpr"
+        "mpr" (multi-parameter regression) lets the scale depend on covariates. "spr"
+        (single-parameter) keeps it constant.
+    criterion : {"bic", "aic", "ebic"} or float, default "bic"
+        What the search minimizes. "ebic" is for many columns. A number is the cost of
+        one parameter, which is 2 for the AIC.
+    search : {"telescope", "exact", "stepwise", "none"}, default "telescope"
+        "telescope" optimizes the smooth criterion, then checks every single added or
+        dropped term. "exact" goes on to find the best of all models. "stepwise" is
+        GAMLSS strategy A. "none" fits the formula as written.
+    keep : list of str, or dict of lists, default ()
+        Terms never dropped: a list, for each component that offers them, or a dict by
+        component, as in ``{"scale": ["a"]}``.
+    hierarchy : bool, default True
+        Keep an interaction only with the lower-order terms on offer.
+    kappa : float, optional
+        Fixes the SGND's shape, from 0.2 to 50: 2 is near the normal, 1 near Laplace. By
+        default it is estimated.
+    tau : float, optional
+        The SGND's smoothing, 0.15 unless given. 0 gives the generalized normal.
+    weights : str or array, optional
+        Frequency weights, or their column's name. A weight of 2 is a row given twice.
+    missing : {"drop", "raise"}, default "drop"
+        Whether to leave incomplete rows out, or to refuse them.
+    control : Control, optional
+        Numerical settings.
+    progress : bool or "auto", default "auto"
+        Whether to show a progress bar. "auto" shows one after two seconds, in a
+        terminal or a notebook.
+    cov_type : {"model", "robust"}, default "model"
+        "model" is the inverse information. "robust" is a sandwich, which holds even if
+        the family or the scale model is wrong.
+    cluster : str or array, optional
+        A label for each row, or their column's name. Errors are then robust and
+        clustered, and the selection, the bootstrap and the folds all respect the
+        clusters.
 
-    Raises:
-        InputError: If the formula, the data or an argument cannot be used.
+    Returns
+    -------
+    SmoothicResult
+        The fit. Begin with its ``summary()``.
+
+    Raises
+    ------
+    InputError
+        If the formula, the data or an argument cannot be used.
+
+    Warns
+    -----
+    SmoothicWarning
+        If the fit is in doubt, as when it did not converge. ``notes`` keeps the text.
+
+    See Also
+    --------
+    compare : Fits side by side.
+    load : Opens a saved fit.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, smoothic
+    >>> data = load_diabetes()
+    >>> fit = smoothic("Y ~ AGE + BMI + BP + S5", data)
+    >>> fit.selected
+    {'location': ['BMI', 'BP', 'S5'], 'scale': ['BMI']}
+
+    Give the scale its own terms, and fit the formula as written:
+
+    >>> fit = smoothic("Y ~ BMI + BP | BMI", data, "normal", search="none")
+    >>> fit.params["scale"].round(2).to_dict()
+    {'Intercept': 7.09, 'BMI': 0.04}
     """
     options = {
         name: value
@@ -79,16 +132,39 @@ def smoothic(
 def load(
     path: str | os.PathLike[str], *, family: Family | None = None
 ) -> SmoothicResult:
-    """Open a file that ``SmoothicResult.save`` wrote.
+    """Open a file that ``SmoothicResult.save`` wrote, in this or an earlier release.
 
-    The file holds a formula, which runs as Python code: load only files you trust.
-    Functions of your own that the formula calls are looked up where ``load`` is called.
+    Load only files that you trust. There is no pickle inside, but the formula runs as
+    Python code.
 
-    Args:
-        path: The file.
-        family: The Family object, if the fit used one of your own.
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    family : Family, optional
+        The object, if the fit used a family of your own.
 
-    Raises:
-        InputError: If the file is missing, damaged or from a newer release.
+    Returns
+    -------
+    SmoothicResult
+        The fit as it was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or from a newer release.
+
+    Notes
+    -----
+    Functions of your own that the formula calls are not stored. They are looked up
+    where ``load`` is called, and checked against the fitted values. Without them the
+    tables and the fitted rows work, but new data and refits do not.
+
+    Examples
+    --------
+    >>> from smoothic import load, load_diabetes, smoothic
+    >>> smoothic("Y ~ BMI + BP", load_diabetes(), "normal").save("diabetes.smoothic")
+    >>> load("diabetes.smoothic").selected
+    {'location': ['BMI', 'BP'], 'scale': []}
     """
     return SmoothicResult(Refitter(*load_record(path, caller_names(), family)))

@@ -6,18 +6,43 @@ import pandas as pd
 
 
 def load_boston() -> pd.DataFrame:
-    """House values in 506 Boston census tracts; the response is ``lcmedv``.
+    """Load the values of houses in 506 Boston census tracts.
 
     Collected by Harrison and Rubinfeld (1978), in the corrected form of R's mlbench.
-    ``lnox``, ``ldis``, ``ltax``, ``llstat`` and ``lcmedv`` are natural logarithms.
+
+    Returns
+    -------
+    DataFrame
+        The response is ``lcmedv``, the log of the median value in thousands of dollars.
+        The covariates are ``crim``, ``zn``, ``indus``, ``rm``, ``age``, ``rad``,
+        ``ptratio``, ``chast`` (1 by the river), and the natural logarithms ``lnox``,
+        ``ldis``, ``ltax`` and ``llstat``.
+
+    Examples
+    --------
+    >>> from smoothic import load_boston
+    >>> load_boston().shape
+    (506, 13)
     """
     return _read("boston.csv")
 
 
 def load_diabetes() -> pd.DataFrame:
-    """Disease progression ``Y`` of 442 diabetes patients, a year after baseline.
+    """Load the progression of diabetes in 442 patients, a year after baseline.
 
     From Efron, Hastie, Johnstone and Tibshirani (2004), in the original units.
+
+    Returns
+    -------
+    DataFrame
+        The response is ``Y``. The covariates are ``AGE``, ``SEX`` (1 or 2), ``BMI``,
+        ``BP`` (blood pressure), and the blood serum measurements ``S1`` to ``S6``.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes
+    >>> load_diabetes().shape
+    (442, 11)
     """
     return _read("diabetes.csv")
 

@@ -27,7 +27,27 @@ class _WaldFields(NamedTuple):
 
 
 class WaldTest(_WaldFields, metaclass=PublicClass):
-    """``statistic`` is a chi-square. With clusters, the p-value refers it to an F."""
+    """A joint test, from ``SmoothicResult.wald_test``. It is a named tuple.
+
+    Attributes
+    ----------
+    statistic : float
+        The Wald chi-square. NaN if the covariance is singular, as with fewer clusters
+        than constraints.
+    df : int
+        The number of independent constraints.
+    pvalue : float
+        From the chi-square distribution. With clusters, ``statistic / df`` is referred
+        to an F distribution.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+    >>> statistic, df, pvalue = fit.wald_test("BMI = 0, BP = 0")
+    >>> round(statistic), df
+    (290, 2)
+    """
 
     __slots__ = ()
 

@@ -17,7 +17,16 @@ from smoothic._storage.pickles import pickled, unpickled
 
 
 class BootstrapResult(metaclass=PublicClass):
-    """Refits on resampled rows, from ``SmoothicResult.bootstrap``."""
+    """Refits on resampled rows, from ``SmoothicResult.bootstrap``.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+    >>> boot = fit.bootstrap(20, seed=0)
+    >>> print(boot.bse["location", "BMI"].round(1))
+    0.6
+    """
 
     def __init__(self, refitter: Refitter, resamples: Resamples) -> None:
         self._refitter, self._resamples = refitter, resamples
@@ -25,30 +34,43 @@ class BootstrapResult(metaclass=PublicClass):
 
     @property
     def n_resamples(self) -> int:
+        """The number of resamples drawn, with any that failed."""
         return self._resamples.count
 
     @property
     def n_failed(self) -> int:
-        """Resamples without a usable fit. They are left out of every figure."""
+        """The number of resamples without a usable fit. No figure includes them."""
         return sum(self._resamples.failures.values())
 
     @property
     def samples(self) -> pd.DataFrame:
-        """The estimates, a row for each usable resample."""
+        """The estimates, as a DataFrame with a row for each usable resample.
+
+        The columns are (component, term). A dropped term is 0.
+        """
         return pd.DataFrame(
             self._resamples.coefficients.copy(), columns=self._record.index.copy()
         )
 
     @property
     def bse(self) -> pd.Series:
-        """Standard deviations over the resamples; NaN for a term never fitted."""
+        """Standard errors: the sd of each coefficient over the resamples.
+
+        A Series indexed by (component, term), with NaN for a term never fitted.
+        """
         return pd.Series(
             self._resamples.errors, self._record.index.copy(), name="std_error"
         )
 
     @property
     def selection_frequency(self) -> pd.Series:
-        """The share of resamples that selected each term."""
+        """The share of resamples that selected each term, by (component, term).
+
+        Raises
+        ------
+        SmoothicError
+            If the bootstrap was not run with ``reselect=True``.
+        """
         if (shares := self._resamples.frequency) is None:
             raise SmoothicError(
                 "This bootstrap kept the selected terms fixed. For selection "
@@ -58,7 +80,30 @@ class BootstrapResult(metaclass=PublicClass):
         return pd.Series(shares.values(), terms, dtype=float, name="frequency")
 
     def conf_int(self, alpha: float = 0.05, method: str = "percentile") -> pd.DataFrame:
-        """Percentile intervals, or with "normal" the estimate ± z times ``bse``."""
+        """Give bootstrap confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have level 1 - alpha.
+        method : {"percentile", "normal"}, default "percentile"
+            "percentile" takes quantiles of the resamples. "normal" is the fit's
+            estimate plus or minus z times ``bse``, with Student's t in place of z if
+            there are clusters.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``lower`` and ``upper``, indexed by (component, term).
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> boot = fit.bootstrap(20, seed=0)
+        >>> boot.conf_int(method="normal").loc["location", "BMI"].round().tolist()
+        [7.0, 10.0]
+        """
         alpha = check_number("alpha", alpha, 0, 1)
         check_choice("method", method, ("percentile", "normal"))
         if method == "normal":
@@ -71,7 +116,27 @@ class BootstrapResult(metaclass=PublicClass):
         return pd.DataFrame(limits, self._record.index.copy(), ["lower", "upper"])
 
     def summary(self, digits: int | None = None) -> Summary:
-        """The fit's summary, with bootstrap standard errors and intervals."""
+        """Give the fit's summary, with bootstrap standard errors and intervals.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The significant digits of an estimate. By default its standard error gets
+            two, and the estimate as many decimals.
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in Jupyter, and exports to LaTeX and
+            Markdown.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> boot = fit.bootstrap(20, seed=0)
+        >>> text = boot.summary().as_text()
+        """
         deltas = self._refitter.deltas
         return bootstrap_summary(self._record, deltas, self._resamples, digits)
 

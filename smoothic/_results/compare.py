@@ -21,17 +21,36 @@ def compare(
 ) -> Summary:
     """Set fits side by side: estimates, standard errors, the BIC and the shapes.
 
-    Fits of ``y`` and of ``log(y)`` are put on one footing, through the Jacobian.
+    Fits of ``y`` and of ``log(y)`` are put on one footing, through the Jacobian. For
+    Word tables and more layouts, pass fits to PyPI's maketables: ``ETable([fit])``.
 
-    Args:
-        fits: By name: results of ``smoothic()``, of ``smoothic.study``'s methods, or of
-            statsmodels' OLS.
-        seconds: Running times by the same names, to show in a last row.
-        digits: The significant digits of an estimate.
+    Parameters
+    ----------
+    fits : dict
+        Fits by their headings: results of ``smoothic()`` (on Dask frames too), of
+        ``smoothic.study``'s methods, or of statsmodels' OLS.
+    seconds : dict, optional
+        Running times by the same headings, to show in a last row.
+    digits : int, optional
+        The significant digits of an estimate.
 
-    Raises:
-        InputError: If the fits differ in their rows, weights or response, since their
-            BICs then mean nothing to each other.
+    Returns
+    -------
+    Summary
+        A table with a column for each fit.
+
+    Raises
+    ------
+    InputError
+        If the fits differ in their rows, weights or response, since their BICs then
+        mean nothing to each other.
+
+    Examples
+    --------
+    >>> from smoothic import compare, load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ BMI + BP", load_diabetes(), "normal")
+    >>> table = compare({"Y": fit, "log Y": fit.update("log(.) ~ .")})
+    >>> latex = table.as_latex()
     """
     if not isinstance(fits, Mapping) or not fits:
         raise InputError(

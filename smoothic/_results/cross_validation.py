@@ -17,9 +17,18 @@ _SHOWN_LEVELS = (0.5, 0.8, 0.9, 0.95)
 
 
 class CrossValidationResult(metaclass=PublicClass):
-    """Held-out scores, from ``SmoothicResult.cross_validate``. Lower is better.
+    """Held-out scores, from ``SmoothicResult.cross_validate``.
 
-    They are in the response's own units, so ``y`` and ``log(y)`` can be compared.
+    They are in the response's own units, so ``y`` and ``log(y)`` can be compared. Means
+    and shares are weighted if the fit was.
+
+    Examples
+    --------
+    >>> from smoothic import load_diabetes, smoothic
+    >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+    >>> scores = fit.cross_validate(5)
+    >>> round(scores.log_loss, 1), round(scores.crps)
+    (5.5, 35)
     """
 
     def __init__(self, rows: pd.DataFrame, response: str) -> None:
@@ -27,15 +36,17 @@ class CrossValidationResult(metaclass=PublicClass):
 
     @property
     def rows(self) -> pd.DataFrame:
-        """The fold, scores and weight of a row, for each fold that held it out.
+        """A DataFrame with a row's scores, for each fold that held it out.
 
-        ``probability`` is that of a lower response.
+        It has the data's index. The columns are ``fold``, the ``observed`` response,
+        the predicted ``median``, the predicted ``probability`` of a lower response,
+        ``log_loss``, ``crps`` and ``weight``.
         """
         return self._rows.copy()
 
     @property
     def n_unscored(self) -> int:
-        """Rows that their fold could not predict, as for a level that it never saw.
+        """How many rows their fold could not predict, as for a level it never saw.
 
         A weighted row counts as its weight, rounded up.
         """
@@ -43,20 +54,57 @@ class CrossValidationResult(metaclass=PublicClass):
 
     @property
     def log_loss(self) -> float:
-        """Minus the mean log density."""
+        """Minus the mean log density of the held-out responses. Lower is better."""
         return self._mean(self._rows["log_loss"])
 
     @property
     def crps(self) -> float:
-        """The mean continuous ranked probability score, from 200 quantiles."""
+        """The mean continuous ranked probability score. Lower is better.
+
+        It is computed from 200 quantiles. Under a negative power of the response it is
+        infinite if an upper quantile is.
+        """
         return self._mean(self._rows["crps"])
 
     def coverage(self, level: float = 0.95) -> float:
-        """The share of the rows inside their central interval."""
+        """Give the share of held-out rows inside their central prediction interval.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the intervals claim.
+
+        Returns
+        -------
+        float
+            Near ``level`` if the intervals are right. If it falls short, use
+            ``SmoothicResult.calibrate``.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> round(fit.cross_validate(5).coverage(0.9), 1)
+        0.9
+        """
         half = check_number("level", level, 0, 1) / 2
         return self._mean((self._rows["probability"] - 0.5).abs() <= half)
 
     def summary(self) -> Summary:
+        """Report the log loss, the CRPS, and the coverage at 50, 80, 90 and 95%.
+
+        Returns
+        -------
+        Summary
+            It prints as text, shows as HTML in Jupyter, and exports to LaTeX and
+            Markdown.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> markdown = fit.cross_validate(5).summary().as_markdown()
+        """
         scored = str(self._count(self._rows["log_loss"].notna()))
         if self.n_unscored:
             scored += f" ({self.n_unscored} more could not be predicted)"

@@ -11,20 +11,44 @@ from smoothic._core.types import Array
 
 @dataclass(frozen=True, kw_only=True)
 class Control:
-    """Numerical settings. The defaults need no tuning.
+    """Numerical settings, for ``smoothic(control=...)``. The defaults need no tuning.
 
-    Attributes:
-        epsilon_first: Where the telescope starts.
-        epsilon_last: Where it ends. A term smaller than this has been dropped.
-        steps: How many epsilons it visits, evenly spaced on a log scale.
-        tolerance: The final fit has converged once its Newton decrement (twice the
-            log-likelihood still to gain) is below this.
-        telescope_tolerance: The same, at each epsilon.
-        max_iterations: The most Newton steps in one maximization.
-        time_limit: Seconds allowed to ``search="exact"``.
-        guard: False turns the small-sample guard off.
-        shortcuts: False evaluates every step on all rows and refits every add-or-drop
-            move. It is slower, and serves to check the default.
+    Parameters
+    ----------
+    epsilon_first : float, default 10
+        Where the telescope starts. It is a sequence of fits in which the penalty's
+        smoothing, epsilon, shrinks until the penalty counts the terms.
+    epsilon_last : float, default 1e-4
+        Where it ends. A term smaller than this has been dropped.
+    steps : int, default 50
+        How many epsilons it visits, evenly spaced on a log scale.
+    tolerance : float, default 1e-12
+        The final fit has converged once its Newton decrement (twice the log-likelihood
+        still to gain) is below this.
+    telescope_tolerance : float, default 1e-4
+        The same, at each epsilon.
+    max_iterations : int, default 200
+        The most Newton steps in one maximization.
+    time_limit : float, default 60
+        Seconds allowed to ``search="exact"``. It may be infinite.
+    guard : bool, default True
+        False turns off the small-sample guard, which holds a shape or limits the terms
+        where the rows cannot support them.
+    shortcuts : bool, default True
+        False evaluates every step on all rows and refits every add-or-drop move. It is
+        slower, and serves to check the default.
+
+    Raises
+    ------
+    InputError
+        If a setting is out of range.
+
+    Examples
+    --------
+    >>> from smoothic import Control, load_diabetes, smoothic
+    >>> control = Control(steps=100)
+    >>> len(smoothic("Y ~ BMI", load_diabetes(), "normal", control=control).paths)
+    100
     """
 
     epsilon_first: float = 10.0
