@@ -159,7 +159,7 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
             for name in named
             if hasattr(X, "columns") and name in Frame(X)
         }
-        self._has_labels = _has_labels(X)
+        self._has_labels, self._not_features = _has_labels(X), list(exact)
         if self._has_labels:
             validate_data(self, X, y, skip_check_array=True)
             check_consistent_length(X, y)
@@ -242,6 +242,7 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         [209.7, 100.9]
         """
         check_is_fitted(self)
+        X = self._with_placeholders(X)
         if self._has_labels and not hasattr(X, "columns"):
             X = check_array(
                 X if hasattr(X, "shape") else np.asarray(X, object),
@@ -264,6 +265,15 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
             "For the spread, use result_.predict_interval() on a frame of the features."
         )
         return centre, np.where(np.isnan(centre), np.nan, np.inf)
+
+    def _with_placeholders(self, X: Any) -> Any:
+        """New rows need no weights or clusters, but scikit-learn expects them."""
+        named = getattr(self, "_not_features", [])  # a pickle from 0.2.0 lacks it
+        names = list(getattr(self, "feature_names_in_", ()))
+        if named and isinstance(X, pd.DataFrame) and {*X.columns, *named} == {*names}:
+            features = X.drop(columns=named, errors="ignore")
+            return features.reindex(columns=names, fill_value=0.0)
+        return X
 
     def _frame(self, X: Any) -> pd.DataFrame:
         if self._has_labels and hasattr(X, "columns"):

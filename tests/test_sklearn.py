@@ -174,3 +174,10 @@ def test_an_array_is_predicted_after_a_frame_with_factors(data, kind):
         assert sd == approx(fit.predict(which="sd").to_numpy())
     with pytest.raises(ValueError, match="has 3 features"):
         model.predict(array[:, :3])
+
+
+def test_new_rows_need_no_column_of_weights(data):
+    X = data[["x", "z"]].assign(n=1 + data.index % 2)
+    model = SmoothicRegressor().fit(X, data.y, sample_weight="n")
+    for new in (X[["x", "z"]], X.assign(n=np.nan)):
+        assert model.predict(new).tolist() == model.predict(X).tolist()

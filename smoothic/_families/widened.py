@@ -55,6 +55,10 @@ class Widened:
     def shapes(self) -> tuple[Shape, ...]:
         return self.family.shapes
 
+    @property
+    def sd_factor(self) -> float:
+        return math.sqrt(factor_weights(self.spread, self.df) @ FACTORS**2)
+
     def standard(self, shapes: Any) -> Any:
         return self.distribution(np.array(0.0), np.array(1.0), shapes)
 

@@ -14,11 +14,11 @@ from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
 from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.delta_method import Quantity, averaged
+from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import parts_that_move, quantity
-from smoothic._inference.steps import steps_in
 from smoothic._inference.typical import (
-    column_quantiles,
+    distinct_quantiles,
     fixed_values,
     level_counts,
     readers,
@@ -28,7 +28,8 @@ from smoothic._inference.wald import wald_table
 from smoothic._model.record import Record
 
 _SLOPE_STEP = 1e-5  # in standard deviations of the variable
-_MOST_STEPS = 3  # on either side of the quartiles; a staircase would fill the table
+_LARGEST_SLOPE_CHANGE = 0.05  # over a tenfold step; an infinite slope changes far more
+_MOST_JUMPS = 4  # below, between and above the quartiles; more would fill the table
 
 
 def marginal_effects(
@@ -85,12 +86,15 @@ class _Averager:
         self._shares = record.design.shares
 
     def contrasts(self, name: str) -> Iterator[tuple[str, Array]]:
-        if (counts := level_counts(self._record, name)) is not None:
+        record = self._record
+        if (counts := level_counts(record, name)) is not None:
             yield from self._level_contrasts(name, counts.index.tolist())
-        elif found := list(self._step_contrasts(name)):
-            yield from found
+        elif (jumps := jumps_in(record, name)) or not self._has_slope(name):
+            yield from self._value_contrasts(name, jumps)
         else:
-            yield "slope", self._slope(name)
+            low, high = self._nudged(name, _SLOPE_STEP)
+            up, down = (self._average(name, x, 1 / (high - low)) for x in (high, low))
+            yield "slope", up - down
 
     def _level_contrasts(
         self, name: str, levels: list[Any]
@@ -107,47 +111,70 @@ class _Averager:
             label = f"{level_name(level)} - {level_name(reference)}"
             yield label, self._average(name, level) - base
 
-    def _step_contrasts(self, name: str) -> Iterator[tuple[str, Array]]:
-        """A slope would miss a step. So the quartiles are compared, and then the values
-        on either side of any step that lies beyond them."""
-        record, steps = self._record, steps_in(self._record, name)
-        is_number = is_float(record.design.rows.columns[name])
-        is_stepped = steps or any(
-            v.is_categorical or v.expression.has_steps for v in readers(record, name)
-        )
-        if is_number and not is_stepped:
-            return
-        low, high = column_quantiles(record, name, [0.25, 0.75])
+    def _value_contrasts(
+        self, name: str, jumps: list[tuple[Any, Any]]
+    ) -> Iterator[tuple[str, Array]]:
+        """Between the quartiles, and then across each jump that those do not show."""
+        low, high = distinct_quantiles(self._record, name, [0.25, 0.75])
         label, between = self._contrast(name, low, high)
-        below = [step for step in steps if step[0] < low and step[1] <= low]
-        above = [step for step in steps if step[0] >= high]
-        beyond = below[-_MOST_STEPS:] + above[:_MOST_STEPS]
-        if between.any() or not (is_number or beyond):
+        below = [jump for jump in jumps if jump[1] <= low]
+        above = [jump for jump in jumps if jump[0] >= high]
+        inside = [jump for jump in jumps if jump not in below + above]
+        # Two jumps, as at the ends of a band, may cancel. A whole staircase does not.
+        if between.any() and not 1 < len(inside) <= _MOST_JUMPS:
+            inside = []
+        others = below[-_MOST_JUMPS:] + inside[:_MOST_JUMPS] + above[:_MOST_JUMPS]
+        if between.any() or not others:
             yield label, between
-        for step in beyond:
-            yield self._contrast(name, *step)
+        for jump in others:
+            yield self._contrast(name, *jump)
+
+    def _has_slope(self, name: str) -> bool:
+        """Not if it is infinite in some row, as that of a root is at zero."""
+        variables = readers(self._record, name)
+        if not is_float(self._record.design.rows.columns[name]):
+            return False
+        if all(v.expression.is_column or v.expression.is_curve for v in variables):
+            return True
+        if any(v.is_categorical or v.expression.has_steps for v in variables):
+            ends = distinct_quantiles(self._record, name, [0.25, 0.75])
+            if self._contrast(name, *ends)[1].any():
+                return False
+
+        def slopes(step: float) -> Array:
+            ends = self._nudged(name, step)
+            with hushed():
+                low, high = (np.vstack(self._set(name, x).matrices) for x in ends)
+            return np.nan_to_num(high - low) / (ends[1] - ends[0])
+
+        fine, coarse = slopes(_SLOPE_STEP), slopes(10 * _SLOPE_STEP)
+        change, size = np.abs([fine - coarse, fine]) @ self._shares
+        return bool((change <= _LARGEST_SLOPE_CHANGE * size).all())
 
     def _contrast(self, name: str, low: Any, high: Any) -> tuple[str, Array]:
         label = f"{_shown(high)} - {_shown(low)}"
         return label, self._average(name, high) - self._average(name, low)
 
-    def _slope(self, name: str) -> Array:
-        """Differences stay inside the data, beyond which a term may be undefined."""
+    def _nudged(self, name: str, step: float) -> tuple[Array, Array]:
+        """Each row's value, a little lower and a little higher. They stay inside the
+        data, beyond which a term may be undefined."""
         seen = self._record.design.rows.columns[name]
         x = np.broadcast_to(np.asarray(self._rows[name], float), seen.shape)
-        step = _SLOPE_STEP * seen.std()
-        steps = np.minimum(step, 1e-3 * x) if min(seen.min(), x.min()) > 0 else step
+        steps = np.full(len(x), step * seen.std())
+        if min(seen.min(), x.min()) > 0:  # a log bends sharply near zero
+            steps = np.minimum(steps, 100 * step * x)
         low = np.where(x >= seen.min(), np.maximum(x - steps, seen.min()), x - steps)
         high = np.where(x <= seen.max(), np.minimum(x + steps, seen.max()), x + steps)
-        factors = 1 / (high - low)
-        return self._average(name, high, factors) - self._average(name, low, factors)
+        return low, high
+
+    def _set(self, name: str, values: Any) -> LinearPredictors:
+        data = pd.DataFrame(self._rows | {name: values}, range(len(self._shares)))
+        return LinearPredictors(self._record, NewRows(self._record.design, data))
 
     def _average(self, name: str, values: Any, factors: Any = 1.0) -> Array:
         """The mean quantity with one variable set, and then that mean's derivatives."""
-        data = pd.DataFrame(self._rows | {name: values}, range(len(self._shares)))
-        rows = LinearPredictors(self._record, NewRows(self._record.design, data))
+        rows, shares = self._set(name, values), self._shares * factors
         with hushed(), np.errstate(invalid="ignore", over="ignore"):
-            shares = self._shares * factors
             return averaged(self._function, rows.eta, rows.matrices, shares)
 
 

@@ -180,7 +180,12 @@ class Predictor:
         )
         if self._record.calibration and which != "mean" and not is_smeared:
             eta[:2] = self.uncertain[0], 2 * np.log(self.uncertain[1])
-        return quantity(self._record, which, back_transform)(eta)
+        values = quantity(self._record, which, back_transform)(eta)
+        if self._record.calibration and which == "sd" and is_smeared:
+            # The residuals are not widened, so it grows as the fitted sd does.
+            widening = error_law(self._record).sd_factor
+            return values * widening * self.uncertain[1] / self.scale
+        return values
 
     def _transform(self, back_transform: bool) -> Transform:
         is_wanted = check_flag("back_transform", back_transform)

@@ -1,6 +1,6 @@
 """The values that the user's variables take, for moving one while the others stay."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,10 +86,21 @@ def level_counts(record: Record, name: str) -> pd.Series | None:
     return pd.Series(design.frequencies).groupby(column, observed=True).sum()
 
 
-def column_quantiles(record: Record, name: str, levels: Any) -> Any:
-    """Those of dates are dates that occur."""
-    column, counts = record.design.rows.columns[name], record.design.frequencies
+def column_quantiles(record: Record, name: str, levels: Any, rows: Any = True) -> Any:
+    """Of the rows marked True. Those of dates are dates that occur."""
+    column, counts = record.design.rows.columns[name], record.design.frequencies * rows
     if not is_time(column):
         return weighted.quantile(column, levels, counts)
     ranks, dates = pd.factorize(column, sort=True)
     return dates[np.floor(weighted.quantile(ranks, levels, counts)).astype(int)]
+
+
+def distinct_quantiles(record: Record, name: str, levels: Sequence[float]) -> Any:
+    """If all of them are one value, that value and the median of the other rows."""
+    values = column_quantiles(record, name, levels)
+    if len(values) < 2 or (values != values[0]).any():
+        return values
+    is_other = record.design.rows.columns[name] != values[0]
+    if not is_other.any():
+        return values
+    return np.sort([values[0], column_quantiles(record, name, 0.5, is_other)])

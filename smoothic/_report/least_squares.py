@@ -27,6 +27,8 @@ def least_squares_contestant(fit: Any) -> Contestant:
     y, label = np.asarray(model.endog, float), str(model.endog_names)
     call = re.fullmatch(r"(?:np\.|numpy\.)?(\w+)\([\w.]+\)", label)
     transform = _TRANSFORMS.get(call[1] if call else "", Transform())
+    if power := re.fullmatch(r"I\([\w.]+ ?\*\* ?(-?[\d.]+)\)|I\(1 ?/ ?[\w.]+\)", label):
+        transform = Transform("power", power=float(power[1] or -1))
     original, index = transform.inverse(y), model.data.row_labels
     seen = Observations(
         label,

@@ -67,7 +67,10 @@ def compare(
 def as_contestant(fit: Any, name: str) -> Contestant:
     if type(getattr(fit, "model", None)).__name__ == "OLS" and hasattr(fit, "bse"):
         return least_squares_contestant(fit)
-    raise InputError(f"{name!r} is a {type(fit).__name__}. Pass fitted models.")
+    raise InputError(
+        f"{name!r} is a {type(fit).__name__}. Pass fitted models: smoothic's, or "
+        "statsmodels' OLS."
+    )
 
 
 @as_contestant.register

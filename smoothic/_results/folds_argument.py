@@ -11,8 +11,7 @@ from smoothic._core.errors import InputError
 from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._design.columns import Column, is_float, is_missing, read_column, row_name
 from smoothic._design.design import Design
-from smoothic._design.frame import Frame
-from smoothic._design.gaps import find_gaps
+from smoothic._design.frame import as_frame
 from smoothic._inference.splits import Folds, LabelledFolds, RandomFolds, SplitterFolds
 from smoothic._model.record import Record
 from smoothic._results.call import Inputs
@@ -23,7 +22,7 @@ def read_folds(folds: Any, seed: Seed, record: Record, inputs: Inputs | None) ->
     design = record.design
     design.need_all_rows(
         "Cross-validation",
-        "Use fit.update(data=data.sample(frac=0.01).compute()) for it.",
+        "Use fit.update(data=data.compute()), on a sample if the rows are too many.",
     )
     if isinstance(folds, str):
         labels = _named_labels(folds, record, inputs)
@@ -84,15 +83,9 @@ def _is_many(label: Any) -> bool:
 
 def _on_fitted_rows(given: Any, design: Design, inputs: Inputs) -> Column:
     """From labels for the data as given, before any rows were dropped."""
-    frame = Frame(inputs.data)
-    labels = frame.per_row("folds", given)
-    if len(labels) == len(design.y):
-        return labels
-    columns = {name: frame.column(name) for name in design.rows.columns}
-    used = find_gaps(columns, frame, inputs.weights, inputs.cluster, "drop").used
-    if not frame.index[used].equals(design.rows.index):
-        raise InputError(
-            "The data have changed since the fit, so the labels of the folds cannot be "
-            "matched to its rows. Fit again."
-        )
-    return labels[used]
+    assert design.source is not None
+    labels, is_used = (
+        as_frame(inputs.data).per_row("folds", given),
+        design.source.is_used,
+    )
+    return labels if is_used is None else labels[is_used]

@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -74,6 +75,11 @@ def run_update(
         is_update="keep" not in changes,
     )
     _warn_of_lost_rows(design, refitter.record.design)
+    if record.calibration and formula is None and are_old_rows and not changes:
+        calibrated = replace(refitter.record, calibration=record.calibration)
+        return refitter.with_record(calibrated), inputs
+    if record.calibration:
+        warn("The updated fit is not calibrated. Call calibrate() on it.")
     return refitter, inputs
 
 

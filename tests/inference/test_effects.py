@@ -97,3 +97,31 @@ def test_a_variable_that_cannot_move_the_quantity_has_no_effect_for_certain(data
         assert np.isnan(row.p_value)
     assert fit.marginal_effects("z", 0.9).p_value[0] < 1e-6
     assert np.isnan(fit.marginal_effects("w").std_error[0])  # it was not selected
+
+
+@pytest.mark.parametrize(
+    ("term", "contrasts"),
+    [
+        ("I((age >= 40) & (age <= 50))", ["40 - 39", "51 - 50"]),
+        ("I(age == 45)", ["45 - 44", "46 - 45"]),
+        ("ifelse(t.dt.year == 2014, 1, 0)", ["2014 - 2013", "2015 - 2014"]),
+    ],
+)
+def test_a_band_between_the_quartiles_has_a_contrast_at_each_end(
+    people, term, contrasts
+):
+    fit = ols(f"y ~ {term}", people)
+    effects, jump = fit.marginal_effects(), fit.params["location"].iloc[1]
+    assert effects.contrast.tolist() == contrasts
+    assert effects.estimate.tolist() == approx([jump, -jump])
+
+
+@pytest.mark.parametrize("term", ["sqrt(k)", "ifelse(k > 0, log(k), 0)"])
+@pytest.mark.parametrize("youngest", [25, 64])
+def test_an_infinite_slope_gives_way_to_a_contrast(people, term, youngest):
+    people["k"] = (people.age - youngest).clip(0)
+    fit = ols(f"y ~ {term}", people)
+    row = fit.marginal_effects().iloc[0]
+    high, low = map(float, row.contrast.split(" - "))
+    assert high > low
+    assert row.estimate == approx(np.diff(fit.predict({"k": [low, high]}))[0])

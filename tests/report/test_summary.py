@@ -229,7 +229,7 @@ def test_digits(boston_fit):
         boston_fit.summary(digits=0)
 
 
-@pytest.mark.parametrize("response", ["y", "np.log(y)"])
+@pytest.mark.parametrize("response", ["y", "np.log(y)", "I(1 / y)", "I(y ** 0.5)"])
 def test_compare_takes_least_squares(data, response):
     import statsmodels.formula.api as smf
 

@@ -17,7 +17,7 @@ _MOST_VALUES = 2000
 _HALVINGS = 12  # in each of two rounds; a smooth change shrinks 4,096 times in one
 
 
-def steps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
+def jumps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
     """Neighbouring values of the column, between which a selected term jumps."""
     design, column = record.design, record.design.rows.columns[name]
     suspects = {
