@@ -1,4 +1,8 @@
-"""Robust distributional regression with automatic variable selection."""
+"""Robust distributional regression with automatic variable selection.
+
+Fit a model with ``smoothic(formula, data)``, then read its ``summary()``. The help of
+``smoothic.smoothic`` and of ``SmoothicResult`` says more.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -63,3 +67,8 @@ def __getattr__(name: str) -> Any:
 
         return sgnd
     raise AttributeError(f"module 'smoothic' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    # Tab completion and help() would otherwise miss the lazy sgnd.
+    return sorted({*globals(), *__all__})

@@ -8,7 +8,7 @@ import pytest
 from nbclient import NotebookClient
 
 import smoothic
-from smoothic import study
+from smoothic import sklearn, study
 
 ROOT = Path(__file__).parents[1]
 
@@ -72,5 +72,6 @@ def test_the_reference_covers_the_public_names():
     classes = smoothic.SmoothicResult, smoothic.BootstrapResult, smoothic.Summary
     classes += (smoothic.CrossValidationResult,)
     members = [name for cls in classes for name in dir(cls) if not name.startswith("_")]
-    names = [*smoothic.__all__, *study.__all__, *members, *vars(smoothic.Control())]
-    assert [name for name in names if f"`{name}" not in text] == []
+    names = [*smoothic.__all__, *study.__all__, *sklearn.__all__, *members]
+    names += [*vars(smoothic.Control()), *smoothic.WaldTest._fields]
+    assert [name for name in names if not re.search(rf"`{name}[`(]", text)] == []

@@ -117,6 +117,15 @@ def test_a_class_describes_its_parameters_and_attributes(name):
     assert due <= set(listed)
 
 
+@pytest.mark.parametrize("field", WaldTest._fields)
+def test_a_field_of_a_test_has_its_own_help(field):
+    assert not getattr(WaldTest, field).__doc__.startswith("Alias for field")
+
+
+def test_tab_completion_offers_every_public_name():
+    assert set(smoothic.__all__) <= set(dir(smoothic))
+
+
 def test_the_regressor_describes_what_it_learns():
     data = smoothic.load_diabetes()
     fitted = sklearn.SmoothicRegressor("normal").fit(data[["BMI"]], data["Y"])

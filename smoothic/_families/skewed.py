@@ -114,6 +114,7 @@ class Skewed(Law):
 
     @cached_property
     def shapes(self) -> tuple[Shape, ...]:
+        """The shapes that are estimated: those of ``family``, then the skew."""
         return (
             *map(_on_short_side, self.base.shapes),
             *([_SKEW] if self.skew is None else []),

@@ -52,6 +52,11 @@ class WaldTest(_WaldFields, metaclass=PublicClass):
     __slots__ = ()
 
 
+WaldTest.statistic.__doc__ = "The Wald chi-square."
+WaldTest.df.__doc__ = "The number of independent constraints."
+WaldTest.pvalue.__doc__ = "The p-value: from a chi-square, or with clusters an F."
+
+
 def critical_value(alpha: float, df: float) -> float:
     tail = check_number("alpha", alpha, 0, 1) / 2
     return float(-ndtri(tail) if df == math.inf else -stdtrit(df, tail))

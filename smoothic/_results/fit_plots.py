@@ -56,7 +56,7 @@ class PlotMethods(SelectionMethods):
         Parameters
         ----------
         terms : list of str, optional
-            The variables to show; by default those of the selected terms.
+            Columns of the data; by default those of the selected terms.
         quantiles : sequence of float, default (0.25, 0.75)
             A numeric variable is set at these quantiles of itself. A factor shows its
             12 commonest levels.
@@ -97,11 +97,11 @@ class PlotMethods(SelectionMethods):
         Parameters
         ----------
         x : str
-            The column on the horizontal axis.
+            The column on the horizontal axis. The formula must use it.
         quantiles : sequence of float, default (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
             A curve is drawn for each.
         by : str, optional
-            A column whose groups each get a panel.
+            A column of the formula, whose groups each get a panel.
         at : dict, optional
             Values for the other variables, which otherwise stay at their medians or
             commonest levels.

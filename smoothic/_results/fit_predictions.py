@@ -263,7 +263,7 @@ class PredictionMethods(FitBase):
         Raises
         ------
         SmoothicError
-            If the fit does not hold all its rows, as with a large Dask frame.
+            If the fit does not hold all its rows, as when it was made on a Dask frame.
 
         Examples
         --------

@@ -1,7 +1,11 @@
 """The paper's simulation study and rival methods.
 
 The rivals are this package's implementations of the methods, not the R packages that
-the paper ran (glmnet, flare, gamlss, gamboostLSS and bamlss).
+the paper ran (glmnet, flare, gamlss, gamboostLSS and bamlss). Each penalizes
+columns one by one, is tuned by BIC, and returns a ``RivalFit`` for ``compare``. The
+fifth rival is ``smoothic(..., search="stepwise", tau=0)``.
+
+``run_simulation`` runs one cell of the study, and ``python -m smoothic.study`` all.
 """
 
 from smoothic.study._boosting import boosting
