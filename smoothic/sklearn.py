@@ -11,7 +11,7 @@ from smoothic._core.limits import check_enough_rows
 from smoothic._core.types import Array
 from smoothic._design.columns import is_factor, is_time
 from smoothic._design.frame import Frame
-from smoothic._design.gaps import read_weights
+from smoothic._design.missing import read_weights
 from smoothic._results.fit import SmoothicResult
 
 try:
@@ -303,7 +303,7 @@ def _checked_weights(sample_weight: Any, frame: pd.DataFrame) -> Any:
 
 def _has_moment(result: SmoothicResult, order: int) -> bool:
     record = result._record
-    moment = record.estimates.family.absolute_moment(order, record.shapes)
+    moment = record.family.absolute_moment(order, record.shapes)
     return bool(np.isfinite(moment).all())
 
 

@@ -29,7 +29,7 @@ def left_out_columns(part: Part) -> Part:
     lost = tuple(
         term
         for term in part.lost
-        if not term.step
+        if not term.curve_df
         and readable.issuperset(term.columns)
         and all(v.is_rowwise for v in term.variables)
     )

@@ -24,7 +24,7 @@ class PartRows(NamedTuple):
     offset: Array  # NaN for a row that cannot be predicted
 
 
-class Source(Protocol):
+class RowSource(Protocol):
     index: pd.Index
 
     def part(self, name: str, is_used: Array) -> PartRows: ...

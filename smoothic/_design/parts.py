@@ -24,17 +24,20 @@ class Term:
     full: tuple[bool, ...]
     picks: tuple[int, ...]  # the product's columns that are not aliased
     requires: frozenset[str] = frozenset()
-    # A curve is a chain of terms, one for each column of its basis, counted from 1.
-    step: int = 0
+    # A curve is a chain of terms, one for each column of its basis. This is its degrees
+    # of freedom once this term is in: 1 for the straight line, and more for a bend.
+    curve_df: int = 0
 
     @cached_property
     def group(self) -> str:
-        """The label that the user sees, which all the steps of a curve share."""
+        """The label that the user sees, which all the terms of a curve share."""
         return ":".join(variable.expression.label for variable in self.variables)
 
     @cached_property
     def label(self) -> str:
-        return self.group if self.step <= 1 else f"{self.group} (step {self.step})"
+        return (
+            self.group if self.curve_df <= 1 else f"{self.group} (step {self.curve_df})"
+        )
 
     @property
     def spelling(self) -> str:
@@ -58,11 +61,11 @@ class Term:
         pairs = zip(self.variables, self.full, strict=True)
         widths = [len(variable.names(full)) for variable, full in pairs]
         every: Any = np.arange(math.prod(widths)).reshape(widths, order="F")
-        if self.step:
+        if self.curve_df:
             axis = [variable.expression.is_curve for variable in self.variables].index(
                 True
             )
-            every = every.take(self.step - 1, axis)
+            every = every.take(self.curve_df - 1, axis)
         return tuple(sorted(every.ravel().tolist()))
 
     @property
@@ -111,7 +114,7 @@ class Part:
     @property
     def straight_columns(self) -> Array:
         """All but those that bend a curve."""
-        spans = (self.spans[term.label] for term in self.terms if term.step <= 1)
+        spans = (self.spans[term.label] for term in self.terms if term.curve_df <= 1)
         return np.concatenate([np.arange(int(self.intercept)), *spans])
 
     @cached_property

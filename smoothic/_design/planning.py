@@ -88,7 +88,9 @@ def plan_part(
             raise InputError(
                 f"{variable.expression.label!r} must be one numeric column."
             )
-    part = Part(formula.intercept, closed(_in_steps(list(terms.values()))), offsets)
+    part = Part(
+        formula.intercept, closed(_with_curves_as_chains(list(terms.values()))), offsets
+    )
     if len(part.stand_in_span) == 1:  # a factor of one level is only the constant
         part = part.requiring_stand_in()
     _check_names([INTERCEPT, *part.names[int(part.intercept) :]])
@@ -96,10 +98,10 @@ def plan_part(
     return part, empty, notes
 
 
-def _in_steps(terms: list[Term]) -> Iterator[Term]:
-    """Each curve as a chain, in which a step requires the one before it.
+def _with_curves_as_chains(terms: list[Term]) -> Iterator[Term]:
+    """Each curve as a chain, in which a term requires the one before it.
 
-    In an interaction it also requires the same step of the curve by itself.
+    In an interaction it also requires the same bend of the curve by itself.
     """
     curves = {
         t.label: t for t in terms if any(v.expression.is_curve for v in t.variables)
@@ -109,13 +111,13 @@ def _in_steps(terms: list[Term]) -> Iterator[Term]:
             yield term
             continue
         (basis,) = (v for v in term.variables if v.expression.is_curve)
-        for step in range(1, len(basis.suffixes) + 1):
+        for df in range(1, len(basis.suffixes) + 1):
             requires = {
-                replace(curves[r], step=step).label if r in curves else r
+                replace(curves[r], curve_df=df).label if r in curves else r
                 for r in term.requires
             }
-            requires |= {replace(term, step=step - 1).label} if step > 1 else set()
-            link = replace(term, step=step, requires=frozenset(requires))
+            requires |= {replace(term, curve_df=df - 1).label} if df > 1 else set()
+            link = replace(term, curve_df=df, requires=frozenset(requires))
             yield replace(link, picks=link.candidates)
 
 

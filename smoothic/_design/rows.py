@@ -18,8 +18,8 @@ from smoothic._design.columns import (
     is_missing,
 )
 from smoothic._design.frame import Frame
-from smoothic._design.gaps import find_gaps, gap_notes, read_weights
 from smoothic._design.labels import check_not_numbers, is_identifier, misspelt_levels
+from smoothic._design.missing import find_missing, missing_notes, read_weights
 from smoothic._design.source import Source
 from smoothic._formula.formula import ParsedFormula
 from smoothic._formula.tokens import quoted
@@ -73,14 +73,14 @@ def gather_rows(
     formula = formula.without(empty + found)
     rows = Rows(columns, frame.index.copy()).only(formula.columns)
 
-    gaps = find_gaps(rows.columns, frame, weights, cluster, missing)
-    used, tally = gaps.used, gaps.tally()
-    notes += gap_notes(
+    absent = find_missing(rows.columns, frame, weights, cluster, missing)
+    used, tally = absent.used, absent.tally()
+    notes += missing_notes(
         tally, int(used.sum()), formula, lambda name: is_factor(columns[name])
     )
     is_whole, held = used.all(), dict(rows.columns)
     if isinstance(cluster, str):
-        held[cluster] = gaps.clusters
+        held[cluster] = absent.clusters
     source = Source(
         names,
         index=None if is_whole else rows.index,
@@ -89,7 +89,7 @@ def gather_rows(
             n: c[~used] for n, c in rows.columns.items() if is_factor(c) or not is_whole
         },
         weights=None if weights is None else frame.per_row("weights", weights),
-        cluster=gaps.clusters,
+        cluster=absent.clusters,
         text=[n for n, c in held.items() if is_factor(c) and not frame.is_category(n)],
         empty=empty,
         identifiers=identifiers,
@@ -100,7 +100,7 @@ def gather_rows(
         rows, counts = rows.take(used), None if counts is None else counts[used]
     rows = Rows({n: _trimmed(c, n, notes) for n, c in rows.columns.items()}, rows.index)
     notes += _row_numbers(formula, rows)
-    clusters = None if gaps.clusters is None else cluster_codes(gaps.clusters[used])
+    clusters = None if absent.clusters is None else cluster_codes(absent.clusters[used])
     incomplete = tally.incomplete + frame.lost_rows
     return Gathered(formula, rows, counts, clusters, incomplete, source, notes)
 

@@ -22,7 +22,7 @@ BUILT_IN: dict[str, Callable[..., Law]] = {
 BUILT_IN |= {f"skew-{name}": skewed(base) for name, base in BUILT_IN.items()}
 AUTO = "auto"
 # The default comes first, as the others start from its terms.
-_CONTEST = ("sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t")
+_AUTO_FAMILIES = ("sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t")
 
 
 def resolve_families(
@@ -33,7 +33,7 @@ def resolve_families(
         return (resolve_family(family, kappa, tau),)
     return tuple(
         resolve_family(name, *((kappa, tau) if "sgnd" in name else ()))
-        for name in _CONTEST
+        for name in _AUTO_FAMILIES
     )
 
 

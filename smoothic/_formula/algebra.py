@@ -33,11 +33,11 @@ _SYMBOLS |= {symbol: symbol for symbol in "+-*/:^()."}
 
 
 def expand(
-    pieces: list[Element], dots: Mapping[str, Sequence[Expression]], formula: str
+    elements: list[Element], dots: Mapping[str, Sequence[Expression]], formula: str
 ) -> tuple[bool, list[Product]]:
     """Whether there is an intercept, and the terms in order of their degree.
 
-    ``dots`` gives the meaning of "." and "s(.)", where the pieces hold them.
+    ``dots`` gives the meaning of "." and "s(.)", where the elements hold them.
     """
     names: dict[Expression, str] = {}
 
@@ -45,17 +45,22 @@ def expand(
         return names.setdefault(expression, f"e{len(names)}")
 
     words = []
-    for at, piece in enumerate(pieces):
-        if isinstance(piece, Expression):
-            words.append(placeholder(piece))
-        elif at and pieces[at - 1] in ("^", "**") and piece.isdigit() and int(piece):
-            _warn_of_bare_power(pieces[at - 2], piece)
-            words.append(piece)
-        elif piece in _SYMBOLS:
-            words.append(_SYMBOLS[piece])
+    for at, element in enumerate(elements):
+        if isinstance(element, Expression):
+            words.append(placeholder(element))
+        elif (
+            at
+            and elements[at - 1] in ("^", "**")
+            and element.isdigit()
+            and int(element)
+        ):
+            _warn_of_bare_power(elements[at - 2], element)
+            words.append(element)
+        elif element in _SYMBOLS:
+            words.append(_SYMBOLS[element])
         else:
             raise InputError(
-                f"Cannot read {piece!r} in the formula {formula!r}. Put arithmetic "
+                f"Cannot read {element!r} in the formula {formula!r}. Put arithmetic "
                 "inside I(...), and a name that holds spaces, symbols or only digits "
                 "in backticks."
             )
@@ -72,7 +77,7 @@ def expand(
             f"Cannot read the formula {formula!r}. Join terms with + - : * / or ^, "
             "match every bracket, and put arithmetic inside I(...)."
         ) from error
-    return _has_intercept(pieces), sorted(products, key=len)
+    return _has_intercept(elements), sorted(products, key=len)
 
 
 def _warn_of_bare_power(base: Element, power: str) -> None:
@@ -84,20 +89,20 @@ def _warn_of_bare_power(base: Element, power: str) -> None:
         )
 
 
-def _has_intercept(pieces: list[Element]) -> bool:
+def _has_intercept(elements: list[Element]) -> bool:
     """The last 0 or 1 decides, wherever it stands. Each minus over it reverses it."""
     has_intercept, is_negated, before = True, [False], None
-    for piece in pieces:
-        if piece == "(":
+    for element in elements:
+        if element == "(":
             is_negated.append(False)
-        elif piece == ")":
+        elif element == ")":
             is_negated.pop()
-        elif piece in ("+", "-"):
+        elif element in ("+", "-"):
             is_sign = before in ("+", "-")
-            is_negated[-1] = (is_sign and is_negated[-1]) != (piece == "-")
-        elif piece in ("0", "1") and before not in ("^", "**"):
-            has_intercept = (piece == "1") == (sum(is_negated) % 2 == 0)
-        before = piece
+            is_negated[-1] = (is_sign and is_negated[-1]) != (element == "-")
+        elif element in ("0", "1") and before not in ("^", "**"):
+            has_intercept = (element == "1") == (sum(is_negated) % 2 == 0)
+        before = element
     return has_intercept
 
 

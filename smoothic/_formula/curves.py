@@ -50,17 +50,17 @@ def _learn(x: Array) -> State:
     knots = knots[np.append(True, np.diff(knots) > 1e-4 * np.ptp(knots))]
     if len(knots) < 3 or not np.isfinite(x).all():
         return state
-    # The second derivative is linear between knots. Weighting each gap by its length
+    # The second derivative is linear between knots. Weighting each span by its length
     # lets a curve bend as readily where the rows are dense as where they are sparse.
-    gaps = np.diff(knots) / np.ptp(knots)
+    spacings = np.diff(knots) / np.ptp(knots)
     bends = CubicSpline(
-        np.append(0, gaps.cumsum()), np.eye(len(knots)), bc_type="natural"
+        np.append(0, spacings.cumsum()), np.eye(len(knots)), bc_type="natural"
     ).derivative(2)
     ends = bends(bends.x)
     left, right, weights = (
         ends[:-1],
         ends[1:],
-        gaps[:, None] ** 3,
+        spacings[:, None] ** 3,
     )
     roughness = sum(side.T @ (weights * side) for side in (left, right, left + right))
     basis = _cardinal(np.sort(x)[:: 1 + len(x) // 100_000], knots)

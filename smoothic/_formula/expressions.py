@@ -62,7 +62,7 @@ class Expression:
         return self.code.startswith("_curve(") and self.label.endswith(")")
 
     @property
-    def has_steps(self) -> bool:
+    def may_jump(self) -> bool:
         return bool(
             re.search(
                 r"[<>=!]=|[<>]|\b(floor|ceil\w*|round|sign|_quotient)\(", self.code
@@ -116,7 +116,7 @@ def curve_of(name: str) -> Expression:
     return Expression(f"s({quoted(name)})", (name,), "_curve(_c0)")
 
 
-def read_pieces(
+def read_elements(
     formula: str, frame: ColumnNames, scope: Mapping[str, Any]
 ) -> Iterator[Expression | str]:
     """Expressions, and the operators, numbers and dots between them."""
@@ -230,20 +230,20 @@ def _expression(
             raise frame.unknown(name)
         raise _unknown_function(name, label, tokens, frame)
 
-    pieces = []
+    code = []
     for at, token in enumerate(tokens):
         following = _following(tokens, at)
         is_attribute = token.text.startswith(".") and token.text not in frame
         if token.kind == "quoted":
-            pieces.append(column(token.text))
+            code.append(column(token.text))
         elif token.kind == "name" and following == "=":
-            pieces.append(token.text.replace(".", "_"))  # such as Boundary.knots
+            code.append(token.text.replace(".", "_"))  # such as Boundary.knots
         elif token.kind == "name" and not is_attribute:
-            pieces.append(resolve(token.text, following == "("))
+            code.append(resolve(token.text, following == "("))
         else:
-            pieces.append(SYMBOLS.get(token.source, token.source))
+            code.append(SYMBOLS.get(token.source, token.source))
     try:
-        tree = with_r_meaning(ast.parse("".join(pieces), mode="eval"))
+        tree = with_r_meaning(ast.parse("".join(code), mode="eval"))
     except SyntaxError as error:
         raise InputError(
             f"Cannot read {label!r} ({error.msg}). Inside a call, write Python, and "

@@ -13,7 +13,7 @@ from smoothic._formula.expressions import (
     ColumnNames,
     Expression,
     curve_of,
-    read_pieces,
+    read_elements,
 )
 from smoothic._formula.tokens import quoted
 
@@ -75,8 +75,8 @@ def parse_formula(
     reserved: Collection[str] = (),
 ) -> ParsedFormula:
     """``reserved`` columns, such as the weights, stay out of "."."""
-    pieces = list(read_pieces(formula, frame, scope))
-    sides = _split(pieces, "~")
+    elements = list(read_elements(formula, frame, scope))
+    sides = _split(elements, "~")
     if len(sides) != 2 or not sides[0]:
         raise InputError(
             f"The formula {formula!r} needs a response and one '~', as in 'y ~ x'."
@@ -115,26 +115,26 @@ def parse_formula(
             "from the right of '~'."
             + ("" if is_plain else " " + LAG_CURE.format(response.columns[0]))
         )
-    named = {name for p in pieces if isinstance(p, Expression) for name in p.columns}
+    named = {name for p in elements if isinstance(p, Expression) for name in p.columns}
     return ParsedFormula(response, tuple(read), frozenset(frame.names) - named)
 
 
-def _split(pieces: list[Element], separator: str) -> list[list[Element]]:
+def _split(elements: list[Element], separator: str) -> list[list[Element]]:
     groups: list[list[Element]] = [[]]
-    for piece in pieces:
-        if piece == separator:
+    for element in elements:
+        if element == separator:
             groups.append([])
         else:
-            groups[-1].append(piece)
+            groups[-1].append(element)
     return groups
 
 
-def _refuse_random_effects(pieces: list[Element]) -> None:
+def _refuse_random_effects(elements: list[Element]) -> None:
     depth = 0
-    for at, piece in enumerate(pieces):
-        depth += (piece == "(") - (piece == ")")
-        if piece == "|" and depth > 0 and ")" in pieces[at:]:
-            later = (p.columns[0] for p in pieces[at:] if isinstance(p, Expression))
+    for at, element in enumerate(elements):
+        depth += (element == "(") - (element == ")")
+        if element == "|" and depth > 0 and ")" in elements[at:]:
+            later = (p.columns[0] for p in elements[at:] if isinstance(p, Expression))
             group = next(later, "g")
             raise InputError(
                 "Random effects, such as (1 | g), are not supported. To compare rows "
@@ -145,13 +145,13 @@ def _refuse_random_effects(pieces: list[Element]) -> None:
             )
 
 
-def _response(pieces: list[Element], frame: ColumnNames) -> Expression:
-    only = pieces[0]
-    if len(pieces) == 1 and isinstance(only, Expression):
+def _response(elements: list[Element], frame: ColumnNames) -> Expression:
+    only = elements[0]
+    if len(elements) == 1 and isinstance(only, Expression):
         return only
-    if len(pieces) == 1 and only in frame:
+    if len(elements) == 1 and only in frame:
         return Expression(str(only), (str(only),))
-    text = " ".join(p.label if isinstance(p, Expression) else p for p in pieces)
+    text = " ".join(p.label if isinstance(p, Expression) else p for p in elements)
     raise InputError(
         f"The left of '~' must be one response, not {text!r}. For arithmetic, write "
         f"I({text}); put a name that holds spaces or symbols in backticks."
@@ -159,16 +159,20 @@ def _response(pieces: list[Element], frame: ColumnNames) -> Expression:
 
 
 def _dots(
-    pieces: list[Element], names: list[str], frame: ColumnNames
+    elements: list[Element], names: list[str], frame: ColumnNames
 ) -> dict[str, list[Expression]]:
-    dots = {".": [Expression(name, (name,)) for name in names]} if "." in pieces else {}
-    if CURVED_DOT in pieces:
+    dots = (
+        {".": [Expression(name, (name,)) for name in names]} if "." in elements else {}
+    )
+    if CURVED_DOT in elements:
         # A column that stands alone stays plain, so that "- x" can remove it.
-        padded = ["+", *pieces, "+"]
+        padded = ["+", *elements, "+"]
         alone = {
-            piece.label
-            for before, piece, after in zip(padded, pieces, padded[2:], strict=False)
-            if isinstance(piece, Expression)
+            element.label
+            for before, element, after in zip(
+                padded, elements, padded[2:], strict=False
+            )
+            if isinstance(element, Expression)
             and before in ("+", "-", "(")
             and after in ("+", "-", ")")
         }
@@ -182,9 +186,9 @@ def _dots(
 
 
 def _part(
-    pieces: list[Element], dots: dict[str, list[Expression]], formula: str
+    elements: list[Element], dots: dict[str, list[Expression]], formula: str
 ) -> PartFormula:
-    intercept, products = expand(pieces, dots, formula)
+    intercept, products = expand(elements, dots, formula)
     if crossed := [p for p in products if sum(e.is_curve for e in p) > 1]:
         raise InputError(
             f"{':'.join(e.label for e in crossed[0])!r} multiplies two curves. Let a "

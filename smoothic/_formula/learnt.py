@@ -40,9 +40,9 @@ class Moments(NamedTuple):
         return cls(size, mean, size * np.average((x - mean) ** 2, 0, counts))
 
     def __add__(self, other: Any) -> Any:
-        size, gap = self.size + other.size, other.mean - self.mean
-        between = gap**2 * self.size * other.size / size
-        mean = self.mean + gap * other.size / size
+        size, shift = self.size + other.size, other.mean - self.mean
+        between = shift**2 * self.size * other.size / size
+        mean = self.mean + shift * other.size / size
         return Moments(size, mean, self.squares + other.squares + between)
 
 

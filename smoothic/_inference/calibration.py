@@ -42,7 +42,7 @@ def calibrated(
         if weights @ (1 / FACTORS) <= 1:
             likelihoods[Calibration(spread, df)] = counts @ np.log(density @ weights)
     ranked = sorted(likelihoods, key=likelihoods.__getitem__, reverse=True)
-    if record.estimates.family.is_symmetric:
+    if record.family.is_symmetric:
         return replace(record, calibration=ranked[0])
     only_widens = _skewed_floor(record)
     allowed = (each for each in ranked if only_widens(factor_weights(*each)))
@@ -59,7 +59,7 @@ def _densities(record: Record, held_out: list[Fold]) -> tuple[Array, Array]:
             continue
         with hushed():
             location, scale = predictor.uncertain
-        family, shapes = fitted.estimates.family, predictor.shapes
+        family, shapes = fitted.family, predictor.shapes
         centre, standard = pivot(family, shapes), family.standard(shapes)
         error = (record.design.y[rows] - location) / scale - centre
         logs = standard.logpdf(centre + error / FACTORS[:, None]).T - np.log(FACTORS)
@@ -78,7 +78,7 @@ def _skewed_floor(record: Record) -> Callable[[Array], bool]:
     """
     from smoothic._families.widened import FACTORS, pivot
 
-    family = record.estimates.family
+    family = record.family
     ranges = [(np.min(shape), np.max(shape)) for shape in record.shapes]
     possible = [
         np.unique(shape.clipped(np.append(low + (high - low) * _SHAPE_STEPS, high)))

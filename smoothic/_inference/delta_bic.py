@@ -30,7 +30,7 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
     places: dict[str, dict[str, int]] = {}
     for term in sorted(fit.model):
         component, label = problem.labels[term]
-        # A curve leaves with its first step.
+        # A curve leaves with its straight line.
         places.setdefault(problem.design.first_spelling[label], {}).setdefault(
             component, term
         )
@@ -54,6 +54,6 @@ def failed_refits(record: Record, deltas: pd.DataFrame) -> list[str]:
         for term in terms
         if missing[part][first[term]] or missing["both"][first[term]]
     }
-    if not failed or not record.estimates.converged:
+    if not failed or not record.converged:
         return []
     return [f"A refit without {listing(failed)} did not converge, so lacks delta BIC."]

@@ -29,7 +29,7 @@ class RowDrawer:
 
     @classmethod
     def of(cls, record: Record, problem: Problem, reselect: bool) -> Self:
-        design, rows, selected = record.design, problem.rows, record.estimates.selected
+        design, rows, selected = record.design, problem.rows, record.labels
         scale = np.exp(record.fitted("scale") / 2)
         size = np.abs(design.y - record.fitted("location")) / scale
         # One response's typical error, with any gross outliers reined in.

@@ -64,7 +64,7 @@ def marginal_effects(
     errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)))
     # A variable may move only parts that this quantity does not depend on. Its effect
     # is then zero for certain, where differences would leave rounding errors.
-    used = _columns_read(record, record.estimates.family.parts)
+    used = _columns_read(record, record.family.parts)
     moving = _columns_read(record, parts_that_move(record, which, back_transform))
     is_zero = ~table["variable"].isin(moving)
     estimates[is_zero] = 0.0
@@ -136,7 +136,7 @@ class _Averager:
             return False
         if all(v.expression.is_column or v.expression.is_curve for v in variables):
             return True
-        if any(v.is_categorical or v.expression.has_steps for v in variables):
+        if any(v.is_categorical or v.expression.may_jump for v in variables):
             ends = distinct_quantiles(self._record, name, [0.25, 0.75])
             if self._contrast(name, *ends)[1].any():
                 return False

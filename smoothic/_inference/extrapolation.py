@@ -29,7 +29,7 @@ def warn_of_far_rows(
     if is_hushed():
         return
     record = rows.record
-    family, observed = record.estimates.family, transform.inverse(record.design.y)
+    family, observed = record.family, transform.inverse(record.design.y)
     low, high = observed.min(), observed.max()
     responses = f"the fitted responses ({low:.4g} to {high:.4g})"
 
@@ -71,7 +71,7 @@ def warn_of_far_scales(rows: LinearPredictors) -> bool:
 
 def _has_distribution(rows: LinearPredictors) -> bool:
     try:
-        rows.record.estimates.family.standard(_typical_predictors(rows)[2:])
+        rows.record.family.standard(_typical_predictors(rows)[2:])
     except SmoothicError:
         return False
     return True
@@ -79,7 +79,7 @@ def _has_distribution(rows: LinearPredictors) -> bool:
 
 def _typical_predictors(rows: LinearPredictors) -> list[float]:
     record, counts = rows.record, rows.record.design.frequencies
-    parts = record.estimates.family.parts
+    parts = record.family.parts
     return [weighted.median(record.fitted(part), counts) for part in parts]
 
 
@@ -92,7 +92,7 @@ def _culprit_part(
         excess([*own[:at], typical, *own[at + 1 :]])
         for at, typical in enumerate(_typical_predictors(rows))
     ]
-    return rows.record.estimates.family.parts[int(np.argmin(left))]
+    return rows.record.family.parts[int(np.argmin(left))]
 
 
 def _culprit_term(rows: LinearPredictors, row: int, name: str) -> Term | None:
@@ -102,7 +102,7 @@ def _culprit_term(rows: LinearPredictors, row: int, name: str) -> Term | None:
         return None
     with hushed():
         means = LinearPredictors(record).rows(name).matrix @ record.design.shares
-    pushes = record.coefficients(name) * (rows.rows(name).matrix[:, row] - means)
+    pushes = record.part_coefficients(name) * (rows.rows(name).matrix[:, row] - means)
     pushes *= np.sign(pushes.sum())
     totals = dict.fromkeys((term.group for term in part.terms), 0.0)
     for term in part.terms:

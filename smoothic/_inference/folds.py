@@ -89,7 +89,7 @@ def _fit_fold(
             design, matrices = design.subset(rows, _taken(values, rows))
             problem = make_problem(design, matrices, record.settings.parts)
             fitted = select_and_estimate(problem, record.settings, None)[0]
-        if not fitted.estimates.converged:
+        if not fitted.converged:
             return "The fit did not converge."
         with hushed():
             return finish(fitted, folds.within(rows)) if finish else fitted

@@ -22,7 +22,7 @@ def jumps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
     design, column = record.design, record.design.rows.columns[name]
     suspects = {
         v.expression: v
-        for part in record.estimates.family.parts
+        for part in record.family.parts
         for v in record.part(part).variables
         if name in v.expression.columns
         and v.is_rowwise

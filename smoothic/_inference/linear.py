@@ -6,7 +6,7 @@ from typing import Any
 from smoothic._core.errors import hushed
 from smoothic._core.types import Array
 from smoothic._design.columns import Column
-from smoothic._design.new_rows import EvaluatedRows, NewRows, PartRows, Source
+from smoothic._design.new_rows import EvaluatedRows, NewRows, PartRows, RowSource
 from smoothic._model.record import Record
 
 
@@ -16,7 +16,7 @@ class LinearPredictors:
     Each part is computed when first needed, so only the columns in use must be present.
     """
 
-    def __init__(self, record: Record, source: Source | None = None) -> None:
+    def __init__(self, record: Record, source: RowSource | None = None) -> None:
         self.record, self._source = record, source
         self.index = (source or record.design.rows).index.copy()
         self._parts: dict[str, PartRows] = {}
@@ -28,16 +28,16 @@ class LinearPredictors:
         if self._source is None or is_constant:
             return copy.copy(record.fitted(part))
         matrix, offset = self.rows(part)
-        return record.coefficients(part) @ matrix + offset
+        return record.part_coefficients(part) @ matrix + offset
 
     @property
     def eta(self) -> list[Any]:
-        return [self[part] for part in self.record.estimates.family.parts]
+        return [self[part] for part in self.record.family.parts]
 
     @property
     def matrices(self) -> list[Array]:
         """For each part, the columns whose coefficients were estimated."""
-        return [self.rows(part).matrix for part in self.record.estimates.family.parts]
+        return [self.rows(part).matrix for part in self.record.family.parts]
 
     def column(self, name: str) -> Column:
         """The user's own column, on these rows."""
@@ -53,6 +53,6 @@ class LinearPredictors:
                 with hushed():
                     values = design.values(record.part(part).variables, design.rows)
                 source = EvaluatedRows(design, values, values, self.index)
-            is_used = record.estimates.is_estimated[record.spans[part]]
+            is_used = record.is_estimated[record.spans[part]]
             self._parts[part] = source.part(part, is_used)
         return self._parts[part]

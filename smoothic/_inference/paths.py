@@ -9,7 +9,7 @@ from smoothic._solver.control import epsilons
 
 def paths_and_final(record: Record) -> tuple[pd.DataFrame, pd.Series]:
     """Each slope per standard deviation: at every epsilon, and in the final fit."""
-    path, index, owners = record.estimates.path, record.index, record.design.owners
+    path, index, owners = record.path, record.index, record.design.owners
     is_slope = np.array([key in owners for key in index], bool)
     steps = epsilons(record.settings.control)
     if path is None:

@@ -12,7 +12,7 @@ from smoothic._core.checks import check_choice, check_flag, check_number
 from smoothic._core.errors import InputError, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
-from smoothic._design.new_rows import NewRows, Source
+from smoothic._design.new_rows import NewRows, RowSource
 from smoothic._design.response import Transform, required_transform
 from smoothic._inference.delta_method import chained, standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
@@ -29,8 +29,8 @@ _WHICH = ("mean", "median", "location", "sd", "scale", "kappa", "df", "skew")
 class Predictor:
     """A record's predictions for some rows, or with None for the fitted ones."""
 
-    def __init__(self, record: Record, source: Source | None = None) -> None:
-        self._record, self._family = record, record.estimates.family
+    def __init__(self, record: Record, source: RowSource | None = None) -> None:
+        self._record, self._family = record, record.family
         self._linear = LinearPredictors(record, source)
         self.index = self._linear.index
 
@@ -240,7 +240,7 @@ def residuals(record: Record, kind: str) -> pd.Series:
     check_choice("kind", kind, ("response", "standardized", "quantile"))
     fitted, y = Predictor(replace(record, calibration=None)), record.design.y
     if kind == "quantile":
-        law = record.estimates.family.standard(fitted.shapes)
+        law = record.family.standard(fitted.shapes)
         scores = normal_scores(law, (y - fitted.location) / fitted.scale)
         return pd.Series(scores, fitted.index, name=kind)
     values = y - fitted.predict("mean")

@@ -28,7 +28,7 @@ def parts_that_move(
     record: Record, which: str | float, back_transform: bool
 ) -> tuple[str, ...]:
     """The parts on which that quantity depends."""
-    family = record.estimates.family
+    family = record.family
     is_curved = back_transform and required_transform(record.design).curve
     if family.is_symmetric and (which == 0.5 or (which == "mean" and not is_curved)):
         return family.parts[:SCALE]
@@ -38,10 +38,10 @@ def parts_that_move(
 def error_law(record: Record) -> Any:
     """The fitted family, widened if the record is calibrated."""
     if record.calibration is None:
-        return record.estimates.family
+        return record.family
     from smoothic._families.widened import Widened
 
-    return Widened(record.estimates.family, *record.calibration)
+    return Widened(record.family, *record.calibration)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class _OfTheFamily:
         return 2**15
 
     def __call__(self, eta: Predictors) -> Array:
-        value = self._standard(bounded(self.record.estimates.family, list(eta))[2:])
+        value = self._standard(bounded(self.record.family, list(eta))[2:])
         with np.errstate(over="ignore"):
             scale = np.exp(eta[SCALE] / 2)
         if self.which == "sd":
@@ -74,7 +74,7 @@ class _OfTheFamily:
 
     def _standard(self, shapes: list[Any]) -> Any:
         """Its value at location 0 and scale 1."""
-        family, which = self.record.estimates.family, self.which
+        family, which = self.record.family, self.which
         if which == "mean":
             return family.mean(shapes)
         if which == 0.5 and family.is_symmetric:

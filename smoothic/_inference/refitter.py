@@ -50,19 +50,17 @@ class Refitter:
 
     @cached_property
     def model(self) -> Model:
-        return self.problem.model(self.record.estimates.selected)
+        return self.problem.model(self.record.labels)
 
     @cached_property
     def theta(self) -> Array:
-        estimates = self.record.estimates
-        columns = self.problem.positions(estimates.family)[estimates.is_estimated]
-        values = estimates.coefficients[estimates.is_estimated]
+        columns = self.problem.positions(self.record.family)[self.record.is_estimated]
+        values = self.record.coefficients[self.record.is_estimated]
         return self.problem.from_user(values, columns)
 
     def fitter(self, progress: Progress | None = None) -> Fitter:
-        estimates = self.record.estimates
         (fitter,) = self.record.settings.fitters(
-            self.problem, [estimates.family], progress, estimates.design_effects
+            self.problem, [self.record.family], progress, self.record.design_effects
         )
         return fitter
 

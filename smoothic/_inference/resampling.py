@@ -72,13 +72,13 @@ def resample(
         "The bootstrap", "Use cov_type='robust' or cluster= instead."
     )
     record, problem = refitter.record, refitter.problem
-    settings, family = record.settings, record.estimates.family
+    settings, family = record.settings, record.family
     task = _Resampler(
         settings.fitters(
             problem,
             [record.requested_family if reselect else family],
             None,
-            record.estimates.design_effects,
+            record.design_effects,
         )[0],
         RowDrawer.of(record, problem, reselect),
         refitter.model,

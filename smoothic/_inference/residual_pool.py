@@ -31,7 +31,7 @@ class ResidualPool:
     """
 
     def __init__(self, record: Record) -> None:
-        design, family = record.design, record.estimates.family
+        design, family = record.design, record.family
         self._record, self._family = record, family
         # A family of the user's may have no distribution.
         self._has_scores = bool(family.shapes) and not family.own_code

@@ -71,7 +71,7 @@ class Smeared:
     def __call__(self, eta: Predictors) -> Array:
         results = []
         for _, (location, log_variance, *shapes) in batches(
-            bounded(self.record.estimates.family, list(eta)), self.batch
+            bounded(self.record.family, list(eta)), self.batch
         ):
             errors = np.exp(log_variance / 2) * self.pool.residuals(shapes)
             y = self.transform.inverse(location + self._limited(errors)[0])
@@ -81,7 +81,7 @@ class Smeared:
     def linearized(
         self, eta: Predictors, matrices: Sequence[Array]
     ) -> tuple[Array, Array]:
-        pool, family = self.pool, self.record.estimates.family
+        pool, family = self.pool, self.record.family
         location, log_variance, *shapes = bounded(family, list(eta))
         scale, u = np.exp(log_variance / 2), pool.residuals(shapes)
         errors, slope = self._limited(scale * u)

@@ -97,12 +97,12 @@ def joint_test(differences: Array, covariance: Array, df: float) -> WaldTest:
 
 def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldTest]:
     """For each selected term, whether all its coefficients are zero."""
-    estimates, owners = record.estimates, record.design.owners
+    owners = record.design.owners
     groups: dict[tuple[str, str], list[int]] = {}
-    for at, key in enumerate(record.index[estimates.is_estimated]):
+    for at, key in enumerate(record.index[record.is_estimated]):
         if key in owners:
             groups.setdefault((key[0], owners[key]), []).append(at)
-    values = estimates.coefficients[estimates.is_estimated]
+    values = record.coefficients[record.is_estimated]
     return {
         key: joint_test(values[at], covariance[np.ix_(at, at)], record.wald_df)
         for key, at in groups.items()
@@ -110,14 +110,13 @@ def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldT
 
 
 def constraint_test(record: Record, constraints: Any, component: str) -> WaldTest:
-    estimates = record.estimates
     check_choice(
         "component", component, dict.fromkeys(record.index.get_level_values(0))
     )
     is_own = record.index.get_level_values(0) == component
     names = record.index[is_own].get_level_values(1).tolist()
     matrix, targets = _read_constraints(constraints, names)
-    is_used = estimates.is_estimated[is_own]
+    is_used = record.is_estimated[is_own]
     if dropped := [names[at] for at in np.flatnonzero(matrix.any(axis=0) & ~is_used)]:
         raise InputError(
             f"The {component} has no estimate for {listing(dropped)}, which was not "
@@ -130,9 +129,9 @@ def constraint_test(record: Record, constraints: Any, component: str) -> WaldTes
             "The constraints are empty or contradict each other. Check them."
         )
     matrix, targets = matrix[order[:rank]][:, is_used], targets[order[:rank]]
-    at = np.flatnonzero(is_own[estimates.is_estimated])
-    covariance = matrix @ estimates.covariance[np.ix_(at, at)] @ matrix.T
-    differences = matrix @ estimates.coefficients[is_own][is_used] - targets
+    at = np.flatnonzero(is_own[record.is_estimated])
+    covariance = matrix @ record.covariance[np.ix_(at, at)] @ matrix.T
+    differences = matrix @ record.coefficients[is_own][is_used] - targets
     return joint_test(differences, covariance, record.wald_df)
 
 

@@ -1,4 +1,4 @@
-"""From what a selection found to plain numbers in the user's units."""
+"""From what a selection found to a record, in the user's units."""
 
 import math
 
@@ -7,45 +7,45 @@ import numpy as np
 from smoothic._core.types import Array, Labels
 from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
-from smoothic._model.record import Entrant, Estimates, RankedModel
+from smoothic._model.record import RankedFamily, RankedModel, Record
+from smoothic._model.settings import Settings
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.selection import Ranking, Selection
 from smoothic._solver.newton import Status
 
 
-def estimate(problem: Problem, selection: Selection, is_robust: bool) -> Estimates:
+def make_record(problem: Problem, settings: Settings, selection: Selection) -> Record:
     fitter, fit, ranking = selection.fitter, selection.fit, selection.ranking
     family, positions = fitter.family, problem.positions(fitter.family)
-    rivals = selection.other_families
-    variances = covariance(problem, fitter, fit, is_robust)
-    return Estimates(
+    errors = covariance(problem, fitter, fit, settings.cov_type == "robust")
+    is_only = not selection.other_families
+    families = () if is_only else (selection, *selection.other_families)
+    return Record(
+        problem.design,
+        settings,
         family=family,
         held=selection.held,
-        selected=problem.named(fit.model),
+        labels=problem.named(fit.model),
         coefficients=problem.to_user(fit.theta, fit.columns)[positions],
         is_estimated=np.isin(positions, fit.columns),
-        covariance=variances.matrix,
-        has_kernel_errors=variances.has_kernel_errors,
-        cluster_count=variances.clusters,
+        covariance=errors.matrix,
+        has_kernel_errors=errors.has_kernel_errors,
+        cluster_count=errors.clusters,
         design_effects=fitter.terms.design_effects,
         loglik=float(problem.loglik(fit.loglik)),
-        converged=fit.status is Status.CONVERGED and variances.is_proper,
-        fitted=problem.fitted(family, fit.theta),
-        path=None
-        if selection.path is None
-        else _path(problem, selection)[:, positions],
-        ranked=describe_ranking(problem, fitter, ranking) if ranking else (),
-        proved=bool(ranking and ranking.trusted and ranking.gap == 0 and not rivals),
-        gap=float(ranking.gap) if ranking else float("nan"),
-        contest=tuple(_entrant(problem, r) for r in (selection, *rivals))
-        if rivals
-        else (),
+        converged=fit.status is Status.CONVERGED and errors.is_proper,
+        predictors=problem.fitted(family, fit.theta),
+        path=_path(problem, selection, positions),
+        ranked_models=describe_ranking(problem, fitter, ranking) if ranking else (),
+        proved=bool(ranking and ranking.trusted and ranking.gap == 0 and is_only),
+        optimality_gap=float(ranking.gap) if ranking else math.nan,
+        ranked_families=tuple(_ranked_family(problem, each) for each in families),
     )
 
 
-def _entrant(problem: Problem, selection: Selection) -> Entrant:
+def _ranked_family(problem: Problem, selection: Selection) -> RankedFamily:
     family, fit = selection.fitter.family, selection.fit
-    return Entrant(
+    return RankedFamily(
         family.name,
         float(selection.criterion - 2 * problem.loglik(0.0)),
         len(fit.columns),
@@ -54,22 +54,22 @@ def _entrant(problem: Problem, selection: Selection) -> Entrant:
     )
 
 
-def _path(problem: Problem, selection: Selection) -> Array:
-    assert selection.path is not None
+def _path(problem: Problem, selection: Selection, positions: Array) -> Array | None:
+    if selection.path is None:
+        return None
     steps = np.vstack([selection.path, selection.fit.theta])
     spread = np.concatenate([basis.spread for basis in problem.bases.values()])
-    return problem.to_user(steps, np.flatnonzero(steps.any(axis=0))) * spread
+    in_user_units = problem.to_user(steps, np.flatnonzero(steps.any(axis=0)))
+    return (in_user_units * spread)[:, positions]
 
 
-def _with_steps(problem: Problem, labels: Labels) -> Labels:
-    """Each curve once, with its number of steps, which tells two models apart."""
+def _with_curve_dfs(problem: Problem, labels: Labels) -> Labels:
+    """Each curve once, with its degrees of freedom, which tells two models apart."""
     found = {}
     for name, chosen in labels.items():
         terms = (t for t in problem.design.parts[name].terms if t.label in chosen)
-        steps = {term.group: term.step for term in terms}
-        found[name] = [
-            f"{group} [{step}]" if step else group for group, step in steps.items()
-        ]
+        dfs = {term.group: term.curve_df for term in terms}
+        found[name] = [f"{group} [{df}]" if df else group for group, df in dfs.items()]
     return found
 
 
@@ -78,7 +78,7 @@ def describe_ranking(
 ) -> tuple[RankedModel, ...]:
     return tuple(
         RankedModel(
-            _with_steps(problem, problem.named(fit.model)),
+            _with_curve_dfs(problem, problem.named(fit.model)),
             float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
             fitter.typical_shapes(fit).get("kappa", math.nan),
         )

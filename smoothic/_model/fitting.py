@@ -10,7 +10,7 @@ from smoothic._core.progress import Progress
 from smoothic._core.wording import listing
 from smoothic._design.design import Design
 from smoothic._families.law import Law
-from smoothic._model.estimates import estimate
+from smoothic._model.estimates import make_record
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
@@ -37,10 +37,9 @@ def select_and_estimate(
     fitters = settings.fitters(problem, families, progress, effects)
     selection = select(fitters, settings.search)
     _check_maximum(settings, selection.fit)
-    estimates = estimate(problem, selection, settings.cov_type == "robust")
-    record = Record(problem.design, settings, estimates)
-    if estimates.converged:
-        estimates.family.check_at([np.median(shape) for shape in record.shapes])
+    record = make_record(problem, settings, selection)
+    if record.converged:
+        record.family.check_at([np.median(shape) for shape in record.shapes])
     return record, selection
 
 

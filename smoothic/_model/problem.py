@@ -50,10 +50,8 @@ class Problem:
         kept = self.model(keep)
         kept = kept.union(*(requires[term] for term in kept))
         names = tuple(name for name, _ in self.labels)
-        steps = (
-            term.step for part in self.design.parts.values() for term in part.terms
-        )
-        bends = frozenset(at for at, step in enumerate(steps) if step > 1)
+        every = (term for part in self.design.parts.values() for term in part.terms)
+        bends = frozenset(at for at, term in enumerate(every) if term.curve_df > 1)
         return Terms(names, tuple(columns), tuple(requires), kept, bends)
 
     def model(self, labels: Labels) -> Model:

@@ -30,7 +30,7 @@ class Calibration(NamedTuple):
     df: float
 
 
-class Entrant(NamedTuple):
+class RankedFamily(NamedTuple):
     family: str
     criterion: float
     parameters: int
@@ -39,77 +39,66 @@ class Entrant(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates:
-    """What a selection found, in the user's units."""
+class Record:
+    """Its numbers are in the user's units."""
 
+    design: Design
+    settings: Settings
     family: Law  # as fitted
     held: dict[str, float]  # the shapes that the guard fixed
-    selected: Labels
+    labels: Labels  # of the selected terms, with each bend of a curve apart
     coefficients: Array
     is_estimated: Array
     covariance: Array  # of the estimated coefficients alone
     has_kernel_errors: bool
     cluster_count: int  # 0 without clusters
-    design_effects: tuple[float, ...]  # of each term's cost, for the clusters
+    design_effects: tuple[float, ...]  # they multiply each term's cost
     loglik: float
     converged: bool
-    fitted: Array  # each row's predictor, for each of the design's parts in the family
+    predictors: Array  # on the fitted rows, for the design's parts that the family has
     path: Array | None  # per standard deviation; the last row is the final fit
-    ranked: tuple[RankedModel, ...]
+    ranked_models: tuple[RankedModel, ...]
     proved: bool
-    gap: float
-    contest: tuple[Entrant, ...]  # after family="auto", the winner first
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    design: Design
-    settings: Settings
-    estimates: Estimates
+    optimality_gap: float
+    ranked_families: tuple[RankedFamily, ...]  # after family="auto"
     notes: tuple[Note, ...] = ()
     calibration: Calibration | None = None
 
     @property
     def selected(self) -> Labels:
-        return self.design.grouped(self.estimates.selected)
+        return self.design.grouped(self.labels)
 
     @cached_property
     def usable_covariance(self) -> Array:
         """For the delta method, in which a shape at its limit counts as known."""
-        covariance = self.estimates.covariance
-        return np.nan_to_num(covariance) if self.estimates.converged else covariance
+        covariance = self.covariance
+        return np.nan_to_num(covariance) if self.converged else covariance
 
     @property
     def requested_family(self) -> Law:
         """The fitted family, before the guard held any of its shapes."""
-        families, name = self.settings.families, self.estimates.family.name
+        families, name = self.settings.families, self.family.name
         return next((f for f in families if f.name == name), families[0])
 
     @cached_property
     def index(self) -> pd.MultiIndex:
-        return coefficient_index(self.design, self.estimates.family)
+        return coefficient_index(self.design, self.family)
 
     @property
     def params(self) -> pd.Series:
-        values = self.estimates.coefficients.copy()
+        values = self.coefficients.copy()
         return pd.Series(values, self.index.copy(), name="estimate")
 
     @property
     def bse(self) -> pd.Series:
         errors = np.full(len(self.index), np.nan)
-        errors[self.estimates.is_estimated] = np.sqrt(
-            self.estimates.covariance.diagonal()
-        )
+        errors[self.is_estimated] = np.sqrt(self.covariance.diagonal())
         return pd.Series(errors, self.index.copy(), name="std_error")
 
     @property
     def wald_df(self) -> float:
         """The degrees of freedom of Wald tests: infinite, or the clusters less one."""
-        return (
-            self.estimates.cluster_count - 1
-            if self.estimates.cluster_count
-            else math.inf
-        )
+        return self.cluster_count - 1 if self.cluster_count else math.inf
 
     @property
     def nobs(self) -> float:
@@ -118,10 +107,10 @@ class Record:
 
     @property
     def parameter_count(self) -> int:
-        return int(self.estimates.is_estimated.sum())
+        return int(self.is_estimated.sum())
 
     def criterion(self, cost: float) -> float:
-        return -2 * self.estimates.loglik + cost * self.parameter_count
+        return -2 * self.loglik + cost * self.parameter_count
 
     @property
     def bic(self) -> float:
@@ -130,41 +119,38 @@ class Record:
     @cached_property
     def spans(self) -> dict[str, slice]:
         """Where the coefficients of each of the family's parts lie."""
-        parts = self.estimates.family.parts
+        parts = self.family.parts
         widths = [len(self.design.part(name).names) for name in parts]
         edges = itertools.pairwise(itertools.accumulate(widths, initial=0))
         return {name: slice(*ends) for name, ends in zip(parts, edges, strict=True)}
 
     def part(self, name: str) -> Part:
         """The part, with only its selected terms."""
-        is_used = self.estimates.is_estimated[self.spans[name]]
+        is_used = self.is_estimated[self.spans[name]]
         return self.design.part(name).using(is_used)
 
-    def coefficients(self, part: str) -> Array:
+    def part_coefficients(self, part: str) -> Array:
         """Those of the part's intercept and selected terms."""
         span = self.spans[part]
-        return self.estimates.coefficients[span][self.estimates.is_estimated[span]]
+        return self.coefficients[span][self.is_estimated[span]]
 
     def varies(self, part: str) -> bool:
-        return bool(self.estimates.selected.get(part) or self.design.part(part).offsets)
+        return bool(self.labels.get(part) or self.design.part(part).offsets)
 
     def fitted(self, part: str) -> Any:
         """A part's predictor on the fitted rows; one number for a constant shape."""
         if part not in ("location", "scale") and not self.varies(part):
-            return self.estimates.coefficients[self.spans[part].start]
+            return self.coefficients[self.spans[part].start]
         stored = [name for name in self.spans if name in self.design.parts]
-        return self.estimates.fitted[stored.index(part)]
+        return self.predictors[stored.index(part)]
 
     @property
     def shapes(self) -> list[Any]:
-        return [
-            shape.clipped(self.fitted(shape.part))
-            for shape in self.estimates.family.shapes
-        ]
+        return [shape.clipped(self.fitted(shape.part)) for shape in self.family.shapes]
 
     @cached_property
     def typical_shapes(self) -> dict[str, float]:
-        return self.estimates.family.medians(self.shapes, self.design.frequencies)
+        return self.family.medians(self.shapes, self.design.frequencies)
 
     @property
     def kappa(self) -> float:
@@ -179,10 +165,6 @@ def coefficient_index(design: Design, family: Law) -> pd.MultiIndex:
         keys += [(component, own or name) for name in design.part(part).names]
     # Levels in order of appearance keep the index sorted for pandas' partial look-ups.
     codes, levels = zip(
-        *(
-            pd.factorize(np.array([key[at] for key in keys], dtype=object))
-            for at in (0, 1)
-        ),
-        strict=True,
+        *map(pd.factorize, np.array(keys, object).reshape(-1, 2).T), strict=True
     )
     return pd.MultiIndex(levels, codes, names=["component", "term"])

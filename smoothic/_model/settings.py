@@ -43,7 +43,7 @@ class Settings:
                 len(term.picks)
                 for p in design.parts.values()
                 for term in p.terms
-                if term.step <= 1
+                if term.curve_df <= 1
             )
             return math.log(design.size) + 2 * math.log(max(offered, 1))
         if isinstance(criterion, str):

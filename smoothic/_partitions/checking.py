@@ -64,8 +64,10 @@ def needs_checking(design: Design) -> bool:
         design.response,
         *(v for p in design.parts.values() for v in _every_variable(p)),
     ]
-    has_gaps = any(all_left_out(part).terms for part in design.parts.values())
-    return has_gaps or not all(variable.expression.is_column for variable in variables)
+    has_left_out = any(all_left_out(part).terms for part in design.parts.values())
+    return has_left_out or not all(
+        variable.expression.is_column for variable in variables
+    )
 
 
 def moment_sums(reader: Reader, design: Design, partition: pd.DataFrame) -> Sums:

@@ -23,8 +23,8 @@ from smoothic._design.build import Built, DesignOptions, build_design, read_form
 from smoothic._design.columns import is_factor
 from smoothic._design.design import Totals
 from smoothic._design.frame import Frame
-from smoothic._design.gaps import gap_notes
 from smoothic._design.labels import MOST_SWEPT_LEVELS
+from smoothic._design.missing import missing_notes
 from smoothic._design.rows import unusable_notes
 from smoothic._model.problem import Problem, make_problem
 from smoothic._partitions.checking import (
@@ -100,18 +100,18 @@ def partitioned_problem(
     unusable = blank + identifiers
     parsed = parsed.without(unusable)
     reader = Reader(parsed.columns, options.weights, options.cluster, options.missing)
-    lengths, gaps, size, landmarks = reduced(partitions, reader.census, reader.merge)
+    lengths, absent, size, landmarks = reduced(partitions, reader.census, reader.merge)
     notes = [
         *unusable_notes(blank, identifiers),
-        *gap_notes(
-            gaps,
+        *missing_notes(
+            absent,
             sum(lengths),
             parsed,
             lambda name: is_factor(Frame(landmarks).column(name)),
         ),
     ]
     is_weighted = options.weights is not None
-    check_enough_rows("location", 1, size, gaps.incomplete, is_weighted=is_weighted)
+    check_enough_rows("location", 1, size, absent.incomplete, is_weighted=is_weighted)
     progress.advance()
     partitions = [
         partition
@@ -130,7 +130,7 @@ def partitioned_problem(
     footing = footing_sums(reader, built.design, partitions, lengths)
     progress.advance()
     totals = Totals(sum(lengths), size, len(drawn), **footing)
-    design = replace(built.design, totals=totals, incomplete=gaps.incomplete)
+    design = replace(built.design, totals=totals, incomplete=absent.incomplete)
     problem = make_problem(design, built.matrices, parts)
     local = ArraySample(problem.sample.parts, problem.rows.take(slice(len(drawn))))
     blocks = mapped(partitions, partial(reader.block, problem.without_rows()))
@@ -156,14 +156,14 @@ def _random_rows(
     positions = np.arange(sum(lengths)) if isinstance(positions, slice) else positions
     starts = np.cumsum([0, *lengths])
     cuts = np.searchsorted(positions, starts)
-    pieces = [
+    frames = [
         dask.delayed(_take)(
             reader.usable, partition, positions[cuts[at] : cuts[at + 1]] - starts[at]
         )
         for at, partition in enumerate(partitions)
         if cuts[at] < cuts[at + 1]
     ]
-    return stacked(dask.compute(*pieces))
+    return stacked(dask.compute(*frames))
 
 
 def _take(usable: Any, partition: pd.DataFrame, positions: Array) -> pd.DataFrame:
@@ -175,12 +175,12 @@ def _covering(
     completed: Callable[[pd.DataFrame], pd.DataFrame],
     reader: Reader,
     partitions: list[Any],
-    pieces: list[pd.DataFrame],
+    frames: list[pd.DataFrame],
     progress: Progress,
 ) -> Built:
     """A design that no row surprises, centred and scaled by all the rows."""
     for _ in range(_MOST_ROUNDS):
-        rows = completed(stacked(pieces))
+        rows = completed(stacked(frames))
         design = (built := build(rows)).design
         for variable in (
             v for v in (design.response, *design.variables) if not v.is_rowwise
@@ -193,9 +193,9 @@ def _covering(
         if not needs_checking(design):
             return built
         task = partial(surprising_rows, reader, design)
-        pieces.append(reduced(partitions, task, _merge_surprises))
+        frames.append(reduced(partitions, task, _merge_surprises))
         progress.advance()
-        if not len(pieces[-1]):
+        if not len(frames[-1]):
             break
     else:
         raise InputError(

@@ -21,8 +21,8 @@ from smoothic._design.columns import (
 )
 from smoothic._design.design import Design
 from smoothic._design.frame import Frame
-from smoothic._design.gaps import GapCounts, Gaps, find_gaps
 from smoothic._design.labels import MOST_SWEPT_LEVELS
+from smoothic._design.missing import Missing, MissingCounts, find_missing
 from smoothic._design.rows import Rows
 from smoothic._model.problem import Problem
 from smoothic._solver.sample import Block
@@ -39,22 +39,26 @@ class Reader:
     cluster: str | None
     missing: str
 
-    def gaps(self, partition: pd.DataFrame) -> Gaps:
+    def find(self, partition: pd.DataFrame) -> Missing:
         frame = Frame(partition)
         columns = {name: frame.column(name) for name in self.names}
-        return find_gaps(columns, frame, self.weights, self.cluster, self.missing)
+        return find_missing(columns, frame, self.weights, self.cluster, self.missing)
 
     def census(
         self, partition: pd.DataFrame
-    ) -> tuple[list[int], GapCounts, float, pd.DataFrame]:
-        """Its usable rows, its gaps, the rows' total weight, and its landmark rows."""
-        gaps = self.gaps(partition)
-        size = gaps.used.sum() if gaps.counts is None else gaps.counts[gaps.used].sum()
+    ) -> tuple[list[int], MissingCounts, float, pd.DataFrame]:
+        """Its usable rows, missing values, total weight and landmark rows."""
+        absent = self.find(partition)
+        size = (
+            absent.used.sum()
+            if absent.counts is None
+            else absent.counts[absent.used].sum()
+        )
         return (
-            [int(gaps.used.sum())],
-            gaps.tally(),
+            [int(absent.used.sum())],
+            absent.tally(),
             float(size),
-            self.landmarks(partition[gaps.used]),
+            self.landmarks(partition[absent.used]),
         )
 
     def merge(self, first: Any, second: Any) -> Any:
@@ -74,7 +78,7 @@ class Reader:
         return rows.iloc[np.unique(np.concatenate(found))]
 
     def usable(self, partition: pd.DataFrame) -> pd.DataFrame:
-        used = self.gaps(partition).used
+        used = self.find(partition).used
         return partition if used.all() else partition[used]
 
     def rows(

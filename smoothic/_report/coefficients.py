@@ -28,8 +28,8 @@ class CoefficientTables:
     digits: int | None
 
     def __iter__(self) -> Iterator[Piece]:
-        record, family = self.record, self.record.estimates.family
-        statistic = "t" if record.estimates.cluster_count else "z"
+        record, family = self.record, self.record.family
+        statistic = "t" if record.cluster_count else "z"
         header = [
             "Term",
             "Estimate",
@@ -77,13 +77,13 @@ class CoefficientTables:
         """Whether some term has too many coefficients to show."""
         return any(
             len(labels) > MOST_LEVELS
-            for name, selected in self.record.estimates.selected.items()
+            for name, selected in self.record.labels.items()
             for _, _, labels in sections(self.record.design.part(name), selected)
         )
 
     @cached_property
     def _rows(self) -> dict[Any, dict[Any, float]]:
-        return self.table[self.record.estimates.is_estimated].to_dict("index")
+        return self.table[self.record.is_estimated].to_dict("index")
 
     @cached_property
     def _tests(self) -> dict[tuple[str, str], WaldTest]:
@@ -93,7 +93,7 @@ class CoefficientTables:
         design = self.record.design
         part, selected = (
             design.part(name),
-            set(self.record.estimates.selected.get(name, ())),
+            set(self.record.labels.get(name, ())),
         )
         if part.intercept:
             yield [INTERCEPT, *self._cells((name, INTERCEPT)), ""]

@@ -25,7 +25,7 @@ class Entry(NamedTuple):
     text: str = ""
 
 
-class Contestant(NamedTuple):
+class ComparedFit(NamedTuple):
     """What the table shows of one fit."""
 
     observations: Observations
@@ -67,7 +67,7 @@ def design_entries(
 
 
 def comparison(
-    fits: Mapping[str, Contestant],
+    fits: Mapping[str, ComparedFit],
     seconds: Mapping[str, float] | None,
     digits: int | None,
 ) -> Summary:
@@ -118,7 +118,7 @@ def comparison(
 
 
 def _estimates(
-    part: str, fits: list[Contestant], digits: int | None
+    part: str, fits: list[ComparedFit], digits: int | None
 ) -> Iterator[list[str]]:
     columns = [fit.entries.get(part, {}) for fit in fits]
     if terms := dict.fromkeys(term for column in columns for term in column):

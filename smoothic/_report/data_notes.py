@@ -75,10 +75,10 @@ def _skew(record: Record, rows: Any, is_piled: bool) -> Iterator[Note]:
 
     Centiles keep this test at its level however heavy the tails are.
     """
-    design, family = record.design, record.estimates.family
-    if not record.requested_family.is_symmetric or record.estimates.contest:
+    design, family = record.design, record.family
+    if not record.requested_family.is_symmetric or record.ranked_families:
         return
-    if not record.estimates.converged or design.size < _ROWS_FOR_SKEW:
+    if not record.converged or design.size < _ROWS_FOR_SKEW:
         return
     counts = None if design.counts is None else design.counts[rows]
     u = (design.y[rows] - record.fitted("location")[rows]) * np.exp(
@@ -146,7 +146,7 @@ def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
 
 
 def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
-    design, family = record.design, record.estimates.family
+    design, family = record.design, record.family
     residuals = design.y - record.fitted("location")
     scale = np.exp(record.fitted("scale") / 2)
     worst = int(np.abs(residuals / scale).argmax())

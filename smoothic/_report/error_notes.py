@@ -14,8 +14,8 @@ _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers onl
 
 
 def error_notes(record: Record) -> Iterator[Note]:
-    estimates, design = record.estimates, record.design
-    if estimates.has_kernel_errors:
+    design = record.design
+    if record.has_kernel_errors:
         yield Note(
             "The location's standard errors are a kernel approximation: the observed "
             "curvature misleads when the density has a sharp peak or some rows are "
@@ -29,7 +29,7 @@ def error_notes(record: Record) -> Iterator[Note]:
             "Refit with cov_type='robust', or use bootstrap().",
             kind=Kind.WALD_ERRORS,
         )
-    columns = len(record.coefficients("location"))
+    columns = len(record.part_coefficients("location"))
     if record.settings.cov_type == "model" and columns > _CROWDED * design.size:
         shortfall = 1 - math.sqrt(max(1 - columns / design.size, 0))
         yield Note(
@@ -41,19 +41,19 @@ def error_notes(record: Record) -> Iterator[Note]:
             Seriousness.DOUBT,
             Kind.ERRORS,
         )
-    if 0 < estimates.cluster_count < _FEW_CLUSTERS:
+    if 0 < record.cluster_count < _FEW_CLUSTERS:
         yield Note(
-            f"There are only {estimates.cluster_count} clusters, so the clustered "
+            f"There are only {record.cluster_count} clusters, so the clustered "
             "errors are themselves uncertain, and tend to be too small.",
             seriousness=Seriousness.DOUBT,
             kind=Kind.ERRORS,
         )
-    if estimates.cluster_count and not design.totals:
+    if record.cluster_count and not design.totals:
         values, part = design.training_values(), design.parts["location"]
         confined = [
             term.group
             for term in part.terms
-            if term.label in estimates.selected["location"]
+            if term.label in record.labels["location"]
             and any(
                 c.units == 1 and len(c.rows) > 1
                 for c in rare_cells(design, values, term)

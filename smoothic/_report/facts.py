@@ -14,7 +14,7 @@ from smoothic._model.record import Record
 
 def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:
     """``table`` gives the intervals of the shapes."""
-    design, family, settings = record.design, record.estimates.family, record.settings
+    design, family, settings = record.design, record.family, record.settings
     yield "Call", settings.call(design.formula)
     used = str(design.row_count)
     if design.counts is not None:
@@ -37,7 +37,7 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
         if family.meaning(name, 1.0, 1.0):
             yield name.capitalize(), _shape_in_words(record, table, name, value)
     count = record.parameter_count
-    yield "Log-likelihood", f"{record.estimates.loglik:.2f} ({count} parameters)"
+    yield "Log-likelihood", f"{record.loglik:.2f} ({count} parameters)"
     yield "BIC", f"{record.bic:.2f}"
     if settings.criterion == "aic":
         yield "AIC", f"{record.criterion(2):.2f}"
@@ -48,10 +48,10 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
 
 
 def _shape_in_words(record: Record, table: pd.DataFrame, name: str, value: Any) -> str:
-    family = record.estimates.family
+    family = record.family
     shape = next((shape for shape in family.shapes if shape.name == name), None)
     if shape is None:
-        source = "held by the guard" if name in record.estimates.held else "fixed"
+        source = "held by the guard" if name in record.held else "fixed"
         meaning = family.meaning(name, value, value)
         return f"{value:.2f} ({source}): {meaning}, by assumption"
     if record.varies(shape.part):
@@ -64,7 +64,7 @@ def _shape_in_words(record: Record, table: pd.DataFrame, name: str, value: Any) 
         )
     ends = table[["conf_low", "conf_high"]].to_numpy()[record.spans[shape.part].start]
     if np.isnan(ends).any():
-        is_limit = shape.limit and record.estimates.converged
+        is_limit = shape.limit and record.converged
         return (
             f"{value:.0f} (its limit): {shape.limit}"
             if is_limit

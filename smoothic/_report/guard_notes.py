@@ -62,7 +62,7 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
     lost = ""
     if record.design.part(shape.part).terms:
         lost = f", so the {shape.part} has no terms"
-    elif shape.is_odd and value == 0 and not record.estimates.contest:
+    elif shape.is_odd and value == 0 and not record.ranked_families:
         lost = ", so the fit is symmetric"
     return _note(
         f"{shape.name.capitalize()} was held at {value:g}, because {reason}{lost}.",

@@ -27,9 +27,9 @@ def sections(part: Part, selected: Collection[str]) -> Iterator[Section]:
             groups.setdefault(term.group, []).append(term)
     for group, steps in groups.items():
         term, names = steps[0], [name for step in steps for name in step.names]
-        if term.step and len(names) == 1:
+        if term.curve_df and len(names) == 1:
             yield Section(group, "", {names[0]: f"{group} (straight, 1 df)"})
-        elif term.step:  # the columns of a curve mean nothing one by one
+        elif term.curve_df:  # the columns of a curve mean nothing one by one
             yield Section(group, f"{group} ({len(names)} df)", {})
         elif len(names) == 1 and not any(v.levels for v in term.variables):
             yield Section(group, "", {names[0]: names[0]})

@@ -9,7 +9,7 @@ import pandas as pd
 
 from smoothic._core.types import INTERCEPT
 from smoothic._design.response import Transform
-from smoothic._report.compare import Contestant, Entry
+from smoothic._report.compare import ComparedFit, Entry
 from smoothic._report.footing import Observations
 
 _TRANSFORMS = {
@@ -21,7 +21,7 @@ _TRANSFORMS = {
 }
 
 
-def least_squares_contestant(fit: Any) -> Contestant:
+def compared_least_squares(fit: Any) -> ComparedFit:
     """Its BIC counts the variance as a parameter, which statsmodels' own does not."""
     model, size = fit.model, float(fit.nobs)
     y, label = np.asarray(model.endog, float), str(model.endog_names)
@@ -51,7 +51,7 @@ def least_squares_contestant(fit: Any) -> Contestant:
         term = re.sub(r"\[.*?\](?=:|$)", "", name)
         location.setdefault(term, {})[name] = Entry(name, estimate, error)
     variance = Entry(INTERCEPT, math.log(fit.ssr / size), math.sqrt(2 / size))
-    return Contestant(
+    return ComparedFit(
         seen,
         {"location": location, "scale": {INTERCEPT: {INTERCEPT: variance}}},
         len(location.keys() - {INTERCEPT}),

@@ -73,7 +73,7 @@ def _html_table(table: Table) -> str:
         for name, side in zip(table.header, table.alignment, strict=True)
     )
     lines = [f"<table>\n<thead><tr>{header}</tr></thead>\n<tbody>"]
-    for row, gaps in zip(table.rows, table.gaps, strict=True):
+    for row, paddings in zip(table.rows, table.paddings, strict=True):
         label, depth, span = label_cell(row)
         text, kind = html.escape(label), ""
         if len(label) > _LONG_LABEL:
@@ -82,8 +82,8 @@ def _html_table(table: Table) -> str:
             text = f"<strong>{text}</strong>"
         style = f"text-align: left; padding-left: {0.7 + 1.2 * depth:g}em;"
         cells = [f'<td{kind} colspan="{span}" style="{style}">{text}</td>']
-        for cell, gap in zip(row[span:], gaps[span:], strict=True):
-            style = f"text-align: right; padding-right: calc(0.7em + {gap}ch);"
+        for cell, padding in zip(row[span:], paddings[span:], strict=True):
+            style = f"text-align: right; padding-right: calc(0.7em + {padding}ch);"
             cells.append(f'<td style="{style}">{html.escape(cell)}</td>')
         lines.append(f"<tr>{''.join(cells)}</tr>")
     return "\n".join([*lines, "</tbody>\n</table>"])
@@ -140,7 +140,7 @@ def _latex_table(table: Table) -> str:
     )
     columns = (r"p{0.27\linewidth}" if is_long else "l") + "r" * (len(table.header) - 1)
     lines = [" & ".join(map(escape_latex, table.header)) + r" \\ \hline"]
-    for row, gaps in zip(table.rows, table.gaps, strict=True):
+    for row, paddings in zip(table.rows, table.paddings, strict=True):
         label, depth, span = label_cell(row)
         text = escape_latex(label)
         text = (
@@ -152,8 +152,9 @@ def _latex_table(table: Table) -> str:
             kind = r"p{0.55\linewidth}" if len(label) > _LONG_LABEL else "l"
             text = rf"\multicolumn{{{span}}}{{{kind}}}{{{text}}}"
         cells = (
-            escape_latex(cell) + (rf"\phantom{{{'0' * gap}}}" if gap and cell else "")
-            for cell, gap in zip(row[span:], gaps[span:], strict=True)
+            escape_latex(cell)
+            + (rf"\phantom{{{'0' * padding}}}" if padding and cell else "")
+            for cell, padding in zip(row[span:], paddings[span:], strict=True)
         )
         lines.append(" & ".join([text, *cells]) + r" \\")
     return "\n".join(

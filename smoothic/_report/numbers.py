@@ -54,7 +54,7 @@ def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else rounded(value, 3)
 
 
-def fraction_gaps(cells: Sequence[str]) -> list[int]:
+def fraction_paddings(cells: Sequence[str]) -> list[int]:
     """The characters to leave after each cell, to line up the decimal points."""
     tails = [len(re.sub(r"^\(?[^.)]*", "", cell)) for cell in cells]
     # Room for an exponent beside every other number would double a column's width.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from smoothic._core.notes import Note, Seriousness, doubts
-from smoothic._report.numbers import fraction_gaps
+from smoothic._report.numbers import fraction_paddings
 
 
 class Facts(NamedTuple):
@@ -27,16 +27,16 @@ class Table(NamedTuple):
         return ["left", *["right"] * (len(self.header) - 1)]
 
     @property
-    def gaps(self) -> list[tuple[int, ...]]:
+    def paddings(self) -> list[tuple[int, ...]]:
         """For each cell, the characters to leave after it."""
         columns = zip(*self.rows, strict=True)
-        gaps = (
+        paddings = (
             [0] * len(self.rows)
             if at == 0 or self.is_read_across
-            else fraction_gaps(cells)
+            else fraction_paddings(cells)
             for at, cells in enumerate(columns)
         )
-        return list(zip(*gaps, strict=True))
+        return list(zip(*paddings, strict=True))
 
 
 class Heading(list[str]):

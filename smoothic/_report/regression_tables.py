@@ -19,7 +19,7 @@ STAT_LABELS = {
 def coefficient_table(record: Record) -> pd.DataFrame:
     """The selected coefficients. Outside the location, a name ends in its part."""
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
-    table = table[record.estimates.is_estimated].set_axis(
+    table = table[record.is_estimated].set_axis(
         ["b", "se", "t", "p", "ci95l", "ci95u"], axis=1
     )
     # Not "scale: x", since maketables reads a colon as an interaction.
@@ -30,13 +30,13 @@ def coefficient_table(record: Record) -> pd.DataFrame:
 
 
 def statistics(record: Record) -> dict[str, Any]:
-    settings, family = record.settings, record.estimates.family
+    settings, family = record.settings, record.family
     return {
         "N": record.nobs,
         "family": family.name,
         **record.typical_shapes,
         "bic": record.bic,
-        "ll": record.estimates.loglik,
+        "ll": record.loglik,
         "aic": record.criterion(2),
         "se_type": "clustered" if settings.cluster else settings.cov_type,
     }

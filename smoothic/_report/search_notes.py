@@ -8,7 +8,7 @@ from scipy import special
 
 from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._model.problem import Problem
-from smoothic._model.record import Estimates, Record
+from smoothic._model.record import Record
 from smoothic._report.guard_notes import guard_notes
 from smoothic._selection.selection import Selection
 from smoothic._solver.newton import Status
@@ -20,7 +20,7 @@ _EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
 
 def search_notes(record: Record, problem: Problem, selection: Selection) -> list[Note]:
     return [
-        *_convergence(selection, record.estimates),
+        *_convergence(selection, record),
         *guard_notes(record, problem, selection),
         *_shape_bounds(record, selection),
         *_scale_support(selection),
@@ -30,11 +30,11 @@ def search_notes(record: Record, problem: Problem, selection: Selection) -> list
     ]
 
 
-def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
+def _convergence(selection: Selection, record: Record) -> Iterator[Note]:
     steps = selection.fitter.control.max_iterations
     cures = [s.rule.cure for s in selection.fitter.family.shapes if s.rule]
     more_steps = "Raise max_iterations in Control."
-    if not estimates.converged:
+    if not record.converged:
         cause, cure = {
             Status.OUT_OF_STEPS: (f"it used all {steps} iterations", more_steps),
             Status.AT_BOUND: (
@@ -61,7 +61,7 @@ def _convergence(selection: Selection, estimates: Estimates) -> Iterator[Note]:
 
 
 def _shape_bounds(record: Record, selection: Selection) -> Iterator[Note]:
-    family, counts = record.estimates.family, record.design.counts
+    family, counts = record.family, record.design.counts
     for shape in family.shapes:
         eta, (low, high) = record.fitted(shape.part), shape.bounds
         top = f"{shape.from_predictor(high):,.6g}"

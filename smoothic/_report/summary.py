@@ -27,15 +27,13 @@ _CLUSTERED_CRITERION = (
 
 def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Summary:
     errors = "robust (HC3 sandwich)" if record.settings.cov_type == "robust" else ""
-    if count := record.estimates.cluster_count:
+    if count := record.cluster_count:
         errors = (
             f"clustered, in {count} clusters; tests use t with {count - 1} df, and "
             "delta BIC is adjusted for the clustering"
         )
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
-    tables = CoefficientTables(
-        record, table, record.estimates.covariance, deltas, digits
-    )
+    tables = CoefficientTables(record, table, record.covariance, deltas, digits)
     return _summary(tables, errors, [], list(record.notes), _caveat(record))
 
 
@@ -44,9 +42,7 @@ def bootstrap_summary(
 ) -> Summary:
     table = wald_table(record.params, pd.Series(resamples.errors), 0.05, record.wald_df)
     table[["conf_low", "conf_high"]] = resamples.percentiles(0.05)
-    covariance = np.atleast_2d(
-        np.cov(resamples.coefficients[:, record.estimates.is_estimated].T)
-    )
+    covariance = np.atleast_2d(np.cov(resamples.coefficients[:, record.is_estimated].T))
     notes = [note for note in record.notes if note.kind is not Kind.WALD_ERRORS]
     if resamples.failures:
         notes.append(
@@ -76,7 +72,7 @@ def _summary(
     record, pieces = tables.record, list[Piece]()
     if tables.digits is not None:
         check_count("digits", tables.digits, 1)
-    if not record.estimates.converged:
+    if not record.converged:
         warning = "WARNING: THIS FIT DID NOT CONVERGE. Its numbers are not estimates."
         pieces.append(Paragraph(warning, is_strong=True))
     lines = list(facts(record, tables.table))
@@ -90,9 +86,9 @@ def _summary(
         for row in p.rows
     ):
         closing = f"The p beside a heading is a joint test of that term. {closing}"
-    if record.estimates.contest:
-        pieces.append(_contest(record))
-        if record.estimates.cluster_count:
+    if record.ranked_families:
+        pieces.append(_families(record))
+        if record.cluster_count:
             pieces.append(Paragraph(_CLUSTERED_CRITERION))
     pieces += extra
     if dropped := list(_not_selected(record)):
@@ -123,16 +119,16 @@ def _not_selected(record: Record) -> Iterator[tuple[str, str]]:
             )
 
 
-def _contest(record: Record) -> Table:
-    best = record.estimates.contest[0].criterion
+def _families(record: Record) -> Table:
+    best = record.ranked_families[0].criterion
     lines = [
         [
-            entrant.family + ("" if entrant.converged else " (not converged)"),
-            str(entrant.parameters),
-            rounded(entrant.criterion, 2),
-            rounded(entrant.criterion - best, 2),
+            ranked.family + ("" if ranked.converged else " (not converged)"),
+            str(ranked.parameters),
+            rounded(ranked.criterion, 2),
+            rounded(ranked.criterion - best, 2),
         ]
-        for entrant in record.estimates.contest
+        for ranked in record.ranked_families
     ]
     header = ["Family", "Parameters", "Criterion", "Difference"]
     return Table("Families, each with its own terms", header, lines)

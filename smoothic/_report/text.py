@@ -43,10 +43,10 @@ def _fill(text: str, lead: str = "") -> str:
 def _table(table: Table) -> str:
     labels, *cells = zip(*table.rows, strict=True)
     headers = [textwrap.fill(name, 24) for name in table.header]
-    _, *gaps = zip(*table.gaps, strict=True)
+    _, *paddings = zip(*table.paddings, strict=True)
     columns = [
-        [cell + " " * gap for cell, gap in zip(*pair, strict=True)]
-        for pair in zip(cells, gaps, strict=True)
+        [cell + " " * padding for cell, padding in zip(*pair, strict=True)]
+        for pair in zip(cells, paddings, strict=True)
     ]
     widths = [
         2 + max(map(len, [*name.splitlines(), *column]))

@@ -65,7 +65,7 @@ def run_call(
             with problem.sample.opened():
                 record, selection = select_and_estimate(problem, settings, bar)
             # A dropped factor cannot report the constant, so the part is coded anew.
-            new = successors(record.design, record.estimates.selected, stand_ins)
+            new = successors(record.design, record.labels, stand_ins)
             if not new:
                 break
             stand_ins = {**stand_ins, **new}

@@ -6,10 +6,10 @@ from typing import Any
 
 from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
-from smoothic._report.compare import Contestant, comparison, design_entries
+from smoothic._report.compare import ComparedFit, comparison, design_entries
 from smoothic._report.document import Summary
 from smoothic._report.footing import observations
-from smoothic._report.least_squares import least_squares_contestant
+from smoothic._report.least_squares import compared_least_squares
 from smoothic._results.fit import SmoothicResult
 
 
@@ -59,26 +59,26 @@ def compare(
     if digits is not None:
         check_count("digits", digits, 1)
     return comparison(
-        {n: as_contestant(fit, n) for n, fit in fits.items()}, seconds, digits
+        {n: as_compared(fit, n) for n, fit in fits.items()}, seconds, digits
     )
 
 
 @singledispatch
-def as_contestant(fit: Any, name: str) -> Contestant:
+def as_compared(fit: Any, name: str) -> ComparedFit:
     if type(getattr(fit, "model", None)).__name__ == "OLS" and hasattr(fit, "bse"):
-        return least_squares_contestant(fit)
+        return compared_least_squares(fit)
     raise InputError(
         f"{name!r} is a {type(fit).__name__}. Pass fitted models: smoothic's, or "
         "statsmodels' OLS."
     )
 
 
-@as_contestant.register
-def _(fit: SmoothicResult, name: str) -> Contestant:
-    record, estimates = fit._record, fit._estimates
-    return Contestant(
+@as_compared.register
+def _(fit: SmoothicResult, name: str) -> ComparedFit:
+    record = fit._record
+    return ComparedFit(
         observations(record.design),
-        design_entries(record.design, estimates.selected, fit.params, fit.bse),
+        design_entries(record.design, record.labels, fit.params, fit.bse),
         sum(map(len, fit.selected.values())),
         fit.llf,
         fit.bic,

@@ -66,7 +66,7 @@ class SmoothicResult(
     @property
     def family(self) -> Family:
         """The ``Family`` object as fitted: the guard may have fixed a shape."""
-        return self._estimates.family.public
+        return self._record.family.public
 
     @property
     def notes(self) -> list[str]:
@@ -172,7 +172,7 @@ class SmoothicResult(
         kappa = "" if math.isnan(self.kappa) else f", kappa {self.kappa:.2f}"
         return (
             f"<SmoothicResult{'' if self.converged else ' (NOT CONVERGED)'}: "
-            f"{self._estimates.family.name} {self._record.settings.model}, "
+            f"{self._record.family.name} {self._record.settings.model}, "
             f"{self.nobs} rows, {counts} terms{kappa}, BIC {self.bic:.2f}>"
         )
 

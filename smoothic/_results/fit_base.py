@@ -4,7 +4,7 @@ import pandas as pd
 
 from smoothic._core.public_class import PublicClass
 from smoothic._inference.refitter import Refitter
-from smoothic._model.record import Estimates, Record
+from smoothic._model.record import Record
 from smoothic._results.call import Inputs
 
 
@@ -23,10 +23,6 @@ class FitBase(metaclass=PublicClass):
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)
-
-    @property
-    def _estimates(self) -> Estimates:
-        return self._record.estimates
 
     @property
     def _deltas(self) -> pd.DataFrame:

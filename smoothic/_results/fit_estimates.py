@@ -46,7 +46,7 @@ class EstimateMethods(FitBase):
     @property
     def llf(self) -> float:
         """The maximized log-likelihood, of the response as the formula writes it."""
-        return self._estimates.loglik
+        return self._record.loglik
 
     @property
     def bic(self) -> float:
@@ -79,7 +79,7 @@ class EstimateMethods(FitBase):
     @property
     def converged(self) -> bool:
         """Whether the final fit reached a maximum. If not, do not report it."""
-        return self._estimates.converged
+        return self._record.converged
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give Wald confidence intervals for the coefficients.
@@ -131,11 +131,11 @@ class EstimateMethods(FitBase):
         >>> print(fit.cov_params().loc[bmi, bmi].round(3))
         0.493
         """
-        index, is_estimated = self._record.index, self._estimates.is_estimated
+        index, is_estimated = self._record.index, self._record.is_estimated
         if len(index) > 2 * MOST_MODEL_COLUMNS + 100:
             index, is_estimated = index[is_estimated], is_estimated[is_estimated]
         matrix = np.full((len(index), len(index)), np.nan)
-        matrix[np.ix_(is_estimated, is_estimated)] = self._estimates.covariance
+        matrix[np.ix_(is_estimated, is_estimated)] = self._record.covariance
         return pd.DataFrame(matrix, index.copy(), index.copy())
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -165,7 +165,7 @@ class EstimateMethods(FitBase):
         4     scale  Intercept      8.18       0.07
         """
         table = self._wald(alpha)
-        return table.assign(selected=self._estimates.is_estimated).reset_index()
+        return table.assign(selected=self._record.is_estimated).reset_index()
 
     def wald_test(self, constraints: str, component: str = "location") -> WaldTest:
         """Test linear constraints on one component's coefficients, jointly.
@@ -219,7 +219,7 @@ class EstimateMethods(FitBase):
         BMI       147.2   1     0.0
         BP         38.1   1     0.0
         """
-        tests = term_tests(self._record, self._estimates.covariance)
+        tests = term_tests(self._record, self._record.covariance)
         index = pd.MultiIndex.from_tuples(list(tests), names=["component", "term"])
         return pd.DataFrame(tests.values(), index, list(WaldTest._fields))
 

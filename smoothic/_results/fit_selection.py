@@ -24,7 +24,7 @@ class SelectionMethods(FitBase):
     @property
     def proved_optimal(self) -> bool:
         """Whether ``search="exact"`` proved that no model has a lower criterion."""
-        return self._estimates.proved
+        return self._record.proved
 
     @property
     def optimality_gap(self) -> float:
@@ -32,7 +32,7 @@ class SelectionMethods(FitBase):
 
         It is NaN for the other searches.
         """
-        return self._estimates.gap
+        return self._record.optimality_gap
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -105,7 +105,7 @@ class SelectionMethods(FitBase):
         1            0.0  (BMI, BP)      ()
         2            0.9  (BMI, BP)  (BMI,)
         """
-        ranked = self._estimates.ranked
+        ranked = self._record.ranked_models
         if not ranked:
             raise SmoothicError("top_models() needs a fit made with search='exact'.")
         if check_count("n", n, 1) > RANKED_MODELS:
@@ -143,10 +143,8 @@ class SelectionMethods(FitBase):
         >>> fit.top_families()["difference"].round().head(3).to_dict()
         {'t': 0.0, 'sgnd': 5.0, 'skew-t': 6.0}
         """
-        if not (contest := self._estimates.contest):
+        if not (families := self._record.ranked_families):
             raise SmoothicError("top_families() needs a fit made with family='auto'.")
-        table = pd.DataFrame(
-            [entrant._asdict() | entrant.shapes for entrant in contest]
-        )
-        table.insert(2, "difference", table["criterion"] - contest[0].criterion)
+        table = pd.DataFrame([ranked._asdict() | ranked.shapes for ranked in families])
+        table.insert(2, "difference", table["criterion"] - families[0].criterion)
         return table.drop(columns="shapes").set_index("family")

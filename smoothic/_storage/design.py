@@ -129,7 +129,7 @@ def _term_tree(term: Term) -> Tree:
         "full": term.full,
         "picks": term.picks,
         "requires": sorted(term.requires),
-        "step": term.step,
+        "step": term.curve_df,
     }
 
 

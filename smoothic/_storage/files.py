@@ -59,7 +59,7 @@ def load_record(
 
 def _check_borrowed_code(record: Record, scope: Tree) -> None:
     """Code that has changed since the fit would predict wrongly without a sign."""
-    design, estimates = record.design, record.estimates
+    design = record.design
     own = [name for name, (kind, _) in scope.items() if kind == "caller"]
     if own and all(name in design.scope for name in own):
         values = design.training_values()
@@ -74,7 +74,7 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
             )
         now, then = (
             np.array(eta),
-            np.array(np.broadcast_arrays(*estimates.fitted[:2], *record.shapes)),
+            np.array(np.broadcast_arrays(*record.predictors[:2], *record.shapes)),
         )
         spread = np.ones((len(now), 1))
         spread[LOCATION] = design.y.std()
@@ -83,12 +83,12 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
                 f"With your present {listing(own)} the model no longer gives its "
                 "fitted values. Restore the definition that it was fitted with."
             )
-    if estimates.family.own_code and not design.totals:
-        predictors = [*estimates.fitted[:2], *record.shapes]
+    if record.family.own_code and not design.totals:
+        predictors = [*record.predictors[:2], *record.shapes]
         mean = np.average(
-            estimates.family.loglik(design.y, predictors), weights=design.counts
+            record.family.loglik(design.y, predictors), weights=design.counts
         )
-        if not abs(mean - estimates.loglik / design.size) < 1e-6:
+        if not abs(mean - record.loglik / design.size) < 1e-6:
             raise InputError(
                 "This family does not give the saved log-likelihood. Pass the one that "
                 "the model was fitted with."

@@ -22,7 +22,6 @@ def migrate(version: int, tree: Tree) -> Tree:
 
 def _from_version_2(tree: Tree) -> None:
     tree["notes"] = [note_tree(note_from_text(text)) for text in tree["notes"]]
-    tree["design_effects"] = tree["estimates"].pop("inflation")
     design = tree["design"]
     for variable in variable_trees(design):
         # The check of its day missed some terms that read other rows.

@@ -12,7 +12,7 @@ from smoothic._families.base import Family
 from smoothic._families.custom import as_law
 from smoothic._families.law import Law
 from smoothic._families.registry import BUILT_IN
-from smoothic._model.record import Calibration, Entrant, Estimates, RankedModel, Record
+from smoothic._model.record import Calibration, RankedFamily, RankedModel, Record
 from smoothic._model.settings import Settings
 from smoothic._solver.control import Control
 from smoothic._storage.design import Tree, design_tree, restore_design
@@ -28,35 +28,36 @@ _SETTINGS = (
     "cov_type",
     "cluster",
 )
-_ESTIMATES = (
-    "held",
-    "selected",
-    "coefficients",
-    "is_estimated",
-    "covariance",
-    "has_kernel_errors",
-    "cluster_count",
-    "loglik",
-    "converged",
-    "fitted",
-    "path",
-    "proved",
-    "gap",
-)
+# The record's fields, under their keys in the file.
+_ESTIMATES = {
+    "held": "held",
+    "selected": "labels",
+    "coefficients": "coefficients",
+    "is_estimated": "is_estimated",
+    "covariance": "covariance",
+    "has_kernel_errors": "has_kernel_errors",
+    "cluster_count": "cluster_count",
+    "inflation": "design_effects",
+    "loglik": "loglik",
+    "converged": "converged",
+    "fitted": "predictors",
+    "path": "path",
+    "proved": "proved",
+    "gap": "optimality_gap",
+}
 
 
 def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
-    settings, estimates = record.settings, record.estimates
+    settings = record.settings
     return {
         "design": design_tree(record.design),
         "settings": {name: getattr(settings, name) for name in _SETTINGS},
         "control": asdict(settings.control),
         "families": [_family_tree(family) for family in settings.families],
-        "fitted_family": _family_tree(estimates.family),
-        "estimates": {name: getattr(estimates, name) for name in _ESTIMATES},
-        "design_effects": estimates.design_effects,
-        "ranked": [tuple(model) for model in estimates.ranked],
-        "contest": [tuple(entrant) for entrant in estimates.contest],
+        "fitted_family": _family_tree(record.family),
+        "estimates": {key: getattr(record, name) for key, name in _ESTIMATES.items()},
+        "ranked": [tuple(model) for model in record.ranked_models],
+        "contest": [tuple(ranked) for ranked in record.ranked_families],
         "calibration": record.calibration and tuple(record.calibration),
         "notes": [note_tree(note) for note in record.notes],
         "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
@@ -76,22 +77,21 @@ def restore_record(
     if fitted.own_code:
         for name, value in tree["estimates"]["held"].items():
             fitted = fitted.held_at(name, value)
-    estimates = Estimates(
+    record = Record(
+        restore_design(tree["design"], caller),
+        settings,
         family=fitted,
-        design_effects=tree["design_effects"],
-        contest=tuple(Entrant(*entrant) for entrant in tree["contest"]),
-        ranked=tuple(RankedModel(*model) for model in tree["ranked"]),
-        **tree["estimates"],
+        ranked_families=tuple(RankedFamily(*family) for family in tree["contest"]),
+        ranked_models=tuple(RankedModel(*model) for model in tree["ranked"]),
+        calibration=tree["calibration"] and Calibration(*tree["calibration"]),
+        notes=tuple(
+            Note(what, cure, Seriousness[seriousness], Kind[kind])
+            for what, cure, seriousness, kind in tree["notes"]
+        ),
+        **{name: tree["estimates"][key] for key, name in _ESTIMATES.items()},
     )
     values, terms, columns = tree["delta_bic"]
-    deltas = pd.DataFrame(values, pd.Index(terms, name="term"), columns)
-    calibration = tree["calibration"] and Calibration(*tree["calibration"])
-    design = restore_design(tree["design"], caller)
-    notes = tuple(
-        Note(what, cure, Seriousness[seriousness], Kind[kind])
-        for what, cure, seriousness, kind in tree["notes"]
-    )
-    return Record(design, settings, estimates, notes, calibration), deltas
+    return record, pd.DataFrame(values, pd.Index(terms, name="term"), columns)
 
 
 def note_tree(note: Note) -> list[str]:

@@ -17,9 +17,9 @@ from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import coefficient_index
-from smoothic._report.compare import Contestant, design_entries
+from smoothic._report.compare import ComparedFit, design_entries
 from smoothic._report.footing import observations
-from smoothic._results.compare import as_contestant
+from smoothic._results.compare import as_compared
 
 
 class Candidate(NamedTuple):
@@ -82,14 +82,14 @@ class RivalFit:
         return f"<RivalFit: {self.method}, {terms} terms, BIC {self.bic:.2f}>"
 
 
-@as_contestant.register
-def _(fit: RivalFit, name: str) -> Contestant:
+@as_compared.register
+def _(fit: RivalFit, name: str) -> ComparedFit:
     design, is_used = fit._design, fit.params != 0
     selected = {
         name: [t.label for t in part.terms if is_used[name][t.names].any()]
         for name, part in design.parts.items()
     }
-    return Contestant(
+    return ComparedFit(
         observations(design),
         design_entries(design, selected, fit.params, None),
         sum(map(len, fit.selected.values())),

@@ -49,5 +49,5 @@ def test_a_cluster_is_the_same_in_every_partition(usual, last, count):
         frame.loc[30_000, "id"] = 200
     with dask.config.set({"dataframe.convert-string": False}):
         remote = ols("y ~ x", from_pieces(pieces), cluster="id")
-    assert remote._record.estimates.cluster_count == count
+    assert remote._record.cluster_count == count
     assert remote.bse.to_numpy() == approx(ols("y ~ x", frame, cluster="id").bse)

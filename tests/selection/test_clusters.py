@@ -40,7 +40,7 @@ def design_effect(panel, term, others):
 def test_a_design_effect_allows_for_the_models_other_columns(panel, fit):
     given = {"x": "between", "between": "x", "noise": "x + between"}
     expected = [design_effect(panel, *pair) for pair in given.items()]
-    assert fit._estimates.design_effects == approx(expected, rel=1e-3)
+    assert fit._record.design_effects == approx(expected, rel=1e-3)
     assert design_effect(panel, "x", "1") > 1.3 * expected[0] > 1.3
 
 

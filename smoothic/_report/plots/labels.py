@@ -42,8 +42,8 @@ def label_ends(
         )
 
 
-def _spread(heights: Array, gap: float) -> Array:
-    """The nearest heights in (0, 1) that are in the same order and ``gap`` apart."""
-    steps = gap * np.arange(len(heights))
+def _spread(heights: Array, spacing: float) -> Array:
+    """The nearest heights in (0, 1) in the same order and ``spacing`` apart."""
+    steps = spacing * np.arange(len(heights))
     base = isotonic_regression(heights - steps).x
-    return np.clip(base, gap / 2, 1 - gap / 2 - steps[-1]) + steps
+    return np.clip(base, spacing / 2, 1 - spacing / 2 - steps[-1]) + steps

@@ -24,41 +24,41 @@ from smoothic._design.frame import Frame
 from smoothic._formula.formula import ParsedFormula
 
 _LARGE_SHARE = 0.2
-_READS_GAPS = re.compile(
+_READS_MISSING = re.compile(
     r"\b(fillna|[bf]fill|interpolate|isn(a|an|ull)|notn(a|ull)|nan_to_num)\("
 )
 
 
-class GapCounts(NamedTuple):
+class MissingCounts(NamedTuple):
     rows: int
     incomplete: int
     by_column: Counter[str]
 
     def __add__(self, other: Any) -> Any:
-        return GapCounts(*(a + b for a, b in zip(self, other, strict=True)))
+        return MissingCounts(*(a + b for a, b in zip(self, other, strict=True)))
 
 
-class Gaps(NamedTuple):
+class Missing(NamedTuple):
     by_column: dict[str, Array]
     incomplete: Array
     used: Array
     counts: Array | None
     clusters: Column | None
 
-    def tally(self) -> GapCounts:
+    def tally(self) -> MissingCounts:
         by_column = Counter(
-            {name: int(gap.sum()) for name, gap in self.by_column.items()}
+            {name: int(is_absent.sum()) for name, is_absent in self.by_column.items()}
         )
-        return GapCounts(len(self.used), int(self.incomplete.sum()), by_column)
+        return MissingCounts(len(self.used), int(self.incomplete.sum()), by_column)
 
 
-def find_gaps(
+def find_missing(
     columns: Mapping[str, Column],
     frame: Frame,
     weights: Any,
     cluster: Any,
     missing: str,
-) -> Gaps:
+) -> Missing:
     counts = read_weights(weights, frame)
     clusters = None if cluster is None else frame.per_row("cluster", cluster)
     every = dict(columns)
@@ -68,42 +68,49 @@ def find_gaps(
     ):
         if values is not None:
             every[given if isinstance(given, str) else name] = values
-    gaps = {
-        name: gap for name, column in every.items() if (gap := is_missing(column)).any()
+    absent = {
+        name: is_absent
+        for name, column in every.items()
+        if (is_absent := is_missing(column)).any()
     }
-    if gaps and missing == "raise":
-        worst = max(gaps, key=lambda name: gaps[name].sum())
+    if absent and missing == "raise":
+        worst = max(absent, key=lambda name: absent[name].sum())
         raise InputError(
-            f"Values are missing in {listing(gaps)}; {worst!r} first lacks "
-            f"{row_name(frame.index, int(gaps[worst].argmax()))}. Fill them in, or "
+            f"Values are missing in {listing(absent)}; {worst!r} first lacks "
+            f"{row_name(frame.index, int(absent[worst].argmax()))}. Fill them in, or "
             "pass missing='drop'."
         )
-    incomplete = reduce(np.logical_or, gaps.values(), np.zeros(len(frame.index), bool))
+    incomplete = reduce(
+        np.logical_or, absent.values(), np.zeros(len(frame.index), bool)
+    )
     used = ~incomplete if counts is None else ~incomplete & (counts > 0)
-    return Gaps(gaps, incomplete, used, counts, clusters)
+    return Missing(absent, incomplete, used, counts, clusters)
 
 
-def gap_notes(
-    gaps: GapCounts, used: int, formula: ParsedFormula, is_text: Callable[[str], bool]
+def missing_notes(
+    tally: MissingCounts,
+    used: int,
+    formula: ParsedFormula,
+    is_text: Callable[[str], bool],
 ) -> Iterator[Note]:
     """It raises an error instead if the rows that are left cannot be fitted."""
-    worst = gaps.by_column.most_common(5)
-    if gaps.incomplete == gaps.rows:
+    worst = tally.by_column.most_common(5)
+    if tally.incomplete == tally.rows:
         raise InputError(
             f"No row is complete: {worst[0][0]!r} is missing in {worst[0][1]} of "
-            f"{gaps.rows} rows. Fill it in, or leave it out of the formula."
+            f"{tally.rows} rows. Fill it in, or leave it out of the formula."
         )
     if not used:
         raise InputError("No complete row has a positive weight. Check the weights.")
     for expression in formula.expressions if worst else ():
-        if gaps.by_column.keys() & expression.columns and _READS_GAPS.search(
+        if tally.by_column.keys() & expression.columns and _READS_MISSING.search(
             expression.code
         ):
             raise InputError(
                 f"{expression.label!r} would never see a missing value, because "
                 "incomplete rows are dropped first. Make it a column of the data."
             )
-    if gaps.incomplete > _LARGE_SHARE * gaps.rows:
+    if tally.incomplete > _LARGE_SHARE * tally.rows:
         cure = "Fill them in, or leave such columns out."
         if worst[0][0] in formula.columns and is_text(worst[0][0]):
             cure += (
@@ -112,8 +119,8 @@ def gap_notes(
             )
         causes = ", ".join(f"{name!r} in {count}" for name, count in worst)
         yield Note(
-            f"{gaps.incomplete} of {gaps.rows} rows were dropped, and the rest may not "
-            f"be typical. Values are missing for {causes}.",
+            f"{tally.incomplete} of {tally.rows} rows were dropped, and the rest may "
+            f"not be typical. Values are missing for {causes}.",
             cure,
             Seriousness.MISTAKE,
         )
