@@ -165,7 +165,7 @@ class ResamplingMethods(FitBase):
 
         Warns
         -----
-        SmoothicWarning
+        ConvergenceWarning
             If some resamples fail. They are left out.
 
         Notes

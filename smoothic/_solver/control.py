@@ -32,7 +32,7 @@ class Control:
     time_limit : float, default 60
         Seconds allowed to ``search="exact"``. It may be infinite.
     guard : bool, default True
-        False turns off the small-sample guard, which holds a shape or limits the terms
+        False turns off the small-sample guard, which holds a shape or refuses a term
         where the rows cannot support them.
     shortcuts : bool, default True
         False evaluates every step on all rows and refits every add-or-drop move. It is
