@@ -32,7 +32,9 @@ class SmoothicResult(
     """A fitted model, from ``smoothic()`` or ``load()``.
 
     It is immutable: every table it hands out is a copy. It pickles, and the pickle
-    opens in later releases and under other versions of pandas.
+    opens in later releases and under other versions of pandas. One that holds
+    functions or a family of your own needs the same version of Python; ``save`` has no
+    such limit.
 
     Coefficients are in the units of your data, and indexed by (component, term). A
     dropped term has the estimate 0, and NaN for the rest. Each component's coefficients
