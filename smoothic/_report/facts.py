@@ -27,11 +27,12 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
         all(n in design.scope for n in expression.borrowed)
         and (response_transform(design) or Transform()).curve
     ):
-        cure = (
+        note = Note(
+            f"{expression.label}, and the estimates are on that scale.",
             f"To predict {expression.columns[0]} itself pass back_transform=True; its "
-            "mean is then an average over the residuals"
+            "mean is then an average over the residuals.",
         )
-        yield "Response", Note(f"{expression.label}.", cure)
+        yield "Response", note
     yield "Family", family.describe()
     for name, value in family.values(record.shapes).items():
         if family.meaning(name, 1.0, 1.0):

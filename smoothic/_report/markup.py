@@ -6,16 +6,9 @@ from collections.abc import Sequence
 
 from tabulate import tabulate
 
+from smoothic._core.notes import Note
 from smoothic._report.latex import escape_latex
-from smoothic._report.pieces import (
-    Bullets,
-    Facts,
-    Heading,
-    Piece,
-    Table,
-    exported,
-    label_cell,
-)
+from smoothic._report.pieces import Bullets, Facts, Heading, Piece, Table, label_cell
 
 _LONG_LABEL = 44  # a longer one may wrap, after a mark such as "_" or ":"
 
@@ -89,13 +82,18 @@ def _html_table(table: Table) -> str:
     return "\n".join([*lines, "</tbody>\n</table>"])
 
 
+def _fact(item: str | Note) -> str:
+    """For a paper, whose reader has no use for advice on code."""
+    return item.what if isinstance(item, Note) else item
+
+
 def as_latex(title: str, pieces: Sequence[Piece]) -> str:
     escape = escape_latex
     parts = [rf"\noindent\textbf{{{escape(title)}}}"]
     for piece in pieces:
         if isinstance(piece, Facts):
             rows = "".join(
-                f"{escape(name)} & {escape(exported(text))} \\\\\n"
+                f"{escape(name)} & {escape(_fact(text))} \\\\\n"
                 for name, text in piece.pairs
             )
             parts.append(
@@ -110,9 +108,7 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
                 f"{_latex_size(piece)}{_latex_table(piece)}}}"
             )
         elif isinstance(piece, Bullets):
-            items = "".join(
-                f"\\item {escape(exported(item))}\n" for item in piece.items
-            )
+            items = "".join(f"\\item {escape(_fact(item))}\n" for item in piece.items)
             parts.append(
                 f"\\noindent\\textbf{{{piece.title}}}\n"
                 f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
@@ -175,8 +171,7 @@ def as_markdown(title: str, pieces: Sequence[Piece]) -> str:
         if isinstance(piece, Facts):
             parts.append(
                 "\n".join(
-                    f"- **{name}:** {escape(exported(text))}"
-                    for name, text in piece.pairs
+                    f"- **{name}:** {escape(_fact(text))}" for name, text in piece.pairs
                 )
             )
         elif isinstance(piece, Table):
@@ -184,9 +179,7 @@ def as_markdown(title: str, pieces: Sequence[Piece]) -> str:
             parts.append(_markdown_table(piece))
         elif isinstance(piece, Bullets):
             parts.append(f"**{piece.title}**")
-            parts.append(
-                "\n".join(f"- {escape(exported(item))}" for item in piece.items)
-            )
+            parts.append("\n".join(f"- {escape(_fact(item))}" for item in piece.items))
         else:
             parts.append(
                 f"**{escape(piece.text)}**" if piece.is_strong else escape(piece.text)

@@ -70,8 +70,3 @@ def note_lists(notes: Sequence[Note]) -> list[Piece]:
     remarks = [note for note in notes if note.seriousness is Seriousness.REMARK]
     lists = {"Warnings": doubts(notes), "Notes": remarks}
     return [Bullets(title, items) for title, items in lists.items() if items]
-
-
-def exported(item: str | Note) -> str:
-    """For a paper, whose reader has no use for advice on code."""
-    return item.what if isinstance(item, Note) else item
