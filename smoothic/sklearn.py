@@ -199,10 +199,8 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
                 X[:, is_feature], y, read_weights(weights, Frame(frame))
             )
             self.result_, self.coef_names_ = None, features
-            self.coef_, self.intercept_ = (
-                np.zeros(len(features)),
-                float(line.intercept_),
-            )
+            self.coef_ = np.zeros(len(features))
+            self.intercept_ = float(line.intercept_)
             self.coef_[is_feature] = line.coef_
             return self
         location = result.params["location"]

@@ -82,11 +82,9 @@ class StudentT(Law):
         pull, rest = weight * u * inverse_s, df * inverse
         loglik = -betaln(df / 2, 0.5) - 0.5 * (np.log(df) + eta[1]) - half * log_term
         stretch = half * share
-        mu_mu, mu_s, s_s = (
-            weight * (rest - share) * inverse_s**2,
-            pull * rest,
-            stretch * rest,
-        )
+        mu_mu = weight * (rest - share) * inverse_s**2
+        mu_s = pull * rest
+        s_s = stretch * rest
         if self.df is not None:
             return Derivatives(
                 loglik, (pull, stretch - 0.5), ((mu_mu, mu_s), (mu_s, s_s))

@@ -57,11 +57,9 @@ def _learn(x: Array) -> State:
         np.append(0, spacings.cumsum()), np.eye(len(knots)), bc_type="natural"
     ).derivative(2)
     ends = bends(bends.x)
-    left, right, weights = (
-        ends[:-1],
-        ends[1:],
-        spacings[:, None] ** 3,
-    )
+    left = ends[:-1]
+    right = ends[1:]
+    weights = spacings[:, None] ** 3
     roughness = sum(side.T @ (weights * side) for side in (left, right, left + right))
     basis = _cardinal(np.sort(x)[:: 1 + len(x) // 100_000], knots)
     values = eigh(roughness, basis.T @ basis / len(basis))[1][:, 2:]  # less the lines

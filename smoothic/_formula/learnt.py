@@ -33,10 +33,8 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, counts: Array | None = None) -> "Moments":
-        size, mean = (
-            len(x) if counts is None else counts.sum(),
-            np.average(x, 0, counts),
-        )
+        size = len(x) if counts is None else counts.sum()
+        mean = np.average(x, 0, counts)
         return cls(size, mean, size * np.average((x - mean) ** 2, 0, counts))
 
     def __add__(self, other: Any) -> Any:

@@ -174,10 +174,8 @@ class Predictor:
         return quadratic_forms(self._record.usable_covariance[:size, :size], gradient)
 
     def _value(self, which: str | float, back_transform: bool) -> Array:
-        eta, is_smeared = (
-            self.eta,
-            isinstance(which, str) and self._transform(back_transform).curve,
-        )
+        eta = self.eta
+        is_smeared = isinstance(which, str) and self._transform(back_transform).curve
         if self._record.calibration and which != "mean" and not is_smeared:
             eta[:2] = self.uncertain[0], 2 * np.log(self.uncertain[1])
         values = quantity(self._record, which, back_transform)(eta)

@@ -161,10 +161,8 @@ class Problem:
         eta = []
         for name in (name for name in family.parts if name in self.design.parts):
             at = self.sample.parts.index(name)
-            linear, offset = (
-                theta[self.sample.span(name)] @ self.rows.matrices[at],
-                self.rows.offsets[at],
-            )
+            linear = theta[self.sample.span(name)] @ self.rows.matrices[at]
+            offset = self.rows.offsets[at]
             eta.append(linear if offset is None else linear + offset)
         eta[LOCATION] = eta[LOCATION] * self.unit + self.origin
         eta[SCALE] = eta[SCALE] + 2 * math.log(self.unit)

@@ -45,10 +45,8 @@ def _outer_products(
     block: Block, view: View, family: Law, theta: Array, inverses: list[Array]
 ) -> Sums:
     eta = view.predictors(block, theta)
-    score, precision = (
-        row_derivatives(block, view, family, eta).score,
-        np.exp(-eta[SCALE]),
-    )
+    score = row_derivatives(block, view, family, eta).score
+    precision = np.exp(-eta[SCALE])
     leverages = list(map(quadratic_forms, inverses, block.matrices))
     leverages[LOCATION] *= precision
     scores = np.zeros((len(theta), len(block.y)))

@@ -70,10 +70,8 @@ class Settings:
         progress: Progress | None = None,
         design_effects: tuple[float, ...] = (),
     ) -> list[Fitter]:
-        sample, terms = (
-            problem.sample,
-            replace(problem.terms(self.keep), design_effects=design_effects),
-        )
+        sample = problem.sample
+        terms = replace(problem.terms(self.keep), design_effects=design_effects)
         cost = self.cost(problem.design)
         return [
             Fitter(sample, terms, f, cost, self.control, progress) for f in families

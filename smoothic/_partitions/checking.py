@@ -34,10 +34,8 @@ def surprising_rows(
         value = run(
             variable.expression, rows, design.scope, copy.deepcopy(variable.states)
         )
-        factor, known = (
-            to_factor(variable.expression, value, rows),
-            set(map(level_name, variable.levels or ())),
-        )
+        factor = to_factor(variable.expression, value, rows)
+        known = set(map(level_name, variable.levels or ()))
         codes, first = np.unique(factor.codes, return_index=True)
         is_new = [level_name(level) not in known for level in factor.categories[codes]]
         found.append(first[is_new][: MOST_MODEL_COLUMNS + 1])

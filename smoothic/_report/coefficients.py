@@ -91,10 +91,8 @@ class CoefficientTables:
 
     def _lines(self, name: str) -> Iterator[list[str]]:
         design = self.record.design
-        part, selected = (
-            design.part(name),
-            set(self.record.labels.get(name, ())),
-        )
+        part = design.part(name)
+        selected = set(self.record.labels.get(name, ()))
         if part.intercept:
             yield [INTERCEPT, *self._cells((name, INTERCEPT)), ""]
         for term, heading, labels in sections(part, selected):

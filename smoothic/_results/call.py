@@ -46,11 +46,9 @@ def run_call(
 
     ``is_update`` lets ``keep`` name terms that the formula no longer has.
     """
-    settings, weights, cluster = (
-        _checked(**options),
-        options["weights"],
-        options["cluster"],
-    )
+    settings = _checked(**options)
+    weights = options["weights"]
+    cluster = options["cluster"]
     wanted = DesignOptions(
         settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
     )

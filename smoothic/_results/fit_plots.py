@@ -158,10 +158,8 @@ class PlotMethods(SelectionMethods):
         """
         from smoothic._report.plots.diagnostics import plot_diagnostics
 
-        fitted, scores = (
-            Predictor(self._record),
-            residuals(self._record, "quantile").to_numpy(),
-        )
+        fitted = Predictor(self._record)
+        scores = residuals(self._record, "quantile").to_numpy()
         counts = self._record.design.counts
         rows = self._record.design.shares > 0
         counts = None if counts is None else counts[rows]

@@ -84,8 +84,6 @@ def _is_many(label: Any) -> bool:
 def _on_fitted_rows(given: Any, design: Design, inputs: Inputs) -> Column:
     """From labels for the data as given, before any rows were dropped."""
     assert design.source is not None
-    labels, is_used = (
-        as_frame(inputs.data).per_row("folds", given),
-        design.source.is_used,
-    )
+    labels = as_frame(inputs.data).per_row("folds", given)
+    is_used = design.source.is_used
     return labels if is_used is None else labels[is_used]

@@ -72,10 +72,8 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
                 rows.log_variance,
                 *(np.broadcast_to(s, len(design.y)) for s in rows.shapes),
             )
-        now, then = (
-            np.array(eta),
-            np.array(np.broadcast_arrays(*record.predictors[:2], *record.shapes)),
-        )
+        now = np.array(eta)
+        then = np.array(np.broadcast_arrays(*record.predictors[:2], *record.shapes))
         spread = np.ones((len(now), 1))
         spread[LOCATION] = design.y.std()
         if not np.abs((now - then) / spread).max() < 1e-5:
