@@ -1,4 +1,9 @@
-"""Whether fits are of the same observations, so that their likelihoods compare."""
+"""Whether fits are of the same observations, so that their likelihoods compare.
+
+A fit on Dask keeps few of its rows, so fits are compared by checksums. Each row's value
+is multiplied by a factor that looks random, and is fixed by the hash of its position or
+label. Such sums add up over partitions, and tolerate rounding.
+"""
 
 import math
 from collections.abc import Mapping
@@ -9,71 +14,80 @@ import pandas as pd
 
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
-from smoothic._design.design import Design, Totals
+from smoothic._design.design import Design
 from smoothic._design.response import original_response, response_transform
-from smoothic._report.checksums import ROUNDING, checksums, checksums_agree
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
+
+_ROUNDING = 1e-12  # relative; it allows for a round trip through text, or exp(log(y))
+_FITTED, _ORIGINAL = 0, 1  # the response, and that before any transform is undone
+_BY_POSITION, _BY_LABEL = 0, 1
 
 
 class Observations(NamedTuple):
     label: str
-    y: Array  # as fitted
-    original: Array  # before any transform that can be undone
-    jacobian: float  # the log-likelihood of the original, less that of y
-    counts: Array | None
-    index: pd.Index
-    is_whole: bool  # whether no row was dropped
     size: float
-    totals: Totals | None = None  # of a Dask frame, whose subsample the arrays hold
-
-    @property
-    def row_count(self) -> int:
-        return self.totals.rows if self.totals else len(self.y)
+    jacobian: float  # the log-likelihood of the original response, less the fitted's
+    checksums: Array | None  # a Dask fit in a file of format 2 has none
+    subsample_checksums: Array | None
+    is_whole: bool  # whether no row was dropped
+    has_labels: bool = True  # Dask's may start again in each partition
 
 
 def observations(design: Design) -> Observations:
-    transform, original, jacobian = response_transform(design), design.y, 0.0
-    totals = design.totals
-    if transform and totals and totals.checksums is not None:
-        original, jacobian = original_response(design), totals.jacobian
-    # A subsample gives a curve's Jacobian only roughly, so that is left unknown.
-    elif transform and not (transform.curve and design.row_count != len(design.y)):
+    transform, totals = response_transform(design), design.totals
+    original, jacobian = design.y, 0.0
+    if transform:
         original = original_response(design)
         jacobian = float(design.shares @ transform.log_slope(original) * design.size)
-    rows = slice(totals and totals.random)
+
+    def checksums(rows: Array | slice) -> Array:
+        counts = None if design.counts is None else design.counts[rows]
+        index = design.rows.index[rows]
+        return row_checksums(design.y[rows], original[rows], counts, index)
+
+    if totals and totals.rows != totals.random:
+        whole, subsample = totals.checksums, checksums(slice(totals.random))
+        if whole is not None:
+            jacobian = totals.jacobian
+        elif transform and transform.curve:  # a subsample gives it only roughly
+            subsample[_ORIGINAL], jacobian = subsample[_FITTED], 0.0
+    else:
+        whole = checksums(slice(None))
+        subsample = checksums(random_rows(len(design.y), SUBSAMPLE_ROWS))
+    label, is_whole = design.response.expression.label, not design.incomplete
+    has_labels = not totals or design.rows.index[: totals.random].is_unique
     return Observations(
-        design.response.expression.label,
-        design.y[rows],
-        original[rows],
-        jacobian,
-        None if design.counts is None else design.counts[rows],
-        design.rows.index[rows],
-        not design.incomplete,
-        design.size,
-        totals,
+        label, design.size, jacobian, whole, subsample, is_whole, has_labels
     )
 
 
 def row_checksums(
     y: Array, original: Array, counts: Array | None, index: pd.Index, start: int = 0
 ) -> Array:
-    """For each of the two responses: keyed by position from ``start``, and by label."""
-    keys = _hashes(pd.RangeIndex(start, start + len(y))), _hashes(index)
-    return np.array([[checksums(v, counts, k) for k in keys] for v in (y, original)])
+    """Indexed by the response; by position from ``start``, or by label; by the values
+    or the weights; and last by the keyed sum, or a sum of squares for its size."""
+    counts = np.ones(len(y)) if counts is None else counts
+    keys = _factors(pd.RangeIndex(start, start + len(y))), _factors(index)
+    return np.array(
+        [
+            [[[(x * key).sum(), x @ x] for x in (v * counts, counts)] for key in keys]
+            for v in (y, original)
+        ]
+    )
 
 
 def common_footing(fits: Mapping[str, Observations]) -> list[float]:
     """What to add to each log-likelihood: nothing, or else each one's Jacobian."""
     (first_name, first), *others = fits.items()
-    if all(_are_same(first, other, "y") for _, other in others):
+    if all(_are_same(first, other, _FITTED) for _, other in others):
         return [0.0] * len(fits)
     for name, other in fits.items():
-        if not _are_same(first, other, "original"):
+        if not _are_same(first, other, _ORIGINAL):
             cause = (
                 f"different rows, weights or response values ({first.size:g} and "
                 f"{other.size:g} observations). Fit both to the same complete rows"
             )
-            if first.label != other.label and _have_one_size(first, other):
+            if first.label != other.label and math.isclose(first.size, other.size):
                 cause = f"different responses ({first.label} and {other.label}). "
                 cause += "Fit the same one"
             raise InputError(
@@ -87,70 +101,21 @@ def common_footing(fits: Mapping[str, Observations]) -> list[float]:
     return [fit.jacobian for fit in fits.values()]
 
 
-def _have_one_size(first: Observations, second: Observations) -> bool:
-    """A sum of fractional weights depends a little on the order of adding."""
-    return math.isclose(first.size, second.size, rel_tol=ROUNDING)
-
-
-def _are_same(first: Observations, second: Observations, response: str) -> bool:
-    if first.row_count != second.row_count or not _have_one_size(first, second):
+def _are_same(first: Observations, second: Observations, response: int) -> bool:
+    ours, theirs = first.checksums, second.checksums
+    if ours is None or theirs is None:
+        ours, theirs = first.subsample_checksums, second.subsample_checksums
+    if ours is None or theirs is None or not math.isclose(first.size, second.size):
         return False
-    fits = first, second
-    # Once rows are dropped only labels tell which are left, and Dask's labels tell
-    # nothing where they start again in each partition.
-    may_go_by_position = all(fit.is_whole for fit in fits) or any(
-        fit.totals and not fit.index.is_unique for fit in fits
-    )
-    ways = (False, True) if may_go_by_position else (True,)
-    if any(len(fit.y) < fit.row_count for fit in fits):
-        ours, theirs = (_checksums(fit, response) for fit in fits)
-        if ours is not None and theirs is not None:
-            return any(checksums_agree(ours[int(w)], theirs[int(w)]) for w in ways)
-        first, second = map(_subsample, fits)
-    return any(_rows_agree(first, second, response, by_label) for by_label in ways)
+    misses = np.abs(ours - theirs)[response, ..., 0]
+    agree = (misses <= _ROUNDING * np.sqrt(ours[response, ..., 1])).all(axis=1)
+    # Once rows are dropped, only their labels tell which are left.
+    are_whole = first.is_whole and second.is_whole
+    may_go_by_position = are_whole or not (first.has_labels and second.has_labels)
+    return bool(agree[_BY_LABEL] or (agree[_BY_POSITION] and may_go_by_position))
 
 
-def _checksums(fit: Observations, response: str) -> Array | None:
-    """None for a Dask fit from a file of format 2, which kept only its subsample."""
-    sums = (
-        fit.totals.checksums
-        if fit.totals and len(fit.y) < fit.row_count
-        else row_checksums(fit.y, fit.original, fit.counts, fit.index)
-    )
-    return None if sums is None else sums[("y", "original").index(response)]
-
-
-def _subsample(fit: Observations) -> Observations:
-    """The rows that a fit on Dask would have kept."""
-    if len(fit.y) < fit.row_count:
-        return fit
-    rows = random_rows(len(fit.y), SUBSAMPLE_ROWS)
-    return fit._replace(
-        y=fit.y[rows],
-        original=fit.original[rows],
-        counts=None if fit.counts is None else fit.counts[rows],
-        index=fit.index[rows],
-    )
-
-
-def _rows_agree(
-    first: Observations, second: Observations, response: str, by_label: bool
-) -> bool:
-    def table(fit: Observations) -> Array:
-        y = getattr(fit, response)
-        counts = np.ones(len(y)) if fit.counts is None else fit.counts
-        if not by_label:
-            return np.array([y, counts])
-        labels = _hashes(fit.index)
-        order = np.lexsort([counts, y, labels])
-        return np.array([y, counts, labels % 2**20, labels // 2**44])[:, order]
-
-    tolerance = ROUNDING * np.abs(getattr(first, response)).max()
-    a, b = table(first), table(second)
-    return np.abs(a[0] - b[0]).max() <= tolerance and np.array_equal(a[1:], b[1:])
-
-
-def _hashes(index: pd.Index) -> Array:
+def _factors(index: pd.Index) -> Array:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         index = index.as_unit("us")  # a Parquet file may have changed the unit
-    return pd.util.hash_pandas_object(index, index=False).to_numpy()
+    return pd.util.hash_pandas_object(index, index=False).to_numpy() / 2.0**63 - 1

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.types import INTERCEPT
-from smoothic._design.response import Transform
+from smoothic._design.transform import Transform
 from smoothic._report.compare import ComparedFit, Entry
-from smoothic._report.footing import Observations
+from smoothic._report.footing import Observations, row_checksums
 
 _TRANSFORMS = {
     "log": Transform("log"),
@@ -29,17 +29,12 @@ def compared_least_squares(fit: Any) -> ComparedFit:
     transform = _TRANSFORMS.get(call[1] if call else "", Transform())
     if power := re.fullmatch(r"I\([\w.]+ ?\*\* ?(-?[\d.]+)\)|I\(1 ?/ ?[\w.]+\)", label):
         transform = Transform("power", power=float(power[1] or -1))
-    original, index = transform.inverse(y), model.data.row_labels
-    seen = Observations(
-        label,
-        y,
-        original,
-        float(transform.log_slope(original).sum()),
-        None,
-        pd.RangeIndex(len(y)) if index is None else index,
-        is_whole=not getattr(model.data, "missing_row_idx", None),
-        size=size,
-    )
+    original, labels = transform.inverse(y), model.data.row_labels
+    index = pd.RangeIndex(len(y)) if labels is None else labels
+    jacobian = float(transform.log_slope(original).sum())
+    is_whole = not getattr(model.data, "missing_row_idx", None)
+    checksums = row_checksums(y, original, None, index)
+    seen = Observations(label, size, jacobian, checksums, None, is_whole)
     location: dict[str, dict[str, Entry]] = {}
     for name, estimate, error in zip(
         model.exog_names, fit.params, fit.bse, strict=True
