@@ -7,7 +7,6 @@ import pandas as pd
 
 from smoothic._api import smoothic
 from smoothic._core.errors import InputError, NoSpreadError, warn
-from smoothic._core.limits import check_enough_rows
 from smoothic._core.types import Array
 from smoothic._design.columns import is_factor, is_time
 from smoothic._design.frame import Frame
@@ -289,13 +288,8 @@ def _checked_weights(sample_weight: Any, frame: pd.DataFrame) -> Any:
     if not isinstance(weights, str | None):
         weights = np.asarray(weights)
         weights = np.full(len(frame), weights) if weights.ndim == 0 else weights
-    if (counts := read_weights(weights, Frame(frame))) is not None:
-        if not counts.any():
-            raise InputError(
-                "Every sample_weight is zero. Give some rows a positive one."
-            )
-        if not np.isnan(size := counts.sum()):  # a missing weight has its own error
-            check_enough_rows("location", 1, size, 0, is_weighted=True)
+    if weights is not None and not np.any(read_weights(weights, Frame(frame))):
+        raise InputError("Every sample_weight is zero. Give some rows a positive one.")
     return weights
 
 

@@ -28,7 +28,6 @@ def run_tasks(
     inputs: Sequence[Any],
     n_jobs: int | None,
     progress: Progress,
-    batch: int = 10,
 ) -> list[_Result]:
     from joblib import Parallel, delayed
 
@@ -40,13 +39,8 @@ def run_tasks(
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # a backend that cannot stream its results
         parallel = Parallel(n_jobs=n_jobs)
-    batches = (inputs[at : at + batch] for at in range(0, len(inputs), batch))
     results: list[_Result] = []
-    for done in parallel(delayed(_run_batch)(task, some) for some in batches):
-        results += done
-        progress.advance(len(done))
+    for result in parallel(map(delayed(task), inputs)):
+        results.append(result)
+        progress.advance()
     return results
-
-
-def _run_batch(task: Callable[[Any], _Result], inputs: Sequence[Any]) -> list[_Result]:
-    return [task(item) for item in inputs]

@@ -1,7 +1,7 @@
 """Binding a formula to its training rows."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from smoothic._core.errors import InputError
@@ -23,8 +23,7 @@ from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
 
 
-@dataclass(frozen=True, eq=False)
-class Built:
+class Built(NamedTuple):
     design: Design
     matrices: Matrices
     notes: list[Note]

@@ -85,10 +85,10 @@ class Design:
         return [variable for part in self.parts.values() for variable in part.variables]
 
     @property
-    def expressions(self) -> list[Expression]:
+    def every_variable(self) -> list[Variable]:
         """Those of the response, and of the terms that were left out, too."""
         lost = (v for p in self.parts.values() for t in p.lost for v in t.variables)
-        return [v.expression for v in (self.response, *self.variables, *lost)]
+        return [self.response, *self.variables, *lost]
 
     def need_all_rows(self, what: str, instead: str) -> None:
         if self.totals:

@@ -44,7 +44,8 @@ def broken_relations(
     slopes = np.linalg.lstsq((kept / size).T, left_out.T)[0].T / size.T
     spread = left_out.std(axis=1)[:, None]
     rounding = 1e-9 * np.abs(left_out).max(axis=1)[:, None] + 1e-4 * spread
-    # A column that was collinear with dropped terms has no relation to the kept ones.
+    # Only a relation that holds in the fitted rows can be broken. None may, if the
+    # column was collinear with terms that were then not selected.
     holds = (np.abs(left_out - slopes @ kept) <= 10 * rounding).all(axis=1)[:, None]
     allowed = 10 * rounding + 1e-9 * (np.abs(slopes) @ np.abs(new_kept))
     return holds & (np.abs(new_left_out - slopes @ new_kept) > allowed)

@@ -23,7 +23,7 @@ from smoothic._design.columns import (
 from smoothic._design.frame import Frame
 from smoothic._formula.formula import ParsedFormula
 
-_LARGE_SHARE = 0.2
+LARGE_SHARE = 0.2  # once this share of the rows is lost, the rest may not be typical
 _READS_MISSING = re.compile(
     r"\b(fillna|[bf]fill|interpolate|isn(a|an|ull)|notn(a|ull)|nan_to_num)\("
 )
@@ -110,7 +110,7 @@ def missing_notes(
                 f"{expression.label!r} would never see a missing value, because "
                 "incomplete rows are dropped first. Make it a column of the data."
             )
-    if tally.incomplete > _LARGE_SHARE * tally.rows:
+    if tally.incomplete > LARGE_SHARE * tally.rows:
         cure = "Fill them in, or leave such columns out."
         if worst[0][0] in formula.columns and is_text(worst[0][0]):
             cure += (

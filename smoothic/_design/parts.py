@@ -97,6 +97,11 @@ class Part:
     def variables(self) -> list[Variable]:
         return [*(v for term in self.terms for v in term.variables), *self.offsets]
 
+    @property
+    def columns(self) -> set[str]:
+        """The columns of the user's data that it reads."""
+        return {name for v in self.variables for name in v.expression.columns}
+
     @cached_property
     def names(self) -> list[str]:
         constant = [INTERCEPT] if self.intercept else []

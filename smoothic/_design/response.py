@@ -12,7 +12,7 @@ from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.columns import as_floats, is_factor, is_time
 from smoothic._design.design import Design
-from smoothic._design.transform import Transform as Transform
+from smoothic._design.transform import Transform
 
 _LINEAR_CALLS = {"I", "_number", "center", "scale", "standardize"}
 _CONSTANT_CALLS = {"mean", "median", "sd"}

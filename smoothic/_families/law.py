@@ -15,6 +15,7 @@ from smoothic._core import weighted
 from smoothic._core.types import Array
 from smoothic._families.base import Family, Predictors
 
+_CACHED = ("base", "parts", "shapes")
 ON_BOUND = 1e-6  # a shape that the solver left this near a bound rests on it
 
 
@@ -82,8 +83,13 @@ class Law(Family):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached, which would tie a pickle to private names."""
-        cached = ("base", "parts", "shapes")
-        return {name: value for name, value in vars(self).items() if name not in cached}
+        return {
+            name: value for name, value in vars(self).items() if name not in _CACHED
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Release 0.2.0 pickled the cache, with byte code for one version of Python.
+        vars(self).update({k: value for k, value in state.items() if k not in _CACHED})
 
     @property
     def public(self) -> Family:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy import special
+from scipy.optimize.elementwise import find_root
 from scipy.special import chdtrc, entr, logsumexp
 
 from smoothic._core.types import Array
@@ -28,6 +29,7 @@ from smoothic._families.quadrature import nodes_and_weights
 
 _LOG_FACTORS = np.arange(-8, 33) * math.log(2) / 3
 FACTORS = np.exp(_LOG_FACTORS)
+_EXACT = {"fatol": 1e-11}  # in the log of a tail probability
 
 
 def factor_weights(spread: float, df: float) -> Array:
@@ -104,7 +106,7 @@ class _Mixture(Derived):
     def _solve(
         self, inverse: str, tail: str, q: Array, shapes: Sequence[Array]
     ) -> Array:
-        """A quantile is the family's own, times a factor found by false position."""
+        """A quantile is the family's own, times a factor that is solved for."""
         q, *arrays = np.broadcast_arrays(q, *shapes)
         distinct, where = np.unique(
             [a.ravel() for a in (q, *arrays)], axis=1, return_inverse=True
@@ -113,26 +115,18 @@ class _Mixture(Derived):
         base, centre, _ = self._parts(arrays)
         distance = getattr(base, inverse)(level) - centre
 
-        def excess(log_factor: Array) -> Array:
-            x = centre + distance * np.exp(log_factor)
-            return np.arcsinh(self._mixed(tail, x, arrays) - np.log(level))
+        centre = np.broadcast_to(centre, level.shape)
 
-        a, b = (np.full(len(level), end) for end in _LOG_FACTORS[[0, -1]])
-        at_a, at_b = excess(a), excess(b)
-        for _ in range(60):
-            if (
-                is_done := (np.abs(at_b) < 1e-11) | (at_a * at_b > 0) | (at_a == at_b)
-            ).all():
-                break
-            with np.errstate(invalid="ignore", divide="ignore"):
-                c = b - at_b * (b - a) / (at_b - at_a)
-            c = np.where(is_done, b, np.where(np.isfinite(c), c, (a + b) / 2))
-            at_c = excess(c)
-            # The Illinois rule: halve an end that stays put, so both ends close in.
-            is_crossed = at_c * at_b < 0
-            a, at_a = np.where(is_crossed, b, a), np.where(is_crossed, at_b, at_a / 2)
-            b, at_b = c, at_c
-        return (centre + distance * np.exp(b))[where.ravel()].reshape(q.shape)
+        def excess(log_factor: Array, rows: Array) -> Array:
+            x = centre[rows] + distance[rows] * np.exp(log_factor)
+            logs = self._mixed(tail, x, [shape[rows] for shape in arrays])
+            return np.arcsinh(logs - np.log(level[rows]))  # nearly straight
+
+        ends = np.multiply.outer(_LOG_FACTORS[[0, -1]], np.ones(len(level)))
+        root = find_root(excess, ends, args=(np.arange(len(level)),), tolerances=_EXACT)
+        # At the pivot every factor gives the same quantile, so there is no root.
+        factor = np.exp(np.nan_to_num(root.x))
+        return (centre + distance * factor)[where.ravel()].reshape(q.shape)
 
     def _rvs(self, *shapes: Array, size: Any = None, random_state: Any = None) -> Array:
         base, centre, weights = self._parts(shapes)

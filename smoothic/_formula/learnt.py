@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from formulaic import transforms
 
 from smoothic._core.checks import check_flag
 from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
@@ -95,23 +96,11 @@ FROM_MOMENTS = (center, mean, scale, sd, standardize)
 
 
 def poly(x: Any, degree: int = 1, raw: bool = False, *, _state: State) -> Array:
-    """R's orthonormal polynomials, by their three-term recurrence."""
+    """R's orthonormal polynomials, which formulaic makes too."""
     x, degree = floats(x), check_width("poly", degree, len(x))
-    if raw:
-        return x[:, None] ** np.arange(1, degree + 1)
-    is_learning = not _state
-    if is_learning and len(np.unique(x)) <= degree:
+    if not (raw or _state) and len(np.unique(x)) <= degree:
         raise ValueError("its degree must be below the number of distinct values")
-    alpha, norms = _state.setdefault("alpha", []), _state.setdefault("norms2", [])
-    columns = [np.ones(len(x))]
-    for k in range(degree + 1):
-        if is_learning:
-            norms.append(float(columns[k] @ columns[k]))
-            alpha.append(float(x @ columns[k] ** 2) / norms[k])
-        if k < degree:
-            earlier = norms[k] / norms[k - 1] * columns[k - 1] if k else 0.0
-            columns.append((x - alpha[k]) * columns[k] - earlier)
-    return np.transpose([columns[k] / norms[k] ** 0.5 for k in range(1, degree + 1)])
+    return np.asarray(transforms.poly(x, degree, raw, _state=_state))
 
 
 def check_width(function: str, width: Any, rows: int, least: int = 1) -> int:

@@ -73,8 +73,7 @@ def marginal_effects(
 
 
 def _columns_read(record: Record, parts: Iterable[str]) -> set[str]:
-    variables = (v for part in parts for v in record.part(part).variables)
-    return {name for variable in variables for name in variable.expression.columns}
+    return {name for part in parts for name in record.part(part).columns}
 
 
 class _Averager:

@@ -10,7 +10,7 @@ from smoothic._core.errors import SmoothicError, hushed, is_hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.columns import is_float, row_name
 from smoothic._design.parts import Term
-from smoothic._design.response import Transform
+from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
 from smoothic._formula.tokens import quoted
 from smoothic._inference.linear import LinearPredictors

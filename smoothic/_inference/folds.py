@@ -13,6 +13,7 @@ from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
 from smoothic._design.design import Design
+from smoothic._design.missing import LARGE_SHARE
 from smoothic._design.new_rows import EvaluatedRows
 from smoothic._design.parts import Values
 from smoothic._inference.prediction import Predictor
@@ -23,9 +24,6 @@ from smoothic._model.record import Record
 
 Finish = Callable[[Record, Folds], Record]
 """A last step for a fold's fit, which may split that fold's own rows again."""
-
-# As for incomplete rows: beyond this share lost, the rest may not be typical.
-_LARGE_SHARE = 0.2
 
 
 class Fold(NamedTuple):
@@ -50,9 +48,9 @@ def run_folds(
     splits, values = list(folds.splits(design)), design.training_values()
     _warn_of_split_clusters(design, splits)
     with Progress(progress, "folds", len(splits)) as bar:
-        bar.describe("cross-validation")
+        bar.describe("Cross-validating")
         task = partial(_fit_fold, record, values, folds, finish)
-        outcomes = run_tasks(task, splits, n_jobs, bar, batch=1)
+        outcomes = run_tasks(task, splits, n_jobs, bar)
     failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if len(failures) == len(splits):
         raise SmoothicError(f"No fold could be fitted. In the first: {failures[0]}")
@@ -127,7 +125,7 @@ def _check_predictable(held_out: list[Fold]) -> None:
     )
     if lost == total:
         raise SmoothicError(f"No held-out row can be predicted: all have {why}")
-    if lost > _LARGE_SHARE * total:
+    if lost > LARGE_SHARE * total:
         warn(
             f"{lost / total:.0%} of the held-out rows cannot be predicted, and the "
             f"rest may not be typical. They have {why}"

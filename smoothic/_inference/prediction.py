@@ -1,6 +1,5 @@
 """Predictive distributions and residuals."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,8 +12,9 @@ from smoothic._core.errors import InputError, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import NewRows, RowSource
-from smoothic._design.response import Transform, required_transform
-from smoothic._inference.delta_method import chained, standard_errors
+from smoothic._design.response import required_transform
+from smoothic._design.transform import Transform
+from smoothic._inference.delta_method import standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import error_law, quantity
@@ -24,6 +24,9 @@ from smoothic._model.record import Record
 from smoothic._solver.linalg import quadratic_forms
 
 _WHICH = ("mean", "median", "location", "sd", "scale", "kappa", "df", "skew")
+# Plain prediction intervals run narrow below the first of these, and in a small sample
+# below the second too (docs/performance.md).
+_ROWS_PER_PARAMETER, _SMALL_SAMPLE = (8, 40), 150
 
 
 class Predictor:
@@ -80,7 +83,7 @@ class Predictor:
         mean = np.nan_to_num(self._family.mean(self.shapes))
         with np.errstate(over="ignore", invalid="ignore"):
             floored = np.exp(np.maximum(log_variance, fitted.min() + offset) / 2)
-            scale = np.hypot(floored, np.sqrt(self.variance([1.0])) / width)
+            scale = np.hypot(floored, self._location_error / width)
             growth = np.where(np.isinf(scale), 0.0, scale - self.scale)
         return self.location - growth * mean, scale
 
@@ -142,7 +145,7 @@ class Predictor:
                 self._linear.matrices,
             )
         else:  # the scale's columns are not needed
-            errors = np.sqrt(self.variance([1 / transform.outer[0]]))
+            errors = self._location_error / abs(transform.outer[0])
         margin = critical_value(2 * tail, self._record.wald_df) * errors
         # On the fitted scale the estimate is nearly normal, and no limit is impossible.
         steps = np.multiply.outer([-1, 1], margin * np.exp(transform.log_slope(mean)))
@@ -166,12 +169,11 @@ class Predictor:
 
         return back_transformed(errors, transform, location, scale, shapes)
 
-    def variance(self, by_predictor: Sequence[Any]) -> Array:
-        """Each row's, from the derivatives in the first few predictors."""
-        parts = self._family.parts[: len(by_predictor)]
-        gradient = chained(by_predictor, [self._linear.rows(p).matrix for p in parts])
-        size = len(gradient)
-        return quadratic_forms(self._record.usable_covariance[:size, :size], gradient)
+    @cached_property
+    def _location_error(self) -> Array:
+        matrix = self._linear.rows("location").matrix
+        covariance = self._record.usable_covariance[: len(matrix), : len(matrix)]
+        return np.sqrt(quadratic_forms(covariance, matrix))
 
     def _value(self, which: str | float, back_transform: bool) -> Array:
         eta = self.eta
@@ -223,9 +225,9 @@ class Predictor:
 
 def _warn_of_few_rows(record: Record) -> None:
     rows, count = record.nobs, record.parameter_count
-    if record.calibration is None and (
-        rows < 8 * count or rows <= min(40 * count, 150)
-    ):
+    least, most = (each * count for each in _ROWS_PER_PARAMETER)
+    is_few = rows < least or rows <= min(most, _SMALL_SAMPLE)
+    if is_few and record.calibration is None:
         warn(
             f"With {rows:g} rows for {count} parameters these intervals are too "
             "narrow, as they take the selection and the estimates as known. Use "

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
-from smoothic._design.response import Transform, required_transform
+from smoothic._design.response import required_transform
+from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
 from smoothic._inference.delta_method import Quantity, chained, slopes
 from smoothic._inference.smearing import Smeared

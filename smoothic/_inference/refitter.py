@@ -1,6 +1,8 @@
 """A record's way back to the solver, for whatever needs more fits."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property
 
 import pandas as pd
@@ -64,25 +66,22 @@ class Refitter:
         )
         return fitter
 
+    @contextmanager
+    def working(self, stage: str) -> Iterator[Fitter]:
+        """A fitter, with a progress bar and with the rows ready for many passes."""
+        bar = Progress(self.record.settings.progress)
+        with bar, numerics(), self.problem.sample.opened():
+            bar.describe(stage)
+            yield self.fitter(bar)
+
     @cached_property
     def deltas(self) -> pd.DataFrame:
-        with (
-            Progress(self.record.settings.progress) as bar,
-            numerics(),
-            self.problem.sample.opened(),
-        ):
-            bar.describe("delta BIC")
-            fitter = self.fitter(bar)
+        with self.working("Refitting without each term") as fitter:
             solution = self.solution or fitter.refit(self.model, self.theta)
             return delta_bic_table(self.problem, fitter, solution)
 
     def ranked_models(self, count: int) -> tuple[RankedModel, ...]:
-        with (
-            Progress(self.record.settings.progress) as bar,
-            numerics(),
-            self.problem.sample.opened(),
-        ):
-            fitter = self.fitter(bar)
+        with self.working("Ranking models") as fitter:
             best = fitter.finish(fitter.refit(self.model, self.theta))
             ranking = rank_models(fitter, Guard(fitter).offered, best, count)
         if not ranking.finished:

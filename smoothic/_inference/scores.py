@@ -6,7 +6,8 @@ import pandas as pd
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.design import Design
-from smoothic._design.response import Transform, original_response, response_transform
+from smoothic._design.response import original_response, response_transform
+from smoothic._design.transform import Transform
 from smoothic._inference.folds import Fold
 from smoothic._inference.quantities import error_law
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._design.response import Transform
+from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
 from smoothic._inference.delta_method import batches, chained
 from smoothic._inference.residual_pool import ResidualPool

@@ -53,7 +53,7 @@ class RandomFolds(Folds):
     seed: np.random.SeedSequence
 
     def splits(self, design: Design) -> Iterator[Split]:
-        rng, counts = np.random.default_rng(self.seed), _counts(design)
+        rng, counts = np.random.default_rng(self.seed), design.frequencies
         if design.clusters is not None:
             folds = rng.permutation(int(design.clusters.max()) + 1) % self.count
             return LabelledFolds(folds[design.clusters]).splits(design)
@@ -102,7 +102,7 @@ class LabelledFolds(Folds):
                 "All the rows are in one fold, which leaves none to fit. Give folds "
                 "more labels."
             )
-        counts = _counts(design)
+        counts = design.frequencies
         for code, label in enumerate(distinct):
             held = np.where(codes == code, counts, 0.0)
             yield Split(label, Portion.of(counts - held), Portion.of(held))
@@ -123,7 +123,7 @@ class SplitterFolds(Folds):
     splitter: Any
 
     def splits(self, design: Design) -> Iterator[Split]:
-        counts, name = _counts(design), type(self.splitter).__name__
+        counts, name = design.frequencies, type(self.splitter).__name__
         pairs = self._positions(design)
         if not pairs:
             raise InputError(f"{name} gave no folds. Check its arguments.")
@@ -155,7 +155,3 @@ class SplitterFolds(Folds):
                 f"{kind.__name__} could not split the {len(rows)} fitted rows "
                 f"({error}). {cure}"
             ) from error
-
-
-def _counts(design: Design) -> Array:
-    return np.ones(len(design.y)) if design.counts is None else design.counts

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from smoothic._core.types import Array
-from smoothic._design.response import Transform
+from smoothic._design.transform import Transform
 from smoothic._families.derived import (
     Derived,
     for_each_row,
@@ -26,7 +26,6 @@ _SCORES = np.sinh(_STEPS)
 _WEIGHTS = np.exp(-(_SCORES**2) / 2) * np.cosh(_STEPS)
 _WEIGHTS /= _WEIGHTS.sum()
 _NEGLIGIBLE = 1e-9  # the last term's share of a sum that counts as having converged
-_SLIGHT = 1e-5  # a probability that moves an entropy only in its fifth decimal
 
 
 def back_transformed(
@@ -102,43 +101,20 @@ class _BackTransformed(Derived):
         return np.nextafter(low, -np.inf), np.nextafter(high, np.inf)
 
     def _entropy(self, *shapes: Array) -> Array:
-        transform, errors = self._transform, self._errors(shapes)
-        if transform.curve not in ("", "log"):
-            return self._entropy_by_quadrature(np.broadcast_arrays(*shapes))
-        stretch = shapes[-1] / abs(transform.inner[0] * transform.outer[0])
-        entropy = errors.entropy() + np.log(stretch)
-        if not transform.curve:
-            return entropy
-        # The Jacobian of a log adds the mean of that log.
-        mean = shapes[-2] + shapes[-1] * errors.mean()
-        return entropy + (mean - transform.outer[1]) / transform.outer[0]
-
-    def _entropy_by_quadrature(self, shapes: Sequence[Array]) -> Array:
-        """The errors' entropy less the mean log Jacobian, for rows far from zero."""
-        errors = self._errors(shapes)
-        slope = 0.0
-        for share, y in self._values(shapes):
-            slopes = self._transform.log_slope(y)
-            slope += share * _WEIGHTS @ np.where(np.isfinite(slopes), slopes, 0.0)
-        entropy = errors.entropy() + np.log(shapes[-1]) - slope
-        below = errors.cdf((self._transform.outer[1] - shapes[-2]) / shapes[-1])
-        if (is_near := np.minimum(below, 1 - below) > _SLIGHT).any():
-            near = [shape[is_near] for shape in shapes]
-            entropy[is_near] = for_each_row(self._entropy_of_one_row, near)
-        return entropy
-
-    def _entropy_of_one_row(self, *shapes: float) -> float:
         """Of the density alone, without any probability on the domain's end."""
         transform = self._transform
-        zero = (transform.outer[1] - shapes[-2]) / shapes[-1]  # where a power is rough
-        u, weights = nodes_and_weights([0.0, zero])
-        logs = self._errors(shapes).logpdf(u)
-        slopes = transform.log_slope(self._value_at(u, shapes)) - math.log(shapes[-1])
-        is_inside = np.isfinite(logs) & np.isfinite(slopes)
-        if math.isfinite(min(transform.domain, key=abs)):
-            is_inside &= (u - zero) * transform.outer[0] > 0
-        logs, slopes = logs[is_inside], slopes[is_inside]
-        return -(weights[is_inside] * np.exp(logs)) @ (logs + slopes)
+
+        def of_one_row(*row: float) -> float:
+            zero = (transform.outer[1] - row[-2]) / row[-1]  # where a power bends
+            is_power = transform.curve not in ("", "log")
+            u, weights = nodes_and_weights([0.0, zero] if is_power else [0.0])
+            logs = self._errors(row).logpdf(u)
+            slopes = transform.log_slope(self._value_at(u, row)) - math.log(row[-1])
+            is_inside = np.isfinite(logs + slopes)
+            return -(weights * np.exp(logs))[is_inside] @ (logs + slopes)[is_inside]
+
+        with np.errstate(all="ignore"):
+            return for_each_row(of_one_row, shapes)
 
     def _munp(self, order: int, *shapes: Array) -> Array:
         order, transform = int(order), self._transform

@@ -18,7 +18,10 @@ from smoothic._solver.maximizer import rounded
 from smoothic._solver.newton import Status, with_known
 from smoothic._solver.sample import Block, Sums, View
 
-_MOST_UNEVEN = 50.0
+_MOST_UNEVEN = 50.0  # chance alone leaves the curvature far more even than this
+# In bandwidths. Curvature is the noisier to estimate, so it gets the wider rounding.
+_WIDE, _NARROW = 2, 0.5
+_UNTRUSTED_LEVERAGE = 0.1  # such a row is near the peak as it drew the fit to itself
 
 
 class Covariance(NamedTuple):
@@ -26,16 +29,6 @@ class Covariance(NamedTuple):
     is_proper: bool
     has_kernel_errors: bool
     clusters: int = 0
-
-
-class _Kernel(NamedTuple):
-    """A sharp peak draws residuals to zero, so their own curvature misleads. As in
-    median regression, it is averaged over all rows and a wide rounding of the peak,
-    and the score is taken from a narrow one."""
-
-    narrow: Law
-    curvature: Array  # of the fit's columns
-    efficiency: float  # the mean curvature over the mean squared score
 
 
 def covariance(
@@ -51,11 +44,7 @@ def covariance(
     )
     working, family, clusters = fit.covariance, fitter.family, 0
     if is_kernel:
-        family, information, efficiency = _kernel(fitter, fit, gram, is_robust)
-        if not is_robust:
-            end = len(gram)
-            information[:end] *= efficiency
-            information[end:, :end] *= efficiency
+        family, information = _kernel(fitter, fit, gram, is_robust)
         working = solve_definite(
             with_known(information, fit.pinned), np.eye(len(unknown))
         )
@@ -98,9 +87,17 @@ def _is_uneven(information: Array, gram: Array) -> bool:
     return bool(size and ratios[-1] > _MOST_UNEVEN * ratios[0])
 
 
-def _kernel(fitter: Fitter, fit: Fit, gram: Array, is_robust: bool) -> _Kernel:
+def _kernel(
+    fitter: Fitter, fit: Fit, gram: Array, is_robust: bool
+) -> tuple[Law, Array]:
+    """The family whose scores to use, and the information that goes with them.
+
+    A sharp peak draws residuals to zero, so their own curvature misleads. As in median
+    regression, it is averaged over all rows and a wide rounding of the peak, and the
+    score is taken from a narrow one.
+    """
     sample, family, shapes = fitter.sample, fitter.family, fitter.shapes(fit)
-    wide, narrow = (rounded(sample, family, shapes, k) for k in (2, 0.5))
+    wide, narrow = (rounded(sample, family, shapes, k) for k in (_WIDE, _NARROW))
     theta, end = fit.theta[fit.columns], len(gram)
     bend, noise, *ties = sample.total(fit.view, _kernel_moments, theta, wide, narrow)
     # The other parameters keep their own information. Of them, only a skew is not
@@ -119,7 +116,10 @@ def _kernel(fitter: Fitter, fit: Fit, gram: Array, is_robust: bool) -> _Kernel:
             (cross,) = sample.total(fit.view, _cross_gram, theta, span)
             curvature[:end, span] = cross * (tie / sample.size)
             curvature[span, :end] = curvature[:end, span].T
-    return _Kernel(narrow, curvature, abs(bend) / noise)
+    if not is_robust:  # the sandwich, with the rows' mean squared score as its filling
+        curvature[:end] *= abs(bend) / noise
+        curvature[end:, :end] *= abs(bend) / noise
+    return narrow, curvature
 
 
 def _standardized(
@@ -145,8 +145,9 @@ def _peak_gram(
     block: Block, view: View, theta: Array, wide: Law, inverse: Array, mean: float
 ) -> Sums:
     x, precision = block.matrices[LOCATION], precisions(block, view, theta)
-    # A row with much leverage is near the peak because it drew the fit to itself.
-    trust = np.maximum(1 - 10 * quadratic_forms(inverse, x) * precision, 0)
+    trust = np.maximum(
+        1 - quadratic_forms(inverse, x) * precision / _UNTRUSTED_LEVERAGE, 0
+    )
     weight = 1 + trust * (_nearness(block, view, theta, wide) / mean - 1)
     return ((x * block.counted(precision * weight)) @ x.T,)
 

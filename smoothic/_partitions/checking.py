@@ -1,4 +1,4 @@
-"""Holding a design that was learnt on a subsample against all the rows."""
+"""Checking a design that was learnt on a subsample against all the rows."""
 
 import copy
 import re
@@ -13,7 +13,6 @@ from smoothic._design.columns import level_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import all_left_out, broken_relations
 from smoothic._design.evaluation import States, run, to_factor
-from smoothic._design.parts import Part
 from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import FUNCTIONS
@@ -22,13 +21,13 @@ from smoothic._partitions.reading import Reader
 from smoothic._solver.sample import Sums
 
 
-def surprising_rows(
+def uncoded_rows(
     reader: Reader, design: Design, partition: pd.DataFrame
 ) -> pd.DataFrame:
     """A few rows with a level that the design lacks, or that tell apart columns which
     it took for collinear. Any value that cannot be used raises its error here."""
     partition, (rows, _) = reader.usable(partition), reader.rows(design, partition)
-    variables = [v for part in design.parts.values() for v in _every_variable(part)]
+    variables = design.every_variable
     found = [np.zeros(0, int)]
     for variable in (v for v in variables if v.levels and not v.expression.is_column):
         value = run(
@@ -40,7 +39,7 @@ def surprising_rows(
         is_new = [level_name(level) not in known for level in factor.categories[codes]]
         found.append(first[is_new][: MOST_MODEL_COLUMNS + 1])
     if not any(map(len, found)):
-        values = design.values([design.response, *variables], rows)
+        values = design.values(variables, rows)
         for part in design.parts.values():
             left_out = all_left_out(part)
             if left_out.terms:
@@ -52,19 +51,11 @@ def surprising_rows(
     return partition.iloc[np.unique(np.concatenate(found))]
 
 
-def _every_variable(part: Part) -> list[Variable]:
-    return [*part.variables, *(v for term in part.lost for v in term.variables)]
-
-
 def needs_checking(design: Design) -> bool:
     """Landmark rows have already shown every plain column's levels and range."""
-    variables = [
-        design.response,
-        *(v for p in design.parts.values() for v in _every_variable(p)),
-    ]
     has_left_out = any(all_left_out(part).terms for part in design.parts.values())
     return has_left_out or not all(
-        variable.expression.is_column for variable in variables
+        v.expression.is_column for v in design.every_variable
     )
 
 

@@ -32,9 +32,8 @@ def lazy_prediction(record: Record, data: Any, ask: Ask) -> Any:
 def _needed_columns(record: Record, empty: pd.DataFrame, ask: Ask) -> list[Any]:
     """Those of the selected terms, in as few of the parts as give an answer."""
     names: set[str] = set()
-    for part, span in record.spans.items():
-        used = record.design.part(part).using(record.is_estimated[span])
-        names.update(name for v in used.variables for name in v.expression.columns)
+    for part in record.family.parts:
+        names |= record.part(part).columns
         columns = [column for column in empty.columns if str(column) in names]
         with suppress(InputError), hushed():
             ask(Predictor.of(record, empty[columns]))

@@ -32,7 +32,7 @@ from smoothic._partitions.checking import (
     moment_sums,
     needs_checking,
     seeded_states,
-    surprising_rows,
+    uncoded_rows,
 )
 from smoothic._partitions.footing import footing_sums
 from smoothic._partitions.reading import (
@@ -46,7 +46,7 @@ from smoothic._partitions.sample import PartitionedSample
 from smoothic._partitions.steadiness import Fingerprint, fingerprint, steady
 from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, add, random_rows
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 20  # each takes a pass, and one or two are the rule
 
 
 def partitioned_problem(
@@ -124,7 +124,7 @@ def partitioned_problem(
 
     options = options._replace(unusable=unusable)
     build = partial(build, options=options)
-    built = _covering(
+    built = _design_for_all_rows(
         build, completed, reader, partitions, [drawn, landmarks], progress
     )
     footing = footing_sums(reader, built.design, partitions, lengths)
@@ -134,9 +134,8 @@ def partitioned_problem(
     problem = make_problem(design, built.matrices, parts)
     local = ArraySample(problem.sample.parts, problem.rows.take(slice(len(drawn))))
     blocks = mapped(partitions, partial(reader.block, problem.without_rows()))
-    return replace(
-        problem, sample=PartitionedSample(local, blocks, totals)
-    ), notes + built.notes
+    sample = PartitionedSample(local, blocks, totals)
+    return replace(problem, sample=sample), notes + built.notes
 
 
 def _first_reading(
@@ -170,7 +169,7 @@ def _take(usable: Any, partition: pd.DataFrame, positions: Array) -> pd.DataFram
     return usable(partition).iloc[positions]
 
 
-def _covering(
+def _design_for_all_rows(
     build: Callable[..., Built],
     completed: Callable[[pd.DataFrame], pd.DataFrame],
     reader: Reader,
@@ -178,7 +177,11 @@ def _covering(
     frames: list[pd.DataFrame],
     progress: Progress,
 ) -> Built:
-    """A design that no row surprises, centred and scaled by all the rows."""
+    """A design that has every level, and every distinct column, of all the rows.
+
+    Rows that it cannot code are added to the subsample until there are none. Its
+    centres and scales are those of all the rows.
+    """
     for _ in range(_MOST_ROUNDS):
         rows = completed(stacked(frames))
         design = (built := build(rows)).design
@@ -192,8 +195,8 @@ def _covering(
             )
         if not needs_checking(design):
             return built
-        task = partial(surprising_rows, reader, design)
-        frames.append(reduced(partitions, task, _merge_surprises))
+        task = partial(uncoded_rows, reader, design)
+        frames.append(reduced(partitions, task, _merge_uncoded))
         progress.advance()
         if not len(frames[-1]):
             break
@@ -210,5 +213,5 @@ def _covering(
     return built
 
 
-def _merge_surprises(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+def _merge_uncoded(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return stacked([first, second]).iloc[: 2 * MOST_MODEL_COLUMNS]

@@ -49,17 +49,9 @@ class Reader:
     ) -> tuple[list[int], MissingCounts, float, pd.DataFrame]:
         """Its usable rows, missing values, total weight and landmark rows."""
         absent = self.find(partition)
-        size = (
-            absent.used.sum()
-            if absent.counts is None
-            else absent.counts[absent.used].sum()
-        )
-        return (
-            [int(absent.used.sum())],
-            absent.tally(),
-            float(size),
-            self.landmarks(partition[absent.used]),
-        )
+        used, length = absent.used, int(absent.used.sum())
+        size = length if absent.counts is None else absent.counts[used].sum()
+        return [length], absent.tally(), float(size), self.landmarks(partition[used])
 
     def merge(self, first: Any, second: Any) -> Any:
         *sums, rows = zip(first, second, strict=True)

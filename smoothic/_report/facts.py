@@ -8,7 +8,8 @@ import pandas as pd
 
 from smoothic._core import weighted
 from smoothic._core.notes import Note
-from smoothic._design.response import Transform, response_transform
+from smoothic._design.response import response_transform
+from smoothic._design.transform import Transform
 from smoothic._model.record import Record
 
 

@@ -13,8 +13,6 @@ from smoothic._selection import guard
 from smoothic._selection.guard import Objection
 from smoothic._selection.selection import Selection
 
-# A fall in the criterion that the guard itself takes as decisive for a scale term.
-_STRONG_GAIN = 15
 _NO_GUARD = "control=Control(guard=False)"
 _REASONS = {
     Objection.COLLAPSE: "the scale would rest on a few rows that the location fits "
@@ -42,7 +40,7 @@ def guard_notes(
 
 
 def _note(what: str, cure: str, gain: float, is_doubt: bool) -> Note:
-    if gain > _STRONG_GAIN:
+    if gain > guard.DECISIVE_MARGIN:
         what += f" That gives up a gain of {gain:.0f} in the criterion."
         is_doubt = True
     seriousness = Seriousness.DOUBT if is_doubt else Seriousness.REMARK

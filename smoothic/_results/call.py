@@ -1,9 +1,8 @@
 """A call's way from its arguments to a record, and the arguments that repeat it."""
 
-import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from smoothic._core.checks import check_choice, check_flag, check_number
 from smoothic._core.errors import InputError
@@ -26,14 +25,6 @@ from smoothic._selection.select import SEARCHES
 from smoothic._solver.control import Control
 
 
-class Inputs(NamedTuple):
-    """A private copy of the call's data, which is never saved or pickled."""
-
-    data: Any
-    weights: Any
-    cluster: Any
-
-
 def run_call(
     formula: str,
     data: Any,
@@ -41,9 +32,10 @@ def run_call(
     options: dict[str, Any],
     *,
     is_update: bool = False,
-) -> tuple[Refitter, Inputs]:
-    """``options`` are the other arguments of ``smoothic``.
+) -> tuple[Refitter, Any]:
+    """It also gives a private copy of the data, which is never saved or pickled.
 
+    ``options`` are the other arguments of ``smoothic``.
     ``is_update`` lets ``keep`` name terms that the formula no longer has.
     """
     settings = _checked(**options)
@@ -75,8 +67,7 @@ def run_call(
         ]
     warn_once(notes)
     record = replace(record, notes=tuple(notes))
-    inputs = Inputs(snapshot(data), copy.deepcopy(weights), copy.deepcopy(cluster))
-    return Refitter(record, None, problem, selection.fit), inputs
+    return Refitter(record, None, problem, selection.fit), snapshot(data)
 
 
 def _problem(

@@ -7,11 +7,10 @@ import pandas as pd
 
 from smoothic._core.checks import check_number
 from smoothic._core.public_class import PublicClass
-from smoothic._core.types import Array
 from smoothic._report.document import Summary
 from smoothic._report.numbers import rounded, short
 from smoothic._report.pieces import Facts, Table
-from smoothic._storage.values import decode, encode
+from smoothic._storage.portable import with_pandas, without_pandas
 
 _SHOWN_LEVELS = (0.5, 0.8, 0.9, 0.95)
 
@@ -139,15 +138,11 @@ class CrossValidationResult(metaclass=PublicClass):
         return self.summary().as_html()
 
     def __getstate__(self) -> dict[str, Any]:
-        # A pickled pandas object may not open under another version of pandas.
-        arrays: list[Array] = []
         columns = {name: pd.Index(column) for name, column in self._rows.items()}
-        table = encode([columns, self._rows.index], arrays)
-        return {"table": table, "arrays": arrays, "response": self._response}
+        table = without_pandas([columns, self._rows.index])
+        return {"table": table, "_response": self._response}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_rows" in state:  # as release 0.2.0 wrote it
-            self._rows, self._response = state["_rows"], state["_response"]
-            return
-        columns, index = decode(state["table"], state["arrays"].__getitem__)
-        self._rows, self._response = pd.DataFrame(columns, index), state["response"]
+        is_released = "_rows" in state  # as release 0.2.0 wrote it
+        table = [state["_rows"]] if is_released else with_pandas(state["table"])
+        self._rows, self._response = pd.DataFrame(*table), state["_response"]

@@ -135,7 +135,7 @@ class SmoothicResult(
         """
         caller = caller_names()
         return SmoothicResult(
-            *run_update(self._record, self._inputs, formula, data, caller, options)
+            *run_update(self._record, self._given_data, formula, data, caller, options)
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -1,11 +1,12 @@
 """The state that all of a fit's methods share."""
 
+from typing import Any
+
 import pandas as pd
 
 from smoothic._core.public_class import PublicClass
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
-from smoothic._results.call import Inputs
 
 
 class FitBase(metaclass=PublicClass):
@@ -13,10 +14,12 @@ class FitBase(metaclass=PublicClass):
 
     _record: Record
     _refitter: Refitter
-    _inputs: Inputs | None
+    _given_data: Any
 
-    def __init__(self, refitter: Refitter, inputs: Inputs | None = None) -> None:
-        vars(self).update(_record=refitter.record, _refitter=refitter, _inputs=inputs)
+    def __init__(self, refitter: Refitter, given_data: Any = None) -> None:
+        vars(self).update(
+            _record=refitter.record, _refitter=refitter, _given_data=given_data
+        )
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A fit is immutable. Call smoothic() again to change it.")

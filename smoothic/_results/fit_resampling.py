@@ -85,7 +85,7 @@ class ResamplingMethods(FitBase):
         5.5
         """
         record = self._record
-        rule = read_folds(folds, seed, record, self._inputs)
+        rule = read_folds(folds, seed, record, self._given_data)
         response = scored_response(record.design)
         finish = calibrated if record.calibration else None
         held_out = run_folds(record, rule, n_jobs, progress, finish)
@@ -128,9 +128,9 @@ class ResamplingMethods(FitBase):
         >>> bool((wider.upper > fit.predict_interval().upper).all())
         True
         """
-        rule = read_folds(folds, seed, self._record, self._inputs)
+        rule = read_folds(folds, seed, self._record, self._given_data)
         record = calibrated(self._record, rule, n_jobs, progress)
-        return type(self)(self._refitter.with_record(record), self._inputs)
+        return type(self)(self._refitter.with_record(record), self._given_data)
 
     def bootstrap(
         self,
@@ -183,6 +183,6 @@ class ResamplingMethods(FitBase):
         seeds = spawn_seeds(seed, check_count("n_resamples", n_resamples, 2))
         reselect = check_flag("reselect", reselect)
         with Progress(progress, "resamples", len(seeds)) as bar:
-            bar.describe("bootstrap")
+            bar.describe("Bootstrapping")
             resamples = resample(self._refitter, seeds, reselect, n_jobs, bar)
         return BootstrapResult(self._refitter, resamples)

@@ -14,22 +14,21 @@ from smoothic._design.design import Design
 from smoothic._design.frame import as_frame
 from smoothic._inference.splits import Folds, LabelledFolds, RandomFolds, SplitterFolds
 from smoothic._model.record import Record
-from smoothic._results.call import Inputs
 
 
-def read_folds(folds: Any, seed: Seed, record: Record, inputs: Inputs | None) -> Folds:
-    """``inputs`` are None for a loaded fit, which has only the rows that it used."""
+def read_folds(folds: Any, seed: Seed, record: Record, given_data: Any) -> Folds:
+    """``given_data`` is None for a loaded fit, which has only the rows that it used."""
     design = record.design
     design.need_all_rows(
         "Cross-validation",
         "Use fit.update(data=data.compute()), on a sample if the rows are too many.",
     )
     if isinstance(folds, str):
-        labels = _named_labels(folds, record, inputs)
+        labels = _named_labels(folds, record, given_data)
     elif callable(getattr(folds, "split", None)):
         return SplitterFolds(folds)
     elif isinstance(folds, Sized) and getattr(folds, "ndim", 1) > 0:
-        labels = _given_labels(folds, design, inputs)
+        labels = _given_labels(folds, design, given_data)
     else:
         return RandomFolds(check_count("folds", folds, 2), spawn_seeds(seed, 1)[0])
     if (is_unknown := is_missing(labels)).any():
@@ -43,12 +42,12 @@ def read_folds(folds: Any, seed: Seed, record: Record, inputs: Inputs | None) ->
     return LabelledFolds(labels)
 
 
-def _named_labels(name: str, record: Record, inputs: Inputs | None) -> Column:
+def _named_labels(name: str, record: Record, given_data: Any) -> Column:
     design = record.design
     if name in design.rows.columns:
         return design.rows.columns[name]
-    if inputs:
-        return _on_fitted_rows(name, design, inputs)
+    if given_data is not None:
+        return _on_fitted_rows(name, design, given_data)
     if record.settings.cluster == repr(name):
         return design.clusters
     raise InputError(
@@ -57,7 +56,7 @@ def _named_labels(name: str, record: Record, inputs: Inputs | None) -> Column:
     )
 
 
-def _given_labels(given: Any, design: Design, inputs: Inputs | None) -> Column:
+def _given_labels(given: Any, design: Design, given_data: Any) -> Column:
     index, is_series = design.rows.index, isinstance(given, pd.Series)
     is_flat = getattr(given, "ndim", 1) == 1 and not isinstance(given, Mapping | set)
     if not is_flat or (isinstance(given, list | tuple) and any(map(_is_many, given))):
@@ -67,8 +66,8 @@ def _given_labels(given: Any, design: Design, inputs: Inputs | None) -> Column:
         )
     if given.index.equals(index) if is_series else len(given) == len(index):
         return read_column("folds", pd.Series(given))
-    if inputs:
-        return _on_fitted_rows(given, design, inputs)
+    if given_data is not None:
+        return _on_fitted_rows(given, design, given_data)
     if is_series and given.index.is_unique and index.isin(given.index).all():
         return read_column("folds", given.loc[index])
     raise InputError(
@@ -81,9 +80,9 @@ def _is_many(label: Any) -> bool:
     return isinstance(label, Sized) and not isinstance(label, str)
 
 
-def _on_fitted_rows(given: Any, design: Design, inputs: Inputs) -> Column:
+def _on_fitted_rows(given: Any, design: Design, given_data: Any) -> Column:
     """From labels for the data as given, before any rows were dropped."""
     assert design.source is not None
-    labels = as_frame(inputs.data).per_row("folds", given)
+    labels = as_frame(given_data).per_row("folds", given)
     is_used = design.source.is_used
     return labels if is_used is None else labels[is_used]

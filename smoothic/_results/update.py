@@ -18,7 +18,7 @@ from smoothic._formula.update import updated_formula, without_in_dots
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
-from smoothic._results.call import Inputs, run_call
+from smoothic._results.call import run_call
 
 _AS_THEY_ARE = (
     "model",
@@ -35,12 +35,12 @@ _PER_ROW = ("weights", "cluster")
 
 def run_update(
     record: Record,
-    inputs: Inputs | None,
+    given_data: Any,
     formula: str | None,
     data: Any,
     caller: Mapping[str, Any],
     changes: dict[str, Any],
-) -> tuple[Refitter, Inputs]:
+) -> tuple[Refitter, Any]:
     design, settings = record.design, record.settings
     old = {name: getattr(settings, name) for name in _AS_THEY_ARE}
     old |= {name: _column_name(getattr(settings, name)) for name in _PER_ROW}
@@ -51,7 +51,7 @@ def run_update(
 
     are_old_rows = data is None
     if are_old_rows:
-        data = _fitted_data(design, inputs, (old["weights"], old["cluster"]))
+        data = _fitted_data(design, given_data, (old["weights"], old["cluster"]))
     options = old | changes
     for name in _PER_ROW:
         if getattr(settings, name) and old[name] is None and name not in changes:
@@ -67,7 +67,7 @@ def run_update(
         terms = dict.fromkeys(term.spelling for term in design.parts["scale"].terms)
         text = updated_formula(text, formula, " + ".join(terms) or "1")
     text = without_in_dots(text, _no_longer_reserved(design, old, options, data))
-    refitter, inputs = run_call(
+    refitter, given_data = run_call(
         text,
         data,
         _names(design, formula or "", text, caller),
@@ -77,10 +77,10 @@ def run_update(
     _warn_of_lost_rows(design, refitter.record.design)
     if record.calibration and formula is None and are_old_rows and not changes:
         calibrated = replace(refitter.record, calibration=record.calibration)
-        return refitter.with_record(calibrated), inputs
+        return refitter.with_record(calibrated), given_data
     if record.calibration:
         warn("The updated fit is not calibrated. Call calibrate() on it.")
-    return refitter, inputs
+    return refitter, given_data
 
 
 def _column_name(spelt: str | None) -> str | None:
@@ -99,13 +99,13 @@ def _family_options(settings: Settings, new: Any) -> dict[str, Any]:
 
 
 def _fitted_data(
-    design: Design, inputs: Inputs | None, names: tuple[str | None, str | None]
+    design: Design, given_data: Any, names: tuple[str | None, str | None]
 ) -> Any:
-    if inputs and (is_partitioned(inputs.data) or isinstance(inputs.data, FittedFrame)):
-        return inputs.data
+    if is_partitioned(given_data) or isinstance(given_data, FittedFrame):
+        return given_data
     design.need_all_rows("Updating a loaded fit", "Pass the frame as data=.")
     assert design.source is not None
-    rest = as_frame(inputs.data) if inputs else None
+    rest = None if given_data is None else as_frame(given_data)
     return FittedFrame(
         design.source, design.rows.columns, design.rows.index, names, rest
     )
@@ -127,7 +127,7 @@ def _names(
     """Terms ``written`` in this call see the caller's names. The rest keep theirs."""
     carried = term_keys(whole) - term_keys(written)
     own = {}
-    for expression in design.expressions:
+    for expression in (variable.expression for variable in design.every_variable):
         if (key := term_key(expression.label)) in carried:
             # A loaded fit may lack functions that have been defined since.
             found = {n: caller[n] for n in expression.borrowed if n in caller}

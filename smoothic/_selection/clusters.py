@@ -1,7 +1,7 @@
 """Charging each term for how much the clustering overstates its evidence.
 
-This follows Lumley and Scott (2015): a term's cost is multiplied by its design effect,
-the variance of its score with the clusters respected over that with them ignored.
+This adapts the AIC of Lumley and Scott (2015). A term's cost is multiplied by its
+design effect: the variance of its score with the clusters, over that without them.
 """
 
 import numpy as np

@@ -29,7 +29,7 @@ ROWS_PER_LOCATION_COLUMN = 2
 # The small-sample correction assumes normal errors, and terms named in advance. Terms
 # that won a search predict worse than that. So a correction beyond a slight one (1, or
 # 1 for every 150 rows) is multiplied by 20, until it has added a decisive 15 to itself.
-_ROWS_PER_SLIGHT_CORRECTION, _HURDLE_SLOPE, _DECISIVE_MARGIN = 150, 20, 15
+_ROWS_PER_SLIGHT_CORRECTION, _HURDLE_SLOPE, DECISIVE_MARGIN = 150, 20, 15
 _LARGEST_CORRECTION = 100  # for each coefficient, even if rows have no residual left
 _WALD_OVERSTATEMENT = 3  # the most that it is taken to exceed a likelihood ratio by
 _SMALLEST_TIED_SCALE = 0.1  # of the typical one; a smaller one has settled on ties
@@ -208,7 +208,7 @@ class Guard:
     def _hurdle(self, correction: float) -> float:
         """How far scale terms must lower the criterion, given their correction."""
         slight = max(1, self._fitter.sample.size / _ROWS_PER_SLIGHT_CORRECTION)
-        return min(_HURDLE_SLOPE * (correction - slight), correction + _DECISIVE_MARGIN)
+        return min(_HURDLE_SLOPE * (correction - slight), correction + DECISIVE_MARGIN)
 
     def _support(self, fit: Fit) -> ScaleSupport:
         if fit.model not in self._supports:

@@ -23,10 +23,6 @@ class Terms:
     design_effects: tuple[float, ...] = ()  # multiply each term's cost; none means 1
 
     @cached_property
-    def everything(self) -> Model:
-        return frozenset(range(len(self.columns)))
-
-    @cached_property
     def sizes(self) -> tuple[int, ...]:
         return tuple(map(len, self.columns))
 
@@ -44,7 +40,7 @@ class Terms:
         """Any part may be looked up: one without terms has the empty set."""
         found: dict[str, Model] = defaultdict(frozenset)
         for name in set(self.part):
-            found[name] = frozenset(t for t in self.everything if self.part[t] == name)
+            found[name] = frozenset(t for t, own in enumerate(self.part) if own == name)
         return found
 
     @cached_property

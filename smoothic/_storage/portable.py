@@ -13,7 +13,7 @@ from pandas.api.extensions import ExtensionArray
 
 from smoothic._storage.values import decode, encode
 
-_MARK = "pandas object"
+_MARK = "encoded object"
 _PANDAS_TYPES = pd.Index, pd.Series, pd.DataFrame, pd.Timestamp, ExtensionArray
 
 

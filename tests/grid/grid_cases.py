@@ -13,7 +13,7 @@ import dask
 from grid_features import FEATURES, REFUSALS, ROWS
 from helpers import quiet
 
-from smoothic._partitions.problem import _covering
+from smoothic._partitions.problem import _design_for_all_rows
 from smoothic._partitions.reduction import mapped
 
 MOST_SLOW = 2  # slow features in one case: their costs multiply
@@ -78,7 +78,9 @@ def partitioned_route():
 
     def without_landmarks(build, completed, reader, partitions, pieces, progress):
         # They would repeat rows that the subsample has, and so move a curve's knots.
-        return _covering(build, completed, reader, partitions, pieces[:1], progress)
+        return _design_for_all_rows(
+            build, completed, reader, partitions, pieces[:1], progress
+        )
 
     def read_once(partitions, task):
         return dask.compute(*mapped(partitions, task))
@@ -93,7 +95,7 @@ def partitioned_route():
             SUBSAMPLE_ROWS=0,
             random_rows=lambda *_: slice(None),
             mapped=read_once,
-            _covering=without_landmarks,
+            _design_for_all_rows=without_landmarks,
         ),
         patch("smoothic._partitions.sample.reduced", in_turn),
     ):

@@ -18,7 +18,9 @@ TERMS = Terms(
     requires=(frozenset(), frozenset(), frozenset({0, 1}), frozenset()),
     kept=frozenset(),
 )
-PENALTY = Penalty(TERMS, TERMS.everything, np.arange(9), cost=6.0, location_gain=2.0)
+PENALTY = Penalty(
+    TERMS, frozenset(range(len(TERMS.part))), np.arange(9), cost=6.0, location_gain=2.0
+)
 FLAT = Expansion(0.0, np.zeros(9), np.zeros((9, 9)))
 
 
