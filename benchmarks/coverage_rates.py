@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from smoothic import SGND, Family, Skewed, SmoothicWarning, StudentT, smoothic
+from smoothic import SGND, Family, Normal, Skewed, SmoothicWarning, StudentT, smoothic
 from smoothic.study import simulate
 
 Rates = dict[str, float]
@@ -94,6 +94,22 @@ def mean_coverage(errors: str, slope: float, rows: int, seed: int) -> Rates:
     return rates
 
 
+def quantile_coverage(family: Family, shapes: list[float], seed: int) -> Rates:
+    """At three values of a, which moves the location and the scale. 500 rows."""
+    rng, data = covariates(500, seed)
+    new, rates = np.array([-1.0, 0.0, 1.0]), {}
+    law, truth = (
+        family.distribution(a, np.exp(0.3 * a), shapes)
+        for a in (data.a.to_numpy(), new)
+    )
+    result = fit("y ~ a + b", data.assign(y=law.rvs(random_state=rng)), family)
+    for which in ("sd", 0.03, 0.5, 0.97):
+        value = truth.std() if which == "sd" else truth.ppf(which)
+        limits = result.predict_interval({"a": new, "b": 0}, 0.95, "confidence", which)
+        rates[str(which)] = np.mean((limits.lower < value) & (value < limits.upper))
+    return rates
+
+
 CASES: dict[str, Callable[[int], Rates]] = {
     "kappa 1, 150 rows": partial(location_coverage, 150, 1, SCALE),
     "kappa 1, 500 rows": partial(location_coverage, 500, 1, SCALE),
@@ -110,6 +126,11 @@ CASES: dict[str, Callable[[int], Rates]] = {
     "mean of y, Laplace log(y)": partial(mean_coverage, "laplace", 0, 1000),
     "mean of y, normal log(y)": partial(mean_coverage, "normal", 0, 300),
     "mean of y, changing scale": partial(mean_coverage, "normal", 0.3, 1000),
+    "quantiles and sd, normal": partial(quantile_coverage, Normal(), []),
+    "quantiles and sd, SGND": partial(quantile_coverage, SGND(), [np.log(1.3)]),
+    "quantiles and sd, skew-t": partial(
+        quantile_coverage, Skewed(StudentT()), [np.log(6), 0.3]
+    ),
     "a straight truth with symmetric errors": false_alarms,
 }
 

@@ -94,6 +94,14 @@ class NewRows:
         result.matrix[:, complete], result.offset[complete] = known
         return result
 
+    def response(self) -> Array:
+        variable, y = self._design.response, np.full(len(self.index), np.nan)
+        rows = self._read(Part(False, (), (variable,)))
+        complete = ~np.any([is_missing(c) for c in rows.columns.values()], axis=0)
+        if complete.any():
+            y[complete] = variable.evaluate(rows.take(complete), self._design.scope)[0]
+        return y
+
     def column(self, name: str) -> Column:
         """In the kind that it had when fitting."""
         return conform(name, self._frame[name], self._design.rows.columns[name])

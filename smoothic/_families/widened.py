@@ -58,6 +58,10 @@ class Widened:
         return self.family.shapes
 
     @property
+    def own_code(self) -> Any:
+        return self.family.own_code
+
+    @property
     def sd_factor(self) -> float:
         return math.sqrt(factor_weights(self.spread, self.df) @ FACTORS**2)
 

@@ -1,14 +1,16 @@
 """How each of the user's variables moves a quantity, averaged over the rows."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
-from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import hushed, warn
+from smoothic._core.checks import check_flag
+from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
@@ -16,7 +18,7 @@ from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.delta_method import Quantity, averaged
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.quantities import parts_that_move, quantity
+from smoothic._inference.quantities import checked_quantity, parts_that_move, quantity
 from smoothic._inference.typical import (
     distinct_quantiles,
     fixed_values,
@@ -36,36 +38,61 @@ def marginal_effects(
     record: Record,
     variables: Iterable[str] | None,
     which: str | float,
-    at: Mapping[str, Any] | None,
+    at: Any,
     back_transform: bool,
 ) -> pd.DataFrame:
-    if isinstance(which, str):
-        check_choice("which", which, ("mean", "median", "sd"))
-    else:
-        which = check_number("which, as a quantile,", which, 0, 1)
-    record = replace(record, calibration=None)
-    which = 0.5 if which == "median" else which
+    which, record = checked_quantity(which), replace(record, calibration=None)
     function = quantity(record, which, check_flag("back_transform", back_transform))
-    record, names, fixed = with_accessors_as_columns(
-        record, variable_names(record, variables), fixed_values(record, at)
-    )
+    names, lists = variable_names(record, variables), _lists(at)
+    moving = parts_that_move(record, which, back_transform)
+    tables = []
+    for values in itertools.product(*lists.values()):
+        chosen = dict(zip(lists, values, strict=True))
+        fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
+        table = _effects(record, function, moving, names, fixed)
+        for name, value in reversed(chosen.items()):
+            table.insert(
+                2, f"at {name}" if name in table else name, [value] * len(table)
+            )
+        tables.append(table)
+    table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    if not np.isfinite(table["estimate"]).all():
+        warn(
+            "Some effects are NaN: the tails are too heavy for that moment to exist, "
+            "or the data never show a level beside the other variables' values. Try a "
+            "quantile, or fix those variables with at=."
+        )
+    return table
+
+
+def _lists(at: Any) -> dict[str, list[Any]]:
+    """The columns to which ``at`` gives several values."""
+    given = at.items() if isinstance(at, Mapping | pd.Series) else ()
+    lists = {name: list(values) for name, values in given if is_list_like(values)}
+    if empty := [name for name, values in lists.items() if not values]:
+        raise InputError(f"at gives no value for {empty[0]!r}. Give it one or more.")
+    return lists
+
+
+def _effects(
+    record: Record,
+    function: Quantity,
+    moving_parts: Iterable[str],
+    names: list[str],
+    fixed: dict[str, Any],
+) -> pd.DataFrame:
+    record, names, fixed = with_accessors_as_columns(record, names, fixed)
     averager = _Averager(record, function, fixed)
     rows = [(name, *found) for name in names for found in averager.contrasts(name)]
     table = pd.DataFrame([row[:2] for row in rows], columns=["variable", "contrast"])
     # Each effect is a vector: its value, then its derivatives.
     estimates = pd.Series([row[2][0] for row in rows], dtype=float)
     variances = np.array([function.variances(row[2][1:, None])[0] for row in rows])
-    if not np.isfinite(estimates).all():
-        warn(
-            "Some effects are NaN: the tails are too heavy for that moment to exist, "
-            "or the data never show a level beside the other variables' values. Try a "
-            "quantile, or fix those variables with at=."
-        )
     errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)))
     # A variable may move only parts that this quantity does not depend on. Its effect
     # is then zero for certain, where differences would leave rounding errors.
     used = _columns_read(record, record.family.parts)
-    moving = _columns_read(record, parts_that_move(record, which, back_transform))
+    moving = _columns_read(record, moving_parts)
     is_zero = ~table["variable"].isin(moving)
     estimates[is_zero] = 0.0
     errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)

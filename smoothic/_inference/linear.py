@@ -39,6 +39,17 @@ class LinearPredictors:
         """For each part, the columns whose coefficients were estimated."""
         return [self.rows(part).matrix for part in self.record.family.parts]
 
+    @property
+    def are_new(self) -> bool:
+        return self._source is not None
+
+    @property
+    def response(self) -> Array:
+        """As it was fitted, so after any transform; NaN where it is missing."""
+        if isinstance(self._source, NewRows):
+            return self._source.response()
+        return self.record.design.y
+
     def column(self, name: str) -> Column:
         """The user's own column, on these rows."""
         if isinstance(self._source, NewRows):

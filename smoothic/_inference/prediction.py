@@ -1,5 +1,6 @@
 """Predictive distributions and residuals."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice, check_flag, check_number
-from smoothic._core.errors import InputError, warn
+from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import NewRows, RowSource
@@ -17,8 +18,7 @@ from smoothic._design.transform import Transform
 from smoothic._inference.delta_method import standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.quantities import error_law, quantity
-from smoothic._inference.residual_pool import normal_scores
+from smoothic._inference.quantities import checked_quantity, error_law, quantity
 from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
 from smoothic._solver.linalg import quadratic_forms
@@ -34,8 +34,8 @@ class Predictor:
 
     def __init__(self, record: Record, source: RowSource | None = None) -> None:
         self._record, self._family = record, record.family
-        self._linear = LinearPredictors(record, source)
-        self.index = self._linear.index
+        self.linear = LinearPredictors(record, source)
+        self.index = self.linear.index
 
     @classmethod
     def of(cls, record: Record, data: Any) -> Self:
@@ -43,11 +43,11 @@ class Predictor:
 
     @cached_property
     def location(self) -> Array:
-        return self._linear["location"]
+        return self.linear["location"]
 
     @cached_property
     def log_variance(self) -> Array:
-        return self._linear["scale"]
+        return self.linear["scale"]
 
     @cached_property
     def scale(self) -> Array:
@@ -56,9 +56,7 @@ class Predictor:
 
     @cached_property
     def shapes(self) -> list[Any]:
-        return [
-            shape.clipped(self._linear[shape.part]) for shape in self._family.shapes
-        ]
+        return [shape.clipped(self.linear[shape.part]) for shape in self._family.shapes]
 
     @property
     def eta(self) -> list[Any]:
@@ -76,7 +74,7 @@ class Predictor:
         fitted, offset = record.fitted("scale"), np.zeros(1)
         if record.design.part("scale").offsets:
             fitted = fitted - LinearPredictors(record).rows("scale").offset
-            offset = self._linear.rows("scale").offset
+            offset = self.linear.rows("scale").offset
         standard = self._family.standard(self.shapes)
         # Half the width of the central 68% stands in for a standard deviation.
         width = (standard.ppf(0.8413) - standard.ppf(0.1587)) / 2
@@ -86,6 +84,12 @@ class Predictor:
             scale = np.hypot(floored, self._location_error / width)
             growth = np.where(np.isinf(scale), 0.0, scale - self.scale)
         return self.location - growth * mean, scale
+
+    @property
+    def location_and_scale(self) -> tuple[Array, Array]:
+        """Those of the predictive distribution."""
+        is_plain = self._record.calibration is None
+        return (self.location, self.scale) if is_plain else self.uncertain
 
     def predict(self, which: str, back_transform: bool = False) -> pd.Series:
         check_choice("which", which, _WHICH)
@@ -97,9 +101,9 @@ class Predictor:
             is_centre and (which == "median" or not transform.curve)
         )
         if which == "scale":  # the location's columns are not needed
-            warn_of_far_scales(self._linear)
+            warn_of_far_scales(self.linear)
         elif which in _WHICH[:4]:
-            warn_of_far_rows(self._linear, transform, has_spread=not is_location)
+            warn_of_far_rows(self.linear, transform, has_spread=not is_location)
         if which == "scale":
             values = self.scale
         elif which not in _WHICH[:4]:
@@ -124,42 +128,82 @@ class Predictor:
             check_number("A quantile", q, 0, 1)
             for q in np.ravel(np.asarray(levels, object))
         ]
-        warn_of_far_rows(self._linear, self._transform(back_transform), True)
+        warn_of_far_rows(self.linear, self._transform(back_transform), True)
         columns = {level: self._value(level, back_transform) for level in levels}
         return pd.DataFrame(columns, self.index)
 
-    def interval(self, level: float, kind: str, back_transform: bool) -> pd.DataFrame:
+    def interval(
+        self, level: float, kind: str, which: str | float, back_transform: bool
+    ) -> pd.DataFrame:
         check_choice("kind", kind, ("prediction", "confidence"))
         tail = (1 - check_number("level", level, 0, 1)) / 2
-        if kind == "prediction":
-            _warn_of_few_rows(self._record)
-            return self.quantiles([tail, 1 - tail], back_transform).set_axis(
-                ["lower", "upper"], axis=1
+        if kind == "confidence":
+            return self.confidence(level, which, back_transform)
+        if not isinstance(which, str) or which != "mean":
+            raise InputError(
+                "A prediction interval is for the response itself. For an interval "
+                f"around which={which!r}, pass kind='confidence'."
             )
-        transform = self._transform(back_transform)
-        mean = self.predict("mean", back_transform).to_numpy()
-        if transform.curve or not self._family.is_symmetric:
-            errors = standard_errors(
-                quantity(self._record, "mean", back_transform),
-                self.eta,
-                self._linear.matrices,
+        _warn_of_few_rows(self._record)
+        limits = self.quantiles([tail, 1 - tail], back_transform)
+        return limits.set_axis(["lower", "upper"], axis=1)
+
+    def confidence(
+        self, level: float, which: str | float, back_transform: bool
+    ) -> pd.DataFrame:
+        """For the mean, the median, the sd or a quantile, by the delta method."""
+        which, transform = checked_quantity(which), self._transform(back_transform)
+        alpha = 1 - check_number("level", level, 0, 1)
+        reach = critical_value(alpha, self._record.wald_df) * np.array([[-1], [1]])
+        plain = copy.copy(self)
+        plain._record = replace(self._record, calibration=None)
+        limits = plain._limits(reach, which, transform)
+        if self._record.calibration and which != "mean":
+            # Calibration moves the answer. The interval goes with it, and also keeps
+            # its old ground, which is where the true value lies.
+            with hushed():
+                new, old = (p._value(which, back_transform) for p in (self, plain))
+            both = np.vstack([limits, limits + (new - old)])
+            limits = np.array([both.min(axis=0), both.max(axis=0)])
+            limits = np.clip(
+                limits, *((0, None) if which == "sd" else transform.domain)
             )
-        else:  # the scale's columns are not needed
-            errors = self._location_error / abs(transform.outer[0])
-        margin = critical_value(2 * tail, self._record.wald_df) * errors
-        # On the fitted scale the estimate is nearly normal, and no limit is impossible.
-        steps = np.multiply.outer([-1, 1], margin * np.exp(transform.log_slope(mean)))
-        limits = np.sort(transform.inverse(transform.forward(mean) + steps), axis=0)
         return pd.DataFrame(limits.T, self.index, ["lower", "upper"])
+
+    def _limits(self, reach: Array, which: str | float, transform: Transform) -> Array:
+        """They are symmetric where the estimate is nearly normal: on the fitted scale,
+        or for an sd in logs. No limit is then impossible."""
+        is_back = transform != Transform()
+        is_moment = which == "sd" or (which == "mean" and bool(transform.curve))
+        if is_moment:
+            value = self.predict(str(which), is_back).to_numpy()
+            errors = self._errors(which, is_back)
+            if which == "sd":
+                return value * np.exp(reach * errors / value)
+            centre = transform.forward(value)
+            errors = errors * np.exp(transform.log_slope(value))
+        elif self._family.is_symmetric and which in ("mean", 0.5):
+            # The scale's columns are not needed.
+            value = self.predict("mean" if which == "mean" else "median", is_back)
+            centre = np.where(np.isnan(value), np.nan, self.location)
+            errors = self._location_error
+        else:
+            warn_of_far_rows(self.linear, transform, has_spread=True)
+            if not (isinstance(which, str) or transform.is_increasing):
+                which = 1 - which
+            centre = self._existing(str(which), self._value(which, False))
+            errors = self._errors(which, False)
+        return np.sort(transform.inverse(centre + reach * errors), axis=0)
+
+    def _errors(self, which: str | float, back_transform: bool) -> Array:
+        function = quantity(self._record, which, back_transform)
+        with np.errstate(invalid="ignore"):  # a moment may be infinite
+            return standard_errors(function, self.eta, self.linear.matrices)
 
     def distribution(self, back_transform: bool = False) -> Any:
         errors, transform = error_law(self._record), self._transform(back_transform)
-        warn_of_far_rows(self._linear, transform, has_spread=True)
-        is_plain = self._record.calibration is None
-        arguments = [
-            *((self.location, self.scale) if is_plain else self.uncertain),
-            *self.shapes,
-        ]
+        warn_of_far_rows(self.linear, transform, has_spread=True)
+        arguments = [*self.location_and_scale, *self.shapes]
         if len(self.index) == 1:  # SciPy's expect() and the like want plain numbers
             arguments = [np.ravel(argument)[0] for argument in arguments]
         location, scale, *shapes = arguments
@@ -171,7 +215,7 @@ class Predictor:
 
     @cached_property
     def _location_error(self) -> Array:
-        matrix = self._linear.rows("location").matrix
+        matrix = self.linear.rows("location").matrix
         covariance = self._record.usable_covariance[: len(matrix), : len(matrix)]
         return np.sqrt(quadratic_forms(covariance, matrix))
 
@@ -233,18 +277,3 @@ def _warn_of_few_rows(record: Record) -> None:
             "narrow, as they take the selection and the estimates as known. Use "
             "fit.calibrate().predict_interval() instead."
         )
-
-
-def residuals(record: Record, kind: str) -> pd.Series:
-    """Those of the fit itself, whether or not it has been calibrated."""
-    check_choice("kind", kind, ("response", "standardized", "quantile"))
-    fitted, y = Predictor(replace(record, calibration=None)), record.design.y
-    if kind == "quantile":
-        law = record.family.standard(fitted.shapes)
-        scores = normal_scores(law, (y - fitted.location) / fitted.scale)
-        return pd.Series(scores, fitted.index, name=kind)
-    values = y - fitted.predict("mean")
-    if kind == "standardized":
-        spread = fitted.predict("sd").to_numpy()
-        values = values / np.where(np.isfinite(spread), spread, np.nan)
-    return values.rename(kind)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from smoothic._core.checks import check_choice, check_number
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.response import required_transform
 from smoothic._design.transform import Transform
@@ -15,6 +16,14 @@ from smoothic._inference.smearing import Smeared
 from smoothic._model.record import Record
 from smoothic._solver.likelihood import bounded
 from smoothic._solver.linalg import quadratic_forms
+
+
+def checked_quantity(which: Any) -> str | float:
+    """From the user's ``which``: "mean", "sd" or a probability."""
+    if not isinstance(which, str):
+        return check_number("which, as a quantile,", which, 0, 1)
+    check_choice("which", which, ("mean", "median", "sd"))
+    return 0.5 if which == "median" else which
 
 
 def quantity(record: Record, which: str | float, back_transform: bool) -> Quantity:

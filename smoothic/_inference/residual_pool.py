@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.special import ndtr, ndtri, ndtri_exp
+from scipy.special import ndtr, ndtri
 
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
+from smoothic._families.normal_scores import normal_scores
 from smoothic._inference.delta_method import chained, slopes
 from smoothic._inference.linear import LinearPredictors
 from smoothic._model.record import Record
@@ -107,14 +108,8 @@ class ResidualPool:
         u = (self._record.design.y - location) * np.exp(-log_variance / 2)
         if not self._has_scores:
             return u
-        scores = normal_scores(self._family.standard(shapes), u)
+        scores = normal_scores(self._family, shapes, u)
         return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
-
-
-def normal_scores(distribution: Any, values: Array) -> Array:
-    # From the nearer tail, in logs, so that a far outlier stays finite.
-    lower, upper = distribution.logcdf(values), distribution.logsf(values)
-    return np.sign(lower - upper) * -ndtri_exp(np.minimum(lower, upper))
 
 
 def _rank_scores(values: Array, counts: Array) -> Array:

@@ -64,11 +64,7 @@ def _fold_scores(
     if predictor is None or record is None:
         return np.full((len(y), len(_SCORES)), np.nan)
     with hushed():
-        location, scale = (
-            predictor.uncertain
-            if record.calibration
-            else (predictor.location, predictor.scale)
-        )
+        location, scale = predictor.location_and_scale
         standard = error_law(record).standard(predictor.shapes)
     u = (transformed[fold.rows] - location) / scale
     # The CRPS is twice the mean pinball loss over all the quantiles.

@@ -38,7 +38,8 @@ def _needed_columns(record: Record, empty: pd.DataFrame, ask: Ask) -> list[Any]:
         with suppress(InputError), hushed():
             ask(Predictor.of(record, empty[columns]))
             return columns
-    return list(empty.columns)
+    names.update(record.design.response.expression.columns)  # for residuals
+    return [column for column in empty.columns if str(column) in names]
 
 
 class _Question:

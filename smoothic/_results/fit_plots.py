@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from smoothic._inference.centiles import centile_charts
 from smoothic._inference.paths import paths_and_final
-from smoothic._inference.prediction import Predictor, residuals
+from smoothic._inference.prediction import Predictor
+from smoothic._inference.residuals import fitted_residuals
 from smoothic._report.densities import effect_curves
 from smoothic._results.fit_selection import SelectionMethods
 
@@ -159,7 +160,7 @@ class PlotMethods(SelectionMethods):
         from smoothic._report.plots.diagnostics import plot_diagnostics
 
         fitted = Predictor(self._record)
-        scores = residuals(self._record, "quantile").to_numpy()
+        scores = fitted_residuals(self._record, "quantile").to_numpy()
         counts = self._record.design.counts
         rows = self._record.design.shares > 0
         counts = None if counts is None else counts[rows]

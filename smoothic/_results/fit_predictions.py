@@ -7,7 +7,8 @@ import pandas as pd
 
 from smoothic._design.frame import is_partitioned
 from smoothic._inference.effects import marginal_effects
-from smoothic._inference.prediction import Predictor, residuals
+from smoothic._inference.prediction import Predictor
+from smoothic._inference.residuals import fitted_residuals, residuals
 from smoothic._results.fit_base import FitBase
 
 
@@ -112,10 +113,11 @@ class PredictionMethods(FitBase):
         data: Any = None,
         level: float = 0.95,
         kind: Literal["prediction", "confidence"] = "prediction",
+        which: str | float = "mean",
         *,
         back_transform: bool = False,
     ) -> pd.DataFrame:
-        """Give central intervals for new responses, or for their mean.
+        """Give intervals for new responses, or for their mean, sd or a quantile.
 
         Parameters
         ----------
@@ -125,7 +127,11 @@ class PredictionMethods(FitBase):
             The probability that an interval should cover.
         kind : {"prediction", "confidence"}, default "prediction"
             "prediction" is for a new response. It takes the estimates as known, unless
-            the fit is calibrated. "confidence" is for the mean.
+            the fit is calibrated. "confidence" is for ``which``, by the delta method.
+        which : "mean", "median", "sd" or float, default "mean"
+            What a confidence interval is for. A number, such as 0.97, is that quantile.
+            Calibration moves a quantile or an sd, and the interval then stretches to
+            cover both the old place and the new.
         back_transform : bool, default False
             Answer in the units of y, for a response such as ``log(y)``. See
             ``predict``.
@@ -148,9 +154,13 @@ class PredictionMethods(FitBase):
            lower  upper
         0   10.0  206.9
         1   95.2  292.1
+        >>> fit.predict_interval(new, kind="confidence", which=0.97).round(1)
+           lower  upper
+        0  210.2  231.8
+        1  293.4  318.9
         """
         return self._predicted(
-            data, lambda rows: rows.interval(level, kind, back_transform)
+            data, lambda rows: rows.interval(level, kind, which, back_transform)
         )
 
     def get_distribution(
@@ -201,7 +211,9 @@ class PredictionMethods(FitBase):
         which : "mean", "sd" or float, default "mean"
             What the effect is on. A number, such as 0.9, is that quantile.
         at : dict, optional
-            Values that some columns take in every row, such as ``{"AGE": 60}``.
+            Values that some columns take in every row, such as ``{"AGE": 60}``. A list,
+            as in ``{"AGE": [40, 60]}``, gives a row for each value, and a column that
+            shows it. Several lists give every combination.
         back_transform : bool, default False
             Answer in the units of y, for a response such as ``log(y)``. See
             ``predict``.
@@ -217,8 +229,9 @@ class PredictionMethods(FitBase):
         Notes
         -----
         A variable that enters through a step, as in ``I(age >= 65)``, gets contrasts
-        and not a slope: between its quartiles, and across any step beyond them. A date
-        or a text acts through what the formula takes from it, such as ``t.dt.year``. An
+        and not a slope: between its quartiles, and across any step that those do not
+        show. So does one whose slope is infinite in some rows. A date or a text
+        acts through what the formula takes from it, such as ``t.dt.year``. An
         effect that is zero by the model's form, as for a scale term on a symmetric
         mean, has the error 0.
 
@@ -244,26 +257,34 @@ class PredictionMethods(FitBase):
         return self.residuals()
 
     def residuals(
-        self, kind: Literal["response", "standardized", "quantile"] = "response"
+        self,
+        kind: Literal["response", "standardized", "quantile"] = "response",
+        data: Any = None,
     ) -> pd.Series:
-        """Give a residual for each fitted row.
+        """Give a residual or a z-score for each fitted row, or for new rows.
 
         Parameters
         ----------
         kind : {"response", "standardized", "quantile"}, default "response"
             "response" is the response less its mean. "standardized" divides that by the
             row's fitted sd. "quantile" is the normal score of the response's fitted
-            probability, which is standard normal if the model is right.
+            probability, which is standard normal if the model is right: a z-score.
+            All are those of the response as fitted, so a decreasing transform, such as
+            ``I(1/y)``, reverses their sign.
+        data : DataFrame or dict of columns, optional
+            New rows, which hold the response in its own units. They are scored under
+            any calibration, as their centiles are; the fitted rows are not. A Dask
+            frame gives a lazy answer.
 
         Returns
         -------
         Series
-            With the index of the fitted rows.
+            With the index of the rows. A row with a missing input gives NaN.
 
         Raises
         ------
         SmoothicError
-            If the fit does not hold all its rows, as when it was made on a Dask frame.
+            Without ``data``, if the fit was made on a Dask frame.
 
         Examples
         --------
@@ -271,12 +292,16 @@ class PredictionMethods(FitBase):
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> fit.residuals("quantile").head(3).round(2).tolist()
         [-0.98, -0.43, -0.73]
+        >>> patient = {"AGE": 50, "BMI": 22, "BP": 90, "Y": 250}
+        >>> fit.residuals("quantile", patient).round(2).tolist()
+        [2.37]
         """
+        if data is not None:
+            return self._predicted(data, lambda rows: residuals(rows, kind))
         self._record.design.need_all_rows(
-            "A residual for each row",
-            "Subtract fit.predict(data) from the response, which stays lazy.",
+            "A residual for each row", "Pass the frame as data=, and it will be lazy."
         )
-        return residuals(self._record, kind)
+        return fitted_residuals(self._record, kind)
 
     def _predictor(self, data: Any) -> Predictor:
         if data is None:

@@ -87,6 +87,19 @@ def effects(fit, case, variable, which):
     return table[["estimate", "std_error"]]
 
 
+def effects_at_two_values(fit, case, new):
+    at = {case.name(FACTOR): ["mid", "small"]}
+    table = fit.marginal_effects(
+        [case.name(FACTOR)], 0.9, at, back_transform=case.has("log")
+    )
+    return table[["estimate", "std_error"]]
+
+
+def z_scores(fit, case, new):
+    scores = fit.residuals("quantile", new)
+    return scores.compute() if case.has("dask") else scores
+
+
 def held_out_scores(fit, case, new):
     scores = fit.cross_validate(case.folds, progress=False)
     return [scores.log_loss, scores.crps, scores.coverage(0.8)]
@@ -145,6 +158,14 @@ QUESTIONS = {
     "predict_quantiles": prediction("predict_quantiles", quantiles=LEVELS),
     "predict_interval": prediction("predict_interval"),
     "predict_interval confidence": prediction("predict_interval", kind="confidence"),
+    "predict_interval centile": prediction(
+        "predict_interval", kind="confidence", which=0.9
+    ),
+    "predict_interval sd": prediction(
+        "predict_interval", kind="confidence", which="sd"
+    )._replace(takes_turns=True),
+    "residuals new": Question(z_scores, 0),
+    "marginal_effects at": Question(effects_at_two_values, 1, takes_turns=True),
     "get_distribution": Question(lambda *given: distribution(*given).ppf(0.3), 1),
     "marginal_effects mean": Question(
         lambda fit, case, new: effects(fit, case, FACTOR, "mean"), 1, takes_turns=True

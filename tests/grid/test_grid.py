@@ -29,6 +29,7 @@ from grid_features import (
 )
 from grid_questions import LEVELS, QUESTIONS, distribution
 from pytest import approx
+from scipy.special import ndtr
 
 from smoothic import Family, SmoothicError, SmoothicResult, load
 
@@ -233,6 +234,15 @@ def test_quantiles_invert_the_cdf(fitted):
     lower, upper = numbers(fitted.answer("predict_interval")).T
     assert law.cdf(lower) == approx(0.025, abs=1e-7)
     assert law.sf(upper) == approx(0.025, abs=1e-7)
+
+
+def test_z_scores_and_confidence_limits_agree_with_the_quantiles(fitted):
+    law = distribution(fitted.fit, fitted.case, fitted.new)
+    rows = fitted.new.compute() if fitted.case.has("dask") else fitted.new
+    below = law.cdf(np.asarray(rows[fitted.case.name(RESPONSE)]))
+    assert ndtr(numbers(fitted.answer("residuals new"))) == approx(below, abs=1e-7)
+    lower, upper = numbers(fitted.answer("predict_interval centile")).T
+    assert (lower < law.ppf(0.9)).all() and (law.ppf(0.9) < upper).all()
 
 
 def test_effects_equal_differences_of_predictions(fitted):
