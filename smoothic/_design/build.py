@@ -37,6 +37,7 @@ class DesignOptions(NamedTuple):
     missing: str = "drop"
     unusable: Collection[str] = ()  # columns already known to be of no use under "."
     stand_ins: StandIns | None = None
+    power: float | None = None  # of boxcox(y), once it has been chosen
 
 
 def read_formula(
@@ -128,8 +129,26 @@ def build_design(
         gathered.incomplete,
         source=gathered.source,
     )
+    _check_powers(design, variables)
+    if options.power is not None:
+        design = design.with_power(options.power)
     offsets = {name: part.offset(values) for name, part in parts.items()}
     return Built(design, Matrices(bases, offsets), list(dict.fromkeys(notes)))
+
+
+def _check_powers(design: Design, variables: Mapping[Expression, Variable]) -> None:
+    for expression, variable in variables.items():
+        unset = sum(bool(state.get("is_chosen")) for state in variable.states)
+        if unset > (variable is design.response and design.chooses_power):
+            raise InputError(
+                f"In {expression.label!r}, give boxcox its power, as in "
+                "boxcox(x, 0.5). The fit chooses one only for a whole response."
+            )
+    if design.chooses_power and design.parts["location"].offsets:
+        raise InputError(
+            "An offset in the location would mean something else under each power. "
+            "Fix the power, as in boxcox(y, 0) for the log."
+        )
 
 
 def _refuse_lags(

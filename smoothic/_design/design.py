@@ -1,5 +1,6 @@
 """A formula bound to its training rows."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -89,6 +90,28 @@ class Design:
         """Those of the response, and of the terms that were left out, too."""
         lost = (v for p in self.parts.values() for t in p.lost for v in t.variables)
         return [self.response, *self.variables, *lost]
+
+    @cached_property
+    def power(self) -> float:
+        """That of ``boxcox()``, or NaN."""
+        is_boxcox = self.response.expression.is_boxcox
+        return self.response.states[-1]["power"] if is_boxcox else math.nan
+
+    @property
+    def chooses_power(self) -> bool:
+        return not math.isnan(self.power) and self.response.states[-1]["is_chosen"]
+
+    @property
+    def power_parameters(self) -> int:
+        """A chosen transform counts as a parameter, and choosing none does not."""
+        return int(self.chooses_power and self.power != 1)
+
+    def with_power(self, power: float) -> "Design":
+        *inner, own = self.response.states
+        response = replace(self.response, states=[*inner, own | {"power": power}])
+        with hushed():
+            (y,) = response.evaluate(self.rows, self.scope)
+        return replace(self, response=response, y=y)
 
     def need_all_rows(self, what: str, instead: str) -> None:
         if self.totals:

@@ -25,9 +25,11 @@ from smoothic._design.columns import (
 )
 from smoothic._design.rows import Rows
 from smoothic._design.scope import borrowed_by
+from smoothic._formula.boxcox import NotPositiveError
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.functions import FUNCTIONS, Coded
 from smoothic._formula.operators import HELPERS
+from smoothic._formula.tokens import quoted
 
 States = list[dict[Any, Any]]
 """What each call of a learning transform has learnt, in the order of the calls."""
@@ -72,11 +74,25 @@ def run(
             return eval(compile(expression.code, "<formula>", "eval"), names)
     except SmoothicError:
         raise
+    except NotPositiveError as error:
+        raise _not_positive(expression, rows, error.args[0]) from None
     except Exception as error:
         raise InputError(
             f"Cannot evaluate {expression.label!r} ({type(error).__name__}: {error}). "
             "Check its arguments, and that its columns exist and are of the right kind."
         ) from error
+
+
+def _not_positive(expression: Expression, rows: Rows, is_bad: Array) -> InputError:
+    at, name = int(is_bad.argmax()), quoted(expression.columns[0])
+    values = as_floats(rows.columns[expression.columns[0]])
+    shift = np.floor(1 - min(values.min(), 0))
+    return InputError(
+        f"{expression.label!r} needs positive values, but {is_bad.sum()} of "
+        f"{len(is_bad)} rows have none, first {row_name(rows.index, at)}, where {name} "
+        f"is {values[at]:g}. Shift it, as in boxcox({name} + {shift:.0f}). If zeros "
+        f"stand for anything at or below zero, write censored({name}, left=0)."
+    )
 
 
 def _learns(function: Any) -> bool:

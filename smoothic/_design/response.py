@@ -4,7 +4,7 @@ import ast
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,8 @@ def response_transform(design: Design) -> Transform | None:
     if len(expression.columns) > 1 or not design.response.is_rowwise:
         return None
     column = design.rows.columns[expression.columns[0]]
+    if expression.is_boxcox:
+        return _boxcox_transform(design)
     steps = list(_steps(ast.parse(expression.code, mode="eval")))
     others = [step.name for step in steps if not step.exponent]
     is_known = len(others) <= 1 and set(others) <= {*_LOGS, "arcsinh", "asinh"}
@@ -61,6 +63,26 @@ def response_transform(design: Design) -> Transform | None:
         line = _line(y, design.y)
         return line and Transform(outer=line)
     return curve._replace(inner=inner, outer=outer)
+
+
+def _boxcox_transform(design: Design) -> Transform | None:
+    """Even at the power 1 it keeps predictions from going below zero."""
+    inner, power = _line(original_response(design), _boxcox_input(design)), design.power
+    if inner and power:
+        return Transform("power", inner, (1 / power, -1 / power), power)
+    return inner and Transform("log", inner)
+
+
+def boxcox_log_jacobian(design: Design) -> float:
+    return (design.power - 1) * float(
+        design.frequencies @ np.log(_boxcox_input(design))
+    )
+
+
+def _boxcox_input(design: Design) -> Array:
+    call: Any = ast.parse(design.response.expression.code, mode="eval").body
+    given = [*call.args, *(named.value for named in call.keywords if named.arg == "x")]
+    return _evaluated(design, ast.unparse(given[0]))
 
 
 def _steps(node: ast.AST) -> Iterator[_Step]:

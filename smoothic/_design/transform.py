@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import xlogy
 
 
 class _Curve(NamedTuple):
@@ -18,7 +19,7 @@ def _power(power: float) -> _Curve:
     return _Curve(
         lambda x: np.power(x, power),
         lambda z: np.maximum(z, 0.0) ** (1 / power),
-        lambda x: math.log(abs(power)) + (power - 1) * np.log(x),
+        lambda x: math.log(abs(power)) + xlogy(power - 1, x),
         takes_negatives=False,
     )
 
@@ -51,7 +52,7 @@ class Transform(NamedTuple):
     curve: str = ""  # none, "log", "sqrt", "arcsinh", "power" or "signed power"
     inner: tuple[float, float] = (1.0, 0.0)  # slope and intercept
     outer: tuple[float, float] = (1.0, 0.0)
-    power: float = 1.0  # for the two curves of that name, and then neither 0 nor 1
+    power: float = 1.0  # for the two curves of that name, and then not 0
 
     @property
     def is_increasing(self) -> bool:

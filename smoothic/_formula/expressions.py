@@ -28,8 +28,8 @@ LAG_CURE = (
 CURVED_DOT = "s(.)"
 # Programs older than these functions of ours may have their own by the same name, so
 # for these alone the caller's comes first.
-CALLERS_FIRST = ("s",)
-_INTERNAL_NAMES = {"s": "_curve"}
+CALLERS_FIRST = ("s", "boxcox")
+_INTERNAL_NAMES = {"s": "_curve", "boxcox": "_boxcox"}
 
 
 class ColumnNames(Protocol):
@@ -56,6 +56,14 @@ class Expression:
     @property
     def is_offset(self) -> bool:
         return self.code.startswith("offset(")
+
+    @property
+    def is_boxcox(self) -> bool:
+        """Whether that is its outermost step."""
+        if not self.code.startswith("_boxcox("):
+            return False
+        node = ast.parse(self.code, mode="eval").body
+        return isinstance(node, ast.Call) and isinstance(node.func, ast.Name)
 
     @property
     def is_curve(self) -> bool:
@@ -262,7 +270,7 @@ def _expression(
 def _unknown_function(
     name: str, label: str, tokens: list[Token], frame: ColumnNames
 ) -> InputError:
-    known = ["s", *(function for function in FUNCTIONS if function != "_curve")]
+    known = [*CALLERS_FIRST, *(name for name in FUNCTIONS if name[0] != "_")]
     cure = f"{suggestion(name, known)} Your own functions work too, once defined."
     if name in ("lag", "lead", "L", "d", "diff", "shift", "cumsum"):
         cure = LAG_CURE.format(next((t.text for t in tokens if t.text in frame), "x"))

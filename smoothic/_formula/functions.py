@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from smoothic._formula import curves, learnt, splines
+from smoothic._formula import boxcox, curves, learnt, splines
 from smoothic._formula.operators import as_number
 
 
@@ -79,6 +79,7 @@ FUNCTIONS: dict[str, Any] = {
     **FACTOR_FUNCTIONS,
     "I": lambda x: x,
     "offset": lambda x: x,
+    "_boxcox": boxcox.boxcox,
     "_curve": curves.curve,
     "bs": splines.bs,
     "c": _combine,

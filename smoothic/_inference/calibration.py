@@ -33,7 +33,7 @@ def calibrated(
     from smoothic._families.widened import FACTORS, factor_weights
 
     held_out = run_folds(record, folds, n_jobs, progress)
-    density, counts = _densities(record, held_out)
+    density, counts = _densities(held_out)
     likelihoods = {}
     for spread, df in itertools.product(_SPREADS.tolist(), _DFS):
         weights = factor_weights(spread, df)
@@ -49,19 +49,19 @@ def calibrated(
     return replace(record, calibration=next(allowed, max(ranked)))
 
 
-def _densities(record: Record, held_out: list[Fold]) -> tuple[Array, Array]:
+def _densities(held_out: list[Fold]) -> tuple[Array, Array]:
     """Each row's relative density under each factor of the scale, and its weight."""
     from smoothic._families.widened import FACTORS, pivot
 
     densities, counts = [], []
-    for _, rows, weights, predictor, fitted in held_out:
+    for _, _, weights, y, predictor, fitted in held_out:
         if predictor is None or fitted is None:
             continue
         with hushed():
             location, scale = predictor.uncertain
         family, shapes = fitted.family, predictor.shapes
         centre, standard = pivot(family, shapes), family.standard(shapes)
-        error = (record.design.y[rows] - location) / scale - centre
+        error = (y - location) / scale - centre
         logs = standard.logpdf(centre + error / FACTORS[:, None]).T - np.log(FACTORS)
         is_scored = np.isfinite(logs.max(axis=1))
         logs = logs[is_scored]

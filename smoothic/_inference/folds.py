@@ -32,6 +32,7 @@ class Fold(NamedTuple):
     label: Any
     rows: Array
     counts: Array
+    y: Array  # as that model transforms it
     predictor: Predictor | None  # None if the fold could not be fitted
     record: Record | None
 
@@ -63,11 +64,13 @@ def run_folds(
     held_out = []
     for (label, seen, held), fitted in zip(splits, outcomes, strict=True):
         if isinstance(fitted, str):
-            held_out.append(Fold(label, *held, None, None))
+            held_out.append(Fold(label, *held, design.y[held.rows], None, None))
             continue
         new, old = _taken(values, held.rows), _taken(values, seen.rows)
         source = EvaluatedRows(fitted.design, new, old, design.rows.index[held.rows])
-        held_out.append(Fold(label, *held, Predictor(fitted, source), fitted))
+        own = design.with_power(fitted.design.power) if design.chooses_power else design
+        y = own.y[held.rows]
+        held_out.append(Fold(label, *held, y, Predictor(fitted, source), fitted))
     _check_predictable(held_out)
     return held_out
 

@@ -146,7 +146,9 @@ class Predictor:
             )
         _warn_of_few_rows(self._record)
         limits = self.quantiles([tail, 1 - tail], back_transform)
-        return limits.set_axis(["lower", "upper"], axis=1)
+        limits = limits.set_axis(["lower", "upper"], axis=1)
+        _warn_of_negative_limits(self._record, limits["lower"])
+        return limits
 
     def confidence(
         self, level: float, which: str | float, back_transform: bool
@@ -276,4 +278,20 @@ def _warn_of_few_rows(record: Record) -> None:
             f"With {rows:g} rows for {count} parameters these intervals are too "
             "narrow, as they take the selection and the estimates as known. Use "
             "fit.calibrate().predict_interval() instead."
+        )
+
+
+def _warn_of_negative_limits(record: Record, lower: pd.Series) -> None:
+    expression, least = record.design.response.expression, record.design.y.min()
+    if expression.is_column and least >= 0 and (count := (lower < 0).sum()):
+        name = expression.spelling
+        cure = f"boxcox({name})" if least else f"censored({name}, left=0)"
+        warn(
+            f"In {count} of the rows the interval reaches below zero, where {name} "
+            f"never does. If it cannot, refit with {cure} as the response"
+            + (
+                ", and pass back_transform=True."
+                if least
+                else ", and use as_recorded()."
+            )
         )

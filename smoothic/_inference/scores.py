@@ -18,6 +18,11 @@ _SCORES = ["median", "probability", "log_loss", "crps"]
 def scored_response(design: Design) -> str:
     """What the scores will be of. It warns or refuses if that cannot be y itself."""
     expression, transform = design.response.expression, response_transform(design)
+    if transform is None and design.chooses_power:
+        raise InputError(
+            f"The folds may choose different powers for {expression.label!r}, which "
+            "cannot be undone. Make what is inside it a column of the data."
+        )
     if transform is None:
         warn(
             f"The response {expression.label!r} cannot be undone, so the log loss and "
@@ -42,10 +47,7 @@ def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
     transform = response_transform(design)
     y = original_response(design) if transform else design.y
     scores = np.vstack(
-        [
-            _fold_scores(fold, transform or Transform(), y[fold.rows], design.y)
-            for fold in folds
-        ]
+        [_fold_scores(fold, transform or Transform(), y[fold.rows]) for fold in folds]
     )
     scores[np.isnan(scores).any(axis=1)] = np.nan
     rows = np.concatenate([fold.rows for fold in folds])
@@ -57,16 +59,16 @@ def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
     return table.iloc[np.argsort(rows, kind="stable")]
 
 
-def _fold_scores(
-    fold: Fold, transform: Transform, y: Array, transformed: Array
-) -> Array:
+def _fold_scores(fold: Fold, transform: Transform, y: Array) -> Array:
     predictor, record = fold.predictor, fold.record
     if predictor is None or record is None:
         return np.full((len(y), len(_SCORES)), np.nan)
+    if record.design.chooses_power:  # each fold chooses its own
+        transform = response_transform(record.design) or transform
     with hushed():
         location, scale = predictor.location_and_scale
         standard = error_law(record).standard(predictor.shapes)
-    u = (transformed[fold.rows] - location) / scale
+    u = (fold.y - location) / scale
     # The CRPS is twice the mean pinball loss over all the quantiles.
     levels = (_LEVELS if transform.is_increasing else 1 - _LEVELS)[:, None]
     misses = y - transform.inverse(location + scale * standard.ppf(levels))

@@ -11,6 +11,7 @@ from smoothic._model.record import RankedFamily, RankedModel, Record
 from smoothic._model.settings import Settings
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.selection import Ranking, Selection
+from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
 
@@ -43,12 +44,17 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     )
 
 
+def _criterion(problem: Problem, fitter: Fitter, fit: Fit) -> float:
+    power = fitter.cost * problem.design.power_parameters
+    return float(fitter.criterion(fit) - 2 * problem.loglik(0.0) + power)
+
+
 def _ranked_family(problem: Problem, selection: Selection) -> RankedFamily:
     family, fit = selection.fitter.family, selection.fit
     return RankedFamily(
         family.name,
-        float(selection.criterion - 2 * problem.loglik(0.0)),
-        len(fit.columns),
+        _criterion(problem, selection.fitter, fit),
+        len(fit.columns) + problem.design.power_parameters,
         selection.fitter.typical_shapes(fit),
         fit.status is Status.CONVERGED,
     )
@@ -79,7 +85,7 @@ def describe_ranking(
     return tuple(
         RankedModel(
             _with_curve_dfs(problem, problem.named(fit.model)),
-            float(fitter.criterion(fit) - 2 * problem.loglik(0.0)),
+            _criterion(problem, fitter, fit),
             fitter.typical_shapes(fit).get("kappa", math.nan),
         )
         for fit in ranking.fits

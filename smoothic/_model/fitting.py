@@ -1,6 +1,7 @@
 """From a problem to its record: the selection, then the estimates."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from smoothic._core.wording import listing
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.estimates import make_record
+from smoothic._model.powers import select_power
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._model.settings import Settings
@@ -24,8 +26,26 @@ from smoothic._solver.newton import Status
 def select_and_estimate(
     problem: Problem, settings: Settings, progress: Progress | None
 ) -> tuple[Record, Selection]:
-    families, effects = _able_families(problem.design, settings), tuple[float, ...]()
+    """After ``boxcox(y)``, the record's design has the power that was chosen."""
     _check_width(problem, settings)
+    search = partial(_select, settings=settings, progress=progress)
+    # The power of a partitioned frame has already been chosen, on its subsample.
+    if problem.design.chooses_power and not problem.is_partitioned:
+        cost = settings.cost(problem.design)
+        problem, selection = select_power(problem, search, settings.search, cost)
+    else:
+        selection = search(problem)
+    _check_maximum(settings, selection.fit)
+    record = make_record(problem, settings, selection)
+    if record.converged:
+        record.family.check_at([np.median(shape) for shape in record.shapes])
+    return record, selection
+
+
+def _select(
+    problem: Problem, settings: Settings, progress: Progress | None
+) -> Selection:
+    families, effects = _able_families(problem.design, settings), tuple[float, ...]()
     if settings.cluster:
         # Design effects are measured on a fit's residuals, and that fit was selected
         # without them. It may hold terms that entered by chance, so the step is redone.
@@ -35,12 +55,7 @@ def select_and_estimate(
             pilot = select(fitters, search)
             effects = design_effects(pilot.fitter, pilot.fit)
     fitters = settings.fitters(problem, families, progress, effects)
-    selection = select(fitters, settings.search)
-    _check_maximum(settings, selection.fit)
-    record = make_record(problem, settings, selection)
-    if record.converged:
-        record.family.check_at([np.median(shape) for shape in record.shapes])
-    return record, selection
+    return select(fitters, settings.search)
 
 
 def _check_width(problem: Problem, settings: Settings) -> None:

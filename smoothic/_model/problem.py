@@ -38,6 +38,10 @@ class Problem:
         parts = self.design.parts.items()
         return [(name, term.label) for name, part in parts for term in part.terms]
 
+    @property
+    def is_partitioned(self) -> bool:
+        return not isinstance(self.sample, ArraySample)
+
     def terms(self, keep: Labels) -> Terms:
         position = {key: at for at, key in enumerate(self.labels)}
         columns, requires = [], []

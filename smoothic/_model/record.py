@@ -107,7 +107,7 @@ class Record:
 
     @property
     def parameter_count(self) -> int:
-        return int(self.is_estimated.sum())
+        return int(self.is_estimated.sum()) + self.design.power_parameters
 
     def criterion(self, cost: float) -> float:
         return -2 * self.loglik + cost * self.parameter_count

@@ -10,6 +10,7 @@ from smoothic._core import weighted
 from smoothic._core.notes import Note
 from smoothic._design.response import response_transform
 from smoothic._design.transform import Transform
+from smoothic._formula.boxcox import POWERS
 from smoothic._model.record import Record
 
 
@@ -34,6 +35,9 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
             "mean is then an average over the residuals.",
         )
         yield "Response", note
+    if design.chooses_power:
+        chosen = f"{design.power:.2g} ({POWERS[design.power]}), chosen by the criterion"
+        yield "Power", f"{chosen}. The standard errors take it as known."
     yield "Family", family.describe()
     for name, value in family.values(record.shapes).items():
         if family.meaning(name, 1.0, 1.0):

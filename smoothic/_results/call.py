@@ -16,6 +16,7 @@ from smoothic._families.registry import resolve_families
 from smoothic._inference.refitter import Refitter
 from smoothic._model.fitting import select_and_estimate
 from smoothic._model.keep import resolve_keep
+from smoothic._model.powers import on_subsample, with_power
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.settings import CRITERIA, Settings
 from smoothic._report.data_notes import data_notes
@@ -52,6 +53,14 @@ def run_call(
             settings = replace(
                 settings, keep=resolve_keep(options["keep"], problem.design, is_update)
             )
+            if (
+                problem.design.chooses_power
+                and wanted.power is None
+                and problem.is_partitioned
+            ):
+                trial = select_and_estimate(on_subsample(problem), settings, bar)[0]
+                wanted = wanted._replace(power=trial.design.power)
+                continue
             with problem.sample.opened():
                 record, selection = select_and_estimate(problem, settings, bar)
             # A dropped factor cannot report the constant, so the part is coded anew.
@@ -59,6 +68,8 @@ def run_call(
             if not new:
                 break
             stand_ins = {**stand_ins, **new}
+        if record.design.chooses_power:
+            problem = with_power(problem, record.design.power)
         notes = [
             *search_notes(record, problem, selection),
             *data_notes(record, problem),

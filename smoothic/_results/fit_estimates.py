@@ -53,7 +53,8 @@ class EstimateMethods(FitBase):
         """The Bayesian information criterion, -2 llf + k log(nobs). Lower is better.
 
         k counts the parameters that were estimated, so not a dropped term or a fixed
-        shape. To set ``y`` against ``log(y)``, use ``compare``.
+        shape. A power that ``boxcox(y)`` chose counts, unless it is 1. To set ``y``
+        against ``log(y)``, or one power against another, use ``compare``.
         """
         return self._record.bic
 
@@ -75,6 +76,15 @@ class EstimateMethods(FitBase):
         for the t.
         """
         return self._record.kappa
+
+    @property
+    def power(self) -> float:
+        """The power of a ``boxcox()`` response: 0 is the log. NaN for any other.
+
+        ``boxcox(y)`` chooses among 0, 1/3, 1/2 and 1. The estimates and ``llf`` are for
+        (y^power - 1) / power, and their errors take the power as known.
+        """
+        return self._record.design.power
 
     @property
     def converged(self) -> bool:

@@ -15,6 +15,7 @@ from smoothic._selection.searches import (
 from smoothic._selection.selection import Selection
 from smoothic._selection.shapes import ShapeSearch
 from smoothic._solver.newton import Status
+from smoothic._solver.sample import Sample
 
 SEARCHES = {
     "telescope": Search(telescope_search, may_resume=True),
@@ -51,6 +52,7 @@ def select(
     return replace(
         best,
         fitter=fitter,
+        requested=requested,
         fit=fit,
         refused=refused | {term: Refusal(why) for term, why in guard.barred.items()},
         held={shape.name: float(values[shape.name]) for shape in held},
@@ -58,6 +60,13 @@ def select(
         ranking=ranking,
         other_families=tuple(sorted(by_family.values(), key=_standing)),
     )
+
+
+def go_on_from(found: Selection, sample: Sample, search: str) -> Selection:
+    """For another response on the same columns, under the family that was found."""
+    fitter = replace(found.requested or found.fitter, sample=sample)
+    moved = ShapeSearch(fitter, SEARCHES[search]).run_from(found)
+    return replace(moved, requested=fitter)
 
 
 def _search_each_family(
