@@ -47,11 +47,8 @@ def as_html(title: str, pieces: Sequence[Piece]) -> str:
             items = "".join(f"<li>{escape(str(item))}</li>" for item in piece.items)
             parts.append(f"{strong(piece.title)}<ul>{items}</ul>")
         else:
-            parts.append(
-                strong(piece.text)
-                if piece.is_strong
-                else f"<p>{escape(piece.text)}</p>"
-            )
+            text = str(piece.text)
+            parts.append(strong(text) if piece.is_strong else f"<p>{escape(text)}</p>")
     body = "\n".join(parts)
     # Jupyter would typeset whatever lies between two dollar signs.
     return (
@@ -114,7 +111,7 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
                 f"\\begin{{itemize}}\n{items}\\end{{itemize}}"
             )
         else:
-            text = escape(piece.text)
+            text = escape(_fact(piece.text))
             parts.append(
                 r"\noindent " + (rf"\textbf{{{text}}}" if piece.is_strong else text)
             )
@@ -181,9 +178,8 @@ def as_markdown(title: str, pieces: Sequence[Piece]) -> str:
             parts.append(f"**{piece.title}**")
             parts.append("\n".join(f"- {escape(_fact(item))}" for item in piece.items))
         else:
-            parts.append(
-                f"**{escape(piece.text)}**" if piece.is_strong else escape(piece.text)
-            )
+            text = escape(_fact(piece.text))
+            parts.append(f"**{text}**" if piece.is_strong else text)
     return "\n\n".join(parts) + "\n"
 
 

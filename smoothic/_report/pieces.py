@@ -53,7 +53,7 @@ def label_cell(row: Sequence[str]) -> tuple[str, int, int]:
 
 
 class Paragraph(NamedTuple):
-    text: str
+    text: str | Note
     is_strong: bool = False
 
 

@@ -26,7 +26,7 @@ def as_text(title: str, blocks: Sequence[Piece]) -> str:
             items = (_fill(str(item), "- ") for item in block.items)
             pieces.append("\n".join([f"{block.title}:", *items]))
         else:
-            pieces.append(_fill(block.text))
+            pieces.append(_fill(str(block.text)))
     return "\n\n".join(pieces)
 
 

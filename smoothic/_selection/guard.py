@@ -136,6 +136,19 @@ class Guard:
             and self._support(fit).is_thin
         )
 
+    def scale_hurdles(self, fit: Fit) -> dict[Model, float]:
+        """How far groups of a fit's scale terms had to lower the criterion."""
+        terms, hurdles = self._terms, dict[Model, float]()
+        optional = (fit.model - terms.kept) & terms.by_part["scale"]
+        if not (self._is_selecting and optional):
+            return hurdles
+        correction = self._support(fit).correction
+        each = (terms.with_dependents[t] & fit.model for t in optional - terms.bends)
+        for group in {*each, optional} if self._hurdle(correction) > 0 else ():
+            rest = self._support(self._fitter.fit_without(fit, group)).correction
+            hurdles[group] = self._hurdle(correction - rest)
+        return {group: hurdle for group, hurdle in hurdles.items() if hurdle > 0}
+
     def _is_in_range(self, fit: Fit, shape: Shape) -> bool:
         assert shape.rule
         low, high = shape.rule.supported(*self._fitter.evidence(fit.view))
