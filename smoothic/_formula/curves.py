@@ -1,66 +1,131 @@
-"""The basis of ``s(x)``: a straight line, then ever rougher natural cubic splines.
+"""The columns of ``s(x)``: x itself and its bends, or with a period, its harmonics.
 
-Any first few columns make a smooth curve, so the criterion need only choose how many.
-They are the Demmler-Reinsch basis: orthonormal over the rows, in order of roughness.
+The keys of a curve's state go into saved files:
+
+- ``knots`` and ``values`` define the bends.
+- ``range`` is that of the fitted rows. For a cyclic curve it is their arc.
+- ``period`` and ``df`` define the harmonics of a cyclic curve.
+- ``k`` is the user's ceiling, if there is one.
+- ``center`` is taken from x. Only release 0.2.0 wrote it, and it wrote no ``range``.
 """
 
+import numbers
 from typing import Any
 
 import numpy as np
 
+from smoothic._core.errors import InputError
 from smoothic._core.types import Array
-from smoothic._formula.learnt import State, floats
+from smoothic._formula.bends import Tally, bends, learn_bends
+from smoothic._formula.learnt import State, check_width, floats
 
-_MOST_COLUMNS = 10
-_ROWS_PER_COLUMN = 8
-_ROWS_BEYOND = 3  # each outer knot, so that no curve hangs on its last row
+FIRST_CEILING = 10  # degrees of freedom; enough for nearly every real effect, and quick
+_LAST_CEILING = 80  # unless k= asks for more. The time grows with its cube.
+_ROWS_PER_DF = 8
+# A value is well outside some rows if it lies this share of their range beyond them.
+# New rows like the fitted ones seldom do.
+REACH = 0.25
+_PHASE_DECIMALS = 9  # phases that agree this far differ only by rounding
+_SPELLINGS = {
+    "by": "For a curve in each level of g, write s(x) * g. For a slope of z that "
+    "changes with x, write s(x) * z.",
+    "bs": "For a cyclic curve, as with bs='cc', give its period: s(x, period=24). Any "
+    "other is a natural cubic spline, so leave bs out.",
+}
+_OTHER_SPELLING = (
+    "Write s(x, k=20) for at most 20 degrees of freedom, ns(x, 5) for exactly 5, or "
+    "s(x, period=24) for a cyclic curve."
+)
 
 
-def curve(x: Any, *, _state: State) -> dict[int, Array]:
+def curve(
+    x: Any, *others: Any, k: Any = None, period: Any = None, _state: State, **rest: Any
+) -> dict[int, Array]:
+    """A state that holds only a ``ceiling`` is learnt with that one."""
     x = floats(x)
-    if not _state:
-        _state.update(_learn(x))
-    columns = [x - _state["center"]]
-    if len(knots := _state["knots"]) > 2:
-        columns += list((_cardinal(x, knots) @ _state["values"]).T)
-    return dict(enumerate(columns, start=1))
+    if "knots" not in _state:
+        _check(others, k, period, rest, len(x))
+        ceiling = _state.pop("ceiling", FIRST_CEILING)
+        if period is None:
+            _state.update(learn_curve(Tally.of(x), ceiling, k))
+        else:
+            _state.update(_learn_cycle(x, float(period), ceiling, k))
+        _state["k"] = None if k is None else int(k)
+    if "period" in _state:
+        return dict(enumerate(_harmonics(x, _state), start=1))
+    return dict(enumerate([x - _state.get("center", 0.0), *bends(x, _state)], start=1))
 
 
-def _cardinal(x: Array, knots: Array) -> Array:
-    """For each knot, the natural spline that is 1 there and 0 at the others."""
-    from scipy.interpolate import CubicSpline
-
-    splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    inside = np.clip(x, knots[0], knots[-1])
-    return splines(inside) + (x - inside)[:, None] * splines(inside, 1)
+def highest_ceiling(rows: float) -> int:
+    """The most degrees of freedom that a curve gets unless ``k`` asks for more."""
+    return int(np.clip(rows // _ROWS_PER_DF, 2, _LAST_CEILING))
 
 
-def _learn(x: Array) -> State:
-    from scipy.interpolate import CubicSpline
-    from scipy.linalg import eigh
+def learn_curve(tally: Tally, ceiling: int, k: int | None) -> State:
+    df = min(ceiling, highest_ceiling(tally.counts.sum()))
+    # Under a low k, the smoothest of many bends fit better than all of a few.
+    state = learn_bends(tally, max(df, int(k or 0)))
+    if k and "values" in state:
+        state["values"] = state["values"][:, : int(k) - 1]
+    if k == 1:
+        state = {"knots": np.zeros(0)}
+    return state | {"range": tally.values[[0, -1]]}
 
-    state: State = {"center": float(x.mean()), "knots": np.zeros(0)}
-    count = min(_MOST_COLUMNS, max(len(x) // _ROWS_PER_COLUMN, 2))
-    ends = min(_ROWS_BEYOND / len(x), 0.02)
-    # Evenly spaced quantiles would leave the long tails of x with no knot to bend at.
-    even = np.linspace(-1, 1, count + 1)
-    levels = 0.5 + (0.5 - ends) * (even + 2 * np.sin(even * np.pi / 2)) / 3
-    knots = np.quantile(x, levels, method="nearest")
-    # Knots that nearly coincide would make the basis too ill-conditioned to use.
-    knots = knots[np.append(True, np.diff(knots) > 1e-4 * np.ptp(knots))]
-    if len(knots) < 3 or not np.isfinite(x).all():
-        return state
-    # The second derivative is linear between knots. Weighting each span by its length
-    # lets a curve bend as readily where the rows are dense as where they are sparse.
-    spacings = np.diff(knots) / np.ptp(knots)
-    bends = CubicSpline(
-        np.append(0, spacings.cumsum()), np.eye(len(knots)), bc_type="natural"
-    ).derivative(2)
-    ends = bends(bends.x)
-    left = ends[:-1]
-    right = ends[1:]
-    weights = spacings[:, None] ** 3
-    roughness = sum(side.T @ (weights * side) for side in (left, right, left + right))
-    basis = _cardinal(np.sort(x)[:: 1 + len(x) // 100_000], knots)
-    values = eigh(roughness, basis.T @ basis / len(basis))[1][:, 2:]  # less the lines
-    return state | {"knots": knots, "values": values * np.sign(values[-1] + 1e-300)}
+
+def phases(x: Array, origin: float, period: float) -> Array:
+    """How far each x lies after the origin, in periods, from 0 to below 1."""
+    return ((x - origin) / period % 1).round(_PHASE_DECIMALS) % 1
+
+
+def _learn_cycle(x: Array, period: float, ceiling: int, k: int | None) -> State:
+    origin = x[np.isfinite(x)].min(initial=np.inf)
+    seen = np.unique(phases(x, origin, period))
+    gaps = np.diff(seen, append=seen[0] + 1)
+    widest = gaps.round(_PHASE_DECIMALS - 2).argmax()
+    start = origin + period * seen[(widest + 1) % len(seen)]
+    # A cosine without its sine would make the fit depend on where the cycle starts.
+    df = int(k or min(ceiling, highest_ceiling(len(x)))) // 2 * 2
+    return {
+        "knots": np.zeros(0),
+        "period": period,
+        "df": max(min(df, len(seen) - 1), 1),
+        "range": np.array([start, start + period * (1 - gaps[widest])]),
+    }
+
+
+def _harmonics(x: Array, state: State) -> list[Array]:
+    angle = 2 * np.pi * ((x - state["range"][0]) / state["period"] % 1)
+    waves = (np.cos, np.sin)
+    return [waves[at % 2]((1 + at // 2) * angle) for at in range(state["df"])]
+
+
+def _check(
+    others: tuple[Any, ...], k: Any, period: Any, rest: dict[str, Any], rows: int
+) -> None:
+    for name in rest:
+        cure = _SPELLINGS.get(name, _OTHER_SPELLING)
+        raise InputError(f"s() has no argument {name!r}. {cure}")
+    if others and np.ndim(others[0]):
+        raise InputError(
+            "s() takes one variable. Write s(x) + s(z), or for a surface, "
+            "ns(x, 3) * ns(z, 3)."
+        )
+    if others:
+        raise InputError(f"s() needs its options by name. {_OTHER_SPELLING}")
+    if period is not None and not (_is_number(period) and period > 0):
+        raise InputError(
+            "The period of s() must be one positive number, as in s(hour, period=24)."
+        )
+    least = 1 if period is None else 2
+    if k is not None and not (_is_number(k) and k == int(k) and k >= least):
+        raise InputError(
+            f"The k of s() is the most degrees of freedom that it may have, so must be "
+            f"a whole number of at least {least}. Leave it out to let the rows decide."
+        )
+    if k is not None:
+        check_width("s", k, rows)
+
+
+def _is_number(value: Any) -> bool:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_real and bool(np.isfinite(value))

@@ -10,7 +10,7 @@ from formulaic.transforms import (
 )
 
 from smoothic._core.checks import check_choice
-from smoothic._core.errors import warn
+from smoothic._core.errors import InputError, warn
 from smoothic._core.types import Array
 from smoothic._formula.learnt import State, check_width, floats
 
@@ -96,6 +96,12 @@ def _mgcv_spline(basis: Any, is_cyclic: bool) -> Any:
             options = {"constraints": constraints, "extrapolation": extrapolation}
             return dict(basis(x, None, inner, low, high, **options))
 
+        if not _state and df is None and knots is None:
+            name, easy = ("cc", "s(x, period=24)") if is_cyclic else ("cr", "s(x)")
+            raise InputError(
+                f"{name}() needs df or knots, as in {name}(x, df=6). To let the rows "
+                f"choose the degrees of freedom, write {easy}."
+            )
         if not _state:
             low, high = _boundary(x, None, lower_bound, upper_bound)
             fixed = 0 if constraints is None else len(np.atleast_2d(constraints))
