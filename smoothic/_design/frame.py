@@ -1,8 +1,9 @@
 """One view of any table: text names, and columns that are read only when used."""
 
+import copy
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -12,8 +13,10 @@ import pandas as pd
 from smoothic._core.errors import InputError
 from smoothic._core.wording import listing, suggestion
 from smoothic._design.columns import Column, is_float, read_column
+from smoothic._formula.expressions import Expression, curve_of
 
-_CONTINUOUS_VALUES = 10
+# With fewer, s(.) curves a column only once a first fit has shown the need.
+CONTINUOUS_VALUES = 10
 
 
 class Frame:
@@ -22,6 +25,7 @@ class Frame:
     # Only a table that is rebuilt from a saved fit has either of these.
     identifiers: Sequence[str] = ()  # columns known to be of no use under "."
     lost_rows = 0  # incomplete rows that it no longer has
+    _curves: Collection[Expression] = ()
 
     def __init__(self, data: Any) -> None:
         names, self.index, self._read = _open(data)
@@ -43,9 +47,17 @@ class Frame:
     def has_values(self, name: str) -> bool:
         return name in self
 
+    def with_curves(self, curves: Collection[Expression]) -> "Frame":
+        """The same table, in which the columns of these curves count as continuous."""
+        other = copy.copy(self)
+        other._curves = curves
+        return other
+
     def is_continuous(self, name: str) -> bool:
+        if curve_of(name) in self._curves:
+            return True
         column = self.column(name)
-        return is_float(column) and len(pd.unique(column)) >= _CONTINUOUS_VALUES
+        return is_float(column) and len(pd.unique(column)) >= CONTINUOUS_VALUES
 
     def is_category(self, name: str) -> bool:
         dtype = self[name].dtype

@@ -5,15 +5,25 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from smoothic._core.types import INTERCEPT, Array
+from smoothic._design.columns import level_name
 from smoothic._design.variables import Variable
+from smoothic._formula.bends import bends
 from smoothic._formula.expressions import Expression
 
 Values = Mapping[Expression, Array]
+
+
+class OwnBend(NamedTuple):
+    """A bend of one group's curve, with knots among that group's rows."""
+
+    cell: int  # the group, as ``Term.cells`` numbers them
+    knots: Array
+    values: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +36,11 @@ class Term:
     requires: frozenset[str] = frozenset()
     # A curve is a chain of terms, one for each column of its basis. This is its degrees
     # of freedom once this term is in: 1 for the straight line, and more for a bend.
+    # A cyclic curve counts its harmonics instead, of two columns each.
     curve_df: int = 0
+    own_bend: OwnBend | None = None
+    # For the line of a curve times factors: the least and greatest x in each group.
+    ranges: Array | None = None
 
     @cached_property
     def group(self) -> str:
@@ -35,9 +49,43 @@ class Term:
 
     @cached_property
     def label(self) -> str:
-        return (
-            self.group if self.curve_df <= 1 else f"{self.group} (step {self.curve_df})"
-        )
+        if self.curve_df <= 1:
+            return self.group
+        where = f" in group {self.own_bend.cell}" if self.own_bend else ""
+        return f"{self.group} (step {self.curve_df}{where})"
+
+    @cached_property
+    def curve(self) -> Variable | None:
+        return next((v for v in self.variables if v.expression.is_curve), None)
+
+    @property
+    def factors(self) -> list[Variable]:
+        return [variable for variable in self.variables if variable.is_categorical]
+
+    @property
+    def is_line(self) -> bool:
+        """Whether it is the straight start of a curve."""
+        return self.curve_df == 1 and not any(v.period for v in self.variables)
+
+    @property
+    def is_grouped_line(self) -> bool:
+        return self.is_line and bool(self.factors)
+
+    @property
+    def cell_shape(self) -> list[int]:
+        return [len(factor.levels or (False, True)) for factor in self.factors]
+
+    def cells(self, values: Values) -> Array:
+        """For each row, a number for its combination of the factors' levels."""
+        codes = [values[v.expression].ravel().astype(int) for v in self.factors]
+        return np.asarray(np.ravel_multi_index(codes, self.cell_shape))
+
+    def cell_levels(self, cell: int) -> list[str]:
+        codes = np.unravel_index(cell, self.cell_shape)
+        return [
+            level_name((factor.levels or (False, True))[code])
+            for factor, code in zip(self.factors, codes, strict=True)
+        ]
 
     @property
     def spelling(self) -> str:
@@ -61,11 +109,12 @@ class Term:
         pairs = zip(self.variables, self.full, strict=True)
         widths = [len(variable.names(full)) for variable, full in pairs]
         every: Any = np.arange(math.prod(widths)).reshape(widths, order="F")
-        if self.curve_df:
-            axis = [variable.expression.is_curve for variable in self.variables].index(
-                True
-            )
-            every = every.take(self.curve_df - 1, axis)
+        if self.curve_df and self.curve:
+            columns = self.curve.steps[self.curve_df - 1]
+            every = np.moveaxis(every, self.variables.index(self.curve), -1)
+            every = every[..., columns]
+        if self.own_bend:
+            every = every.ravel()[[self.own_bend.cell]]
         return tuple(sorted(every.ravel().tolist()))
 
     @property
@@ -74,6 +123,11 @@ class Term:
         return [name for v in self.variables for name in v.expression.columns]
 
     def matrix(self, values: Values) -> Array:
+        if self.own_bend and self.curve:
+            x = values[self.curve.expression][0]
+            rows, column = self.cells(values) == self.own_bend.cell, np.zeros(len(x))
+            column[rows] = bends(x[rows], self.own_bend._asdict())[0]
+            return column[None]
         each = [
             variable.encode(values[variable.expression], full)
             for variable, full in zip(self.variables, self.full, strict=True)
@@ -175,11 +229,29 @@ class Part:
     def matrix(self, values: Values, rows: int) -> Array:
         matrix = np.empty((len(self.names), rows))
         matrix[: int(self.intercept)] = 1.0
-        end = int(self.intercept)
+        end, values = int(self.intercept), self._straight_beyond_groups(values)
         for term in self.terms:
             start, end = end, end + len(term.picks)
             matrix[start:end] = term.matrix(values)
         return matrix
+
+    def _straight_beyond_groups(self, values: Values) -> Values:
+        """A curve that differs between groups leaves each group's rows on a tangent."""
+        limits: dict[Variable, Array] = {}  # the nearest x that its groups have seen
+        curves: dict[Expression, Variable] = {}
+        for term in self.terms:
+            if term.ranges is not None and term.curve:
+                curve = curves.setdefault(term.curve.expression, term.curve)
+                x = limits.get(curve, values[curve.expression][0])
+                low, high = term.ranges[:, term.cells(values)]
+                limits[curve] = np.fmin(np.fmax(x, low), high)
+        for curve, inside in limits.items():
+            columns, state = values[curve.expression].copy(), curve.states[-1]
+            rows = np.flatnonzero(inside != columns[0])
+            edge, distance = inside[rows], (columns[0] - inside)[rows]
+            columns[1:, rows] = bends(edge, state) + distance * bends(edge, state, 1)
+            values = {**values, curve.expression: columns}
+        return values
 
     def offset(self, values: Values) -> Array | None:
         if not self.offsets:

@@ -103,15 +103,13 @@ def _with_curves_as_chains(terms: list[Term]) -> Iterator[Term]:
 
     In an interaction it also requires the same bend of the curve by itself.
     """
-    curves = {
-        t.label: t for t in terms if any(v.expression.is_curve for v in t.variables)
-    }
+    curves = {term.label: term for term in terms if term.curve}
     for term in terms:
         if term.label not in curves:
             yield term
             continue
-        (basis,) = (v for v in term.variables if v.expression.is_curve)
-        for df in range(1, len(basis.suffixes) + 1):
+        assert term.curve
+        for df in range(1, len(term.curve.steps) + 1):
             requires = {
                 replace(curves[r], curve_df=df).label if r in curves else r
                 for r in term.requires

@@ -14,10 +14,12 @@ from smoothic._core.types import Array
 from smoothic._core.wording import suggestion
 from smoothic._design.columns import cast_to_levels, is_boolean, is_factor, level_name
 from smoothic._design.contrasts import coding
+from smoothic._design.curve_options import CurveOptions
 from smoothic._design.evaluation import States, is_labels, run, to_factor, to_numbers
 from smoothic._design.labels import check_not_numbers
 from smoothic._design.probes import probes
 from smoothic._design.rows import Rows
+from smoothic._formula.curves import FIRST_CEILING
 from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import Coded
 
@@ -40,6 +42,22 @@ class Variable:
     @property
     def is_categorical(self) -> bool:
         return self.is_boolean or self.levels is not None
+
+    @property
+    def period(self) -> float | None:
+        """That of a cyclic curve."""
+        return self.states[-1].get("period") if self.expression.is_curve else None
+
+    @property
+    def steps(self) -> list[slice]:
+        """The columns that each term of a curve adds. A harmonic has two."""
+        width = 2 if self.period else 1
+        return [slice(at, at + width) for at in range(0, len(self.suffixes), width)]
+
+    def argument(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
+        """The x of a curve."""
+        straight = replace(self, states=[*self.states[:-1], {"knots": ()}])
+        return straight.evaluate(rows, scope)[0]
 
     def evaluate(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
         value = run(self.expression, rows, scope, copy.deepcopy(self.states))
@@ -71,6 +89,7 @@ def learn(
     scope: Mapping[str, Any],
     counts: Array | None,
     seed: States,
+    curves: CurveOptions | None = None,
 ) -> tuple[Variable, Array]:
     """Fix an expression's state and levels on the training rows, and evaluate it."""
     states = [dict(state) for state in seed]
@@ -83,12 +102,12 @@ def learn(
     value = run(expression, rows, scope, states)
     if states and counts is not None:
         # Knots and centres must be those of the repeated rows.
-        thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
-        repeated = np.arange(len(counts)).repeat(np.ceil(counts * thinning).astype(int))
         states = [dict(state) for state in seed]
         with hushed():
-            run(expression, rows.take(repeated), scope, states)
+            run(expression, _repeated(rows, counts), scope, states)
             value = run(expression, rows, scope, states)
+    if expression.is_curve and curves:
+        value = _relearn_curve(expression, rows, scope, counts, states, curves) or value
 
     if is_labels(value):
         variable, result = _learn_factor(expression, states, value, rows)
@@ -104,6 +123,34 @@ def learn(
     if not is_rowwise(variable, result, rows, scope):
         variable = replace(variable, is_rowwise=False)
     return variable, result
+
+
+def _repeated(rows: Rows, counts: Array) -> Rows:
+    thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
+    copies = np.ceil(counts * thinning).astype(int)
+    return rows.take(np.arange(len(counts)).repeat(copies))
+
+
+def _relearn_curve(
+    expression: Expression,
+    rows: Rows,
+    scope: Mapping[str, Any],
+    counts: Array | None,
+    states: States,
+    options: CurveOptions,
+) -> dict[int, Array] | None:
+    """The curve's columns under these options, or None if they change nothing."""
+    if expression not in options.ceilings and options.random_rows is None:
+        return None
+    first = states[-1]  # the outermost call is the last to run
+    states[-1] = {"ceiling": options.ceilings.get(expression, FIRST_CEILING)}
+    # A cyclic curve has no knots, and its arc must cover every row.
+    drawn = slice(None if "period" in first else options.random_rows)
+    counts = np.ones(len(rows.index)) if counts is None else counts
+    with hushed():
+        run(expression, _repeated(rows, counts[drawn]), scope, states)
+        states[-1]["range"] = first["range"]
+        return dict(run(expression, rows, scope, states))
 
 
 def depends_on_order(

@@ -159,10 +159,12 @@ def _few_for_each_curve(
     terms: Terms, model: Model, moves: list[_Move]
 ) -> Iterator[_Move]:
     """A curve offers a move to each of its bends. The likeliest are enough."""
-    seen: Counter[tuple[Model, bool]] = Counter()
+    seen: Counter[tuple[Model, int, bool]] = Counter()
     for move in moves:
         curve = (terms.requires[move.term] | {move.term}) - terms.bends
-        key = curve, move.term in model
+        # Groups with bends of their own share a line. Their first bends differ.
+        chain = terms.requires[move.term] | terms.with_dependents[move.term]
+        key = curve, min(chain & terms.bends, default=-1), move.term in model
         seen[key] += 1
         if seen[key] <= _MOVES_PER_CURVE:
             yield move

@@ -7,7 +7,7 @@ from typing import Any
 
 from smoothic._core.errors import SmoothicError, hushed
 from smoothic._design.design import Design, Totals
-from smoothic._design.parts import Part, Term, closed
+from smoothic._design.parts import OwnBend, Part, Term, closed
 from smoothic._design.rows import Rows
 from smoothic._design.scope import Scope, plain_name
 from smoothic._design.source import Source
@@ -130,6 +130,8 @@ def _term_tree(term: Term) -> Tree:
         "picks": term.picks,
         "requires": sorted(term.requires),
         "step": term.curve_df,
+        "own_bend": term.own_bend and tuple(term.own_bend),
+        "ranges": term.ranges,
     }
 
 
@@ -141,6 +143,9 @@ def _term(tree: Tree) -> Term:
         tree["picks"],
         frozenset(tree["requires"]),
         tree["step"],
+        # The groups' curves of format 2 had neither, and predict without them.
+        OwnBend(*tree["own_bend"]) if tree.get("own_bend") else None,
+        tree.get("ranges"),
     )
 
 
