@@ -1,6 +1,6 @@
 """Warning of rows whose predictions lie beyond what the fitted rows support."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from smoothic._design.parts import Term
 from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
 from smoothic._formula.tokens import quoted
+from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.linear import LinearPredictors
 from smoothic._solver.likelihood import bounded
 
@@ -26,8 +27,29 @@ def warn_of_far_rows(
     rows: LinearPredictors, transform: Transform, has_spread: bool
 ) -> None:
     """Unless the answer ``has_spread``, only the location's columns are read."""
-    if is_hushed():
-        return
+    if not is_hushed() and not _warn_of_far_answers(rows, transform, has_spread):
+        parts = rows.record.family.parts if has_spread else ["location"]
+        _warn_of_far_covariates(rows, parts)
+
+
+def warn_of_far_scales(rows: LinearPredictors) -> None:
+    """Only the scale's columns are read."""
+    if not is_hushed() and not _warn_of_extreme_scales(rows):
+        _warn_of_far_covariates(rows, ["scale"])
+
+
+def _warn_of_far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> None:
+    if outside := outside_curves(rows, parts):
+        warn(
+            f"{_which(rows, outside.is_far)}, {outside.what}. Distrust those "
+            "predictions."
+        )
+
+
+def _warn_of_far_answers(
+    rows: LinearPredictors, transform: Transform, has_spread: bool
+) -> bool:
+    """Whether it warned."""
     record = rows.record
     family, observed = record.family, transform.inverse(record.design.y)
     low, high = observed.min(), observed.max()
@@ -46,16 +68,19 @@ def warn_of_far_rows(
     with np.errstate(over="ignore", invalid="ignore"):
         if (is_far := outside(rows["location"]) > _CENTRE_REACH).any():
             _warn(rows, is_far, f"the prediction lies far outside {responses}")
-            return
-        if not has_spread or warn_of_far_scales(rows) or not _has_distribution(rows):
-            return
+            return True
+        if has_spread and _warn_of_extreme_scales(rows):
+            return True
+        if not has_spread or not _has_distribution(rows):
+            return False
         if (is_far := interval_outside(rows.eta) > _INTERVAL_REACH).any():
             part = _culprit_part(rows, int(is_far.argmax()), interval_outside)
             what = f"the 90% interval reaches far outside {responses}"
             _warn(rows, is_far, what, part)
+    return bool(is_far.any())
 
 
-def warn_of_far_scales(rows: LinearPredictors) -> bool:
+def _warn_of_extreme_scales(rows: LinearPredictors) -> bool:
     """Whether it warned."""
     new, fitted = rows["scale"], rows.record.fitted("scale")
     if rows.record.design.part("scale").offsets:  # they are known, and not estimated
@@ -63,7 +88,7 @@ def warn_of_far_scales(rows: LinearPredictors) -> bool:
         fitted = fitted - LinearPredictors(rows.record).rows("scale").offset
     with np.errstate(over="ignore"):
         beyond = np.exp(np.maximum(new - fitted.max(), fitted.min() - new) / 2)
-    if (is_far := beyond > _SCALE_REACH).any() and not is_hushed():
+    if (is_far := beyond > _SCALE_REACH).any():
         what = f"the scale is extrapolated up to {np.nanmax(beyond):.3g} times beyond"
         _warn(rows, is_far, f"{what} any fitted one", "scale")
     return bool(is_far.any())
@@ -110,13 +135,16 @@ def _culprit_term(rows: LinearPredictors, row: int, name: str) -> Term | None:
     return max(part.terms, key=lambda term: totals[term.group])
 
 
+def _which(rows: LinearPredictors, is_far: Array) -> str:
+    first = row_name(rows.index, int(is_far.argmax()))
+    return f"In {is_far.sum()} of the rows, first in {first}"
+
+
 def _warn(
     rows: LinearPredictors, is_far: Array, what: str, part: str = "location"
 ) -> None:
     row = int(is_far.argmax())
-    text = (
-        f"In {is_far.sum()} of the rows, first in {row_name(rows.index, row)}, {what}."
-    )
+    text = f"{_which(rows, is_far)}, {what}."
     if (term := _culprit_term(rows, row, part)) is None:
         warn(f"{text} Distrust those predictions.")
         return

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from smoothic._core.wording import listing
 from smoothic._design.columns import level_name
 from smoothic._design.parts import Part, Term
 from smoothic._design.variables import Variable
@@ -25,12 +26,16 @@ def sections(part: Part, selected: Collection[str]) -> Iterator[Section]:
     for term in part.terms:
         if term.label in selected:
             groups.setdefault(term.group, []).append(term)
+    bent = {
+        term.curve.expression
+        for steps in groups.values()
+        for term in steps
+        if term.curve and not term.is_line
+    }
     for group, steps in groups.items():
-        term, names = steps[0], [name for step in steps for name in step.names]
-        if term.curve_df and len(names) == 1:
-            yield Section(group, "", {names[0]: f"{group} (straight, 1 df)"})
-        elif term.curve_df:  # the columns of a curve mean nothing one by one
-            yield Section(group, f"{group} ({len(names)} df)", {})
+        term, names = steps[0], steps[0].names
+        if term.curve:
+            yield _curve_section(steps, term.curve.expression in bent)
         elif len(names) == 1 and not any(v.levels for v in term.variables):
             yield Section(group, "", {names[0]: names[0]})
         else:
@@ -38,6 +43,30 @@ def sections(part: Part, selected: Collection[str]) -> Iterator[Section]:
                 n: INDENT + level for n, level in zip(names, _levels(term), strict=True)
             }
             yield Section(group, group + _references(term), labels)
+
+
+def _curve_section(steps: list[Term], bends_anywhere: bool) -> Section:
+    """Only slopes are shown, as the columns of bends mean nothing one by one."""
+    line, *bends = steps
+    assert line.curve
+    group, df = line.group, sum(len(step.picks) for step in steps)
+    if not line.is_line or any(not bend.own_bend for bend in bends):
+        return Section(group, f"{group} ({df} df)", {})
+    shape = "straight part" if bends_anywhere else "straight"
+    if center := line.curve.states[-1].get("center"):
+        shape += f", centred at {center:.6g}"
+    if df == 1 and not any(v.levels for v in line.variables):
+        return Section(group, "", {line.names[0]: f"{group} ({shape}, 1 df)"})
+    cells = dict.fromkeys(bend.own_bend.cell for bend in bends if bend.own_bend)
+    curved = [", ".join(line.cell_levels(cell)) for cell in cells]
+    labels = {
+        name: INDENT + level + (" (straight part)" if level in curved else "")
+        for name, level in zip(line.names, _levels(line), strict=True)
+    }
+    if curved:
+        shape = f"curved in {listing(curved)}"
+    references = _references(line).replace(" (", "; ", 1) or ")"
+    return Section(group, f"{group} ({shape}, {df} df{references}", labels)
 
 
 def _levels(term: Term) -> list[str]:
@@ -50,7 +79,7 @@ def _levels(term: Term) -> list[str]:
         ]
         if full or _reference(variable) is not None:
             suffixes = [s[1:-1] if full else s[3:-1] for s in suffixes]
-        each.append(suffixes)
+        each.append([""] * len(suffixes) if variable is term.curve else suffixes)
     every = [
         ", ".join(filter(None, some[::-1])) for some in itertools.product(*each[::-1])
     ]
