@@ -3,6 +3,7 @@
 The built-in families are laws themselves. A user's ``Family`` is wrapped in one.
 """
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -12,10 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smoothic._core import weighted
-from smoothic._core.types import Array
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Family, Predictors
 
 _CACHED = ("base", "parts", "shapes")
+_SHAPE_STEP = (
+    1e-4  # of a central difference: it gives nine digits, and seven twice over
+)
 ON_BOUND = 1e-6  # a shape that the solver left this near a bound rests on it
 
 
@@ -119,6 +123,56 @@ class Law(Family):
 
     def weights(self, y: Array, eta: Predictors) -> Array:
         return np.array(self.derivatives(y, eta).curvature)
+
+    def outer_tail(
+        self, y: Array, eta: Predictors, density: Derivatives
+    ) -> Derivatives:
+        """The log probability beyond y, on the side away from the location.
+
+        ``density`` has the derivatives at y, as arrays. All that the location and the
+        scale do to the tail follows from those.
+        """
+        residual = y - eta[LOCATION]
+        tail = self.standard_tail(residual * np.exp(-0.5 * eta[SCALE]), eta[2:])
+        score, curvature = (
+            np.empty((len(eta), len(y))),
+            np.empty((len(eta),) * 2 + y.shape),
+        )
+        hazard = np.exp(density.loglik - tail.loglik)
+        score[LOCATION] = np.where(residual < 0, -hazard, hazard)
+        score[SCALE] = score[LOCATION] * (residual / 2)
+        if self.shapes:
+            score[2:], curvature[2:, 2:] = tail.score, tail.curvature
+        with_location = score[LOCATION] * (score - density.score[: len(eta)])
+        curvature[SCALE] = curvature[:, SCALE] = with_location * (residual / 2)
+        curvature[LOCATION] = curvature[:, LOCATION] = with_location
+        return Derivatives(tail.loglik, score, curvature)
+
+    def standard_tail(self, u: Array, shapes: Predictors) -> Derivatives:
+        """That tail at location 0 and scale 1, with derivatives in the shapes alone."""
+
+        def moved(*steps: tuple[int, int]) -> Array:
+            new = list(shapes)
+            for at, sign in steps:
+                new[at] = new[at] + sign * _SHAPE_STEP
+            return self.log_tail(u, new)
+
+        centre, count = moved(), len(shapes)
+        score, curvature = np.empty((count, len(u))), np.empty((count, count, len(u)))
+        for a in range(count):
+            up, down = moved((a, 1)), moved((a, -1))
+            score[a] = (up - down) / (2 * _SHAPE_STEP)
+            curvature[a, a] = (2 * centre - up - down) / _SHAPE_STEP**2
+        for a, b in itertools.combinations(range(count), 2):
+            both = 2 * centre - moved((a, 1), (b, 1)) - moved((a, -1), (b, -1))
+            mixed = both / _SHAPE_STEP**2 - curvature[a, a] - curvature[b, b]
+            curvature[a, b] = curvature[b, a] = mixed / 2
+        return Derivatives(centre, score, curvature)
+
+    def log_tail(self, u: Array, shapes: Predictors) -> Array:
+        """Its value alone. A family gives this or ``standard_tail`` to be quicker."""
+        standard = self.standard(shapes)
+        return np.where(u < 0, standard.logcdf(u), standard.logsf(u))
 
     def standard(self, shapes: Predictors) -> Any:
         """The distribution at location 0 and scale 1."""

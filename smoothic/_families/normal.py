@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
@@ -44,6 +45,9 @@ class Normal(Law):
             (pull, half_square - 0.5),
             ((precision, pull), (pull, half_square)),
         )
+
+    def log_tail(self, u: Array, shapes: Predictors) -> Array:
+        return log_ndtr(-np.abs(u))
 
     def values(self, shapes: Predictors) -> dict[str, Any]:
         return {"kappa": 2.0}

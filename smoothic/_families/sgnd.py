@@ -17,6 +17,7 @@ from smoothic._families.sgnd_integrals import (
     blurred_log_constant,
     log_constant,
     log_constant_by_row,
+    log_kernel_tail,
     smooth_abs,
 )
 
@@ -169,6 +170,17 @@ class SGND(Law):
             (mu_score, stretch - 0.5, excess * log_c_slope - nu_loss),
             ((mu_mu, mu_s, mu_nu), (mu_s, s_s, s_nu), (mu_nu, s_nu, nu_nu)),
         )
+
+    def standard_tail(self, u: Array, shapes: Predictors) -> Derivatives:
+        kappa, is_free = self._kappa(shapes), self.kappa is None
+        log_c, log_c_slope, log_c_bend = self._log_constant(kappa)
+        tail = log_kernel_tail(u, kappa, self.tau, self._blur, is_free)
+        if not is_free:
+            return Derivatives(log_c + tail[0], (), ())
+        excess = kappa - KAPPA_FLOOR
+        score = excess * (log_c_slope + tail[1])
+        curvature = -score - excess**2 * (log_c_bend + tail[2])
+        return Derivatives(log_c + tail[0], score[None], curvature[None, None])
 
     def _log_constant(self, kappa: Any) -> Any:
         if not isinstance(kappa, float) and np.ndim(kappa):

@@ -20,6 +20,12 @@ _LOG_T = _GRID - np.exp(-_GRID)
 _T = np.exp(_LOG_T)
 _WEIGHTS = _STEP * (1 + np.exp(-_GRID)) * np.exp(_LOG_T - np.exp(_LOG_T))
 _MOMENTS = _WEIGHTS * _LOG_T ** np.arange(3)[:, None]  # for means of log(T)^0, 1 and 2
+# A tail is needed for each censored row at each step, so it gets a coarser rule of the
+# same kind, which is right to about eight digits.
+_TAIL_GRID = np.arange(-3.0, 3.8, 0.25)[:, None]
+_TAIL_T = np.exp(_TAIL_GRID - np.exp(-_TAIL_GRID))
+_TAIL_WEIGHTS = (0.25 * (1 + np.exp(-_TAIL_GRID)) * _TAIL_T * np.exp(-_TAIL_T))[:, 0]
+_LEAST_LOG_LOSS = -600.0  # T over a smaller loss would overflow
 
 
 def smooth_abs(u: Array, tau: float) -> Array:
@@ -108,6 +114,51 @@ def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
     curve, peak = _log_width_curve(tau, blur), _peak(tau, blur)
     height, growth = (peak**kappa, math.log(peak)) if peak else (0.0, 0.0)
     return [height * growth**order - curve(kappa, order) for order in range(3)]
+
+
+def log_kernel_tail(
+    u: Array, kappa: Any, tau: float, blur: float, with_slopes: bool
+) -> list[Array]:
+    """The log of the kernel's integral beyond |u|; if asked, two derivatives in kappa.
+
+    With the loss L = a^kappa at u, it is exp(-L) times the mean distance from u to
+    where the loss has grown to L + T.
+    """
+    square = u * u + 1e-150
+    root = np.sqrt(square + (blur * blur + tau * tau))
+    a = (square + blur * blur) / (root + tau)
+    log_a = np.log(a)
+    log_loss = np.maximum(kappa * log_a, _LEAST_LOG_LOSS)
+    loss = np.exp(log_loss)
+    # For each node and row: how much log(a) grows, then a, then u^2, and then u.
+    ratio = _TAIL_T / loss
+    growth = (np.log1p(ratio) + (log_loss - kappa * log_a)) / kappa
+    rise = a * np.expm1(growth)
+    far_root = root + rise
+    gain = rise * (far_root + root)
+    far_u = np.sqrt(square + gain)
+    mean = _TAIL_WEIGHTS @ (gain / (far_u + np.abs(u)))
+    if not with_slopes:
+        return [np.log(mean) - loss]
+
+    # Derivatives of the far log(a) in kappa, each without the factor -1 / kappa.
+    rest = 1 / (1 + ratio)
+    tilt = log_a * ratio * rest
+    once = tilt + growth
+    twice = -2 / kappa * once - log_a * tilt * rest
+    # Derivatives of the far u in the far log(a).
+    far_a = a + rise
+    slope = far_a * far_root / far_u
+    bend = slope + (far_a * far_a - slope * slope) / far_u
+    first = _TAIL_WEIGHTS @ (slope * once) / (-kappa * mean)
+    second = (
+        _TAIL_WEIGHTS @ (bend * once * once / kappa - slope * twice) / (kappa * mean)
+    )
+    return [
+        np.log(mean) - loss,
+        first - loss * log_a,
+        second - first**2 - loss * log_a**2,
+    ]
 
 
 def absolute_moment(order: float, kappa: Any, tau: float) -> Any:

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import log_expit
 
 from smoothic._core.checks import check_number
 from smoothic._core.errors import InputError
@@ -156,6 +157,24 @@ class Skewed(Law):
                 (*cross, own),
             ),
         )
+
+    def outer_tail(
+        self, y: Array, eta: Predictors, density: Derivatives
+    ) -> Derivatives:
+        sided, side, skew = self._one_sided(y, eta)
+        # The side's probability, over the half that it has under the base.
+        log_ratio = math.log(2) + log_expit(2 * side * skew)
+        of_base = density._replace(loglik=density.loglik - log_ratio)
+        loglik, score, curvature = self.base.outer_tail(y, sided, of_base)
+        if self.skew is not None:
+            return Derivatives(loglik + log_ratio, score, curvature)
+        tilt, twice = np.tanh(skew), 2 * side
+        whole = np.empty((len(eta), len(eta), len(y)))
+        whole[:-1, :-1] = curvature
+        whole[-1, :-1] = whole[:-1, -1] = twice * curvature[1]
+        whole[-1, -1] = 4 * curvature[1, 1] + (1 - tilt * tilt)
+        own = twice * (score[1] + 0.5) - tilt
+        return Derivatives(loglik + log_ratio, np.vstack([score, own]), whole)
 
     def start(self, residuals: Array, counts: Array | None) -> Sequence[float]:
         return [

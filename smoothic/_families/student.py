@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, digamma, zeta
+from scipy.special import betaln, digamma, stdtr, zeta
 
 from smoothic._core.checks import check_number
 from smoothic._core.types import Array
@@ -100,6 +100,9 @@ class StudentT(Law):
             (pull, stretch - 0.5, slope + stretch - 0.5),
             ((mu_mu, mu_s, mu_nu), (mu_s, s_s, s_nu), (mu_nu, s_nu, nu_nu)),
         )
+
+    def log_tail(self, u: Array, shapes: Predictors) -> Array:
+        return np.log(stdtr(self._df(shapes), -np.abs(u)))
 
     def start(self, residuals: Array, counts: Array | None) -> Sequence[float]:
         # The median size of a t variable is about 0.7, or 1 when df is near 1.
