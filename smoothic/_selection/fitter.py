@@ -12,6 +12,7 @@ from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Law
 from smoothic._selection.terms import Terms
+from smoothic._solver.censored_rows import informative_size
 from smoothic._solver.control import Control
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.maximizer import Maximizer, Rounding, shapes_at
@@ -48,6 +49,11 @@ class Fitter:
     @cached_property
     def size(self) -> int:
         return self.sample.edges[-1]
+
+    @cached_property
+    def informative_size(self) -> float:
+        """The rows that the guard counts. A censored one is only part of a row."""
+        return informative_size(self.sample)
 
     @cached_property
     def available(self) -> Model:
@@ -101,7 +107,7 @@ class Fitter:
 
     def evidence(self, view: View) -> tuple[float, bool]:
         """For a ShapeRule: the rows per coefficient, and whether many are tied."""
-        rows = self.sample.size / max(view.spans[SCALE].stop, 1)
+        rows = self.informative_size / max(view.spans[SCALE].stop, 1)
         return rows, bool(self.sample.exact_rows)
 
     def bounds(self, view: View) -> Bounds:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from smoothic._core.types import SCALE
 from smoothic._families.law import ON_BOUND, Shape
+from smoothic._selection.censored_terms import censored_terms
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.scale_support import (
     ScaleSupport,
@@ -39,6 +40,7 @@ _LEAST_SHARE_IN_RANGE = 0.9  # a shape with terms may leave its range in extreme
 class Objection(Enum):
     COLLAPSE = auto()
     LONE_ROW = auto()
+    ALL_CENSORED = auto()
     FEW_ROWS = auto()
     SCALE_BUDGET = auto()
     LOCATION_BUDGET = auto()
@@ -77,7 +79,7 @@ class Guard:
         """An objection that needs no fit, and holds for every larger model too."""
         if not self._is_selecting:
             return None
-        terms, rows = self._terms, self._fitter.sample.size
+        terms, rows = self._terms, self._fitter.informative_size
         location, scale = (
             model & terms.by_part[part] for part in ("location", "scale")
         )
@@ -101,6 +103,10 @@ class Guard:
         for part in family.parts[SCALE:]:
             lone = lone_row_terms(fitter.sample, terms, part)
             barred |= dict.fromkeys(lone, Objection.LONE_ROW)
+            for term in censored_terms(fitter.sample, terms, part):
+                barred |= dict.fromkeys(
+                    terms.with_dependents[term], Objection.ALL_CENSORED
+                )
         return {term: why for term, why in barred.items() if term not in terms.kept}
 
     @cached_property
@@ -121,7 +127,7 @@ class Guard:
         ]
 
     def may_estimate_shapes(self) -> bool:
-        return self._fitter.sample.size >= ROWS_FOR_SHAPE
+        return self._fitter.informative_size >= ROWS_FOR_SHAPE
 
     def unsupported_shape(self, fit: Fit) -> Shape | None:
         for shape in self.holdable():
@@ -163,7 +169,7 @@ class Guard:
             varying = fit.model & terms.by_part[shape.part]
             if varying & optional and (
                 fit.status is Status.FAILED
-                or (1 + terms.width(varying)) * ROWS_FOR_SHAPE > fitter.sample.size
+                or (1 + terms.width(varying)) * ROWS_FOR_SHAPE > fitter.informative_size
                 or (shape.rule and not self._is_in_range(fit, shape))
             ):
                 return Objection.SHAPE_RANGE
@@ -220,7 +226,7 @@ class Guard:
 
     def _hurdle(self, correction: float) -> float:
         """How far scale terms must lower the criterion, given their correction."""
-        slight = max(1, self._fitter.sample.size / _ROWS_PER_SLIGHT_CORRECTION)
+        slight = max(1, self._fitter.informative_size / _ROWS_PER_SLIGHT_CORRECTION)
         return min(_HURDLE_SLOPE * (correction - slight), correction + DECISIVE_MARGIN)
 
     def _support(self, fit: Fit) -> ScaleSupport:

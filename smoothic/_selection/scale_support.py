@@ -7,6 +7,7 @@ import numpy as np
 
 from smoothic._core.types import SCALE, Array
 from smoothic._selection.terms import Terms
+from smoothic._solver.censored_rows import information_shares
 from smoothic._solver.fit import Model
 from smoothic._solver.likelihood import location_gram, precisions
 from smoothic._solver.linalg import (
@@ -51,20 +52,28 @@ def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
 
 def _grams(block: Block, view: View, theta: Array) -> Sums:
     z = block.matrices[SCALE]
-    slopes = theta[view.spans[SCALE]] @ z
+    slopes, shares = theta[view.spans[SCALE]] @ z, _shares(block, view, theta)
     return (
         *location_gram(block, view, theta),
-        weighted_gram(z, block.counts),
+        weighted_gram(z, block.counts if shares is None else block.counted(shares)),
         block.sum(slopes),
         Greatest(-slopes.min()),
     )
 
 
+def _shares(block: Block, view: View, theta: Array) -> Array | None:
+    """How much of a row each is to the scale. To be censored costs that more than it
+    costs the location, by about the square."""
+    if block.censoring is None:
+        return None
+    location, log_variance, *_ = view.predictors(block, theta)
+    return information_shares(block.y, block.censoring, location, log_variance) ** 2
+
+
 def _leverage_moments(block: Block, view: View, theta: Array, inverse: Array) -> Sums:
     x, z = block.matrices[:2]
-    return (
-        z @ block.counted(quadratic_forms(inverse, x) * precisions(block, view, theta)),
-    )
+    h = quadratic_forms(inverse, x) * precisions(block, view, theta)
+    return (z @ block.counted(h),)
 
 
 def _correction(
@@ -77,6 +86,8 @@ def _correction(
     x, z = block.matrices[:2]
     h = quadratic_forms(inverses[0], x) * precisions(block, view, theta)
     used = smoother @ z + 2 * quadratic_forms(inverses[1], z)
+    if (shares := _shares(block, view, theta)) is not None:
+        used *= shares
     error = (1 + h) / np.maximum(1 - used, _LEAST_SHARE)
     return block.sum(error - 1 - h - used), Greatest(used.max())
 

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit, Model
-from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.likelihood import precisions, row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sums, View
 
@@ -60,7 +60,7 @@ def _moments(
 ) -> Sums:
     x, eta = block.matrices[at], view.predictors(block, theta)
     score = row_derivatives(block, view, family, eta).score[at]
-    weights = np.exp(-eta[SCALE]) if at == LOCATION else np.ones(len(score))
+    weights = precisions(block, view, theta) if at == LOCATION else np.ones(len(score))
     counted = block.counted(weights)
     return (
         x @ block.counted(score),

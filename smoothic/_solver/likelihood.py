@@ -7,7 +7,9 @@ import numpy as np
 from smoothic._core.progress import Progress
 from smoothic._core.threads import scratch
 from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._families.censored import row_likelihood, row_loglik
 from smoothic._families.law import Derivatives, Law, Shape
+from smoothic._solver.censored_rows import information_shares
 from smoothic._solver.linalg import WIDE, row_products, weighted_gram
 from smoothic._solver.newton import Expansion
 from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
@@ -49,9 +51,9 @@ def row_derivatives(
     block: Block, view: View, family: Law, eta: list[Any]
 ) -> Derivatives:
     if all(view.is_constant[2:]):
-        return family.derivatives(block.y, eta)
+        return row_likelihood(family, block.y, block.censoring, eta)
     inside = bounded(family, eta)
-    loglik, score, curvature = family.derivatives(block.y, inside)
+    loglik, score, curvature = row_likelihood(family, block.y, block.censoring, inside)
     # A row beyond a bound does not feel that predictor.
     moves = [1.0, 1.0, *(a == b for a, b in zip(eta[2:], inside[2:], strict=True))]
     traces = [_TRACE_OF_CURVATURE * (1 - move) for move in moves]
@@ -69,7 +71,12 @@ def row_derivatives(
 
 
 def precisions(block: Block, view: View, theta: Array) -> Array:
-    return np.exp(-view.predictors(block, theta)[SCALE])
+    """1 / s^2, or for a censored row the share of that which it carries."""
+    location, log_variance, *_ = view.predictors(block, theta)
+    if block.censoring is None:
+        return np.exp(-log_variance)
+    shares = information_shares(block.y, block.censoring, location, log_variance)
+    return shares * np.exp(-log_variance)
 
 
 def location_gram(block: Block, view: View, theta: Array) -> Sums:
@@ -79,8 +86,8 @@ def location_gram(block: Block, view: View, theta: Array) -> Sums:
 
 
 def _value(block: Block, view: View, family: Law, theta: Array) -> tuple[float]:
-    loglik = family.loglik(block.y, bounded(family, view.predictors(block, theta)))
-    return (block.sum(loglik),)
+    eta = bounded(family, view.predictors(block, theta))
+    return (block.sum(row_loglik(family, block.y, block.censoring, eta)),)
 
 
 def _expansion(block: Block, view: View, family: Law, theta: Array) -> Sums:

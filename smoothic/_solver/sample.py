@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smoothic._core.censoring import Censoring
 from smoothic._core.threads import in_threads
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._solver.cluster_sums import ClusterSums
@@ -39,6 +40,7 @@ class Block(NamedTuple):
     offsets: tuple[Array | None, ...]
     counts: Array | None = None
     clusters: Array | None = None  # a whole number for each row
+    censoring: Censoring | None = None
 
     def take(self, rows: Any) -> "Block":
         def cut(values: Any) -> Any:
@@ -52,8 +54,16 @@ class Block(NamedTuple):
             cut(self.y),
             tuple(taken[id(matrix)] for matrix in self.matrices),
             tuple(map(cut, self.offsets)),
-            *map(cut, self[3:]),
+            cut(self.counts),
+            cut(self.clusters),
+            self.censoring and self.censoring.take(rows),
         )
+
+    def uncensored(self) -> "Block":
+        """The rows whose response is known exactly."""
+        if self.censoring is None:
+            return self
+        return self.take(np.flatnonzero(self.censoring.is_exact))
 
     def counted(self, values: Any) -> Any:
         return values if self.counts is None else values * self.counts
@@ -124,8 +134,12 @@ class Sample(ABC):
 
     @cached_property
     def tied_share(self) -> float:
-        """The share of the most common response, where it is common at all."""
-        rows = self.subsample
+        """The share of the most common response, where it is common at all.
+
+        Rows censored at one limit are no ties, and have no part in this.
+        """
+        if not len((rows := self.subsample.uncensored()).y):
+            return 0.0
         counts = np.bincount(np.unique(rows.y, return_inverse=True)[1], rows.counts)
         most, size = counts.max(), counts.sum()
         return (
@@ -135,9 +149,13 @@ class Sample(ABC):
     @cached_property
     def exact_share(self) -> float:
         """The same for rows whose response the location's columns determine."""
-        rows = self.thinned(_PROBED_ROWS).rows
+        rows, size = self.thinned(_PROBED_ROWS).rows.uncensored(), self.size
+        if self.subsample.censoring is not None:
+            size = rows.sum(np.ones(len(rows.y)))
         x, offset = rows.matrices[LOCATION], rows.offsets[LOCATION]
-        if len(x) > min(_MOST_PROBED_COLUMNS, self.size / _ROWS_PER_PROBED_COLUMN):
+        if not size or len(x) > min(
+            _MOST_PROBED_COLUMNS, size / _ROWS_PER_PROBED_COLUMN
+        ):
             return 0.0
         return exactly_fitted_share(
             x, rows.y - (0 if offset is None else offset), rows.counts

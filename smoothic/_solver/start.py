@@ -4,6 +4,7 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._families.law import Law
+from smoothic._solver.censored_rows import completed_rows
 from smoothic._solver.newton import Bounds
 from smoothic._solver.regression import (
     SMALLEST_RESIDUAL,
@@ -18,7 +19,7 @@ _ROWS_FOR_SLOPES = 10  # for each coefficient; with fewer, the scale starts cons
 
 def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array:
     """The view's coefficients, from regressions on the subsample."""
-    rows = view.of(sample.subsample)
+    rows = view.of(completed_rows(sample))
     x, z, *shape_matrices = rows.matrices
     shift, known, *shape_offsets = view.predictors(rows, np.zeros(len(view.columns)))
     y, counts = rows.y - shift, rows.counts
