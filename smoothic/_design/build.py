@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from smoothic._core.censoring import split_response
 from smoothic._core.errors import InputError
 from smoothic._core.limits import check_enough_rows
 from smoothic._core.notes import Note
@@ -13,6 +14,7 @@ from smoothic._design.basis import Basis, standardize
 from smoothic._design.design import Design, Matrices
 from smoothic._design.evaluation import States
 from smoothic._design.frame import Frame, as_frame
+from smoothic._design.limits import check_bounds
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
 from smoothic._design.rows import Rows, gather_rows
@@ -21,6 +23,7 @@ from smoothic._design.stand_ins import StandIns, stand_in_notes
 from smoothic._design.variables import Variable, depends_on_order, learn
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
+from smoothic._formula.response_call import read_call
 
 
 class Built(NamedTuple):
@@ -81,7 +84,7 @@ def build_design(
     if len(rows.index) < len(frame.index):
         _refuse_lags(variables, values, rows, scope)
     response = variables[parsed.response]
-    y = _response(response, values[parsed.response])
+    y, censoring = split_response(_response(response, values[parsed.response]))
 
     size = len(y) if counts is None else counts.sum()
     is_weighted = counts is not None
@@ -128,10 +131,12 @@ def build_design(
         gathered.clusters,
         gathered.incomplete,
         source=gathered.source,
+        censoring=censoring,
     )
     _check_powers(design, variables)
     if options.power is not None:
         design = design.with_power(options.power)
+    check_bounds(design)
     offsets = {name: part.offset(values) for name, part in parts.items()}
     return Built(design, Matrices(bases, offsets), list(dict.fromkeys(notes)))
 
@@ -171,6 +176,7 @@ def _response(variable: Variable, value: Array) -> Array:
             f"{variable.levels[0]!r}. It must be numeric: convert it, or choose "
             "another."
         )
-    if len(value) != 1 or variable.expression.is_offset:
+    is_single = len(value) == 1 or read_call(variable.expression)
+    if not is_single or variable.expression.is_offset:
         raise InputError(f"The response {label!r} must be one numeric column.")
-    return value[0]
+    return value

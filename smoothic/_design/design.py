@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smoothic._core.censoring import Censoring, censored_counts
 from smoothic._core.errors import SmoothicError, hushed
 from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
@@ -37,6 +38,7 @@ class Totals(NamedTuple):
     # For ``compare``. Files of format 2 lack them.
     jacobian: float = 0.0
     checksums: Array | None = None
+    censored: Array | None = None  # as ``Design.censored_counts`` gives them
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,13 @@ class Design:
     parts: dict[str, Part]  # the location, the scale, and any shapes with a formula
     scope: Scope
     rows: Rows
-    y: Array
+    y: Array  # where a row is censored, its limit or the middle of its two
     counts: Array | None
     clusters: Array | None  # codes from 0
     incomplete: int  # rows dropped for missing values
     totals: Totals | None = None
     source: Source | None = None  # None for a design on only some of a fit's rows
+    censoring: Censoring | None = None
 
     @property
     def row_count(self) -> int:
@@ -80,6 +83,13 @@ class Design:
         """The frequencies, scaled to sum to 1."""
         counts = self.frequencies
         return counts / counts.sum()
+
+    @property
+    def censored_counts(self) -> Array:
+        """The observations censored on the left, on the right and in an interval."""
+        if self.totals and self.totals.censored is not None:
+            return self.totals.censored
+        return censored_counts(self.censoring, self.counts)
 
     @property
     def variables(self) -> list[Variable]:
@@ -188,6 +198,7 @@ class Design:
             self,
             rows=self.rows.take(rows),
             y=self.y[rows],
+            censoring=self.censoring and self.censoring.take(rows),
             counts=None,
             clusters=None,
             source=None,

@@ -26,6 +26,7 @@ from smoothic._design.columns import (
 from smoothic._design.rows import Rows
 from smoothic._design.scope import borrowed_by
 from smoothic._formula.boxcox import NotPositiveError
+from smoothic._formula.censoring import BadRowsError
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.functions import FUNCTIONS, Coded
 from smoothic._formula.operators import HELPERS
@@ -76,6 +77,8 @@ def run(
         raise
     except NotPositiveError as error:
         raise _not_positive(expression, rows, error.args[0]) from None
+    except BadRowsError as error:
+        raise InputError(_about_rows(expression, rows, *error.args)) from None
     except Exception as error:
         raise InputError(
             f"Cannot evaluate {expression.label!r} ({type(error).__name__}: {error}). "
@@ -170,15 +173,21 @@ def _check_rows(expression: Expression, rows: Rows, length: int) -> None:
 def _check_defined(expression: Expression, rows: Rows, is_defined: Array) -> None:
     if is_defined.all():
         return
-    at = int(is_defined.argmin())
-    inputs = ", ".join(
-        f"{name} is {level_name(rows.columns[name][at])}" for name in expression.columns
-    )
     cure = "Correct or drop those rows, or change the term."
     if _LOOKS_BACK.search(expression.code):
         cure = LAG_CURE.format(expression.columns[0])
-    raise InputError(
-        f"{expression.label!r} is infinite or undefined in {(~is_defined).sum()} of "
-        f"{len(is_defined)} rows, first in {row_name(rows.index, at)}, where {inputs}. "
-        + cure
+    fault = "is infinite or undefined"
+    raise InputError(_about_rows(expression, rows, ~is_defined, fault, cure))
+
+
+def _about_rows(
+    expression: Expression, rows: Rows, is_bad: Array, fault: str, cure: str
+) -> str:
+    at = int(is_bad.argmax())
+    inputs = ", ".join(
+        f"{name} is {level_name(rows.columns[name][at])}" for name in expression.columns
+    )
+    return (
+        f"{expression.label!r} {fault} in {is_bad.sum()} of {len(is_bad)} rows, first "
+        f"in {row_name(rows.index, at)}, where {inputs}. {cure}"
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -58,6 +58,7 @@ def find_missing(
     weights: Any,
     cluster: Any,
     missing: str,
+    open_bounds: Sequence[Sequence[str]] = (),
 ) -> Missing:
     counts = read_weights(weights, frame)
     clusters = None if cluster is None else frame.per_row("cluster", cluster)
@@ -68,11 +69,7 @@ def find_missing(
     ):
         if values is not None:
             every[given if isinstance(given, str) else name] = values
-    absent = {
-        name: is_absent
-        for name, column in every.items()
-        if (is_absent := is_missing(column)).any()
-    }
+    absent = missing_values(every, open_bounds)
     if absent and missing == "raise":
         worst = max(absent, key=lambda name: absent[name].sum())
         raise InputError(
@@ -85,6 +82,18 @@ def find_missing(
     )
     used = ~incomplete if counts is None else ~incomplete & (counts > 0)
     return Missing(absent, incomplete, used, counts, clusters)
+
+
+def missing_values(
+    columns: Mapping[str, Column], open_bounds: Sequence[Sequence[str]]
+) -> dict[str, Array]:
+    """By column, where any are missing. A bound counts only if the other is too."""
+    absent = {name: is_missing(column) for name, column in columns.items()}
+    lacking = (np.any([absent[n] for n in bound], axis=0) for bound in open_bounds)
+    lacks_both = reduce(np.logical_and, lacking, True)
+    for name in {name for bound in open_bounds for name in bound}:
+        absent[name] = absent[name] & lacks_both
+    return {name: is_absent for name, is_absent in absent.items() if is_absent.any()}
 
 
 def missing_notes(

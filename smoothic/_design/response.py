@@ -12,7 +12,9 @@ from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.columns import as_floats, is_factor, is_time
 from smoothic._design.design import Design
+from smoothic._design.limits import before_censoring
 from smoothic._design.transform import Transform
+from smoothic._formula.response_call import read_call
 
 _LINEAR_CALLS = {"I", "_number", "center", "scale", "standardize"}
 _CONSTANT_CALLS = {"mean", "median", "sd"}
@@ -34,6 +36,9 @@ def response_transform(design: Design) -> Transform | None:
     The code suggests the curve, and the fitted values must then bear it out.
     """
     expression = design.response.expression
+    if read_call(expression):
+        inside = before_censoring(design)
+        return response_transform(inside) if inside else None
     if expression.is_column:
         return Transform()
     if len(expression.columns) > 1 or not design.response.is_rowwise:
@@ -161,8 +166,22 @@ def required_transform(design: Design) -> Transform:
 
 
 def original_response(design: Design) -> Array:
-    """The column that an invertible response was made from."""
+    """The column that an invertible response was made from.
+
+    Where a row is censored it is its limit, or the middle of its two, in those units.
+    """
+    if read_call(design.response.expression):
+        return required_transform(design).inverse(design.y)
     return as_floats(design.rows.columns[design.response.expression.columns[0]])
+
+
+def response_name(design: Design) -> str:
+    """What an invertible response is called in its own units."""
+    call = read_call(expression := design.response.expression)
+    columns = [
+        c for value in (call.values if call else [expression]) for c in value.columns
+    ]
+    return f"the value between {' and '.join(columns)}" if columns[1:] else columns[0]
 
 
 def _line(x: Array, y: Array) -> tuple[float, float] | None:

@@ -73,7 +73,9 @@ def gather_rows(
     formula = formula.without(empty + found)
     rows = Rows(columns, frame.index.copy()).only(formula.columns)
 
-    absent = find_missing(rows.columns, frame, weights, cluster, missing)
+    absent = find_missing(
+        rows.columns, frame, weights, cluster, missing, formula.open_bounds
+    )
     used, tally = absent.used, absent.tally()
     notes += missing_notes(
         tally, int(used.sum()), formula, lambda name: is_factor(columns[name])

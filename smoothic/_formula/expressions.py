@@ -28,8 +28,13 @@ LAG_CURE = (
 CURVED_DOT = "s(.)"
 # Programs older than these functions of ours may have their own by the same name, so
 # for these alone the caller's comes first.
-CALLERS_FIRST = ("s", "boxcox")
-_INTERNAL_NAMES = {"s": "_curve", "boxcox": "_boxcox"}
+CALLERS_FIRST = ("s", "boxcox", "censored", "Surv")
+_INTERNAL_NAMES = {
+    "s": "_curve",
+    "boxcox": "_boxcox",
+    "censored": "_censored",
+    "Surv": "_surv",
+}
 
 
 class ColumnNames(Protocol):

@@ -15,6 +15,7 @@ from smoothic._formula.expressions import (
     curve_of,
     read_elements,
 )
+from smoothic._formula.response_call import ResponseCall, read_call, refuse_calls
 from smoothic._formula.tokens import quoted
 
 
@@ -50,6 +51,17 @@ class ParsedFormula:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(n for e in self.expressions for n in e.columns))
+
+    @property
+    def open_bounds(self) -> tuple[tuple[str, ...], ...]:
+        """The columns of each bound of an interval, less those needed elsewhere.
+
+        Where a bound is missing the interval is open, and the row is not incomplete.
+        """
+        call = read_call(self.response)
+        needed = {n for part in self.parts for e in part.expressions for n in e.columns}
+        bounds = call.values if call and call.is_interval else ()
+        return tuple(tuple(n for n in b.columns if n not in needed) for b in bounds)
 
     def without(self, columns: Collection[str]) -> "ParsedFormula":
         if not columns:
@@ -108,15 +120,26 @@ def parse_formula(
         )
 
     offered = [e for part in read for term in part.terms for e in term]
-    if {name for e in offered for name in e.columns}.issuperset(response.columns):
-        is_plain = all(e.is_column for e in offered if response.columns[0] in e.columns)
-        raise InputError(
-            f"The response {response.label!r} is also among the predictors. Remove it "
-            "from the right of '~'."
-            + ("" if is_plain else " " + LAG_CURE.format(response.columns[0]))
-        )
+    refuse_calls(e for part in read for e in part.expressions)
+    _refuse_own_predictors(response, read_call(response), offered)
     named = {name for p in elements if isinstance(p, Expression) for name in p.columns}
     return ParsedFormula(response, tuple(read), frozenset(frame.names) - named)
+
+
+def _refuse_own_predictors(
+    response: Expression, call: ResponseCall | None, offered: list[Expression]
+) -> None:
+    """The limits of censored() are known in advance, so they may be predictors."""
+    read = {name for expression in offered for name in expression.columns}
+    for columns in (e.columns for e in (call.outcomes if call else [response])):
+        if columns and read.issuperset(columns):
+            is_plain = all(e.is_column for e in offered if columns[0] in e.columns)
+            culprit = repr(columns[0]) if call else "it"
+            raise InputError(
+                f"The response {response.label!r} is also among the predictors. Remove "
+                f"{culprit} from the right of '~'."
+                + ("" if is_plain else " " + LAG_CURE.format(columns[0]))
+            )
 
 
 def _split(elements: list[Element], separator: str) -> list[list[Element]]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from smoothic._formula import boxcox, curves, learnt, splines
+from smoothic._formula import boxcox, censoring, curves, learnt, splines
 from smoothic._formula.operators import as_number
 
 
@@ -80,7 +80,10 @@ FUNCTIONS: dict[str, Any] = {
     "I": lambda x: x,
     "offset": lambda x: x,
     "_boxcox": boxcox.boxcox,
+    "_censored": censoring.censored,
     "_curve": curves.curve,
+    "_limits": censoring.limits,
+    "_surv": censoring.surv,
     "bs": splines.bs,
     "c": _combine,
     "cc": splines.cc,

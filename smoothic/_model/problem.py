@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag, solve_triangular
 
+from smoothic._core.censoring import split_response
 from smoothic._core.errors import InputError, NoSpreadError
 from smoothic._core.types import LOCATION, SCALE, Array, Labels
 from smoothic._design.basis import Basis, constant_basis
 from smoothic._design.design import Design, Matrices
+from smoothic._design.limits import check_not_all_censored
 from smoothic._design.parts import Values
 from smoothic._families.law import Law
 from smoothic._selection.terms import Terms
@@ -125,7 +127,8 @@ class Problem:
         self, values: Values, counts: Array | None, clusters: Array | None
     ) -> Block:
         """Other rows as the solver would see them, from their variables' values."""
-        (y,), matrices = values[self.design.response.expression], {}
+        y, censoring = split_response(values[self.design.response.expression])
+        matrices = {}
         for name, basis in self.bases.items():
             if id(basis) not in matrices:  # parts with the same terms share a matrix
                 matrices[id(basis)] = basis.applied_to(
@@ -137,7 +140,7 @@ class Problem:
             self.design,
             self.origin,
             self.unit,
-            Block(y.copy(), each, offsets, counts, clusters),
+            Block(y.copy(), each, offsets, counts, clusters, censoring),
         )
 
     def without_rows(self) -> "Problem":
@@ -158,7 +161,9 @@ class Problem:
         )
 
     def loglik(self, working: float) -> float:
-        return working - self.sample.size * math.log(self.unit)
+        """A density changes with the unit; a censored row's probability does not."""
+        exact = self.sample.size - float(self.design.censored_counts.sum())
+        return working - exact * math.log(self.unit)
 
     def fitted(self, family: Law, theta: Array) -> Array:
         """On the design's rows, the predictor of each part that the formula has."""
@@ -175,6 +180,7 @@ class Problem:
 
 def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Problem:
     """``parts`` are those of the family. Any that the formula lacks is constant."""
+    check_not_all_censored(design)
     constant = constant_basis(len(design.y))
     names = (*parts, *(name for name in design.parts if name not in parts))
     bases = {name: matrices.bases.get(name, constant) for name in names}
@@ -195,7 +201,14 @@ def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Pr
         design,
         origin,
         unit,
-        Block(design.y, tuple(given), offsets, design.counts, design.clusters),
+        Block(
+            design.y,
+            tuple(given),
+            offsets,
+            design.counts,
+            design.clusters,
+            design.censoring,
+        ),
     )
     return Problem(design, bases, ArraySample(names, rows), rows, origin, unit)
 
@@ -206,7 +219,11 @@ def _in_units(design: Design, origin: float, unit: float, rows: Block) -> Block:
     if not design.parts["scale"].intercept:
         # No coefficient can absorb the change of unit.
         scale = (np.zeros(len(rows.y)) if scale is None else scale) - 2 * math.log(unit)
-    return rows._replace(y=(rows.y - origin) / unit, offsets=(location, scale, *others))
+    return rows._replace(
+        y=(rows.y - origin) / unit,
+        offsets=(location, scale, *others),
+        censoring=rows.censoring and rows.censoring.in_units(unit),
+    )
 
 
 def _response_units(

@@ -63,6 +63,7 @@ class Record:
     ranked_families: tuple[RankedFamily, ...]  # after family="auto"
     notes: tuple[Note, ...] = ()
     calibration: Calibration | None = None
+    is_as_recorded: bool = False  # whether predictions are piled at censored()'s limits
 
     @property
     def selected(self) -> Labels:

@@ -1,4 +1,4 @@
-"""What ``compare`` must know of all the rows, since a fit keeps only a subsample."""
+"""What the reports must know of all the rows, since a fit keeps only a subsample."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,12 +8,13 @@ import dask
 import numpy as np
 import pandas as pd
 
+from smoothic._core.censoring import censored_counts, split_response
 from smoothic._design.design import Design
-from smoothic._design.response import original_response, response_transform
+from smoothic._design.response import response_transform
 from smoothic._design.transform import Transform
 from smoothic._partitions.reading import Reader
 from smoothic._partitions.reduction import reduced
-from smoothic._report.footing import row_checksums
+from smoothic._report.footing import comparable_responses, row_checksums
 from smoothic._solver.sample import Sums, add
 
 
@@ -25,8 +26,8 @@ def footing_sums(
     placed = [dask.delayed(pair) for pair in zip(partitions, starts, strict=True)]
     light = design.bare_rows(np.zeros(0, int))
     task = partial(_partition_sums, reader, light, response_transform(design))
-    jacobian, sums = reduced(placed, task, add)
-    return {"jacobian": jacobian, "checksums": sums}
+    jacobian, sums, censored = reduced(placed, task, add)
+    return {"jacobian": jacobian, "checksums": sums, "censored": censored}
 
 
 def _partition_sums(
@@ -37,10 +38,11 @@ def _partition_sums(
 ) -> Sums:
     partition, start = placed
     rows, counts = reader.rows(design, partition)
-    (y,) = design.response.evaluate(rows, design.scope)
-    original, jacobian = y, 0.0
-    if transform:
-        original = original_response(replace(design, rows=rows))
-        slopes = transform.log_slope(original)
-        jacobian = float(slopes.sum() if counts is None else slopes @ counts)
-    return jacobian, row_checksums(y, original, counts, rows.index, start)
+    y, censoring = split_response(design.response.evaluate(rows, design.scope))
+    own = replace(design, rows=rows, y=y, censoring=censoring)
+    fitted, original, slopes = comparable_responses(own, transform)
+    return (
+        float(slopes.sum() if counts is None else slopes @ counts),
+        row_checksums(fitted, original, counts, rows.index, start),
+        censored_counts(censoring, counts),
+    )

@@ -99,7 +99,13 @@ def partitioned_problem(
     ]
     unusable = blank + identifiers
     parsed = parsed.without(unusable)
-    reader = Reader(parsed.columns, options.weights, options.cluster, options.missing)
+    reader = Reader(
+        parsed.columns,
+        options.weights,
+        options.cluster,
+        options.missing,
+        parsed.open_bounds,
+    )
     lengths, absent, size, landmarks = reduced(partitions, reader.census, reader.merge)
     notes = [
         *unusable_notes(blank, identifiers),

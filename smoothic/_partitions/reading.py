@@ -38,11 +38,14 @@ class Reader:
     weights: str | None
     cluster: str | None
     missing: str
+    open_bounds: tuple[tuple[str, ...], ...] = ()
 
     def find(self, partition: pd.DataFrame) -> Missing:
         frame = Frame(partition)
         columns = {name: frame.column(name) for name in self.names}
-        return find_missing(columns, frame, self.weights, self.cluster, self.missing)
+        return find_missing(
+            columns, frame, self.weights, self.cluster, self.missing, self.open_bounds
+        )
 
     def census(
         self, partition: pd.DataFrame
@@ -65,8 +68,8 @@ class Reader:
             if is_factor(column):
                 most = 2 if name not in self.names else _MOST_LABELS
                 found.append(np.unique(column.codes, return_index=True)[1][:most])
-            else:
-                found.append(np.array([column.argmin(), column.argmax()]))
+            elif len(known := np.flatnonzero(~is_missing(column))):  # bounds have gaps
+                found.append(known[[column[known].argmin(), column[known].argmax()]])
         return rows.iloc[np.unique(np.concatenate(found))]
 
     def usable(self, partition: pd.DataFrame) -> pd.DataFrame:

@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothic._core.censoring import Censoring
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.response import original_response, response_transform
+from smoothic._design.transform import Transform
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
 _ROUNDING = 1e-12  # relative; it allows for a round trip through text, or exp(log(y))
@@ -35,15 +37,13 @@ class Observations(NamedTuple):
 
 def observations(design: Design) -> Observations:
     transform, totals = response_transform(design), design.totals
-    original, jacobian = design.y, 0.0
-    if transform:
-        original = original_response(design)
-        jacobian = float(design.shares @ transform.log_slope(original) * design.size)
+    fitted, original, slopes = comparable_responses(design, transform)
+    jacobian = float(design.shares @ slopes * design.size)
 
     def checksums(rows: Array | slice) -> Array:
         counts = None if design.counts is None else design.counts[rows]
         index = design.rows.index[rows]
-        return row_checksums(design.y[rows], original[rows], counts, index)
+        return row_checksums(fitted[rows], original[rows], counts, index)
 
     if totals and totals.rows != totals.random:
         whole, subsample = totals.checksums, checksums(slice(totals.random))
@@ -58,6 +58,32 @@ def observations(design: Design) -> Observations:
     has_labels = not totals or design.rows.index[: totals.random].is_unique
     return Observations(
         label, design.size, jacobian, whole, subsample, is_whole, has_labels
+    )
+
+
+def comparable_responses(
+    design: Design, transform: Transform | None
+) -> tuple[Array, Array, Array]:
+    """A number for each row's response as fitted, one for it in its own units, and
+    the log Jacobian between them. A censored row's number stands for its limits."""
+    y, censoring = design.y, design.censoring
+    if transform is None:
+        return _number(y, censoring), _number(y, censoring), np.zeros(len(y))
+    original = original_response(design)
+    slopes = transform.log_slope(original)
+    if censoring is None:
+        return y, original, slopes
+    undone = censoring.transformed(y, transform.inverse, transform.is_increasing)
+    slopes = np.where(censoring.is_exact, slopes, 0.0)  # a probability has no unit
+    return _number(y, censoring), _number(*undone), slopes
+
+
+def _number(y: Array, censoring: Censoring | None) -> Array:
+    """Irrational factors keep other limits from giving the same number."""
+    if censoring is None:
+        return y
+    return (
+        y + censoring.side * (1 + np.abs(y)) / math.pi + censoring.half_width / math.e
     )
 
 
@@ -89,7 +115,7 @@ def common_footing(fits: Mapping[str, Observations]) -> list[float]:
             )
             if first.label != other.label and math.isclose(first.size, other.size):
                 cause = f"different responses ({first.label} and {other.label}). "
-                cause += "Fit the same one"
+                cause += "Fit the same one, with any censoring the same"
             raise InputError(
                 f"{first_name!r} and {name!r} cannot be compared: they have {cause}."
             )
