@@ -9,6 +9,8 @@ from scipy.special import ndtr
 
 from smoothic._core.errors import hushed
 from smoothic._core.types import Array
+from smoothic._design.design import Design
+from smoothic._inference.censored_values import log_likelihoods
 from smoothic._inference.folds import Fold, run_folds
 from smoothic._inference.splits import Folds
 from smoothic._model.record import Calibration, Record
@@ -33,7 +35,7 @@ def calibrated(
     from smoothic._families.widened import FACTORS, factor_weights
 
     held_out = run_folds(record, folds, n_jobs, progress)
-    density, counts = _densities(held_out)
+    density, counts = _densities(record.design, held_out)
     likelihoods = {}
     for spread, df in itertools.product(_SPREADS.tolist(), _DFS):
         weights = factor_weights(spread, df)
@@ -49,12 +51,12 @@ def calibrated(
     return replace(record, calibration=next(allowed, max(ranked)))
 
 
-def _densities(held_out: list[Fold]) -> tuple[Array, Array]:
-    """Each row's relative density under each factor of the scale, and its weight."""
+def _densities(design: Design, held_out: list[Fold]) -> tuple[Array, Array]:
+    """Each row's likelihood under each factor of the scale, and its weight."""
     from smoothic._families.widened import FACTORS, pivot
 
     densities, counts = [], []
-    for _, _, weights, y, predictor, fitted in held_out:
+    for _, rows, weights, y, predictor, fitted in held_out:
         if predictor is None or fitted is None:
             continue
         with hushed():
@@ -62,7 +64,10 @@ def _densities(held_out: list[Fold]) -> tuple[Array, Array]:
         family, shapes = fitted.family, predictor.shapes
         centre, standard = pivot(family, shapes), family.standard(shapes)
         error = (y - location) / scale - centre
-        logs = standard.logpdf(centre + error / FACTORS[:, None]).T - np.log(FACTORS)
+        factors, censoring = FACTORS[:, None], design.censoring
+        censoring = censoring and censoring.take(rows).in_units(scale * factors)
+        u = centre + error / factors
+        logs = log_likelihoods(standard, u, censoring, np.log(factors)).T
         is_scored = np.isfinite(logs.max(axis=1))
         logs = logs[is_scored]
         densities.append(np.exp(logs - logs.max(axis=1, keepdims=True)))

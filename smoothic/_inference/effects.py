@@ -18,7 +18,12 @@ from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.delta_method import Quantity, averaged
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.quantities import checked_quantity, parts_that_move, quantity
+from smoothic._inference.quantities import (
+    checked_quantity,
+    limits,
+    parts_that_move,
+    quantity,
+)
 from smoothic._inference.typical import (
     distinct_quantiles,
     fixed_values,
@@ -93,6 +98,8 @@ def _effects(
     # is then zero for certain, where differences would leave rounding errors.
     used = _columns_read(record, record.family.parts)
     moving = _columns_read(record, moving_parts)
+    if record.is_as_recorded:  # a variable may be a limit too
+        moving.update(record.design.response.expression.columns)
     is_zero = ~table["variable"].isin(moving)
     estimates[is_zero] = 0.0
     errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
@@ -201,7 +208,8 @@ class _Averager:
         """The mean quantity with one variable set, and then that mean's derivatives."""
         rows, shares = self._set(name, values), self._shares * factors
         with hushed(), np.errstate(invalid="ignore", over="ignore"):
-            return averaged(self._function, rows.eta, rows.matrices, shares)
+            eta = [*rows.eta, *limits(rows)]
+            return averaged(self._function, eta, rows.matrices, shares)
 
 
 def _shown(value: Any) -> str:

@@ -18,7 +18,8 @@ from smoothic._design.transform import Transform
 from smoothic._inference.delta_method import standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.quantities import checked_quantity, error_law, quantity
+from smoothic._inference.quantities import checked_quantity, error_law, limits, quantity
+from smoothic._inference.smearing import can_smear
 from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
 from smoothic._solver.linalg import quadratic_forms
@@ -97,6 +98,7 @@ class Predictor:
         if which == "scale" and back_transform:
             raise InputError("The scale has no back-transform. Use which='sd'.")
         is_centre = which in ("mean", "median") and self._family.is_symmetric
+        is_centre &= not self._record.is_as_recorded
         is_location = which == "location" or (
             is_centre and (which == "median" or not transform.curve)
         )
@@ -119,8 +121,11 @@ class Predictor:
                 which, self._value(0.5 if which == "median" else which, back_transform)
             )
         result = pd.Series(values, self.index, name=which, copy=True)
-        if transform.curve and which in ("mean", "sd"):
+        if which in ("mean", "sd") and can_smear(self._record.design, transform):
             result.attrs["method"] = "smearing: an average over the residuals"
+        elif which in ("mean", "sd") and transform.curve:
+            result.attrs["method"] = "the family's own, as the long tail is censored"
+            _warn_of_unseen_tail(self._record, transform, result)
         return result
 
     def quantiles(self, levels: Any, back_transform: bool = False) -> pd.DataFrame:
@@ -145,10 +150,10 @@ class Predictor:
                 f"around which={which!r}, pass kind='confidence'."
             )
         _warn_of_few_rows(self._record)
-        limits = self.quantiles([tail, 1 - tail], back_transform)
-        limits = limits.set_axis(["lower", "upper"], axis=1)
-        _warn_of_negative_limits(self._record, limits["lower"])
-        return limits
+        ends = self.quantiles([tail, 1 - tail], back_transform)
+        ends = ends.set_axis(["lower", "upper"], axis=1)
+        _warn_of_negative_limits(self._record, ends["lower"])
+        return ends
 
     def confidence(
         self, level: float, which: str | float, back_transform: bool
@@ -159,29 +164,52 @@ class Predictor:
         reach = critical_value(alpha, self._record.wald_df) * np.array([[-1], [1]])
         plain = copy.copy(self)
         plain._record = replace(self._record, calibration=None)
-        limits = plain._limits(reach, which, transform)
+        ends = plain._confidence_limits(reach, which, transform)
         if self._record.calibration and which != "mean":
             # Calibration moves the answer. The interval goes with it, and also keeps
             # its old ground, which is where the true value lies.
             with hushed():
                 new, old = (p._value(which, back_transform) for p in (self, plain))
-            both = np.vstack([limits, limits + (new - old)])
-            limits = np.array([both.min(axis=0), both.max(axis=0)])
-            limits = np.clip(
-                limits, *((0, None) if which == "sd" else transform.domain)
+            both = np.vstack([ends, ends + (new - old)])
+            ends = np.array([both.min(axis=0), both.max(axis=0)])
+            ends = np.clip(
+                ends, *((0, None) if which == "sd" else self._range(transform))
             )
-        return pd.DataFrame(limits.T, self.index, ["lower", "upper"])
+        return pd.DataFrame(ends.T, self.index, ["lower", "upper"])
 
-    def _limits(self, reach: Array, which: str | float, transform: Transform) -> Array:
+    def _range(self, transform: Transform) -> tuple[Any, Any]:
+        """The least and the greatest response that is predicted."""
+        if not self._piles:
+            return transform.domain
+        first, second = map(transform.inverse, self._piles)
+        return (first, second) if transform.is_increasing else (second, first)
+
+    @cached_property
+    def _piles(self) -> list[Any]:
+        return limits(self.linear)
+
+    def _confidence_limits(
+        self, reach: Array, which: str | float, transform: Transform
+    ) -> Array:
         """They are symmetric where the estimate is nearly normal: on the fitted scale,
         or for an sd in logs. No limit is then impossible."""
         is_back = transform != Transform()
-        is_moment = which == "sd" or (which == "mean" and bool(transform.curve))
+        if self._piles and not isinstance(which, str):
+            unlimited = copy.copy(self)
+            unlimited._record = replace(self._record, is_as_recorded=False)
+            unlimited._piles = []
+            ends = unlimited._confidence_limits(reach, which, transform)
+            return np.clip(ends, *self._range(transform))
+        is_moment = which == "sd" or (
+            which == "mean" and bool(transform.curve or self._piles)
+        )
         if is_moment:
             value = self.predict(str(which), is_back).to_numpy()
             errors = self._errors(which, is_back)
             if which == "sd":
-                return value * np.exp(reach * errors / value)
+                return _between(0.0, np.inf, value, reach * errors)
+            if self._piles:
+                return _between(*self._range(transform), value, reach * errors)
             centre = transform.forward(value)
             errors = errors * np.exp(transform.log_slope(value))
         elif self._family.is_symmetric and which in ("mean", 0.5):
@@ -200,15 +228,22 @@ class Predictor:
     def _errors(self, which: str | float, back_transform: bool) -> Array:
         function = quantity(self._record, which, back_transform)
         with np.errstate(invalid="ignore"):  # a moment may be infinite
-            return standard_errors(function, self.eta, self.linear.matrices)
+            return standard_errors(
+                function, self.eta + self._piles, self.linear.matrices
+            )
 
     def distribution(self, back_transform: bool = False) -> Any:
         errors, transform = error_law(self._record), self._transform(back_transform)
         warn_of_far_rows(self.linear, transform, has_spread=True)
-        arguments = [*self.location_and_scale, *self.shapes]
+        arguments = [*self.location_and_scale, *self.shapes, *self._piles]
         if len(self.index) == 1:  # SciPy's expect() and the like want plain numbers
             arguments = [np.ravel(argument)[0] for argument in arguments]
         location, scale, *shapes = arguments
+        if self._piles:
+            from smoothic._inference.clipped import clipped_distribution
+
+            ordered = [*shapes[:-2], location, scale, *shapes[-2:]]
+            return clipped_distribution(errors, transform, ordered)
         if transform == Transform():
             return errors.distribution(location, scale, shapes)
         from smoothic._inference.transformed import back_transformed
@@ -226,7 +261,7 @@ class Predictor:
         is_smeared = isinstance(which, str) and self._transform(back_transform).curve
         if self._record.calibration and which != "mean" and not is_smeared:
             eta[:2] = self.uncertain[0], 2 * np.log(self.uncertain[1])
-        values = quantity(self._record, which, back_transform)(eta)
+        values = quantity(self._record, which, back_transform)(eta + self._piles)
         if self._record.calibration and which == "sd" and is_smeared:
             # The residuals are not widened, so it grows as the fitted sd does.
             widening = error_law(self._record).sd_factor
@@ -267,6 +302,32 @@ class Predictor:
                 f"{listing([*_WHICH[:5], *values])}."
             )
         return values[name]
+
+
+def _between(low: Any, high: Any, value: Array, steps: Array) -> Array:
+    """The value after each step, taken in the logs of its distances to the ends."""
+    with np.errstate(all="ignore"):
+        above, below = value - low, high - value
+        growth = np.exp(steps / above + steps / below)
+        moved = np.select(
+            [np.isinf(low) & np.isinf(high), np.isinf(high), np.isinf(low)],
+            [value + steps, low + above * growth, high - below / growth],
+            low + (high - low) / (1 + below / above / growth),
+        )
+    return np.where((above <= 0) | (below <= 0), value, moved)
+
+
+def _warn_of_unseen_tail(
+    record: Record, transform: Transform, values: pd.Series
+) -> None:
+    seen = transform.inverse(record.design.y)
+    reach = np.ptp(seen) if values.name == "sd" else np.abs(seen).max()
+    if (is_far := np.isfinite(values) & (values.abs() > reach)).any():
+        warn(
+            f"In {is_far.sum()} of the rows the {values.name} exceeds all that was "
+            "observed. It rests on the family's tail beyond the censoring, which no "
+            "row can check. Use which='median', or predict_quantiles()."
+        )
 
 
 def _warn_of_few_rows(record: Record) -> None:

@@ -8,11 +8,13 @@ import numpy as np
 
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._design.limits import recording_limits
 from smoothic._design.response import required_transform
 from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
-from smoothic._inference.delta_method import Quantity, chained, slopes
-from smoothic._inference.smearing import Smeared
+from smoothic._inference.delta_method import Quantity, batches, chained, slopes
+from smoothic._inference.linear import LinearPredictors
+from smoothic._inference.smearing import Smeared, can_smear
 from smoothic._model.record import Record
 from smoothic._solver.likelihood import bounded
 from smoothic._solver.linalg import quadratic_forms
@@ -27,11 +29,21 @@ def checked_quantity(which: Any) -> str | float:
 
 
 def quantity(record: Record, which: str | float, back_transform: bool) -> Quantity:
-    """``which`` is "mean", "sd" or a probability."""
+    """``which`` is "mean", "sd" or a probability.
+
+    It takes the predictors followed by the rows' ``limits``.
+    """
     transform = required_transform(record.design) if back_transform else Transform()
-    if transform.curve and isinstance(which, str):
+    if isinstance(which, str) and can_smear(record.design, transform):
         return Smeared(record, transform, which)
     return _OfTheFamily(record, transform, which)
+
+
+def limits(rows: LinearPredictors) -> list[Any]:
+    """The floor and the ceiling at which predictions are piled, if they are."""
+    if not rows.record.is_as_recorded:
+        return []
+    return recording_limits(rows.record.design, rows.column, rows.index)
 
 
 def parts_that_move(
@@ -39,6 +51,8 @@ def parts_that_move(
 ) -> tuple[str, ...]:
     """The parts on which that quantity depends."""
     family = record.family
+    if record.is_as_recorded and (which != 0.5 or not family.is_symmetric):
+        return family.parts
     is_curved = back_transform and required_transform(record.design).curve
     if family.is_symmetric and (which == 0.5 or (which == "mean" and not is_curved)):
         return family.parts[:SCALE]
@@ -64,20 +78,47 @@ class _OfTheFamily:
 
     @property
     def batch(self) -> int:
-        return 2**15
+        return 2**12 if self._needs_quadrature else 2**15
+
+    @property
+    def _needs_quadrature(self) -> bool:
+        is_linear = not (self.transform.curve or self.record.is_as_recorded)
+        return isinstance(self.which, str) and not is_linear
 
     def __call__(self, eta: Predictors) -> Array:
+        if self._needs_quadrature:
+            return np.concatenate(
+                [self._moment(e) for _, e in batches(eta, self.batch)]
+            )
         value = self._standard(bounded(self.record.family, list(eta))[2:])
         with np.errstate(over="ignore"):
             scale = np.exp(eta[SCALE] / 2)
         if self.which == "sd":
             return scale * value / abs(self.transform.outer[0])
-        return self.transform.inverse(eta[LOCATION] + scale * value)
+        fitted, ends = (
+            eta[LOCATION] + scale * value,
+            eta[len(self.record.family.parts) :],
+        )
+        return self.transform.inverse(np.clip(fitted, *ends) if ends else fitted)
+
+    def _moment(self, eta: Predictors) -> Array:
+        from smoothic._inference.clipped import clipped_moments
+
+        record, is_sd = self.record, self.which == "sd"
+        location, log_variance, *shapes = bounded(record.family, list(eta))
+        ends = eta[len(record.family.parts) :] or (-np.inf, np.inf)
+        law = error_law(record) if is_sd and not self.transform.curve else record.family
+        with np.errstate(over="ignore"):
+            arguments = [*shapes, location, np.exp(log_variance / 2), *ends]
+        moments = clipped_moments(law, self.transform, arguments, 1 + is_sd)
+        return np.sqrt(moments[1]) if is_sd else moments[0]
 
     def linearized(
         self, eta: Predictors, matrices: Sequence[Array]
     ) -> tuple[Array, Array]:
-        return self(eta), chained(slopes(self, eta), matrices)
+        own, ends = eta[: len(matrices)], eta[len(matrices) :]
+        by_predictor = slopes(lambda moved: self([*moved, *ends]), own)
+        return self(eta), chained(by_predictor, matrices)
 
     def variances(self, gradients: Array) -> Array:
         return quadratic_forms(self.record.usable_covariance, gradients)

@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
 from smoothic._families.normal_scores import normal_scores
+from smoothic._inference.censored_values import likely_responses
 from smoothic._inference.delta_method import chained, slopes
 from smoothic._inference.linear import LinearPredictors
 from smoothic._model.record import Record
@@ -21,6 +22,7 @@ _BANDWIDTHS = (1.0, 0.5, 0.25, 0.125)
 # Residuals are merged into this many points for each unit of their normal scores.
 # Either count moves a mean by under 0.1%; the coarser is for a pool split by scale.
 _FINE, _COARSE = 100, 10
+_SPREAD = 8  # a censored row has this many residuals, where the fit expects it to lie
 _LARGEST_SCORE = 37  # beyond it a normal tail probability underflows
 
 
@@ -37,7 +39,13 @@ class ResidualPool:
         # A family of the user's may have no distribution.
         self._has_scores = bool(family.shapes) and not family.own_code
         self._counts = design.frequencies
-        self._eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
+        self._rows: Any = slice(None)  # the fitted row behind each residual
+        self._levels = np.empty(0)
+        if design.censoring is not None:
+            self._rows, shares, self._levels = design.censoring.spread_out(_SPREAD)
+            self._counts = self._counts[self._rows] * shares
+        eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
+        self._eta = [each[self._rows] if np.ndim(each) else each for each in eta]
         self.size = float(self._counts.sum())
 
         is_used = self._counts > 0
@@ -84,7 +92,7 @@ class ResidualPool:
     @cached_property
     def gradients(self) -> Array:
         """(coefficients, points): how the points move with the estimates."""
-        matrices = LinearPredictors(self._record).matrices
+        matrices = [m[:, self._rows] for m in LinearPredictors(self._record).matrices]
         by_row = chained(slopes(self._standardized, self._eta), matrices)
         return (self._members @ np.nan_to_num(by_row.T)).T / self.counts
 
@@ -99,13 +107,25 @@ class ResidualPool:
     def _cluster_products(self) -> Array:
         """For each two points, the pairs of their rows that share a cluster."""
         clusters: Any = self._record.design.clusters
+        clusters = clusters[self._rows]
         rows, count = np.arange(len(clusters)), clusters.max() + 1
         sums = self._members @ sparse.csr_array((np.ones(len(rows)), (rows, clusters)))
         return (sums @ sums.T).toarray() * count / (count - 1)
 
+    @property
+    def raw_residuals(self) -> Array:
+        return self._responses(self._eta) - self._eta[0]
+
+    def _responses(self, eta: Predictors) -> Array:
+        design, rows = self._record.design, self._rows
+        censoring = design.censoring and design.censoring.take(rows)
+        return likely_responses(
+            self._family, eta, design.y[rows], censoring, self._levels
+        )
+
     def _standardized(self, eta: Predictors) -> Array:
-        location, log_variance, *shapes = bounded(self._family, list(eta))
-        u = (self._record.design.y - location) * np.exp(-log_variance / 2)
+        location, log_variance, *shapes = eta = bounded(self._family, list(eta))
+        u = (self._responses(eta) - location) * np.exp(-log_variance / 2)
         if not self._has_scores:
             return u
         scores = normal_scores(self._family, shapes, u)

@@ -1,18 +1,28 @@
 """How well the folds predicted the rows that they held out."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from smoothic._core.censoring import is_exact
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.design import Design
-from smoothic._design.response import original_response, response_transform
+from smoothic._design.limits import recording_limits
+from smoothic._design.response import (
+    original_response,
+    response_name,
+    response_transform,
+)
 from smoothic._design.transform import Transform
+from smoothic._formula.response_call import read_call
+from smoothic._inference.censored_values import log_likelihoods
 from smoothic._inference.folds import Fold
 from smoothic._inference.quantities import error_law
 
 _LEVELS = (np.arange(200) + 0.5) / 200
-_SCORES = ["median", "probability", "log_loss", "crps"]
+_SCORES = ["median", "probability", "log_loss", "crps", "mass"]
 
 
 def scored_response(design: Design) -> str:
@@ -31,36 +41,54 @@ def scored_response(design: Design) -> str:
         )
         return f"{expression.label}, scored in these transformed units"
     y = original_response(design)
-    if (is_singular := ~np.isfinite(transform.log_slope(y))).any():
-        name = expression.columns[0]
+    name, exact = response_name(design), is_exact(design.censoring, len(y))
+    if (is_singular := exact & ~np.isfinite(transform.log_slope(y))).any():
         raise InputError(
             f"The log loss would be infinite, because {expression.label} is flat or "
             f"infinitely steep where {name} is {y[is_singular][0]:g}, as it is in "
             f"{is_singular.sum()} of the rows. Add a constant inside it. Or make it a "
             "column of the data, to score it in its own units."
         )
-    return expression.columns[0]
+    return name
 
 
 def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
     """A line for each time that a row was held out, in the order of the data."""
     transform = response_transform(design)
     y = original_response(design) if transform else design.y
+    call = read_call(design.response.expression)
+    limits = [-np.inf, np.inf]
+    if call and call.limits:
+        limits = recording_limits(
+            design, design.rows.columns.__getitem__, design.rows.index
+        )
+    ends = np.array(np.broadcast_arrays(*limits, y)[:2])
     scores = np.vstack(
-        [_fold_scores(fold, transform or Transform(), y[fold.rows]) for fold in folds]
+        [
+            _fold_scores(fold, design, transform or Transform(), y, ends)
+            for fold in folds
+        ]
     )
     scores[np.isnan(scores).any(axis=1)] = np.nan
     rows = np.concatenate([fold.rows for fold in folds])
     labels = pd.Index([fold.label for fold in folds])
     table = pd.DataFrame(scores, design.rows.index[rows], _SCORES)
+    if design.censoring is None:
+        del table["mass"]
+    elif not (call and call.limits):  # it needs the limit of every row, censored or not
+        table["crps"] = table["crps"].where(design.censoring.is_exact[rows])
     table.insert(0, "observed", y[rows])
     table.insert(0, "fold", labels.repeat([len(fold.rows) for fold in folds]).array)
     table["weight"] = np.concatenate([fold.counts for fold in folds])
     return table.iloc[np.argsort(rows, kind="stable")]
 
 
-def _fold_scores(fold: Fold, transform: Transform, y: Array) -> Array:
-    predictor, record = fold.predictor, fold.record
+def _fold_scores(
+    fold: Fold, design: Design, transform: Transform, original: Array, limits: Array
+) -> Array:
+    """``original`` and ``limits`` are for all the rows. The median and the CRPS are
+    of the response as it is recorded within those limits."""
+    predictor, record, y = fold.predictor, fold.record, original[fold.rows]
     if predictor is None or record is None:
         return np.full((len(y), len(_SCORES)), np.nan)
     if record.design.chooses_power:  # each fold chooses its own
@@ -69,14 +97,21 @@ def _fold_scores(fold: Fold, transform: Transform, y: Array) -> Array:
         location, scale = predictor.location_and_scale
         standard = error_law(record).standard(predictor.shapes)
     u = (fold.y - location) / scale
+    censoring = design.censoring and design.censoring.take(fold.rows).in_units(scale)
+    tail = standard.cdf if transform.is_increasing else standard.sf
+    first, second = map(tail, censoring.limits(u)) if censoring else [tail(u)] * 2
+    with np.errstate(invalid="ignore"):  # a censored row needs no Jacobian
+        log_stretch = np.log(scale) - transform.log_slope(y)
+        log_loss = -log_likelihoods(standard, u, censoring, log_stretch)
+
+    def quantile(level: Any) -> Array:
+        fitted = location + scale * standard.ppf(level)
+        return transform.inverse(np.clip(fitted, *limits[:, fold.rows]))
+
     # The CRPS is twice the mean pinball loss over all the quantiles.
-    levels = (_LEVELS if transform.is_increasing else 1 - _LEVELS)[:, None]
-    misses = y - transform.inverse(location + scale * standard.ppf(levels))
-    return np.column_stack(
-        [
-            transform.inverse(location + scale * standard.ppf(0.5)),
-            standard.cdf(u) if transform.is_increasing else standard.sf(u),
-            np.log(scale) - standard.logpdf(u) - transform.log_slope(y),
-            2 * np.mean(misses * (_LEVELS[:, None] - (misses < 0)), axis=0),
-        ]
+    misses = y - quantile(
+        (_LEVELS if transform.is_increasing else 1 - _LEVELS)[:, None]
     )
+    crps = 2 * np.mean(misses * (_LEVELS[:, None] - (misses < 0)), axis=0)
+    middle, mass = (first + second) / 2, np.abs(second - first)
+    return np.column_stack([quantile(0.5), middle, log_loss, crps, mass])

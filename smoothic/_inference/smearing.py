@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from smoothic._core.types import Array
+from smoothic._design.design import Design
 from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
 from smoothic._inference.delta_method import batches, chained
@@ -24,6 +25,23 @@ from smoothic._solver.linalg import quadratic_forms
 _CELLS = 2**17  # rows times points at a time, few enough to stay in the cache
 _OVERSHOOT = 0.05  # of a limit, the most by which an error may pass it
 _STEP = 1e-6  # of a forward difference
+
+
+def can_smear(design: Design, transform: Transform) -> bool:
+    """Only under a curve, and only if the residuals show each tail that it stretches.
+
+    Where such a tail is censored, the family is all that there is to go by.
+    """
+    if not transform.curve:
+        return False
+    return not (design.censored_counts[:2] * _stretched(design, transform)).any()
+
+
+def _stretched(design: Design, transform: Transform) -> tuple[bool, bool]:
+    """Whether the way back stretches the lower tail, and the upper."""
+    y = np.array([design.y.min(), design.y.mean(), design.y.max()])
+    low, middle, high = transform.log_slope(transform.inverse(y))
+    return low < middle, high < middle
 
 
 @dataclass(frozen=True)
@@ -42,14 +60,14 @@ class Smeared:
     @cached_property
     def _limits(self) -> tuple[float, float]:
         """The extreme raw residuals, on each side that the way back stretches."""
-        design, transform = self.record.design, self.transform
-        raw = design.y - self.record.fitted("location")
-        y = np.array([design.y.min(), design.y.mean(), design.y.max()])
-        low, middle, high = transform.log_slope(transform.inverse(y))
-        return (
-            raw.min() if low < middle else -np.inf,
-            raw.max() if high < middle else np.inf,
-        )
+        raw = self.pool.raw_residuals
+        low, high = _stretched(self.record.design, self.transform)
+        return raw.min() if low else -np.inf, raw.max() if high else np.inf
+
+    def _undone(self, fitted: Array, eta: Predictors) -> Array:
+        """In the response's own units, and within any limits that follow ``eta``."""
+        ends = eta[len(self.record.family.parts) :]
+        return self.transform.inverse(np.clip(fitted, *ends) if ends else fitted)
 
     def _limited(self, errors: Array) -> tuple[Array, Array]:
         """The errors, levelled off just past the limits, and the slope of that.
@@ -70,11 +88,10 @@ class Smeared:
 
     def __call__(self, eta: Predictors) -> Array:
         results = []
-        for _, (location, log_variance, *shapes) in batches(
-            bounded(self.record.family, list(eta)), self.batch
-        ):
+        for _, some in batches(eta, self.batch):
+            location, log_variance, *shapes = bounded(self.record.family, some)
             errors = np.exp(log_variance / 2) * self.pool.residuals(shapes)
-            y = self.transform.inverse(location + self._limited(errors)[0])
+            y = self._undone(location + self._limited(errors)[0], some)
             results.append(self._moment(y, self.pool.weights(log_variance))[0])
         return np.concatenate(results)
 
@@ -86,15 +103,16 @@ class Smeared:
         scale, u = np.exp(log_variance / 2), pool.residuals(shapes)
         errors, slope = self._limited(scale * u)
         fitted, weights = location + errors, pool.weights(log_variance)
-        y = self.transform.inverse(fitted)
+        y = self._undone(fitted, eta)
         values, deviations = self._moment(y, weights)
 
         step = _STEP * scale
-        by_error = weights * (self.transform.inverse(fitted + step) - y) / step
+        by_error = weights * (self._undone(fitted + step, eta) - y) / step
         by_weight = weights * deviations
         if self.which == "sd":
-            by_error *= deviations / values
-            by_weight = weights * (deviations**2 - values**2) / (2 * values)
+            spread = np.where(values > 0, values, np.inf)  # all may lie on one limit
+            by_error *= deviations / spread
+            by_weight = weights * (deviations**2 - values**2) / (2 * spread)
         by_residual = by_error * slope * scale
         by_predictor = [by_error.sum(axis=0), (by_residual * u).sum(axis=0) / 2]
         for at in range(len(shapes)):

@@ -37,12 +37,12 @@ def back_transformed(
 ) -> Any:
     """``errors`` is a family, or a widened one."""
     names = [*shape_symbols(errors), "mu", "s"]
-    return _BackTransformed.of((errors, transform), "back-transformed", names)(
+    return BackTransformed.of((errors, transform), "back-transformed", names)(
         *shapes, location, scale
     )
 
 
-class _BackTransformed(Derived):
+class BackTransformed(Derived):
     """Its last two shapes are the location and the scale of the fitted response."""
 
     @property
@@ -181,7 +181,8 @@ class _BackTransformed(Derived):
         self, centre: Any, orders: Sequence[int], shapes: Sequence[Array]
     ) -> Array:
         """By quadrature. A tail that does not die away adds an infinity of its sign."""
-        totals, is_too_heavy = [0.0] * len(orders), self._outgrows_every_tail(shapes)
+        totals = [0.0] * len(orders)
+        is_too_heavy = outgrows_every_tail(self.source[0], self._transform, shapes[:-2])
         for share, y in self._values(shapes):
             weights = _WEIGHTS.reshape(-1, *[1] * (y.ndim - 1))
             ends = np.reshape([-1.0, 1.0], (2, *weights.shape[1:]))
@@ -199,15 +200,15 @@ class _BackTransformed(Derived):
                     )
         return np.array(totals)
 
-    def _outgrows_every_tail(self, shapes: Sequence[Array]) -> Any:
-        """The exponential of a tail heavier than Laplace's has no moments.
 
-        The quadrature may not reach far enough to see that. For a user's family it is
-        all that there is to go by.
-        """
-        family = self.source[0]
-        family = family.family if isinstance(family, Widened) else family
-        if self._transform.curve not in ("log", "arcsinh") or family.own_code:
-            return False
-        own = plain_shapes(shapes[:-2])
-        return for_each_row(lambda *row: family.is_log_concave(row), own) == 0
+def outgrows_every_tail(law: Any, transform: Transform, shapes: Sequence[Any]) -> Any:
+    """The exponential of a tail heavier than Laplace's has no moments.
+
+    The quadrature may not reach far enough to see that. For a user's family it is all
+    that there is to go by.
+    """
+    family = law.family if isinstance(law, Widened) else law
+    if transform.curve not in ("log", "arcsinh") or family.own_code:
+        return False
+    own = plain_shapes(shapes)
+    return for_each_row(lambda *row: family.is_log_concave(row), own) == 0

@@ -14,6 +14,7 @@ from smoothic._design.frame import as_frame, is_partitioned
 from smoothic._design.scope import borrowed_by
 from smoothic._design.source import FittedFrame
 from smoothic._formula.expressions import UpdateNames, term_key, term_keys
+from smoothic._formula.response_call import read_call
 from smoothic._formula.update import updated_formula, without_in_dots
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
@@ -75,6 +76,9 @@ def run_update(
         is_update="keep" not in changes,
     )
     _warn_of_lost_rows(design, refitter.record.design)
+    call = read_call(refitter.record.design.response.expression)
+    if record.is_as_recorded and call and call.limits:
+        refitter = refitter.with_record(replace(refitter.record, is_as_recorded=True))
     if record.calibration and formula is None and are_old_rows and not changes:
         calibrated = replace(refitter.record, calibration=record.calibration)
         return refitter.with_record(calibrated), given_data
