@@ -11,8 +11,10 @@ from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import row_name
+from smoothic._inference.censored_values import likely_responses
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
+from smoothic._report.censoring_notes import censoring_notes, pile_note
 from smoothic._solver.regression import median_size
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
@@ -22,19 +24,25 @@ _MIXED_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
 _ROWS_FOR_SKEW = 30  # with fewer, the 5th and 95th centiles are the extreme rows
 _SKEW_Z = 3.2  # about one symmetric sample in a thousand passes it
 _SLIGHT_SKEW = 0.08  # of the 90% range: less is harmless, however significant
+_POINTS = 4  # for each censored row
 _OUTLIER_MARGIN = 12  # in log density: the odds against such a row are e^12 to 1
+_TIES_CURE = (
+    "A model for counts or ratings may suit it better. For rounded or banded values, "
+    "give each row's bounds in Surv(lower, upper, type='interval2')."
+)
 
 
 def data_notes(record: Record, problem: Problem) -> list[Note]:
     # Order statistics of a subsample are quick, and ample for these checks.
     rows = random_rows(len(record.design.y), SUBSAMPLE_ROWS)
-    piles = list(_piles(record, rows))
+    piles = list(filter(None, [pile_note(record.design, rows)]))
     return [
+        *piles,
+        *censoring_notes(record, problem),
         *_exact_rows(record, problem),
         *_ties_and_weights(problem, is_piled=bool(piles)),
         *_outlier(record, problem),
         *_skew(record, rows, is_piled=bool(piles)),
-        *piles,
     ]
 
 
@@ -70,6 +78,22 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
         )
 
 
+def _standardized(record: Record, rows: Any) -> tuple[Array, Array | None]:
+    """Residuals and their weights. A censored row is spread as the fit expects."""
+    design = record.design
+    rows, shares = np.arange(len(design.y))[rows], None
+    if design.censoring is not None:
+        old, shares, levels = design.censoring.take(rows).spread_out(_POINTS)
+        rows = rows[old]
+    y, counts = design.y[rows], None if design.counts is None else design.counts[rows]
+    eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
+    eta = [values[rows] if np.ndim(values) else values for values in eta]
+    if design.censoring is not None:
+        y = likely_responses(record.family, eta, y, design.censoring.take(rows), levels)
+        counts = shares if counts is None else counts * shares
+    return (y - eta[0]) * np.exp(-eta[1] / 2), counts
+
+
 def _skew(record: Record, rows: Any, is_piled: bool) -> Iterator[Note]:
     """Whether the residuals' 5th and 95th centiles lie unevenly about their median.
 
@@ -80,10 +104,7 @@ def _skew(record: Record, rows: Any, is_piled: bool) -> Iterator[Note]:
         return
     if not record.converged or design.size < _ROWS_FOR_SKEW:
         return
-    counts = None if design.counts is None else design.counts[rows]
-    u = (design.y[rows] - record.fitted("location")[rows]) * np.exp(
-        -record.fitted("scale")[rows] / 2
-    )
+    u, counts = _standardized(record, rows)
     levels = np.array([0.025, 0.05, 0.075, 0.4, 0.5, 0.6, 0.925, 0.95, 0.975])
     q = np.quantile(u, levels, weights=counts, method="inverted_cdf").reshape(3, 3)
     (low, middle, high), size = q[:, 1], len(u) if counts is None else counts.sum()
@@ -106,26 +127,6 @@ def _skew(record: Record, rows: Any, is_piled: bool) -> Iterator[Note]:
         )
 
 
-def _piles(record: Record, rows: Any) -> Iterator[Note]:
-    design = record.design
-    values, where = np.unique(design.y[rows], return_inverse=True)
-    counts = np.bincount(where, None if design.counts is None else design.counts[rows])
-    # A pile is a fair share of the rows, and thrice as tall as its neighbours. With
-    # few distinct values, as in ratings, a tall end is ordinary.
-    least = max(5, min(counts.sum() / 25, math.sqrt(counts.sum())))
-    for end, at, inside in (
-        ("minimum", 0, counts[1:4]),
-        ("maximum", -1, counts[-4:-1]),
-    ):
-        if len(values) > 8 and counts[at] >= max(least, 3 * inside.mean()):
-            yield Note(
-                f"{counts[at] / counts.sum():.0%} of the rows are piled at the "
-                f"response's {end}, {values[at]:.4g}. If that is a floor or a ceiling, "
-                "the slopes of the location are too flat, and a skewed family can lose "
-                "them altogether: censoring is not modelled."
-            )
-
-
 def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
     design = problem.design
     if share := problem.sample.tied_share:
@@ -133,7 +134,7 @@ def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
         yield Note(
             f"The response has many ties: {share:.0%} of the rows share one value. A "
             f"continuous density suits it poorly, so read {affected} with care.",
-            "A model for counts, ratings or censored values may suit it better.",
+            "" if is_piled else _TIES_CURE,
             Seriousness.DOUBT,
         )
     if design.counts is not None and (design.counts % 1).any():
@@ -148,6 +149,8 @@ def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
 def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
     design, family = record.design, record.family
     residuals = design.y - record.fitted("location")
+    if design.censoring is not None:  # the least that its limits allow
+        residuals = np.clip(0.0, *design.censoring.limits(residuals))
     scale = np.exp(record.fitted("scale") / 2)
     worst = int(np.abs(residuals / scale).argmax())
     shapes = [shape[worst] if np.ndim(shape) else shape for shape in record.shapes]

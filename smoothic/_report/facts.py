@@ -8,10 +8,11 @@ import pandas as pd
 
 from smoothic._core import weighted
 from smoothic._core.notes import Note
-from smoothic._design.response import response_transform
+from smoothic._design.response import response_name, response_transform
 from smoothic._design.transform import Transform
 from smoothic._formula.boxcox import POWERS
 from smoothic._model.record import Record
+from smoothic._report.censoring_notes import censored_in_words
 
 
 def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:
@@ -24,6 +25,8 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     if design.incomplete:
         used += f" ({design.incomplete} dropped for missing values)"
     yield "Rows used", used
+    if censored := censored_in_words(design):
+        yield "Censored", censored
     expression = design.response.expression
     if (
         all(n in design.scope for n in expression.borrowed)
@@ -31,8 +34,10 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     ):
         note = Note(
             f"{expression.label}, and the estimates are on that scale.",
-            f"To predict {expression.columns[0]} itself pass back_transform=True; its "
-            "mean is then an average over the residuals.",
+            f"To predict {response_name(design)} itself pass back_transform=True"
+            + (
+                "." if censored else "; its mean is then an average over the residuals."
+            ),
         )
         yield "Response", note
     if design.chooses_power:
@@ -49,6 +54,11 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
         yield "AIC", f"{record.criterion(2):.2f}"
     if settings.criterion_for(design) == "ebic":
         yield "Extended BIC", f"{record.criterion(settings.cost(design)):.2f}"
+    if record.is_as_recorded:
+        yield (
+            "As recorded",
+            "predictions are piled at the limits; the estimates are not",
+        )
     if record.calibration:
         yield "Calibrated", "predictions are widened by what cross-validation showed"
 

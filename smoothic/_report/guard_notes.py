@@ -20,6 +20,8 @@ _REASONS = {
     "no maximum that can be computed",
     Objection.LONE_ROW: "a single row, such as the only one of its level, would get a "
     "scale of its own, and that has no finite estimate",
+    Objection.ALL_CENSORED: "it would rest on rows that are all censored on the same "
+    "side, such as those of one level, which show no spread",
     Objection.FEW_ROWS: "so few rows carry the scale that the gain does not survive a "
     "small-sample correction, and such terms predict badly",
     Objection.SCALE_BUDGET: f"each scale term needs {guard.ROWS_PER_SCALE_TERM} rows",
@@ -51,7 +53,11 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
     assert shape.rule
     fitter, value = selection.fitter, selection.held[shape.name]
     reason = f"estimating it needs at least {guard.ROWS_FOR_SHAPE} rows"
-    if fitter.sample.size >= guard.ROWS_FOR_SHAPE:
+    if fitter.informative_size < guard.ROWS_FOR_SHAPE <= fitter.sample.size:
+        reason += (
+            f", and with the censoring these are worth {int(fitter.informative_size)}"
+        )
+    if fitter.informative_size >= guard.ROWS_FOR_SHAPE:
         rows, is_tied = fitter.evidence(selection.fit.view)
         low, high = shape.rule.supported(rows, is_tied)
         data = "a response with this many ties" if is_tied else "these rows"
