@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import special, stats
 
 from smoothic._core import weighted
 from smoothic._core.types import Array
@@ -19,6 +20,10 @@ from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.regression import root_mean_square
 from smoothic._solver.sample import Block
+
+_LEAST_SHARE = 0.02  # of a rare unit's weight, so that its level stays well determined
+_SHARE_HIT = 1 - math.exp(-1)  # of the observations, by a resample
+_MOST_DEALT = 100  # draws of one row; beyond it the copies hit are as good as normal
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +58,64 @@ class RowDrawer:
 
     def __call__(self, rng: np.random.Generator) -> Block:
         """Each drawn row once, with its number of draws as a frequency weight."""
-        rows, is_rare = self.rows, self.is_rare
-        given = rows.counted(np.ones(len(rows.y)))
-        sizes = given if rows.clusters is None else np.ones(len(is_rare))
+        return self._block(*self._draw(rng))
+
+    def with_distinct(self, rng: np.random.Generator) -> tuple[Block, Block]:
+        """A resample, and the same with each observation or cluster counted once."""
+        draws, y = self._draw(rng)
+        sizes, is_rare = self._sizes, self.is_rare
+        distinct = np.zeros(len(sizes))
+        distinct[~is_rare] = _copies_hit(rng, sizes[~is_rare], draws[~is_rare])
+        distinct[is_rare] = _rare_copies_hit(sizes[is_rare], draws[is_rare])
+        return self._block(draws, y), self._block(distinct, y)
+
+    @property
+    def _sizes(self) -> Array:
+        """How many copies of each unit there are to draw."""
+        ones = np.ones(len(self.is_rare))
+        return self.rows.counted(ones) if self.rows.clusters is None else ones
+
+    def _draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """The draws of each unit, and the shifted response."""
+        sizes, is_rare = self._sizes, self.is_rare
         draws, common = np.zeros(len(sizes)), sizes[~is_rare]
         if len(common):
             draws[~is_rare] = rng.multinomial(
                 round(common.sum()), common / common.sum()
             )
-        # A floor keeps every level's coefficient well determined.
-        draws[is_rare] = np.maximum(rng.gamma(sizes[is_rare]), 0.02 * sizes[is_rare])
-        counts = draws if rows.clusters is None else given * draws[rows.clusters]
-        y = rows.y.copy()
+        rare = sizes[is_rare]
+        draws[is_rare] = np.maximum(rng.gamma(rare), _LEAST_SHARE * rare)
+        y = self.rows.y.copy()
         for members, error in self.shifts:
             y[members] += rng.normal(scale=error)
+        return draws, y
+
+    def _block(self, draws: Array, y: Array) -> Block:
+        rows = self.rows
+        counts = draws if rows.clusters is None else rows.counted(draws[rows.clusters])
         return rows._replace(y=y, counts=counts).take(np.flatnonzero(counts))
+
+
+def _copies_hit(rng: np.random.Generator, sizes: Array, draws: Array) -> Array:
+    """How many of each unit's copies its draws fell on."""
+    hit = np.minimum(draws, 1)
+    is_many = (sizes > 1) & (draws > _MOST_DEALT)
+    few = np.flatnonzero((sizes > 1) & (draws > 1) & ~is_many)
+    units = np.repeat(few, draws[few].astype(int))
+    firsts = np.cumsum(np.ceil(sizes)) - np.ceil(sizes)
+    copies = firsts[units] + np.floor(rng.random(len(units)) * sizes[units])
+    seen = units[np.unique(copies, return_index=True)[1]]
+    hit[few] = np.bincount(seen, minlength=len(sizes))[few]
+    # The mean and the variance of the number of boxes that many balls occupy.
+    boxes, rate = sizes[is_many], draws[is_many] / sizes[is_many]
+    empty = np.exp(-rate)
+    variance = boxes * empty * (1 - (1 + rate) * empty)
+    hit[is_many] = rng.normal(boxes * (1 - empty), np.sqrt(variance))
+    return hit
+
+
+def _rare_copies_hit(sizes: Array, weights: Array) -> Array:
+    """As many as ordinary draws would hit, and more where the random weight is high."""
+    copies = np.ceil(sizes)
+    hit = stats.binom.ppf(special.gammainc(sizes, weights), copies, _SHARE_HIT)
+    return sizes * np.maximum(hit / copies, _LEAST_SHARE)

@@ -1,24 +1,35 @@
-"""Refitting on resamples of the rows."""
+"""Refitting on resamples of the rows.
+
+A search takes a row that was drawn three times for three rows that agree. It then fits
+such rows exactly, with noise terms, a vanishing scale or a sharp peak, and the guard
+counts more rows than there are. So terms are selected on a resample's distinct rows, as
+in subsampling (De Bin and others, 2016), and only then estimated on the whole resample.
+"""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
+from smoothic._core.notes import Kind, Note
 from smoothic._core.parallel import run_tasks
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
 from smoothic._inference.drawing import RowDrawer
 from smoothic._inference.refitter import Refitter
+from smoothic._model.record import Record
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.select import select
+from smoothic._selection.shapes import refit_with_shapes
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 from smoothic._solver.sample import ArraySample, Block
+
+_CONSTANT_RESPONSE = "the response was constant"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +66,23 @@ class Resamples:
         )
 
 
+def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
+    """What a reader of the bootstrap's summary must know of how it was made."""
+    if resamples.frequency is not None:
+        units = "clusters" if record.settings.cluster else "rows"
+        yield Note(
+            f"Each resample selected its terms on its distinct {units}, about 63% of "
+            "them all, and estimated them on all its draws.",
+            kind=Kind.ERRORS,
+        )
+    chosen = [*(["family"] if record.ranked_families else []), *record.held]
+    if chosen:
+        yield Note(
+            f"The resamples do not repeat the choice of {' or '.join(chosen)}.",
+            kind=Kind.ERRORS,
+        )
+
+
 class _Draw(NamedTuple):
     theta: Array
     columns: Array
@@ -72,22 +100,15 @@ def resample(
         "The bootstrap", "Use cov_type='robust' or cluster= instead."
     )
     record, problem = refitter.record, refitter.problem
-    settings, family = record.settings, record.family
-    task = _Resampler(
-        settings.fitters(
-            problem,
-            [record.requested_family if reselect else family],
-            None,
-            record.design_effects,
-        )[0],
-        RowDrawer.of(record, problem, reselect),
-        refitter.model,
-        refitter.theta,
-        settings.search if reselect else None,
+    fitter, draw_rows = refitter.fitter(), RowDrawer.of(record, problem, reselect)
+    task = (
+        _Reselector(fitter, draw_rows, record.settings.search)
+        if reselect
+        else _Resampler(fitter, draw_rows, refitter.model, refitter.theta)
     )
     outcomes = run_tasks(task, seeds, n_jobs, progress)
     draws = [outcome for outcome in outcomes if isinstance(outcome, _Draw)]
-    positions = problem.positions(family)
+    positions = problem.positions(record.family)
     values = [problem.to_user(draw.theta, draw.columns)[positions] for draw in draws]
     chosen = Counter(
         (part, label)
@@ -118,28 +139,33 @@ class _Resampler:
     draw_rows: RowDrawer
     model: Model
     start: Array
-    search: str | None  # None keeps the selected terms
 
     def __call__(self, seed: np.random.SeedSequence) -> _Draw | str:
         with numerics():
             rows = self.draw_rows(np.random.default_rng(seed))
             if np.ptp(rows.y) == 0:
-                return "the response was constant"
-            fitter = replace(
-                self.fitter, sample=ArraySample(self.fitter.sample.parts, rows)
-            )
-            if self.search is None:
-                fit = fitter.finish(fitter.refit(self.model, self.start))
-            else:
-                result = select([fitter], self.search, ranked=1)
-                fitter, fit = result.fitter, result.fit
-            if not _is_identified(fit.view.of(rows)):
-                return "some columns were collinear"
-        if fit.status is Status.AT_BOUND:
-            return "the shape ran to the end of its range"
-        if fit.status is not Status.CONVERGED:
-            return "the fit did not converge"
-        return self._with_held_shapes(fitter, fit)
+                return _CONSTANT_RESPONSE
+            fitter = _on_rows(self.fitter, rows)
+            fit = fitter.finish(fitter.refit(self.model, self.start))
+            return _failure(fit, rows) or _Draw(fit.theta, fit.columns, fit.model)
+
+
+@dataclass(frozen=True, eq=False)
+class _Reselector:
+    """The same, with the terms selected afresh."""
+
+    fitter: Fitter
+    draw_rows: RowDrawer
+    search: str
+
+    def __call__(self, seed: np.random.SeedSequence) -> _Draw | str:
+        with numerics():
+            rows, distinct = self.draw_rows.with_distinct(np.random.default_rng(seed))
+            if np.ptp(rows.y) == 0:
+                return _CONSTANT_RESPONSE
+            found = select([_on_rows(self.fitter, distinct)], self.search, ranked=1)
+            fitter, fit = refit_with_shapes(_on_rows(self.fitter, rows), found)
+            return _failure(fit, rows) or self._with_held_shapes(fitter, fit)
 
     def _with_held_shapes(self, fitter: Fitter, fit: Fit) -> _Draw:
         """A shape that this resample had to hold counts at its held value."""
@@ -151,6 +177,18 @@ class _Resampler:
                 theta[at] = shape.to_predictor(values[shape.name])
                 columns = np.union1d(columns, [at])
         return _Draw(theta, columns, fit.model)
+
+
+def _on_rows(fitter: Fitter, rows: Block) -> Fitter:
+    return replace(fitter, sample=ArraySample(fitter.sample.parts, rows))
+
+
+def _failure(fit: Fit, rows: Block) -> str | None:
+    if not _is_identified(fit.view.of(rows)):
+        return "some columns were collinear"
+    if fit.status is Status.AT_BOUND:
+        return "the shape ran to the end of its range"
+    return None if fit.status is Status.CONVERGED else "the fit did not converge"
 
 
 def _is_identified(rows: Block) -> bool:

@@ -1,6 +1,6 @@
 """The result of a bootstrap."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import SmoothicError
 from smoothic._core.public_class import PublicClass
 from smoothic._inference.refitter import Refitter
-from smoothic._inference.resampling import Resamples
+from smoothic._inference.resampling import Resamples, remarks
 from smoothic._inference.wald import wald_table
 from smoothic._report.document import Summary
 from smoothic._report.summary import bootstrap_summary
@@ -65,6 +65,8 @@ class BootstrapResult(metaclass=PublicClass):
     @property
     def selection_frequency(self) -> pd.Series:
         """The share of resamples that selected each term, by (component, term).
+
+        Each selects on its distinct rows or clusters, about 63% of them all.
 
         Raises
         ------
@@ -137,8 +139,9 @@ class BootstrapResult(metaclass=PublicClass):
         >>> boot = fit.bootstrap(20, seed=0)
         >>> text = boot.summary().as_text()
         """
-        deltas = self._refitter.deltas
-        return bootstrap_summary(self._record, deltas, self._resamples, digits)
+        notes = (*self._record.notes, *remarks(self._record, self._resamples))
+        record, deltas = replace(self._record, notes=notes), self._refitter.deltas
+        return bootstrap_summary(record, deltas, self._resamples, digits)
 
     def __repr__(self) -> str:
         return (

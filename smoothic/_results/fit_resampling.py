@@ -149,7 +149,7 @@ class ResamplingMethods(FitBase):
             How many refits; at least 2.
         reselect : bool, default False
             True repeats the selection in each resample, where a dropped term counts as
-            0. False keeps the selected terms.
+            0. False keeps the selected terms. Neither repeats the choice of family.
         seed : int or numpy.random.Generator, optional
             It gives the same numbers for any ``n_jobs``.
         n_jobs : int, optional
@@ -170,6 +170,14 @@ class ResamplingMethods(FitBase):
 
         Notes
         -----
+        Every resample has this fit's ``family``, even after ``family="auto"``, and a
+        shape that the guard held stays at that value.
+
+        With ``reselect=True`` the terms are selected on the resample's distinct rows or
+        clusters, about 63% of them all, since a search takes repeated draws for
+        evidence. They are then estimated on the whole resample. So a term near the
+        threshold is selected less often than in a new study of the full size.
+
         To use a Dask cluster, install the ``dask`` extra, connect a ``Client``, and
         call this inside ``joblib.parallel_config(backend="dask")``.
 

@@ -1,4 +1,4 @@
-"""ShapeRule a shape fixed where the rows cannot support an estimate of it."""
+"""Holding a shape fixed where the rows cannot support an estimate of it."""
 
 import math
 from dataclasses import replace
@@ -145,6 +145,23 @@ class ShapeSearch:
             family = fitter.family.held_at(shape.name, value)
             self._held[key] = replace(fitter, family=family)
         return self._held[key]
+
+
+def refit_with_shapes(fitter: Fitter, found: Selection) -> tuple[Fitter, Fit]:
+    """Fit the terms that were ``found`` to other rows, with the fitter that did it.
+
+    A constant shape that these rows cannot support is held at the value that was found.
+    """
+    fitter = replace(fitter, is_guarded=fitter.control.guard)
+    model, values = found.fit.model, found.fitter.typical_shapes(found.fit)
+    while True:
+        start = _translated(found.fitter, found.fit, fitter)
+        fit = fitter.finish(fitter.refit(model, start))
+        shape = Guard(fitter).unsupported_shape(fit)
+        if not shape or model & fitter.terms.by_part[shape.part]:
+            return fitter, fit
+        family = fitter.family.held_at(shape.name, values[shape.name])
+        fitter = replace(fitter, family=family)
 
 
 def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
