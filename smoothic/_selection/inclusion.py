@@ -1,0 +1,219 @@
+"""Each term's share of the weight exp(-criterion / 2), over the permitted models.
+
+Models are fitted heaviest first, and each fit forecasts the weights of its neighbours.
+The many light models count by those forecasts. Their share of the weight tells how much
+may lie further out, where nothing is counted.
+"""
+
+import heapq
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._core.types import Array
+from smoothic._selection.fitter import Fitter
+from smoothic._selection.forecasts import Forecaster
+from smoothic._selection.guard import Guard
+from smoothic._solver.fit import Fit, Model
+from smoothic._solver.newton import Status
+
+# On real data a probability errs by about a tenth of the share that is only forecast.
+# The first fits are spent on making that share tiny. After them a small one will do.
+_TINY_SHARE, _FIRST_FITS, _SMALL_SHARE = 0.002, 500, 0.1
+_MOST_FITS, _MOST_FORECASTS = 6000, 500_000  # about ten seconds, and 200 MB
+_FITS_PER_TALLY = 50  # or a tenth of those made, as a tally reads every forecast
+_FIT_TOLERANCE = 1e-2  # a Newton decrement that leaves a weight within 0.5%
+_NEGLIGIBLE = 40.0  # above the best criterion: a weight of 2e-9
+# A model's first forecast is from its heaviest neighbour, and stands. But one that is
+# lower by this much shows that the quadratic failed, and the model needs a look.
+_SURPRISE = 4.0
+_RECHECKED = 30  # of the heaviest models are fitted again, from a cold start
+
+_Move = tuple[int, bool] | None
+"""A term, and whether it enters. None is any move from a refused model."""
+
+
+class Inclusion(NamedTuple):
+    probabilities: Array  # for each term
+    forecast_share: float  # of the weight, in models that were not fitted
+    fit_count: int
+    lead: float  # how far the best criterion lies below that of the selected model
+    unsteady_share: float  # of the weight, which depends on where the fits start
+    unfinished_share: float  # in refits that ran out of steps, and are not counted
+
+
+class _Waiting(NamedTuple):
+    criterion: float  # its forecast
+    order: int
+    parent: Fit
+    changed: Model
+
+
+def weigh_models(fitter: Fitter, selected: Fit) -> Inclusion:
+    walk, terms = _Walk(fitter), fitter.terms
+    walk.visit(selected)
+    # The guard may refuse the start, as after search="none", but never the kept terms.
+    for model in (
+        terms.kept | (selected.model & terms.by_part["location"]),
+        terms.kept,
+    ):
+        if _key(model) not in walk.fitted:
+            walk.visit(fitter.refit(model))
+    is_open = True
+    while is_open and not walk.is_spent() and not walk.has_seen_enough():
+        batch = max(_FITS_PER_TALLY, len(walk.fitted) // 10)
+        is_open = all(walk.step() for _ in range(batch) if not walk.is_spent())
+    return walk.result(selected)
+
+
+def _key(model: Iterable[int]) -> int:
+    """A bit for each term, which takes far less memory than a set."""
+    return sum(1 << term for term in model)
+
+
+class _Walk:
+    def __init__(self, fitter: Fitter) -> None:
+        self._fitter, self._guard = fitter, Guard(fitter)
+        self._forecaster = Forecaster(fitter, self._guard.offered)
+        self.fitted: dict[int, float] = {}  # criteria, infinite for a refused model
+        self._forecasts: dict[int, tuple[float, _Move]] = {}
+        self._unfinished: list[float] = []
+        self._best = math.inf
+        # The guard tends to refuse the same move from every model. So each move has a
+        # queue, whose weights are scaled by the share of its fits that were permitted.
+        self._queues: dict[_Move, list[_Waiting]] = defaultdict(list)
+        self._handicaps: dict[_Move, float] = defaultdict(float)
+        self._tried, self._permitted = Counter[_Move](), Counter[_Move]()
+        self._order = itertools.count()
+
+    def visit(self, fit: Fit) -> bool:
+        """Count a fit and queue its neighbours. It tells whether it was permitted."""
+        key, criterion = _key(fit.model), self._fitter.criterion(fit)
+        is_permitted = fit.is_maximum and not self._guard.objection(fit)
+        self.fitted[key] = criterion if is_permitted else math.inf
+        self._forecasts.pop(key, None)
+        if is_permitted:
+            self._best = min(self._best, criterion)
+        if fit.is_maximum and self._best < math.inf:
+            # Even a refused model may lie on the way to a permitted one.
+            self._queue_neighbours(fit, is_permitted)
+        elif fit.status is Status.OUT_OF_STEPS and not self._guard.objection(fit):
+            self._unfinished.append(criterion)
+        return is_permitted
+
+    def step(self) -> bool:
+        """Fit the heaviest model that is waiting, if there is one."""
+        while heads := [
+            (queue[0].criterion + self._handicaps[move], queue[0].order, move)
+            for move, queue in self._queues.items()
+            if queue
+        ]:
+            criterion, _, move = min(heads)
+            if criterion > self._best + _NEGLIGIBLE:
+                break
+            _, _, parent, changed = heapq.heappop(self._queues[move])
+            if _key(parent.model ^ changed) not in self.fitted:
+                self._permitted[move] += self.visit(self._refit(parent, changed))
+                self._tried[move] += 1
+                share = (1 + self._permitted[move]) / (1 + self._tried[move])
+                self._handicaps[move] = -2 * math.log(share)
+                return True
+        return False
+
+    def is_spent(self) -> bool:
+        return len(self.fitted) >= _MOST_FITS or len(self._forecasts) >= _MOST_FORECASTS
+
+    def has_seen_enough(self) -> bool:
+        if len(self.fitted) >= _FIRST_FITS:
+            return self._share(self._expected().values()) <= _SMALL_SHARE
+        # A few fits say little of what the guard permits, so every forecast counts.
+        return self._share(c for c, _ in self._forecasts.values()) <= _TINY_SHARE
+
+    def result(self, selected: Fit) -> Inclusion:
+        expected, count = self._expected(), len(self._fitter.terms.columns)
+        # A forecast from a refused model is a reason to look, but too vague to count.
+        criteria = {k: c for k, c in expected.items() if self._forecasts[k][1]}
+        criteria |= self.fitted
+        weights, width = self._weights(criteria.values()), count // 8 + 1
+        packed = b"".join(key.to_bytes(width, "little") for key in criteria)
+        octets = np.frombuffer(packed, np.uint8).reshape(-1, width)
+        probabilities = np.empty(count)
+        for term in range(count):
+            holds = octets[:, term // 8] & (1 << term % 8) > 0
+            inside, outside = weights[holds].sum(), weights[~holds].sum()
+            probabilities[term] = inside / (inside + outside)
+        return Inclusion(
+            probabilities,
+            self._share(expected.values()),
+            len(self.fitted),
+            self._fitter.criterion(selected) - self._best,
+            self._unsteady_share(),
+            self._share(self._unfinished),
+        )
+
+    def _unsteady_share(self) -> float:
+        """Where a model has several maxima, another start gives it another weight."""
+        fitter, criteria = self._fitter, self.fitted
+        permitted = (key for key in criteria if criteria[key] < math.inf)
+        heaviest = heapq.nsmallest(_RECHECKED, permitted, key=criteria.__getitem__)
+        again = []
+        for key in heaviest:
+            model = frozenset(t for t in fitter.available if key >> t & 1)
+            fit = fitter.refit(model, tolerance=_FIT_TOLERANCE)
+            again.append(fitter.criterion(fit) if fit.is_maximum else criteria[key])
+        first, second = (
+            self._weights(map(criteria.__getitem__, heaviest)),
+            self._weights(again),
+        )
+        return float(np.abs(first - second).sum() / np.maximum(first, second).sum())
+
+    def _queue_neighbours(self, fit: Fit, is_permitted: bool) -> None:
+        here, level = _key(fit.model), self._fitter.criterion(fit)
+        for term, changed, rise in self._forecaster(fit):
+            key, enters = here ^ _key(changed), term not in fit.model
+            if key in self.fitted or level + rise > self._best + _NEGLIGIBLE:
+                continue
+            move = (term, enters) if is_permitted else None
+            # A collapse can make a refused model's neighbours seem any amount heavier.
+            criterion = level + rise if move else max(level + rise, self._best)
+            if not self._is_news(key, criterion, move):
+                continue
+            if enters and self._guard.over_budget(fit.model ^ changed):
+                continue
+            self._forecasts[key] = criterion, move
+            waiting = _Waiting(criterion, next(self._order), fit, changed)
+            heapq.heappush(self._queues[move], waiting)
+
+    def _is_news(self, key: int, criterion: float, move: _Move) -> bool:
+        if key not in self._forecasts:
+            return True
+        known, known_move = self._forecasts[key]
+        return bool(move) and (not known_move or criterion < known - _SURPRISE)
+
+    def _refit(self, parent: Fit, changed: Model) -> Fit:
+        start = parent.smooth_theta
+        if dropped := changed & parent.model:
+            start = parent.without(self._fitter.terms.columns_of(dropped))[1]
+        return self._fitter.refit(
+            parent.model ^ changed, start, parent.loglik, tolerance=_FIT_TOLERANCE
+        )
+
+    def _expected(self) -> dict[int, float]:
+        """The forecasts, allowing for the chance of a refusal."""
+        return {
+            key: criterion + self._handicaps[move]
+            for key, (criterion, move) in self._forecasts.items()
+        }
+
+    def _weights(self, criteria: Iterable[float]) -> Array:
+        gains = self._best - np.fromiter(criteria, float)
+        return np.exp(np.minimum(gains, _NEGLIGIBLE) / 2)
+
+    def _share(self, criteria: Iterable[float]) -> float:
+        """The weight of these models, as a share of theirs and the fitted ones'."""
+        weight = self._weights(criteria).sum()
+        return float(weight / (weight + self._weights(self.fitted.values()).sum()))
