@@ -5,6 +5,7 @@ import pandas as pd
 from smoothic._core.checks import check_count
 from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
 from smoothic._inference.delta_bic import failed_refits
+from smoothic._inference.inclusion import inclusion_table
 from smoothic._inference.paths import paths_and_final
 from smoothic._results.fit_base import FitBase
 from smoothic._selection.select import RANKED_MODELS
@@ -74,6 +75,59 @@ class SelectionMethods(FitBase):
         for failure in failed_refits(self._record, self._deltas):
             warn(failure, ConvergenceWarning)
         return self._deltas.copy()
+
+    def inclusion_probabilities(self) -> pd.DataFrame:
+        """Weigh the evidence for every term offered, whether or not it was selected.
+
+        Each model that the hierarchy and the guard allow has the weight exp(-BIC / 2),
+        or that of the fit's own criterion. A term's figure is the share of the weight
+        in the models that hold it. Two nearly collinear columns share one weight.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by term, in the formula's order. There is a column for each
+            component, with NaN where it is not offered the term. A term in ``keep`` has
+            1, and one that the guard always refuses has 0. A curve is one term.
+
+        Raises
+        ------
+        SmoothicError
+            If the fit did not converge, was made on a Dask DataFrame, or was offered
+            over 500 columns or as many as it has rows.
+
+        Warns
+        -----
+        SmoothicWarning
+            If the figures may be off by over 0.03, as when too many models are
+            plausible, or if a far better model than the selected one turns up.
+
+        Notes
+        -----
+        Every model has this fit's ``family``, even after ``family="auto"``. A shape
+        that the guard held stays at that value, so its terms have 0. Any other shape is
+        estimated in each model.
+
+        Under the BIC these approximate posterior probabilities, with all models equally
+        likely beforehand. With clusters the criterion charges more for each term, but
+        the likelihood still counts every row, so the figures lie too near 0 and 1:
+        prefer ``bootstrap(reselect=True)``.
+
+        The heaviest models are refitted, up to 6,000 of them, and their neighbours are
+        approximated. Nothing is random.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> fit.inclusion_probabilities().round(2)
+              location  scale
+        term
+        AGE       0.05   0.05
+        BMI       1.00   0.39
+        BP        1.00   0.06
+        """
+        return inclusion_table(self._refitter)
 
     def top_models(self, n: int = RANKED_MODELS) -> pd.DataFrame:
         """List the best models of an exact search.

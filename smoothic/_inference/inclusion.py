@@ -1,0 +1,95 @@
+"""The table of inclusion probabilities, and the doubts about it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import Kind, Note, Seriousness, warn_once
+from smoothic._core.progress import Progress
+from smoothic._core.threads import numerics
+from smoothic._inference.refitter import Refitter
+from smoothic._model.record import Record
+from smoothic._selection.inclusion import Inclusion, weigh_models
+
+_MOST_COLUMNS = 500  # every model's forecasts take a pass over all of them
+# Beyond either share of the weight, a probability on real data erred by 0.03 or so.
+_MOST_FORECAST, _MOST_UNSTEADY = 0.2, 0.05
+_STRONG_LEAD = 6.0  # in the criterion: odds of 20 to 1
+
+
+def inclusion_table(refitter: Refitter) -> pd.DataFrame:
+    record = refitter.record
+    _check_answerable(record)
+    with Progress(record.settings.progress) as bar, numerics():
+        bar.describe("Weighing the models")
+        fitter = replace(refitter.fitter(bar), is_guarded=record.settings.control.guard)
+        found = weigh_models(fitter, fitter.refit(refitter.model, refitter.theta))
+    warn_once(_doubts(record, found))
+    design, labels = record.design, refitter.problem.labels
+    rows: dict[str, dict[str, float]] = {}
+    for (part, label), probability in zip(labels, found.probabilities, strict=True):
+        # A curve's straight line comes first, and is in every model that has the curve.
+        rows.setdefault(design.first_spelling[label], {}).setdefault(part, probability)
+    table = [[row.get(c, np.nan) for c in design.components] for row in rows.values()]
+    index = pd.Index(list(rows), name="term")
+    return pd.DataFrame(table, index, design.components, dtype=float)
+
+
+def _check_answerable(record: Record) -> None:
+    design = record.design
+    design.need_all_rows(
+        "inclusion_probabilities(), which refits hundreds of models,",
+        "Use delta_bic(), or fit a sample of the rows in memory.",
+    )
+    if not record.converged:
+        raise SmoothicError(
+            "This fit did not converge, so its models cannot be weighed. Its notes say "
+            "what to change."
+        )
+    width = sum(len(part.names) for part in design.parts.values())
+    if design.is_wide or width > _MOST_COLUMNS:
+        raise SmoothicError(
+            f"With {width} columns on offer and {record.nobs} rows, the problem is too "
+            "wide for sound inclusion probabilities. Offer fewer terms, or use the "
+            "selection_frequency of bootstrap(reselect=True)."
+        )
+
+
+def _doubts(record: Record, found: Inclusion) -> Iterator[Note]:
+    if found.forecast_share > _MOST_FORECAST:
+        yield Note(
+            "These probabilities are rough, as the problem is too wide: after "
+            f"{found.fit_count:,} fits, {found.forecast_share:.0%} or more of the "
+            "weight may lie in other models.",
+            "Offer fewer terms, in the scale above all.",
+            Seriousness.DOUBT,
+            Kind.SEARCH,
+        )
+    if found.unsteady_share > _MOST_UNSTEADY:
+        yield Note(
+            "These probabilities are rough, as some models have several maxima: "
+            f"{found.unsteady_share:.0%} of the weight depends on where their fits "
+            "start.",
+            "With family='normal' and model='spr', each has just one.",
+            Seriousness.DOUBT,
+            Kind.SEARCH,
+        )
+    if found.unfinished_share > _MOST_UNSTEADY:
+        yield Note(
+            f"Models with {found.unfinished_share:.0%} or more of the weight are left "
+            "out, as their fits ran out of iterations.",
+            "Raise Control's max_iterations.",
+            Seriousness.DOUBT,
+            Kind.CONVERGENCE,
+        )
+    if found.lead > _STRONG_LEAD and record.settings.search != "none":
+        yield Note(
+            f"The search missed a model whose criterion is lower by {found.lead:.1f}, "
+            "so these probabilities disagree with the selected terms.",
+            "Refit with search='exact'.",
+            Seriousness.DOUBT,
+            Kind.SEARCH,
+        )
