@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import quiet
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -78,10 +79,11 @@ def test_small_frames(frame, terms, family, search, weighted):
     assert np.isfinite([fit.llf, fit.bic, fit.kappa, *fit.params]).all()
     with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
         text = str(fit.summary())
+        quantiles = fit.predict_quantiles().to_numpy() if fit.converged else None
     assert max(map(len, text.splitlines())) <= 88
     if fit.converged:
         assert np.isfinite(fit.bse[fit.params != 0]).all()
-        assert np.isfinite(fit.predict_quantiles().to_numpy()).all()
+        assert np.isfinite(quantiles).all()
     else:
         assert "DID NOT CONVERGE" in text
 
@@ -102,6 +104,7 @@ OPERATORS = [" + ", " + ", "*", ":", "/", " %in% ", " - 1 + ", "\n+"]
 SLIPS = [*"y.+-*/:^|~()`012 ,'{}", "log(", "%in%"]
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside the fitted responses")
 def test_any_formula_text():
     """Mostly well-formed text, with a stray character in one formula of three."""
     rng = np.random.default_rng(0)

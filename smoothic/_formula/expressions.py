@@ -14,6 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from smoothic._core.errors import InputError
 from smoothic._core.wording import suggestion
@@ -221,7 +222,7 @@ def _expression(
         if name in ("T", "F") and name not in scope:
             return str(name == "T")
         if name in CALLERS_FIRST and is_call:
-            if not callable(scope.get(name)):
+            if not _has_own(name, scope, label):
                 return _INTERNAL_NAMES.get(name, name)
             borrowed[name] = None
             return name
@@ -270,6 +271,16 @@ def _expression(
         )
     _check_numpy_calls(tree, label, {**FUNCTIONS, **{n: scope[n] for n in borrowed}})
     return Expression(label, tuple(columns), ast.unparse(tree), tuple(borrowed))
+
+
+def _has_own(name: str, scope: Mapping[str, Any], label: str) -> bool:
+    """SciPy's ``boxcox`` is often imported, but without a power it gives no column."""
+    function = scope.get(name)
+    is_scipy = function is special.boxcox or "scipy.stats" in str(
+        getattr(function, "__module__", "")
+    )
+    is_bare = label.startswith("boxcox(") and label.endswith(")") and "," not in label
+    return callable(function) and not (is_scipy and is_bare)
 
 
 def _unknown_function(

@@ -31,8 +31,8 @@ def select_and_estimate(
     search = partial(_select, settings=settings, progress=progress)
     # The power of a partitioned frame has already been chosen, on its subsample.
     if problem.design.chooses_power and not problem.is_partitioned:
-        cost = settings.cost(problem.design)
-        problem, selection = select_power(problem, search, settings.search, cost)
+        families = _able_families(problem.design, settings)
+        problem, selection = select_power(problem, settings, families, search)
     else:
         selection = search(problem)
     _check_maximum(settings, selection.fit)

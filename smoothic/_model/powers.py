@@ -1,14 +1,16 @@
 """Choosing the power of ``boxcox(y)`` together with the family and the terms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from smoothic._design.design import Matrices
 from smoothic._design.response import boxcox_log_jacobian
+from smoothic._families.law import Law
 from smoothic._formula.boxcox import POWERS
 from smoothic._model.problem import Problem, make_problem
+from smoothic._model.settings import Settings
 from smoothic._selection.select import go_on_from
 from smoothic._selection.selection import Selection
 from smoothic._solver.newton import Status
@@ -26,37 +28,44 @@ def with_power(problem: Problem, power: float) -> Problem:
 
 
 def select_power(
-    problem: Problem, search: Callable[[Problem], Selection], name: str, cost: float
+    problem: Problem,
+    settings: Settings,
+    families: Sequence[Law],
+    search: Callable[[Problem], Selection],
 ) -> tuple[Problem, Selection]:
-    """``search`` is the whole search of that ``name``, for one power.
+    """``search`` is the whole search for one power.
 
     It runs at the power that suits least squares. The others go on from its answer,
-    which is much quicker, and only one that gains gets a whole search of its own.
+    which is much quicker, and only one that wins gets a whole search of its own.
     """
     problems = [with_power(problem, power) for power in POWERS]
 
     def on_footing_of_y(at: int, criterion: float) -> float:
-        own = problems[at]
-        loglik = own.loglik(0.0) + boxcox_log_jacobian(own.design)
-        return criterion - 2 * loglik + cost * own.design.power_parameters
+        design = problems[at].design
+        loglik = problems[at].loglik(0.0) + boxcox_log_jacobian(design)
+        return criterion - 2 * loglik + settings.cost(design) * design.power_parameters
 
     def standing(at: int, found: Selection) -> tuple[bool, float]:
         has_failed = found.fit.status is not Status.CONVERGED
         return has_failed, on_footing_of_y(at, found.criterion)
+
+    def trial(at: int, last: Selection) -> Selection:
+        # Skew or heavy tails may do the work of a transform, so every family meets y.
+        is_plain = problems[at].design.power == 1
+        offered = [f for f in families if is_plain or f.name == last.fitter.family.name]
+        effects = last.fitter.terms.design_effects
+        fitters = settings.fitters(problems[at], offered, None, effects)
+        return go_on_from(last, fitters, settings.search)
 
     # Each response is in units of its own least-squares residuals, so the likelihoods
     # of least squares differ only by those units and the Jacobian.
     start = min(range(len(problems)), key=lambda at: on_footing_of_y(at, 0.0))
     searched = {start: search(problems[start])}
     tried = dict(searched)
-    for step in (1, -1):
-        at = start
-        while 0 <= (at := at + step) < len(problems):
-            last = tried[at - step]
-            tried[at] = go_on_from(last, problems[at].sample, name)
-            # Leaving the transform out saves a parameter, so is always worth a try.
-            if step < 0 and standing(at, tried[at]) > standing(at - step, last):
-                break
+    for at in range(start + 1, len(problems)):
+        tried[at] = trial(at, tried[at - 1])
+    for at in reversed(range(start)):
+        tried[at] = trial(at, tried[at + 1])
     best = min(tried, key=lambda at: standing(at, tried[at]))
     if best != start:
         searched[best] = search(problems[best])

@@ -15,7 +15,6 @@ from smoothic._selection.searches import (
 from smoothic._selection.selection import Selection
 from smoothic._selection.shapes import ShapeSearch
 from smoothic._solver.newton import Status
-from smoothic._solver.sample import Sample
 
 SEARCHES = {
     "telescope": Search(telescope_search, may_resume=True),
@@ -52,7 +51,6 @@ def select(
     return replace(
         best,
         fitter=fitter,
-        requested=requested,
         fit=fit,
         refused=refused | {term: Refusal(why) for term, why in guard.barred.items()},
         held={shape.name: float(values[shape.name]) for shape in held},
@@ -62,11 +60,10 @@ def select(
     )
 
 
-def go_on_from(found: Selection, sample: Sample, search: str) -> Selection:
-    """For another response on the same columns, under the family that was found."""
-    fitter = replace(found.requested or found.fitter, sample=sample)
-    moved = ShapeSearch(fitter, SEARCHES[search]).run_from(found)
-    return replace(moved, requested=fitter)
+def go_on_from(found: Selection, fitters: Sequence[Fitter], search: str) -> Selection:
+    """A quick trial of another response on the same columns, under each family."""
+    trials = (ShapeSearch(each, SEARCHES[search]).run_from(found) for each in fitters)
+    return min(trials, key=_standing)
 
 
 def _search_each_family(

@@ -29,7 +29,6 @@ class Selection:
     path: Array | None = None  # the telescope's
     grown: tuple[str, ...] = ()  # parts that were too large to start from in full
     # The rest is known only once the family has been chosen.
-    requested: Fitter | None = None  # the same family, with no shape held
     held: dict[str, float] = field(default_factory=dict)  # shapes that the guard fixed
     fragile: bool = False  # whether forced scale terms rest on too few rows
     ranking: Ranking | None = None

@@ -40,4 +40,5 @@ def test_an_empty_cell_is_not_estimable(d, order):
 
 def test_a_relation_that_still_holds_far_away_is_estimable(d):
     fit = ols("y ~ x + I(3 * x + 1)", d)
-    assert np.isfinite(fit.predict({"x": [1e9, -1e-9]})).all()
+    with pytest.warns(SmoothicWarning, match="far outside"):
+        assert np.isfinite(fit.predict({"x": [1e9, -1e-9]})).all()

@@ -134,6 +134,10 @@ class Case:
     def has(self, level):
         return level in self.levels.values()
 
+    @property
+    def is_transformed(self):
+        return self.has("log") or self.has("boxcox")
+
     def name(self, column):
         return self.names.get(column, column)
 

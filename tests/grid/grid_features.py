@@ -124,6 +124,9 @@ FEATURES = {
     "response": {
         "plain": Feature(response="income"),
         "log": Feature(response="log(income)"),
+        "boxcox": Feature(
+            response="boxcox(income)", shows=lambda fit: fit.power < 1, is_slow=True
+        ),
     },
     "weights": {
         "plain": Feature(),
@@ -150,5 +153,6 @@ FEATURES = {
 # Pairs that cannot go together, and the reason that the user must be given.
 REFUSALS = {
     (("family", "normal"), ("shape", "shape")): "has no shape to estimate",
+    (("offsets", "offsets"), ("response", "boxcox")): "Fix the power",
     (("frame", "dask"), ("calibration", "calibrated")): "needs every row in memory",
 }

@@ -38,7 +38,7 @@ def prediction(name, unit=1, **options):
     """In the response's own units, whatever the formula did to it."""
 
     def ask(fit, case, new):
-        answer = getattr(fit, name)(new, back_transform=case.has("log"), **options)
+        answer = getattr(fit, name)(new, back_transform=case.is_transformed, **options)
         return answer.compute() if case.has("dask") else answer
 
     return Question(ask, unit)
@@ -77,12 +77,12 @@ def unless(level, reason):
 
 def distribution(fit, case, new):
     rows = new.compute() if case.has("dask") else new
-    return fit.get_distribution(rows, back_transform=case.has("log"))
+    return fit.get_distribution(rows, back_transform=case.is_transformed)
 
 
 def effects(fit, case, variable, which):
     table = fit.marginal_effects(
-        [case.name(variable)], which, back_transform=case.has("log")
+        [case.name(variable)], which, back_transform=case.is_transformed
     )
     return table[["estimate", "std_error"]]
 
@@ -90,7 +90,7 @@ def effects(fit, case, variable, which):
 def effects_at_two_values(fit, case, new):
     at = {case.name(FACTOR): ["mid", "small"]}
     table = fit.marginal_effects(
-        [case.name(FACTOR)], 0.9, at, back_transform=case.has("log")
+        [case.name(FACTOR)], 0.9, at, back_transform=case.is_transformed
     )
     return table[["estimate", "std_error"]]
 
@@ -140,6 +140,7 @@ QUESTIONS = {
     "bic": attribute("bic"),
     "nobs": attribute("nobs", unit=0),
     "kappa": attribute("kappa", unit=0),
+    "power": attribute("power", unit=0),
     "converged": attribute("converged", unit=0),
     "proved_optimal": attribute("proved_optimal", unit=0),
     "optimality_gap": attribute("optimality_gap", unit=0),

@@ -249,7 +249,7 @@ def test_effects_equal_differences_of_predictions(fitted):
     case = fitted.case
     # Effects are those of the estimates, which calibration leaves alone.
     fit = fitted.uncalibrated
-    rows, options = case.rows.dropna(), {"back_transform": case.has("log")}
+    rows, options = case.rows.dropna(), {"back_transform": case.is_transformed}
     weights = rows.copies if case.has("weights") else None
 
     def contrasts(which):
