@@ -25,6 +25,10 @@ class ClusterSums:
             batches = [_merged(batches)]
         return ClusterSums(batches, self._is_diagonal)
 
+    def totals(self) -> Array:
+        """The sums themselves, with shape (columns, clusters)."""
+        return _merged(self._batches)[1].T
+
     def finished(self) -> tuple[Array, int]:
         """The sum of the outer products, or of its diagonal; the number of clusters."""
         ids, sums = _merged(self._batches)
