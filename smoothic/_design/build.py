@@ -11,9 +11,11 @@ from smoothic._core.notes import Note
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
+from smoothic._design.curve_options import CurveOptions
 from smoothic._design.design import Design, Matrices
 from smoothic._design.evaluation import States
 from smoothic._design.frame import Frame, as_frame
+from smoothic._design.group_curves import with_groups_learnt
 from smoothic._design.limits import check_bounds
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
@@ -41,6 +43,7 @@ class DesignOptions(NamedTuple):
     unusable: Collection[str] = ()  # columns already known to be of no use under "."
     stand_ins: StandIns | None = None
     power: float | None = None  # of boxcox(y), once it has been chosen
+    curves: CurveOptions = CurveOptions()
 
 
 def read_formula(
@@ -55,6 +58,7 @@ def read_formula(
         name for name in (options.weights, options.cluster) if isinstance(name, str)
     ]
     reserved = [*named, *options.unusable]
+    frame = frame.with_curves(options.curves.ceilings)
     return parse_formula(
         formula, frame, caller, constant_scale=options.constant_scale, reserved=reserved
     )
@@ -76,7 +80,7 @@ def build_design(
     parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
     scope = borrow(parsed.expressions, caller, len(frame.index))
     learnt = {
-        e: learn(e, rows, scope, counts, (seeds or {}).get(e, []))
+        e: learn(e, rows, scope, counts, (seeds or {}).get(e, []), options.curves)
         for e in parsed.expressions
     }
     variables = {e: variable for e, (variable, _) in learnt.items()}
@@ -108,6 +112,7 @@ def build_design(
             bases[component] = bases["location"]
             continue
         part, empty, doubts = plan_part(wanted, variables, len(y), options.hierarchy)
+        part = with_groups_learnt(part, values, counts, options.curves)
         part, basis, aliased = standardize(part, values, len(y), counts)
         left_out += empty + aliased
         notes += doubts

@@ -74,7 +74,10 @@ def _with_curve_dfs(problem: Problem, labels: Labels) -> Labels:
     found = {}
     for name, chosen in labels.items():
         terms = (t for t in problem.design.parts[name].terms if t.label in chosen)
-        dfs = {term.group: term.curve_df for term in terms}
+        dfs: dict[str, int] = {}
+        for term in terms:
+            own = len(term.picks) if term.curve else 0
+            dfs[term.group] = dfs.get(term.group, 0) + own
         found[name] = [f"{group} [{df}]" if df else group for group, df in dfs.items()]
     return found
 

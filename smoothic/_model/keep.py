@@ -8,6 +8,7 @@ from smoothic._core.errors import InputError
 from smoothic._core.types import Labels
 from smoothic._core.wording import suggestion
 from smoothic._design.design import Design
+from smoothic._formula.expressions import CURVED_DOT, curve_of, term_keys
 from smoothic._formula.tokens import spelling
 
 
@@ -43,6 +44,10 @@ def _match(
     for exact in (name, name.strip().strip("`")):
         if exact in known:
             return exact
+    if (curve := curve_of(name).label) in known and CURVED_DOT in term_keys(
+        design.formula
+    ):
+        return curve  # the rows decide whether s(.) curves a column with few values
     near = [label for label in known if spelling(label) == spelling(name)]
     if len({design.first_spelling[label] for label in near}) == 1:
         return near[0]

@@ -13,6 +13,7 @@ from smoothic._design.columns import level_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import all_left_out, broken_relations
 from smoothic._design.evaluation import States, run, to_factor
+from smoothic._design.group_curves import rows_beyond_their_groups
 from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import FUNCTIONS
@@ -25,7 +26,8 @@ def uncoded_rows(
     reader: Reader, design: Design, partition: pd.DataFrame
 ) -> pd.DataFrame:
     """A few rows with a level that the design lacks, or that tell apart columns which
-    it took for collinear. Any value that cannot be used raises its error here."""
+    it took for collinear, or that widen the range of a group's curve. Any value that
+    cannot be used raises its error here."""
     partition, (rows, _) = reader.usable(partition), reader.rows(design, partition)
     variables = design.every_variable
     found = [np.zeros(0, int)]
@@ -41,6 +43,7 @@ def uncoded_rows(
     if not any(map(len, found)):
         values = design.values(variables, rows)
         for part in design.parts.values():
+            found.append(rows_beyond_their_groups(part, values))
             left_out = all_left_out(part)
             if left_out.terms:
                 known_values = design.values(variables, design.rows)

@@ -128,7 +128,8 @@ def partitioned_problem(
     drawn = _random_rows(reader, partitions, lengths)
     progress.advance()
 
-    options = options._replace(unusable=unusable)
+    curves = options.curves._replace(random_rows=len(drawn))
+    options = options._replace(unusable=unusable, curves=curves)
     build = partial(build, options=options)
     built = _design_for_all_rows(
         build, completed, reader, partitions, [drawn, landmarks], progress
