@@ -4,6 +4,7 @@
     python benchmarks/corpus.py families     # family="auto" beside the default
     python benchmarks/corpus.py calibration  # small samples, with calibrate()
     python benchmarks/corpus.py curves       # s(.) with family="auto" beside NGBoost
+    python benchmarks/corpus.py powers       # boxcox(y) beside y, with family="auto"
     python benchmarks/corpus.py means        # means of y from a model of log(y)
     python benchmarks/corpus.py warnings     # the share of fits that warn
 
@@ -114,6 +115,27 @@ def report_families(table: pd.DataFrame) -> None:
         "Time of auto over the default:",
         ratio.quantile([0.5, 0.9, 1]).round(1).to_dict(),
     )
+
+
+def powers(case: Case) -> Figures:
+    if case.data[case.response].min() <= 0:
+        return {}
+    figures: Figures = {}
+    for name, response in {"plain": "`{}`", "boxcox": "boxcox(`{}`)"}.items():
+        formula, start = f"{response.format(case.response)} ~ .", time.process_time()
+        fit = smoothic(formula, case.train, "auto", progress=False)
+        figures[f"{name} seconds"] = time.process_time() - start
+        figures |= case.scores(
+            name, fit.get_distribution(case.test, back_transform=True)
+        )
+    return figures | {"power": fit.power}
+
+
+def report_powers(table: pd.DataFrame) -> None:
+    report_contest(table["boxcox loss"] - table["plain loss"])
+    print("Powers:", table.power.round(2).value_counts().to_dict())
+    ratio = table["boxcox seconds"] / table["plain seconds"]
+    print("Time over that of y:", ratio.quantile([0.5, 0.9, 1]).round(1).to_dict())
 
 
 def calibration(case: Case) -> Figures:
@@ -227,6 +249,7 @@ def report_contest(excess: pd.Series) -> None:
 STUDIES = {
     "speed": (speed, report_speed, 0, np.inf),
     "families": (families, report_families, 150, np.inf),
+    "powers": (powers, report_powers, 0, np.inf),
     "calibration": (calibration, report_calibration, 0, 150),
     "means": (means, report_means, 0, np.inf),
     "warnings": (warned, report_warned, 0, np.inf),

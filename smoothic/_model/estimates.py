@@ -21,6 +21,7 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     errors = covariance(problem, fitter, fit, settings.cov_type == "robust")
     is_only = not selection.other_families
     families = () if is_only else (selection, *selection.other_families)
+    is_only &= not problem.design.chooses_power  # a proof covers one family and power
     return Record(
         problem.design,
         settings,
