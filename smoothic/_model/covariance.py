@@ -1,19 +1,32 @@
 """The covariance of the estimates, in the user's units."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, eigh
 
-from smoothic._core.types import LOCATION, Array
+from smoothic._core.censoring import is_exact
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.cells import is_nested
-from smoothic._families.law import Law
+from smoothic._families.censored import row_likelihood
+from smoothic._families.law import Derivatives, Law
 from smoothic._model.problem import Problem
 from smoothic._model.sandwich import score_variance
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit
-from smoothic._solver.likelihood import Likelihood, bounded, location_gram, precisions
-from smoothic._solver.linalg import inverse_gram, quadratic_forms, solve_definite
+from smoothic._solver.likelihood import (
+    Likelihood,
+    bounded,
+    location_gram,
+    precisions,
+    row_derivatives,
+)
+from smoothic._solver.linalg import (
+    inverse_gram,
+    quadratic_forms,
+    solve_definite,
+    weighted_gram,
+)
 from smoothic._solver.maximizer import rounded
 from smoothic._solver.newton import Status, with_known
 from smoothic._solver.sample import Block, Sums, View
@@ -40,7 +53,7 @@ def covariance(
         return Covariance(unknown, False, False)
     (gram,) = fitter.sample.total(fit.view, location_gram, fit.theta[fit.columns])
     is_kernel = fit.smooth_family is not fitter.family or _is_uneven(
-        fit.information, gram
+        *_curvature_and_gram(fitter, fit, gram)
     )
     working, family, clusters = fit.covariance, fitter.family, 0
     if is_kernel:
@@ -71,6 +84,26 @@ def _nested_columns(problem: Problem, fit: Fit) -> int:
         for term in terms
         if term.label in labels and is_nested(design, values, term)
     )
+
+
+def _curvature_and_gram(fitter: Fitter, fit: Fit, gram: Array) -> tuple[Array, Array]:
+    """Censored rows differ widely in their curvature, and rightly so. Here they are
+    given the exact rows' average."""
+    if fitter.sample.subsample.censoring is None:
+        return fit.information, gram
+    curvature, exact, censored = fitter.sample.total(
+        fit.view, _exact_and_censored, fitter.family, fit.theta[fit.columns]
+    )
+    average = curvature.trace() / exact.trace() if exact.any() else 1.0
+    return curvature + average * censored, exact + censored
+
+
+def _exact_and_censored(block: Block, view: View, family: Law, theta: Array) -> Sums:
+    eta, exact = view.predictors(block, theta), is_exact(block.censoring, len(block.y))
+    bend = row_derivatives(block, view, family, eta).curvature[LOCATION][LOCATION]
+    x, precision = block.matrices[LOCATION], np.exp(-eta[SCALE])
+    each = bend * exact, precision * exact, precision * ~exact
+    return tuple(weighted_gram(x, block.counted(weights)) for weights in each)
 
 
 def _is_uneven(information: Array, gram: Array) -> bool:
@@ -104,8 +137,10 @@ def _kernel(
     # orthogonal to the location.
     curvature = Likelihood(sample, family, fit.view)(theta).information
     curvature[:end] = curvature[:, :end] = 0.0
-    if is_robust:
-        # Where the scale model is wrong, rows near the peak are not spread evenly.
+    is_censored = sample.subsample.censoring is not None
+    if is_robust or is_censored:
+        # Where the scale model is wrong, or the peak is censored in some rows, those
+        # near the peak are not spread evenly.
         mean = sample.total(fit.view, _total_nearness, theta, wide)[0] / sample.size
         (gram,) = sample.total(
             fit.view, _peak_gram, theta, wide, inverse_gram(gram), mean
@@ -116,25 +151,27 @@ def _kernel(
             (cross,) = sample.total(fit.view, _cross_gram, theta, span)
             curvature[:end, span] = cross * (tie / sample.size)
             curvature[span, :end] = curvature[:end, span].T
+    if is_censored:  # then nothing is orthogonal to the location
+        cross = Likelihood(sample, wide, fit.view)(theta).information[:end, end:]
+        curvature[:end, end:], curvature[end:, :end] = cross, cross.T
     if not is_robust:  # the sandwich, with the rows' mean squared score as its filling
         curvature[:end] *= abs(bend) / noise
         curvature[end:, :end] *= abs(bend) / noise
     return narrow, curvature
 
 
-def _standardized(
-    block: Block, view: View, family: Law, theta: Array
-) -> tuple[Array, list[Any]]:
-    """The standardized residuals, and predictors to match."""
+def _standardized(block: Block, view: View, family: Law, theta: Array) -> Derivatives:
+    """The derivatives of the standardized residuals' likelihood."""
     location, log_variance, *shapes = bounded(family, view.predictors(block, theta))
     u = (block.y - location) * np.exp(-log_variance / 2)
-    return u, [np.zeros(len(u)), np.zeros(len(u)), *shapes]
+    censoring = block.censoring and block.censoring.in_units(np.exp(log_variance / 2))
+    zeros = np.zeros(len(u))
+    return row_likelihood(family, u, censoring, [zeros, zeros, *shapes])
 
 
 def _nearness(block: Block, view: View, theta: Array, wide: Law) -> Array:
     """How near each row is to the peak, as the positive part of its curvature."""
-    u, standard = _standardized(block, view, wide, theta)
-    return np.maximum(wide.derivatives(u, standard).curvature[0][0], 0)
+    return np.maximum(_standardized(block, view, wide, theta).curvature[0][0], 0)
 
 
 def _total_nearness(block: Block, view: View, theta: Array, wide: Law) -> Sums:
@@ -149,15 +186,15 @@ def _peak_gram(
         1 - quadratic_forms(inverse, x) * precision / _UNTRUSTED_LEVERAGE, 0
     )
     weight = 1 + trust * (_nearness(block, view, theta, wide) / mean - 1)
-    return ((x * block.counted(precision * weight)) @ x.T,)
+    weight *= np.exp(-view.predictors(block, theta)[SCALE])
+    return ((x * block.counted(weight)) @ x.T,)
 
 
 def _kernel_moments(
     block: Block, view: View, theta: Array, wide: Law, narrow: Law
 ) -> Sums:
-    u, standard = _standardized(block, view, wide, theta)
-    bend, _, *ties = wide.derivatives(u, standard).curvature[0]
-    noise = narrow.derivatives(u, standard).score[0] ** 2
+    bend, _, *ties = _standardized(block, view, wide, theta).curvature[0]
+    noise = _standardized(block, view, narrow, theta).score[0] ** 2
     return tuple(map(block.sum, (bend, noise, *ties)))
 
 

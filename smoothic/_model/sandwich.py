@@ -7,7 +7,7 @@ from smoothic._families.law import Law
 from smoothic._selection.scale_support import FULL_LEVERAGE
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.fit import Fit
-from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.likelihood import precisions, row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sample, Sums, View
 
@@ -46,7 +46,7 @@ def _outer_products(
 ) -> Sums:
     eta = view.predictors(block, theta)
     score = row_derivatives(block, view, family, eta).score
-    precision = np.exp(-eta[SCALE])
+    precision = precisions(block, view, theta)
     leverages = list(map(quadratic_forms, inverses, block.matrices))
     leverages[LOCATION] *= precision
     scores = np.zeros((len(theta), len(block.y)))

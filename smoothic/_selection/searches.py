@@ -10,6 +10,7 @@ from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Ref
 from smoothic._selection.moves import improve
 from smoothic._selection.selection import Selection
 from smoothic._selection.telescope import telescope
+from smoothic._solver.censored_rows import completed_rows
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.regression import median_size, root_mean_square
 
@@ -74,7 +75,7 @@ def telescope_search(fitter: Fitter, offered: Model) -> Selection:
 
 
 def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
-    terms, rows = fitter.terms, fitter.sample.size
+    terms, rows = fitter.terms, fitter.informative_size
     location, scale = (model & terms.by_part[part] for part in ("location", "scale"))
     is_large = terms.width(model - terms.kept) > _MOST_TELESCOPED
     if (is_large and fitter.control.shortcuts) or terms.width(location) + 1 >= rows:
@@ -91,7 +92,7 @@ def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
 def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     """A standard deviation that outliers do not inflate, nor exact fits shrink to 0."""
     sample = fitter.sample
-    rows = fit.view.of(sample.subsample)
+    rows = fit.view.of(completed_rows(sample))
     location = fit.view.predictors(rows, fit.smooth_theta[fit.columns])[LOCATION]
     if sample.exact_rows:
         return root_mean_square(rows.y - location, rows.counts)
