@@ -1,11 +1,13 @@
 """A design's columns on rows that it was not built from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
+from smoothic._core.censoring import Censoring, split_response
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
@@ -13,8 +15,10 @@ from smoothic._design.columns import Column, conform, is_missing, row_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.frame import Frame
+from smoothic._design.missing import missing_values
 from smoothic._design.parts import Part, Values
 from smoothic._design.rows import Rows
+from smoothic._formula.response_call import read_call
 
 
 class PartRows(NamedTuple):
@@ -94,13 +98,22 @@ class NewRows:
         result.matrix[:, complete], result.offset[complete] = known
         return result
 
-    def response(self) -> Array:
-        variable, y = self._design.response, np.full(len(self.index), np.nan)
-        rows = self._read(Part(False, (), (variable,)))
-        complete = ~np.any([is_missing(c) for c in rows.columns.values()], axis=0)
-        if complete.any():
-            y[complete] = variable.evaluate(rows.take(complete), self._design.scope)[0]
-        return y
+    @cached_property
+    def response(self) -> tuple[Array, Censoring | None]:
+        variable = self._design.response
+        rows, call = (
+            self._read(Part(False, (), (variable,))),
+            read_call(variable.expression),
+        )
+        bounds = [v.columns for v in call.values] if call and call.is_interval else []
+        value = np.zeros((len(variable.suffixes), len(self.index)))
+        for is_absent in missing_values(rows.columns, bounds).values():
+            value[0, is_absent] = np.nan
+        if (complete := ~np.isnan(value[0])).any():
+            value[:, complete] = variable.evaluate(
+                rows.take(complete), self._design.scope
+            )
+        return split_response(value)
 
     def column(self, name: str) -> Column:
         """In the kind that it had when fitting."""

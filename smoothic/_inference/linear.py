@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+from smoothic._core.censoring import Censoring
 from smoothic._core.errors import hushed
 from smoothic._core.types import Array
 from smoothic._design.columns import Column
@@ -47,8 +48,14 @@ class LinearPredictors:
     def response(self) -> Array:
         """As it was fitted, so after any transform; NaN where it is missing."""
         if isinstance(self._source, NewRows):
-            return self._source.response()
+            return self._source.response[0]
         return self.record.design.y
+
+    @property
+    def censoring(self) -> Censoring | None:
+        if isinstance(self._source, NewRows):
+            return self._source.response[1]
+        return self.record.design.censoring
 
     def column(self, name: str) -> Column:
         """The user's own column, on these rows."""

@@ -13,6 +13,7 @@ from smoothic._report.pieces import Facts, Table
 from smoothic._storage.portable import with_pandas, without_pandas
 
 _SHOWN_LEVELS = (0.5, 0.8, 0.9, 0.95)
+_LEAST_MASS = 1e-9  # a share of less would be lost in rounding
 
 
 class CrossValidationResult(metaclass=PublicClass):
@@ -39,7 +40,8 @@ class CrossValidationResult(metaclass=PublicClass):
 
         It has the data's index. The columns are ``fold``, the ``observed`` response,
         the predicted ``median``, the predicted ``probability`` of a lower response,
-        ``log_loss``, ``crps`` and ``weight``.
+        ``log_loss``, ``crps`` and ``weight``. With censored rows there is also
+        ``mass``, the probability between a row's limits; ``probability`` is its middle.
         """
         return self._rows.copy()
 
@@ -53,7 +55,10 @@ class CrossValidationResult(metaclass=PublicClass):
 
     @property
     def log_loss(self) -> float:
-        """Minus the mean log density of the held-out responses. Lower is better."""
+        """Minus the mean log density of the held-out responses. Lower is better.
+
+        A censored row has its log probability instead.
+        """
         return self._mean(self._rows["log_loss"])
 
     @property
@@ -61,7 +66,8 @@ class CrossValidationResult(metaclass=PublicClass):
         """The mean continuous ranked probability score. Lower is better.
 
         It is computed from 200 quantiles. Under a negative power of the response it is
-        infinite if an upper quantile is.
+        infinite if an upper quantile is. After ``censored()`` it is for the response as
+        recorded. After ``Surv()`` it is NaN, as the other rows' limits are unknown.
         """
         return self._mean(self._rows["crps"])
 
@@ -77,7 +83,8 @@ class CrossValidationResult(metaclass=PublicClass):
         -------
         float
             Near ``level`` if the intervals are right. If it falls short, use
-            ``SmoothicResult.calibrate``.
+            ``SmoothicResult.calibrate``. A censored row counts by its predicted chance
+            of lying inside, given its limits.
 
         Examples
         --------
@@ -87,7 +94,14 @@ class CrossValidationResult(metaclass=PublicClass):
         0.9
         """
         half = check_number("level", level, 0, 1) / 2
-        return self._mean((self._rows["probability"] - 0.5).abs() <= half)
+        distance = (self._rows["probability"] - 0.5).abs()
+        inside = (distance <= half).astype(float)
+        if (mass := self._rows.get("mass")) is not None:
+            low, high = (
+                (distance + sign * mass / 2).clip(-half, half) for sign in (-1, 1)
+            )
+            inside = inside.where(mass < _LEAST_MASS, (high - low) / mass)
+        return self._mean(inside)
 
     def summary(self) -> Summary:
         """Report the log loss, the CRPS, and the coverage at 50, 80, 90 and 95%.
@@ -114,7 +128,7 @@ class CrossValidationResult(metaclass=PublicClass):
         ]
         lines = [
             ["Log loss", rounded(self.log_loss, 3)],
-            ["CRPS", short(self.crps)],
+            ["CRPS", "not defined" if np.isnan(self.crps) else short(self.crps)],
             *(
                 [f"Coverage of {q:.0%} intervals", rounded(self.coverage(q), 3)]
                 for q in _SHOWN_LEVELS

@@ -1,11 +1,15 @@
 """A fit's predictions, effects and residuals."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import pandas as pd
 
+from smoothic._core.errors import SmoothicError
+from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._design.frame import is_partitioned
+from smoothic._formula.response_call import read_call
 from smoothic._inference.effects import marginal_effects
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.residuals import fitted_residuals, residuals
@@ -55,7 +59,11 @@ class PredictionMethods(FitBase):
 
         Quantiles, probabilities and densities are undone exactly. The mean and the sd
         are averages over the residuals (smearing), since the exponential of a heavy
-        tail has no finite mean.
+        tail has no finite mean. Where that tail is censored, as for survival times, no
+        residual shows it, so they are the family's own and may be infinite.
+
+        After ``censored()`` or ``Surv()``, predictions are of the uncensored quantity.
+        See ``as_recorded``.
 
         Examples
         --------
@@ -260,6 +268,8 @@ class PredictionMethods(FitBase):
         self,
         kind: Literal["response", "standardized", "quantile"] = "response",
         data: Any = None,
+        *,
+        seed: Seed = 0,
     ) -> pd.Series:
         """Give a residual or a z-score for each fitted row, or for new rows.
 
@@ -275,6 +285,9 @@ class PredictionMethods(FitBase):
             New rows, which hold the response in its own units. They are scored under
             any calibration, as their centiles are; the fitted rows are not. A Dask
             frame gives a lazy answer.
+        seed : int, numpy.random.Generator or None, default 0
+            For censored rows. Each gets the residual of a response drawn from the fit,
+            within its limits. After ``as_recorded``, only "quantile" draws.
 
         Returns
         -------
@@ -296,12 +309,55 @@ class PredictionMethods(FitBase):
         >>> fit.residuals("quantile", patient).round(2).tolist()
         [2.37]
         """
+        (drawn,) = spawn_seeds(seed, 1)
         if data is not None:
-            return self._predicted(data, lambda rows: residuals(rows, kind))
+            return self._predicted(data, lambda rows: residuals(rows, kind, drawn))
         self._record.design.need_all_rows(
             "A residual for each row", "Pass the frame as data=, and it will be lazy."
         )
-        return fitted_residuals(self._record, kind)
+        return fitted_residuals(self._record, kind, drawn)
+
+    def as_recorded(self) -> Self:
+        """Give the same fit, predicting the response as ``censored()`` records it.
+
+        A censored fit predicts the uncensored quantity, which may lie beyond the
+        limits. This one piles such values at the limits, as the data do.
+
+        Returns
+        -------
+        SmoothicResult
+            With the same estimates. Its means, sds, quantiles, intervals, effects and
+            centiles are of the recorded response. In its distribution, ``cdf`` at the
+            floor is the chance of a row there, and ``pdf`` at a limit is that limit's
+            probability. Limits that are columns are read from any new data.
+
+        Raises
+        ------
+        SmoothicError
+            If the response is not ``censored()``. ``Surv()`` does not say where the
+            other rows would have been censored.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("censored(Y, left=100) ~ BMI", load_diabetes(), "normal")
+        >>> new = {"BMI": [20, 30]}
+        >>> fit.predict(new).round().tolist()
+        [66.0, 183.0]
+        >>> fit.as_recorded().predict(new).round().tolist()
+        [115.0, 188.0]
+        >>> fit.as_recorded().get_distribution(new).cdf(100).round(2).tolist()
+        [0.68, 0.12]
+        """
+        expression = self._record.design.response.expression
+        if not (call := read_call(expression)) or not call.limits:
+            why = "gives limits only for its censored rows" if call else "has no limits"
+            raise SmoothicError(
+                f"as_recorded() needs a floor or a ceiling for every row, but the "
+                f"response {expression.label!r} {why}. Fit censored(y, left=, right=)."
+            )
+        record = replace(self._record, is_as_recorded=True)
+        return type(self)(self._refitter.with_record(record), self._given_data)
 
     def _predictor(self, data: Any) -> Predictor:
         if data is None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+from smoothic._core.censoring import Censoring
 from smoothic._core.errors import SmoothicError, hushed
 from smoothic._design.design import Design, Totals
 from smoothic._design.parts import OwnBend, Part, Term, closed
@@ -19,6 +20,7 @@ Tree = dict[str, Any]
 
 
 def design_tree(design: Design) -> Tree:
+    censoring = design.censoring
     return {
         "formula": design.formula,
         "response": _variable_tree(design.response),
@@ -27,6 +29,7 @@ def design_tree(design: Design) -> Tree:
         "columns": dict(design.rows.columns),
         "index": design.rows.index,
         "y": design.y,
+        "censoring": censoring and (censoring.side, censoring.half_width),
         "counts": design.counts,
         "clusters": design.clusters,
         "totals": design.totals and tuple(design.totals),
@@ -62,6 +65,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
         tree["incomplete"],
         tree["totals"] and Totals(*tree["totals"]),
         tree["source"] and Source(**tree["source"]),
+        tree["censoring"] and Censoring(*tree["censoring"]),
     )
 
 

@@ -13,6 +13,7 @@ from smoothic._core.types import LOCATION
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import EvaluatedRows
 from smoothic._families.base import Family
+from smoothic._families.censored import row_loglik
 from smoothic._inference.prediction import Predictor
 from smoothic._model.record import Record
 from smoothic._storage.archive import read_archive, write_archive
@@ -83,9 +84,8 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
             )
     if record.family.own_code and not design.totals:
         predictors = [*record.predictors[:2], *record.shapes]
-        mean = np.average(
-            record.family.loglik(design.y, predictors), weights=design.counts
-        )
+        logs = row_loglik(record.family, design.y, design.censoring, predictors)
+        mean = np.average(logs, weights=design.counts)
         if not abs(mean - record.loglik / design.size) < 1e-6:
             raise InputError(
                 "This family does not give the saved log-likelihood. Pass the one that "

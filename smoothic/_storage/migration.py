@@ -23,6 +23,7 @@ def migrate(version: int, tree: Tree) -> Tree:
 def _from_version_2(tree: Tree) -> None:
     tree["notes"] = [note_tree(note_from_text(text)) for text in tree["notes"]]
     design = tree["design"]
+    design["censoring"], tree["as_recorded"] = None, False
     for variable in variable_trees(design):
         # The check of its day missed some terms that read other rows.
         variable["is_rowwise"] = variable["is_rowwise"] and None

@@ -59,6 +59,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "ranked": [tuple(model) for model in record.ranked_models],
         "contest": [tuple(ranked) for ranked in record.ranked_families],
         "calibration": record.calibration and tuple(record.calibration),
+        "as_recorded": record.is_as_recorded,
         "notes": [note_tree(note) for note in record.notes],
         "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
     }
@@ -84,6 +85,7 @@ def restore_record(
         ranked_families=tuple(RankedFamily(*family) for family in tree["contest"]),
         ranked_models=tuple(RankedModel(*model) for model in tree["ranked"]),
         calibration=tree["calibration"] and Calibration(*tree["calibration"]),
+        is_as_recorded=tree["as_recorded"],
         notes=tuple(
             Note(what, cure, Seriousness[seriousness], Kind[kind])
             for what, cure, seriousness, kind in tree["notes"]
