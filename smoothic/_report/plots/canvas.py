@@ -1,6 +1,7 @@
 """Figures, colours and labels that every plot shares."""
 
 import math
+import textwrap
 from typing import Any
 
 import matplotlib
@@ -15,6 +16,7 @@ from smoothic._core.errors import InputError
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#B5B5B5"
+INK = "#555555"  # of notes
 _DASHES = ("-", "--", "-.", ":")
 _LONGEST_LABEL = 34
 
@@ -26,6 +28,10 @@ class _ShownOnce(Figure):
         if "inline" in matplotlib.get_backend():
             plt.close(self)
         return super()._repr_html_()  # type: ignore[misc]
+
+
+def blank_figure(inches: tuple[float, float], layout: Any = "none") -> Figure:
+    return plt.figure(figsize=inches, layout=layout, FigureClass=_ShownOnce)
 
 
 def panels(
@@ -41,11 +47,7 @@ def panels(
         return given[0].get_figure(root=True), given[:count]
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = plt.figure(
-        figsize=(size[0] * columns, size[1] * rows),
-        layout="constrained",
-        FigureClass=_ShownOnce,
-    )
+    figure = blank_figure((size[0] * columns, size[1] * rows), "constrained")
     created = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
     for ax in created:
         ax.spines[["top", "right"]].set_visible(False)
@@ -64,3 +66,19 @@ def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
         half = (longest - 1) // 2
         text = f"{text[:half]}…{text[-half:]}"
     return text.replace("$", r"\$")
+
+
+def wrapped(text: str, width: int, most: int | None = None) -> list[str]:
+    """Its lines, as ``plain`` gives them."""
+    lines = textwrap.wrap(text, max(width, 12), max_lines=most, placeholder="…")
+    return [plain(line, len(line)) for line in lines]
+
+
+def shortened(names: list[str], longest: int) -> list[str]:
+    """Each as ``plain`` gives it, but never cut so far that two become the same."""
+    longest = max(longest, 5)
+    while True:
+        labels = [plain(name, longest) for name in names]
+        if len(set(labels)) == len(names) or longest >= max(map(len, names)):
+            return labels
+        longest += 2
