@@ -7,7 +7,9 @@ from smoothic._inference.centiles import centile_charts
 from smoothic._inference.paths import paths_and_final
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.residuals import fitted_residuals
+from smoothic._inference.term_effects import term_effects
 from smoothic._report.densities import effect_curves
+from smoothic._report.term_panels import term_note, term_panels
 from smoothic._results.fit_selection import SelectionMethods
 
 if TYPE_CHECKING:
@@ -44,6 +46,65 @@ class PlotMethods(SelectionMethods):
 
         owners = self._record.design.owners
         return plot_paths(*paths_and_final(self._record), owners, axes)
+
+    def plot_terms(
+        self,
+        terms: Iterable[str] | None = None,
+        components: Iterable[str] | None = None,
+        level: float = 0.95,
+        axes: Any = None,
+    ) -> "Figure":
+        """Plot each selected term's effect, with a confidence band, in each component.
+
+        A number gets a curve and a rug, and a factor an interval for each level. Each
+        effect is relative to its average over the fitted rows. The location's is on the
+        scale of the formula's response, among its partial residuals. The scale's is a
+        ratio of spreads: at 2, the errors are twice as wide. A shape's is on its link.
+
+        Parameters
+        ----------
+        terms : str or list of str, optional
+            Selected terms, or columns that they read. By default all of them.
+        components : str or list of str, optional
+            Any of "location", "scale", "shape" and "skew". By default all of them.
+        level : float, default 0.95
+            Of the bands, which are pointwise and take the selection as known.
+        axes : matplotlib Axes or a sequence of them, optional
+            One for each panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on. ``show`` is never called.
+
+        See Also
+        --------
+        marginal_effects : Effects on the mean, the sd or a quantile, as numbers.
+        plot_centiles : Quantile curves, also in the units of y.
+
+        Notes
+        -----
+        Terms of the same columns share a panel, as do ``x + I(x^2)`` and ``s(x) * g``.
+        An interaction has a curve for each level, over that level's own rows, or for
+        the 10%, 50% and 90% points of a second number. More than six curves, or a third
+        variable, take further panels. A variable that interacts with a panel's but is
+        not in it stays at its median or commonest level, and the panel says so.
+
+        At most 5,000 rows are shown. A triangle on the edge is a row off the panel.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ s(BMI) + BP + factor(SEX)", load_diabetes(), "normal")
+        >>> figure = fit.plot_terms()
+        >>> figure = fit.plot_terms("BMI", "location", level=0.9)
+        """
+        from smoothic._report.plots.terms import plot_terms
+
+        record = self._record
+        effects = term_effects(record, terms, components, level)
+        note = term_note(record, effects, level)
+        return plot_terms(term_panels(record, effects), note, axes)
 
     def plot_effects(
         self,
