@@ -1,5 +1,6 @@
 """One place where any column becomes one of a few plain kinds."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -58,8 +59,21 @@ def level_name(level: Any) -> str:
     return str(level)
 
 
+class _Plotted(str):
+    """The label of a row that a plot made up, which the user knows by its values."""
+
+
+def plotted_index(name: str, values: Iterable[Any], group: str = "") -> pd.Index:
+    """Labels for a plot's rows, so that a warning can name the variable's value."""
+    texts = (f"{value:.4g}" if isinstance(value, float) else value for value in values)
+    where = f" and {group}" if group else ""
+    return pd.Index([_Plotted(f"{name} = {t}{where}") for t in texts], dtype=object)
+
+
 def row_name(index: pd.Index, position: int) -> str:
-    return f"row {index[position : position + 1].tolist()[0]!r}"
+    label = index[position : position + 1].tolist()[0]
+    is_plotted = isinstance(label, _Plotted)
+    return f"the one plotted at {label}" if is_plotted else f"row {label!r}"
 
 
 def read_column(name: str, values: pd.Series) -> Column:

@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core.checks import check_choice
-from smoothic._core.errors import InputError
+from smoothic._core.checks import check_choice, check_number
+from smoothic._core.errors import InputError, hushed
 from smoothic._core.types import Array
-from smoothic._design.columns import is_float, level_name
-from smoothic._design.response import original_response
+from smoothic._design.columns import is_float, level_name, plotted_index
+from smoothic._design.response import original_response, required_transform
 from smoothic._inference.prediction import Predictor
-from smoothic._inference.typical import level_counts, typical_row
+from smoothic._inference.shown_rows import shown_rows
+from smoothic._inference.typical import fixed_values, level_counts, typical_row
 from smoothic._model.record import Record
 
 _MOST_GROUPS = 12
+_MOST_POINTS = 6000
 
 
 class Chart(NamedTuple):
@@ -23,6 +25,8 @@ class Chart(NamedTuple):
     x: Array
     y: Array
     curves: pd.DataFrame  # indexed by x, with a column for each quantile
+    bands: dict[float, pd.DataFrame]  # for each quantile, its lower and upper limits
+    held: dict[str, Any]  # the model's other variables, to which the points were moved
 
 
 def centile_charts(
@@ -32,34 +36,75 @@ def centile_charts(
     by: str | None,
     at: Mapping[str, Any] | None,
     back_transform: bool,
+    level: float | None,
 ) -> list[Chart]:
     design, columns = record.design, record.design.rows.columns
     for argument, name in (("x", x), ("by", by or x)):
         check_choice(f"column of the formula for {argument}:", name, columns)
     if level_counts(record, x) is not None or not is_float(columns[x]):
         raise InputError(f"x must be continuous, which {x!r} is not. Pass it as by=.")
-    groups: dict[str, tuple[dict[str, Any], Any]] = {"": ({}, slice(None))}
-    if by is not None:
-        levels = pd.Series(columns[by]).drop_duplicates().sort_values()
-        if len(levels) > _MOST_GROUPS:
-            raise InputError(
-                f"{by!r} has {len(levels)} values, and the limit for by= is "
-                f"{_MOST_GROUPS}. Chart one of them with at={{{by!r}: ...}}."
-            )
-        groups = {
-            f"{by} = {level_name(v)}": ({by: v}, np.asarray(columns[by] == v))
-            for v in levels
-        }
+    if level is not None:
+        check_number("level", level, 0, 1)
     typical, charts = typical_row(record, at), []
-    for title, (fixed, rows) in groups.items():
+    variables = (v for part in record.family.parts for v in record.part(part).variables)
+    read = [name for variable in variables for name in variable.expression.columns]
+    # Those that the user set come first, as a long list is cut short.
+    names = [*fixed_values(record, at), *read]
+    held = {n: typical[n] for n in names if n in read and n not in (x, by)}
+    for title, (fixed, rows) in _groups(record, by).items():
         seen = columns[x][rows]
         # Quantiles add points where the rows are dense, as curves bend most there.
         grid = np.union1d(
             np.linspace(seen.min(), seen.max(), 150),
             np.quantile(seen, np.linspace(0, 1, 100)),
         )
-        data = pd.DataFrame({**typical, **fixed, x: grid}, index=grid)
-        curves = Predictor.of(record, data).quantiles(quantiles, back_transform)
-        y = original_response(design) if back_transform else design.y
-        charts.append(Chart(title, seen, y[rows], curves.sort_index(axis=1)))
+        index = plotted_index(x, grid, title)
+        predictor = Predictor.of(
+            record, pd.DataFrame({**typical, **fixed, x: grid}, index)
+        )
+        curves = predictor.quantiles(quantiles, back_transform).sort_index(axis=1)
+        shown = shown_rows(design, _MOST_POINTS, rows)
+        y = (original_response(design) if back_transform else design.y)[shown]
+        with hushed():  # the curves have given any warning
+            bands = {
+                q: predictor.confidence(level, q, back_transform).set_axis(grid)
+                for q in curves.columns.tolist()
+                if level is not None
+            }
+            if held and len(shown):
+                y = _moved(record, shown, {**typical, **fixed, x: columns[x][shown]})
+                y = required_transform(design).inverse(y) if back_transform else y
+        curves = curves.set_axis(grid)
+        charts.append(Chart(title, columns[x][shown], y, curves, bands, held))
     return charts
+
+
+def _groups(record: Record, by: str | None) -> dict[str, tuple[dict[str, Any], Array]]:
+    """By title, the value that each group has, and whether each row is in it."""
+    if by is None:
+        return {"": ({}, np.ones(len(record.design.y), bool))}
+    column = record.design.rows.columns[by]
+    levels = pd.Series(column).drop_duplicates().sort_values()
+    if len(levels) > _MOST_GROUPS:
+        raise InputError(
+            f"{by!r} has {len(levels)} values, and the limit for by= is "
+            f"{_MOST_GROUPS}. Chart one of them with at={{{by!r}: ...}}."
+        )
+    return {
+        f"{by} = {level_name(v)}": ({by: v}, np.asarray(column == v, bool))
+        for v in levels
+    }
+
+
+def _moved(record: Record, rows: Array, values: dict[str, Any]) -> Array:
+    """The responses that put these rows at the same quantiles, given ``values``."""
+    old, new = Predictor(record), Predictor.of(record, pd.DataFrame(values))
+    errors = ((record.design.y - old.location) / old.scale)[rows]
+    if any(np.ndim(shape) for shape in old.shapes):
+        shapes = [shape[rows] if np.ndim(shape) else shape for shape in old.shapes]
+        before, after = map(record.family.standard, (shapes, new.shapes))
+        # From the nearer tail, where a probability keeps its digits.
+        below, above = before.cdf(errors), before.sf(errors)
+        tail = np.maximum(np.minimum(below, above), np.finfo(float).tiny)
+        errors = np.where(below < above, after.ppf(tail), after.isf(tail))
+    return new.location + new.scale * errors

@@ -9,11 +9,12 @@ import pandas as pd
 from smoothic._core.checks import check_number
 from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.types import Array
-from smoothic._design.columns import is_float, level_name
+from smoothic._design.columns import is_float, level_name, plotted_index
 from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.typical import (
     column_quantiles,
+    distinct_quantiles,
     fixed_values,
     level_counts,
     typical_row,
@@ -50,7 +51,10 @@ def effect_curves(
     panels = []
     for name in names:
         settings = _settings(record, name, levels)
-        rows = pd.DataFrame([typical | {name: value} for value in settings.values()])
+        rows = pd.DataFrame(
+            [typical | {name: value} for value in settings.values()],
+            plotted_index(name, settings.values()),
+        )
         distribution = Predictor.of(record, rows).distribution()
         # Each curve contributes its own grid, so a narrow one keeps its peak.
         low, high = distribution.ppf([[0.003], [0.997]])
@@ -69,6 +73,12 @@ def _settings(record: Record, name: str, levels: list[float]) -> dict[str, Any]:
         return {level_name(level): level for level in shown.index}
     values = column_quantiles(record, name, levels)
     show = short if is_float(values) else str
+    distinct = distinct_quantiles(record, name, levels)
+    if len(set(distinct)) > len(set(values)):
+        return {
+            f"{show(value)} ({'usual' if value == values[0] else 'otherwise'})": value
+            for value in distinct
+        }
     return {
         f"{show(value)} ({100 * level:g}%)": value
         for level, value in zip(levels, values, strict=True)

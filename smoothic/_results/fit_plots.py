@@ -120,8 +120,9 @@ class PlotMethods(SelectionMethods):
         terms : list of str, optional
             Columns of the data; by default those of the selected terms.
         quantiles : sequence of float, default (0.25, 0.75)
-            A numeric variable is set at these quantiles of itself. A factor shows its
-            12 commonest levels.
+            A numeric variable is set at these quantiles of itself. If they are all one
+            value, it is set at that and at the median of the other rows. A factor shows
+            its 12 commonest levels.
         at : dict, optional
             Values for the other variables, which otherwise stay at their medians or
             commonest levels.
@@ -153,8 +154,13 @@ class PlotMethods(SelectionMethods):
         axes: Any = None,
         *,
         back_transform: bool = False,
+        level: float | None = None,
     ) -> "Figure":
         """Plot the data against one variable, with fitted quantile curves.
+
+        If the model has other variables, the curves hold them fixed, and each point is
+        moved to the response that would put it at the same centile there. A note on the
+        figure says so. A panel shows at most 6,000 rows.
 
         Parameters
         ----------
@@ -172,6 +178,9 @@ class PlotMethods(SelectionMethods):
         back_transform : bool, default False
             Answer in the units of y, for a response such as ``log(y)``. See
             ``predict``.
+        level : float, optional
+            With a level such as 0.95, each curve gets a pointwise confidence band, as
+            from ``predict_interval(kind="confidence")``.
 
         Returns
         -------
@@ -182,15 +191,16 @@ class PlotMethods(SelectionMethods):
         --------
         >>> from smoothic import load_diabetes, smoothic
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
-        >>> figure = fit.plot_centiles("BMI", quantiles=(0.1, 0.5, 0.9))
+        >>> figure = fit.plot_centiles("BMI", quantiles=(0.1, 0.5, 0.9), level=0.95)
         """
         from smoothic._report.plots.centiles import plot_centiles
 
-        charts = centile_charts(self._record, x, quantiles, by, at, back_transform)
-        response = self._record.design.response.expression
-        return plot_centiles(
-            charts, x, response.columns[0] if back_transform else response.label, axes
+        charts = centile_charts(
+            self._record, x, quantiles, by, at, back_transform, level
         )
+        response = self._record.design.response.expression
+        name = response.columns[0] if back_transform else response.label
+        return plot_centiles(charts, x, name, level, axes)
 
     def plot_diagnostics(self, axes: Any = None) -> "Figure":
         """Plot five views of the quantile residuals, which should be standard normal.

@@ -143,7 +143,7 @@ def test_centile_curves_are_the_predicted_quantiles(data):
     assert upper.get_ydata() == approx(
         fit.predict_quantiles(rows, back_transform=True, quantiles=0.9)[0.9].to_numpy()
     )
-    assert points.get_ydata() == approx(np.exp(data.y[data.g == "b"] / 4).to_numpy())
+    assert points.get_xdata() == approx(data.p[data.g == "b"].to_numpy())
     for options, message in (
         ({"x": "g"}, "continuous"),
         ({"x": "p", "by": "z"}, "limit for by"),

@@ -7,14 +7,25 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from smoothic._inference.centiles import Chart
-from smoothic._report.plots.canvas import BLUE, GREY, VERMILION, panels, plain
+from smoothic._report.captions import described
+from smoothic._report.plots.canvas import (
+    BLUE,
+    GREY,
+    INK,
+    VERMILION,
+    panels,
+    plain,
+    wrapped,
+)
 from smoothic._report.plots.labels import label_ends
-from smoothic._solver.sample import random_rows
 
-_MOST_POINTS = 6000
+_MOST_NAMED = 4  # of the variables that are held
+_CHARACTERS_PER_INCH = 15
 
 
-def plot_centiles(charts: list[Chart], x: str, response: str, axes: Any) -> Figure:
+def plot_centiles(
+    charts: list[Chart], x: str, response: str, level: float | None, axes: Any
+) -> Figure:
     size = (6.4, 4.6) if len(charts) == 1 else (4.6, 4.0)
     figure, grid = panels(axes, len(charts), 2 if len(charts) == 4 else 3, size)
     low, high = _limits(charts)
@@ -26,37 +37,66 @@ def plot_centiles(charts: list[Chart], x: str, response: str, axes: Any) -> Figu
             plain(x, 60) + (f"  (rows off the chart: {is_cut})" if is_cut else "")
         )
         ax.set(ylabel=plain(response, 60), title=plain(chart.title, 44))
+    if note := _note(charts[0].held, level):
+        style: dict[str, Any] = {"size": 8.5, "color": INK}
+        if axes is None:
+            figure.supxlabel(_wrapped(note, figure.get_figwidth()), **style)
+        for ax in grid if axes is not None else ():
+            text = _wrapped(note, ax.bbox.width / figure.dpi)
+            below = ((0.5, 0), (0, -3), ax.xaxis.label, "offset points")
+            ax.annotate(text, *below, ha="center", va="top", **style)
     return figure
+
+
+def _note(held: dict[str, Any], level: float | None) -> str:
+    sentences = []
+    if held:
+        values = described(list(held.items())[:_MOST_NAMED])
+        if len(held) > _MOST_NAMED:
+            values += f" and {len(held) - _MOST_NAMED} more held fixed"
+        sentences.append(
+            f"The curves are for {values}. Each point is moved there, keeping its "
+            "centile."
+        )
+    if level is not None:
+        sentences.append(f"Bands are pointwise {100 * level:g}% confidence limits.")
+    return " ".join(sentences)
+
+
+def _wrapped(text: str, inches: float) -> str:
+    return "\n".join(wrapped(text, int(_CHARACTERS_PER_INCH * inches)))
 
 
 def _limits(charts: list[Chart]) -> tuple[float, float]:
     """The same for every panel. A few far rows must not flatten the curves."""
     y = np.concatenate([chart.y for chart in charts])
+    y = y[np.isfinite(y)]
+    bands = [band.to_numpy().ravel() for c in charts for band in c.bands.values()]
+    every = np.concatenate([y, *bands])
     curves = np.concatenate([chart.curves.to_numpy().ravel() for chart in charts])
     low, high = np.nanmin(curves), np.nanmax(curves)
     core = np.quantile(y, [0.005, 0.995])
     low, high = min(low, core[0]), max(high, core[1])
     reach = (high - low) / 3
     low, high = (
-        min(low, max(y.min(), low - reach)),
-        max(high, min(y.max(), high + reach)),
+        min(low, max(np.nanmin(every), low - reach)),
+        max(high, min(np.nanmax(every), high + reach)),
     )
     return low - 0.03 * (high - low), high + 0.03 * (high - low)
 
 
 def _draw(ax: Axes, chart: Chart) -> None:
-    shown = random_rows(len(chart.x), _MOST_POINTS)
-    count = len(chart.x[shown])
+    count = len(chart.x)
     style: dict[str, Any] = {
         "markersize": 6 if count < 1000 else 3.5,
-        "alpha": 0.7 if count < 2000 else 0.45,
+        "alpha": (0.7 if count < 2000 else 0.45) * (0.8 if chart.bands else 1),
     }
-    ax.plot(
-        chart.x[shown], chart.y[shown], ".", color="#666666", markeredgewidth=0, **style
-    )
+    ax.plot(chart.x, chart.y, ".", color="#666666", markeredgewidth=0, **style)
     curves, grid = chart.curves, chart.curves.index.to_numpy()
     levels = curves.columns.tolist()
-    for lower, upper in zip(levels[: len(levels) // 2], levels[::-1], strict=False):
+    # Shading between the curves would be taken for their bands.
+    shaded = [] if chart.bands else levels[: len(levels) // 2]
+    for lower, upper in zip(shaded, levels[::-1], strict=False):
         ax.fill_between(
             grid, curves[lower], curves[upper], color=BLUE, alpha=0.07, linewidth=0
         )
@@ -64,6 +104,9 @@ def _draw(ax: Axes, chart: Chart) -> None:
         is_median = level == 0.5
         colour, width = (VERMILION, 1.8) if is_median else (BLUE, 1.0)
         ax.plot(grid, curves[level], color=colour, linewidth=width, zorder=3)
+        if chart.bands:
+            limits = chart.bands[level].to_numpy().T
+            ax.fill_between(grid, *limits, color=colour, alpha=0.2, lw=0, zorder=2.5)
     ax.grid(color=GREY, linewidth=0.4, alpha=0.6)
     ax.set_axisbelow(True)
     ax.set_xlim(grid[0], grid[-1])
