@@ -8,8 +8,10 @@ from smoothic._inference.paths import paths_and_final
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.residuals import fitted_residuals
 from smoothic._inference.term_effects import term_effects
+from smoothic._inference.worms import worms
 from smoothic._report.densities import effect_curves
 from smoothic._report.term_panels import term_note, term_panels
+from smoothic._results.by_argument import read_by
 from smoothic._results.fit_selection import SelectionMethods
 
 if TYPE_CHECKING:
@@ -202,7 +204,7 @@ class PlotMethods(SelectionMethods):
         name = response.columns[0] if back_transform else response.label
         return plot_centiles(charts, x, name, level, axes)
 
-    def plot_diagnostics(self, axes: Any = None) -> "Figure":
+    def plot_diagnostics(self, axes: Any = None, by: str | None = None) -> "Figure":
         """Plot five views of the quantile residuals, which should be standard normal.
 
         They are the density, a Q-Q plot, a worm plot, and the residuals against the
@@ -210,8 +212,12 @@ class PlotMethods(SelectionMethods):
 
         Parameters
         ----------
-        axes : sequence of five matplotlib Axes, optional
-            By default a new figure is made.
+        axes : sequence of matplotlib Axes, optional
+            Five, or with ``by`` one for each panel. By default a new figure is made.
+        by : str, optional
+            A column. In place of the five views, draw a worm plot for each of its
+            levels, or for up to nine ranges of about equal size. It need not be in the
+            formula, unless the fit was loaded or made on Dask.
 
         Returns
         -------
@@ -227,9 +233,16 @@ class PlotMethods(SelectionMethods):
         >>> from smoothic import load_diabetes, smoothic
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> figure = fit.plot_diagnostics()
+        >>> figure = fit.plot_diagnostics(by="AGE")
         """
         from smoothic._report.plots.diagnostics import plot_diagnostics
+        from smoothic._report.plots.worms import plot_worms
 
+        if by is not None:
+            record = self._record
+            column = read_by(by, record.design, self._given_data)
+            has_clusters = record.cluster_count > 0
+            return plot_worms(worms(record, by, column), by, has_clusters, axes)
         fitted = Predictor(self._record)
         scores = fitted_residuals(self._record, "quantile").to_numpy()
         counts = self._record.design.counts

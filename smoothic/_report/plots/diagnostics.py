@@ -23,7 +23,7 @@ def plot_diagnostics(
 ) -> Figure:
     figure, (density, qq, worm, by_location, by_scale) = panels(axes, 5, 3, (3.6, 3.1))
     counts = np.ones(len(residuals)) if counts is None else counts
-    observed, expected, low, high = _order_statistics(residuals, counts)
+    observed, expected, low, high = order_statistics(residuals, counts)
     _density(density, residuals, counts)
 
     for ax, trend in ((qq, 0.0), (worm, expected)):
@@ -56,9 +56,10 @@ def plot_diagnostics(
     return figure
 
 
-def _order_statistics(
+def order_statistics(
     residuals: Array, counts: Array
 ) -> tuple[Array, Array, Array, Array]:
+    """Those seen, those expected of a normal sample, and their 95% limits."""
     size = max(round(counts.sum()), 1)
     ranks = np.arange(1, min(size, _MOST_POINTS) + 1)
     if size > _MOST_POINTS:
