@@ -1,5 +1,6 @@
 """The table of inclusion probabilities, and the doubts about it."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from smoothic._core.threads import numerics
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._selection.inclusion import Inclusion, weigh_models
+from smoothic._solver.fit import Model
 
 _MOST_COLUMNS = 500  # every model's forecasts take a pass over all of them
 # Beyond either share of the weight, a probability on real data erred by 0.03 or so.
@@ -23,19 +25,21 @@ _STRONG_LEAD = 6.0  # in the criterion: odds of 20 to 1
 def inclusion_table(refitter: Refitter) -> pd.DataFrame:
     record = refitter.record
     _check_answerable(record)
+    design, groups = record.design, defaultdict[tuple[str, str], Model](frozenset)
+    for term, (part, label) in enumerate(refitter.problem.labels):
+        groups[design.first_spelling[label], part] |= {term}
     with Progress(record.settings.progress) as bar, numerics():
         bar.describe("Weighing the models")
         fitter = replace(refitter.fitter(bar), is_guarded=record.settings.control.guard)
-        found = weigh_models(fitter, fitter.refit(refitter.model, refitter.theta))
+        selected = fitter.refit(refitter.model, refitter.theta)
+        found = weigh_models(fitter, selected, list(groups.values()))
     warn_once(_doubts(record, found))
-    design, labels = record.design, refitter.problem.labels
-    rows: dict[str, dict[str, float]] = {}
-    for (part, label), probability in zip(labels, found.probabilities, strict=True):
-        # A curve's straight line comes first, and is in every model that has the curve.
-        rows.setdefault(design.first_spelling[label], {}).setdefault(part, probability)
-    table = [[row.get(c, np.nan) for c in design.components] for row in rows.values()]
-    index = pd.Index(list(rows), name="term")
-    return pd.DataFrame(table, index, design.components, dtype=float)
+    shares = dict(zip(groups, found.probabilities, strict=True))
+    index = pd.Index(list(dict.fromkeys(name for name, _ in groups)), name="term")
+    rows = [
+        [shares.get((name, c), np.nan) for c in design.components] for name in index
+    ]
+    return pd.DataFrame(rows, index, design.components, dtype=float)
 
 
 def _check_answerable(record: Record) -> None:

@@ -75,8 +75,8 @@ def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
             "them all, and estimated them on all its draws.",
             kind=Kind.ERRORS,
         )
-    chosen = [*(["family"] if record.ranked_families else []), *record.held]
-    if chosen:
+    choices = {"family": record.ranked_families, "power": record.design.chooses_power}
+    if chosen := [*filter(choices.get, choices), *record.held]:
         yield Note(
             f"The resamples do not repeat the choice of {' or '.join(chosen)}.",
             kind=Kind.ERRORS,

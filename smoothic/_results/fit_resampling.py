@@ -170,8 +170,8 @@ class ResamplingMethods(FitBase):
 
         Notes
         -----
-        Every resample has this fit's ``family``, even after ``family="auto"``, and a
-        shape that the guard held stays at that value.
+        Every resample has this fit's ``family``, even after ``family="auto"``, and its
+        ``power``. A shape that the guard held stays at that value.
 
         With ``reselect=True`` the terms are selected on the resample's distinct rows or
         clusters, about 63% of them all, since a search takes repeated draws for

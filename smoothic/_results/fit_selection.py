@@ -104,9 +104,9 @@ class SelectionMethods(FitBase):
 
         Notes
         -----
-        Every model has this fit's ``family``, even after ``family="auto"``. A shape
-        that the guard held stays at that value, so its terms have 0. Any other shape is
-        estimated in each model.
+        Every model has this fit's ``family`` and ``power``, even where those were
+        chosen. A shape that the guard held stays at that value, so its terms have 0.
+        Any other shape is estimated in each model.
 
         Under the BIC these approximate posterior probabilities, with all models equally
         likely beforehand. With clusters the criterion charges more for each term, but

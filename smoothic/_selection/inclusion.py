@@ -9,7 +9,7 @@ import heapq
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from smoothic._solver.newton import Status
 # On real data a probability errs by about a tenth of the share that is only forecast.
 # The first fits are spent on making that share tiny. After them a small one will do.
 _TINY_SHARE, _FIRST_FITS, _SMALL_SHARE = 0.002, 500, 0.1
-_MOST_FITS, _MOST_FORECASTS = 6000, 500_000  # about ten seconds, and 200 MB
+_MOST_FITS, _MOST_FORECASTS = 6000, 500_000  # either takes some tens of seconds
 _FITS_PER_TALLY = 50  # or a tenth of those made, as a tally reads every forecast
 _FIT_TOLERANCE = 1e-2  # a Newton decrement that leaves a weight within 0.5%
 _NEGLIGIBLE = 40.0  # above the best criterion: a weight of 2e-9
@@ -38,7 +38,7 @@ _Move = tuple[int, bool] | None
 
 
 class Inclusion(NamedTuple):
-    probabilities: Array  # for each term
+    probabilities: list[float]  # for each group of terms
     forecast_share: float  # of the weight, in models that were not fitted
     fit_count: int
     lead: float  # how far the best criterion lies below that of the selected model
@@ -53,7 +53,8 @@ class _Waiting(NamedTuple):
     changed: Model
 
 
-def weigh_models(fitter: Fitter, selected: Fit) -> Inclusion:
+def weigh_models(fitter: Fitter, selected: Fit, groups: Sequence[Model]) -> Inclusion:
+    """A model holds a group of terms, such as a curve, if it has any of them."""
     walk, terms = _Walk(fitter), fitter.terms
     walk.visit(selected)
     # The guard may refuse the start, as after search="none", but never the kept terms.
@@ -67,7 +68,7 @@ def weigh_models(fitter: Fitter, selected: Fit) -> Inclusion:
     while is_open and not walk.is_spent() and not walk.has_seen_enough():
         batch = max(_FITS_PER_TALLY, len(walk.fitted) // 10)
         is_open = all(walk.step() for _ in range(batch) if not walk.is_spent())
-    return walk.result(selected)
+    return walk.result(selected, groups)
 
 
 def _key(model: Iterable[int]) -> int:
@@ -81,6 +82,7 @@ class _Walk:
         self._forecaster = Forecaster(fitter, self._guard.offered)
         self.fitted: dict[int, float] = {}  # criteria, infinite for a refused model
         self._forecasts: dict[int, tuple[float, _Move]] = {}
+        self._made = 0  # forecasts, kept or not
         self._unfinished: list[float] = []
         self._best = math.inf
         # The guard tends to refuse the same move from every model. So each move has a
@@ -125,7 +127,7 @@ class _Walk:
         return False
 
     def is_spent(self) -> bool:
-        return len(self.fitted) >= _MOST_FITS or len(self._forecasts) >= _MOST_FORECASTS
+        return len(self.fitted) >= _MOST_FITS or self._made >= _MOST_FORECASTS
 
     def has_seen_enough(self) -> bool:
         if len(self.fitted) >= _FIRST_FITS:
@@ -133,19 +135,16 @@ class _Walk:
         # A few fits say little of what the guard permits, so every forecast counts.
         return self._share(c for c, _ in self._forecasts.values()) <= _TINY_SHARE
 
-    def result(self, selected: Fit) -> Inclusion:
-        expected, count = self._expected(), len(self._fitter.terms.columns)
+    def result(self, selected: Fit, groups: Sequence[Model]) -> Inclusion:
+        expected = self._expected()
         # A forecast from a refused model is a reason to look, but too vague to count.
         criteria = {k: c for k, c in expected.items() if self._forecasts[k][1]}
         criteria |= self.fitted
-        weights, width = self._weights(criteria.values()), count // 8 + 1
-        packed = b"".join(key.to_bytes(width, "little") for key in criteria)
-        octets = np.frombuffer(packed, np.uint8).reshape(-1, width)
-        probabilities = np.empty(count)
-        for term in range(count):
-            holds = octets[:, term // 8] & (1 << term % 8) > 0
+        weights, probabilities = self._weights(criteria.values()), []
+        for group in map(_key, groups):
+            holds = np.array([key & group > 0 for key in criteria])
             inside, outside = weights[holds].sum(), weights[~holds].sum()
-            probabilities[term] = inside / (inside + outside)
+            probabilities.append(float(inside / (inside + outside)))
         return Inclusion(
             probabilities,
             self._share(expected.values()),
@@ -174,6 +173,7 @@ class _Walk:
     def _queue_neighbours(self, fit: Fit, is_permitted: bool) -> None:
         here, level = _key(fit.model), self._fitter.criterion(fit)
         for term, changed, rise in self._forecaster(fit):
+            self._made += 1
             key, enters = here ^ _key(changed), term not in fit.model
             if key in self.fitted or level + rise > self._best + _NEGLIGIBLE:
                 continue

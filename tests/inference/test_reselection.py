@@ -69,4 +69,5 @@ def test_the_summary_says_which_choices_are_not_repeated(data):
     chosen = text(quiet("y ~ x", data, "auto", "spr"))
     assert "do not repeat the choice of family" in chosen and "distinct rows" in chosen
     assert "the choice of kappa." in text(quiet("y ~ x", data.head(30)))
+    assert "the choice of power." in text(quiet("boxcox(p) ~ x", data, "normal"))
     assert "do not repeat" not in text(quiet("y ~ x", data, "normal"))
