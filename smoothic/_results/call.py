@@ -11,7 +11,6 @@ from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.frame import is_partitioned, snapshot
-from smoothic._design.stand_ins import StandIns, successors
 from smoothic._families.registry import resolve_families
 from smoothic._inference.refitter import Refitter
 from smoothic._model.fitting import select_and_estimate
@@ -19,9 +18,11 @@ from smoothic._model.keep import resolve_keep
 from smoothic._model.powers import on_subsample, with_power
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.settings import CRITERIA, Settings
+from smoothic._report.curve_notes import curve_notes
 from smoothic._report.data_notes import data_notes
 from smoothic._report.error_notes import error_notes
 from smoothic._report.search_notes import search_notes
+from smoothic._results.codings import Attempt, best_coding
 from smoothic._selection.select import SEARCHES
 from smoothic._solver.control import Control
 
@@ -45,34 +46,26 @@ def run_call(
     wanted = DesignOptions(
         settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
     )
-    with Progress(settings.progress) as bar, numerics():
-        stand_ins: StandIns = {}
-        while True:
-            wanted = wanted._replace(stand_ins=stand_ins)
-            problem, on_rows = _problem(formula, data, caller, wanted, settings, bar)
-            settings = replace(
-                settings, keep=resolve_keep(options["keep"], problem.design, is_update)
-            )
-            if (
-                problem.design.chooses_power
-                and wanted.power is None
-                and problem.is_partitioned
-            ):
-                trial = select_and_estimate(on_subsample(problem), settings, bar)[0]
-                wanted = wanted._replace(power=trial.design.power)
-                continue
-            with problem.sample.opened():
-                record, selection = select_and_estimate(problem, settings, bar)
-            # A dropped factor cannot report the constant, so the part is coded anew.
-            new = successors(record.design, record.labels, stand_ins)
-            if not new:
-                break
-            stand_ins = {**stand_ins, **new}
+
+    def fit(coding: DesignOptions) -> Attempt:
+        problem, on_rows = _problem(formula, data, caller, coding, settings, bar)
+        keep = resolve_keep(options["keep"], problem.design, is_update)
+        chosen, design = replace(settings, keep=keep), problem.design
+        if design.chooses_power and coding.power is None and problem.is_partitioned:
+            trial = select_and_estimate(on_subsample(problem), chosen, bar)[0]
+            return fit(coding._replace(power=trial.design.power))
+        with problem.sample.opened():
+            record, selection = select_and_estimate(problem, chosen, bar)
         if record.design.chooses_power:
             problem = with_power(problem, record.design.power)
+        return Attempt(record, problem, selection, on_rows)
+
+    with Progress(settings.progress) as bar, numerics():
+        (record, problem, selection, on_rows), misfits = best_coding(fit, wanted)
         notes = [
             *search_notes(record, problem, selection),
             *data_notes(record, problem),
+            *curve_notes(record, misfits),
             *error_notes(record),
             *on_rows,
         ]
