@@ -52,7 +52,7 @@ class EvaluatedRows:
             old = [
                 p.matrix(self.training, len(self.design.y)) for p in (part, left_out)
             ]
-            new = left_out.matrix(self.values, count)
+            new = left_out.matrix(part.straight_beyond_groups(self.values), count)
             offset[broken_relations(old[0], old[1], matrix, new).any(axis=0)] = np.nan
         return PartRows(matrix, offset)
 

@@ -229,13 +229,13 @@ class Part:
     def matrix(self, values: Values, rows: int) -> Array:
         matrix = np.empty((len(self.names), rows))
         matrix[: int(self.intercept)] = 1.0
-        end, values = int(self.intercept), self._straight_beyond_groups(values)
+        end, values = int(self.intercept), self.straight_beyond_groups(values)
         for term in self.terms:
             start, end = end, end + len(term.picks)
             matrix[start:end] = term.matrix(values)
         return matrix
 
-    def _straight_beyond_groups(self, values: Values) -> Values:
+    def straight_beyond_groups(self, values: Values) -> Values:
         """A curve that differs between groups leaves each group's rows on a tangent."""
         limits: dict[Variable, Array] = {}  # the nearest x that its groups have seen
         curves: dict[Expression, Variable] = {}

@@ -31,7 +31,7 @@ def _outside(rows: LinearPredictors, term: Term) -> Outside | None:
     assert curve
     columns = {name: rows.column(name) for name in term.columns}
     first = term.columns[0]
-    if columns[first] is design.rows.columns[first] or "range" not in curve.states[-1]:
+    if columns[first] is design.rows.columns[first]:  # these are the fitted rows
         return None
     is_complete = ~np.any([is_missing(column) for column in columns.values()], axis=0)
     if not is_complete.any():
@@ -40,8 +40,10 @@ def _outside(rows: LinearPredictors, term: Term) -> Outside | None:
     with hushed():
         x = curve.argument(complete, design.scope)
         factors = design.values(term.factors, complete)
+        if (ends := curve.states[-1].get("range")) is None:  # format 2 did not keep it
+            ends = np.quantile(curve.argument(design.rows, design.scope), [0, 1])
     if term.ranges is None:
-        low, high = (np.full(len(x), end) for end in curve.states[-1]["range"])
+        low, high = (np.full(len(x), end) for end in ends)
     else:
         low, high = term.ranges[:, term.cells(factors)]
     distance = np.maximum(low - x, x - high)

@@ -27,29 +27,32 @@ def warn_of_far_rows(
     rows: LinearPredictors, transform: Transform, has_spread: bool
 ) -> None:
     """Unless the answer ``has_spread``, only the location's columns are read."""
-    if not is_hushed() and not _warn_of_far_answers(rows, transform, has_spread):
+    if not is_hushed():
         parts = rows.record.family.parts if has_spread else ["location"]
-        _warn_of_far_covariates(rows, parts)
+        _warn(_far_answers(rows, transform, has_spread), _far_covariates(rows, parts))
 
 
 def warn_of_far_scales(rows: LinearPredictors) -> None:
     """Only the scale's columns are read."""
-    if not is_hushed() and not _warn_of_extreme_scales(rows):
-        _warn_of_far_covariates(rows, ["scale"])
+    if not is_hushed():
+        _warn(_far_scales(rows), _far_covariates(rows, ["scale"]))
 
 
-def _warn_of_far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> None:
-    if outside := outside_curves(rows, parts):
-        warn(
-            f"{_which(rows, outside.is_far)}, {outside.what}. Distrust those "
-            "predictions."
-        )
+def _warn(*doubts: str) -> None:
+    """Each is a message, or empty if all is well."""
+    if any(doubts):
+        warn("\n".join(filter(None, doubts)))
 
 
-def _warn_of_far_answers(
-    rows: LinearPredictors, transform: Transform, has_spread: bool
-) -> bool:
-    """Whether it warned."""
+def _far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> str:
+    if (outside := outside_curves(rows, parts)) is None:
+        return ""
+    return (
+        f"{_which(rows, outside.is_far)}, {outside.what}. Distrust those predictions."
+    )
+
+
+def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool) -> str:
     record = rows.record
     family, observed = record.family, transform.inverse(record.design.y)
     low, high = observed.min(), observed.max()
@@ -67,21 +70,19 @@ def _warn_of_far_answers(
 
     with np.errstate(over="ignore", invalid="ignore"):
         if (is_far := outside(rows["location"]) > _CENTRE_REACH).any():
-            _warn(rows, is_far, f"the prediction lies far outside {responses}")
-            return True
-        if has_spread and _warn_of_extreme_scales(rows):
-            return True
+            return _doubt(rows, is_far, f"the prediction lies far outside {responses}")
+        if has_spread and (doubt := _far_scales(rows)):
+            return doubt
         if not has_spread or not _has_distribution(rows):
-            return False
+            return ""
         if (is_far := interval_outside(rows.eta) > _INTERVAL_REACH).any():
             part = _culprit_part(rows, int(is_far.argmax()), interval_outside)
             what = f"the 90% interval reaches far outside {responses}"
-            _warn(rows, is_far, what, part)
-    return bool(is_far.any())
+            return _doubt(rows, is_far, what, part)
+    return ""
 
 
-def _warn_of_extreme_scales(rows: LinearPredictors) -> bool:
-    """Whether it warned."""
+def _far_scales(rows: LinearPredictors) -> str:
     new, fitted = rows["scale"], rows.record.fitted("scale")
     if rows.record.design.part("scale").offsets:  # they are known, and not estimated
         new = new - rows.rows("scale").offset
@@ -90,8 +91,8 @@ def _warn_of_extreme_scales(rows: LinearPredictors) -> bool:
         beyond = np.exp(np.maximum(new - fitted.max(), fitted.min() - new) / 2)
     if (is_far := beyond > _SCALE_REACH).any():
         what = f"the scale is extrapolated up to {np.nanmax(beyond):.3g} times beyond"
-        _warn(rows, is_far, f"{what} any fitted one", "scale")
-    return bool(is_far.any())
+        return _doubt(rows, is_far, f"{what} any fitted one", "scale")
+    return ""
 
 
 def _has_distribution(rows: LinearPredictors) -> bool:
@@ -140,20 +141,19 @@ def _which(rows: LinearPredictors, is_far: Array) -> str:
     return f"In {is_far.sum()} of the rows, first in {first}"
 
 
-def _warn(
+def _doubt(
     rows: LinearPredictors, is_far: Array, what: str, part: str = "location"
-) -> None:
+) -> str:
     row = int(is_far.argmax())
     text = f"{_which(rows, is_far)}, {what}."
     if (term := _culprit_term(rows, row, part)) is None:
-        warn(f"{text} Distrust those predictions.")
-        return
+        return f"{text} Distrust those predictions."
     seen = rows.record.design.rows.columns
     values = " and ".join(
         _described(name, rows.column(name)[row], seen[name])
         for name in dict.fromkeys(term.columns)
     )
-    warn(
+    return (
         f"{text} The cause is {term.group!r} in the {part}: there {values}. Distrust "
         f"those predictions, or {_cure(term, part, seen)}."
     )
