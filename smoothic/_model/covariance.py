@@ -45,14 +45,15 @@ class Covariance(NamedTuple):
 
 
 def covariance(
-    problem: Problem, fitter: Fitter, fit: Fit, is_robust: bool
+    problem: Problem, fitter: Fitter, fit: Fit, is_robust: bool, is_kernel: bool = False
 ) -> Covariance:
-    """The inverse information or, if ``is_robust``, a sandwich."""
+    """The inverse information or, if ``is_robust``, a sandwich. The location's
+    curvature is a kernel's if ``is_kernel``, or if its own would plainly mislead."""
     unknown = np.full((len(fit.columns),) * 2, np.nan)
     if fit.status is Status.FAILED:
         return Covariance(unknown, False, False)
     (gram,) = fitter.sample.total(fit.view, location_gram, fit.theta[fit.columns])
-    is_kernel = fit.smooth_family is not fitter.family or _is_uneven(
+    is_kernel |= fit.smooth_family is not fitter.family or _is_uneven(
         *_curvature_and_gram(fitter, fit, gram)
     )
     working, family, clusters = fit.covariance, fitter.family, 0
