@@ -7,11 +7,12 @@ from functools import cached_property
 
 import pandas as pd
 
-from smoothic._core.errors import ConvergenceWarning, warn
+from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import delta_bic_table
+from smoothic._inference.selective import Selective, selective_inference
 from smoothic._model.estimates import describe_ranking
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import RankedModel, Record
@@ -79,6 +80,19 @@ class Refitter:
         with self.working("Refitting without each term") as fitter:
             solution = self.solution or fitter.refit(self.model, self.theta)
             return delta_bic_table(self.problem, fitter, solution)
+
+    @cached_property
+    def selective(self) -> Selective:
+        if not self.record.converged:
+            raise SmoothicError(
+                "selective=True needs a fit that converged. Its notes say why this one "
+                "did not."
+            )
+        with self.working("Allowing for the selection") as fitter:
+            solution = self.solution or fitter.refit(self.model, self.theta)
+            if "deltas" not in vars(self):  # they share their refits
+                self.deltas = delta_bic_table(self.problem, fitter, solution)
+            return selective_inference(self.record, self.problem, fitter, solution)
 
     def ranked_models(self, count: int) -> tuple[RankedModel, ...]:
         with self.working("Ranking models") as fitter:

@@ -95,17 +95,22 @@ def joint_test(differences: Array, covariance: Array, df: float) -> WaldTest:
     return WaldTest(statistic, count, float(tail))
 
 
-def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldTest]:
-    """For each selected term, whether all its coefficients are zero."""
+def term_columns(record: Record) -> dict[tuple[str, str], Array]:
+    """Where each selected term's coefficients lie among the estimated ones."""
     owners = record.design.owners
     groups: dict[tuple[str, str], list[int]] = {}
     for at, key in enumerate(record.index[record.is_estimated]):
         if key in owners:
             groups.setdefault((key[0], owners[key]), []).append(at)
+    return {key: np.array(at) for key, at in groups.items()}
+
+
+def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldTest]:
+    """For each selected term, whether all its coefficients are zero."""
     values = record.coefficients[record.is_estimated]
     return {
         key: joint_test(values[at], covariance[np.ix_(at, at)], record.wald_df)
-        for key, at in groups.items()
+        for key, at in term_columns(record).items()
     }
 
 

@@ -8,9 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from smoothic._core.types import INTERCEPT, Array
+from smoothic._core.types import INTERCEPT
 from smoothic._families.law import Shape
-from smoothic._inference.wald import WaldTest, term_tests
 from smoothic._model.record import Record
 from smoothic._report.layout import INDENT, MOST_LEVELS, sections
 from smoothic._report.numbers import number, p_value, rounded, row_decimals
@@ -23,13 +22,14 @@ _SHOWN_WHEN_FOLDED = 5
 class CoefficientTables:
     record: Record
     table: pd.DataFrame  # estimates, errors, tests and intervals
-    covariance: Array
+    joint_p_values: dict[tuple[str, str], float]  # for each component and term
     deltas: pd.DataFrame
     digits: int | None
+    is_selective: bool = False
 
     def __iter__(self) -> Iterator[Piece]:
         record, family = self.record, self.record.family
-        statistic = "t" if record.cluster_count else "z"
+        statistic = "t" if record.cluster_count or self.is_selective else "z"
         header = [
             "Term",
             "Estimate",
@@ -85,10 +85,6 @@ class CoefficientTables:
     def _rows(self) -> dict[Any, dict[Any, float]]:
         return self.table[self.record.is_estimated].to_dict("index")
 
-    @cached_property
-    def _tests(self) -> dict[tuple[str, str], WaldTest]:
-        return term_tests(self.record, self.covariance)
-
     def _lines(self, name: str) -> Iterator[list[str]]:
         design = self.record.design
         part = design.part(name)
@@ -98,7 +94,7 @@ class CoefficientTables:
         for term, heading, labels in sections(part, selected):
             delta = rounded(self.deltas.at[design.first_spelling[term], name], 1)
             if heading:
-                p = p_value(self._tests[name, term].pvalue)
+                p = p_value(self.joint_p_values[name, term])
                 yield Heading([heading, "", "", "", p, "", "", delta])
             shown = list(labels)[
                 : _SHOWN_WHEN_FOLDED if len(labels) > MOST_LEVELS else None

@@ -11,6 +11,7 @@ from smoothic._model.record import Record
 _SHARP_KAPPA = 1.25  # at 1, a 95% Wald interval covers about 90%
 _FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
+_FEW_ROWS = 15  # for each coefficient; with fewer, a 95% interval covers 93% or less
 
 
 def error_notes(record: Record) -> Iterator[Note]:
@@ -29,18 +30,8 @@ def error_notes(record: Record) -> Iterator[Note]:
             "Refit with cov_type='robust', or use bootstrap().",
             kind=Kind.WALD_ERRORS,
         )
-    columns = len(record.part_coefficients("location"))
-    if record.settings.cov_type == "model" and columns > _CROWDED * design.size:
-        shortfall = 1 - math.sqrt(max(1 - columns / design.size, 0))
-        yield Note(
-            f"The location has {columns} coefficients for {design.size:g} rows, so the "
-            f"fitted scale and the standard errors are about {shortfall:.0%} too "
-            "small.",
-            "Refit with cov_type='robust', or with cluster= if many of them are the "
-            "levels of a group.",
-            Seriousness.DOUBT,
-            Kind.ERRORS,
-        )
+    if record.settings.cov_type == "model":
+        yield from _few_rows(record)
     if 0 < record.cluster_count < _FEW_CLUSTERS:
         yield Note(
             f"There are only {record.cluster_count} clusters, so the clustered "
@@ -66,3 +57,27 @@ def error_notes(record: Record) -> Iterator[Note]:
                 "report those levels' tests. The other terms' errors are not affected.",
                 kind=Kind.ERRORS,
             )
+
+
+def _few_rows(record: Record) -> Iterator[Note]:
+    """A remark, or a doubt if the location alone uses up much of the data."""
+    rows, columns = record.design.size, len(record.part_coefficients("location"))
+    cure = "Use summary(selective=True), whose errors hold in small samples."
+    if columns > _CROWDED * rows:
+        shortfall = 1 - math.sqrt(max(1 - columns / rows, 0))
+        yield Note(
+            f"The location has {columns} coefficients for {rows:g} rows, so the fitted "
+            f"scale and the default standard errors are about {shortfall:.0%} too "
+            "small.",
+            f"{cure} Or refit with cov_type='robust', or with cluster= if many of the "
+            "coefficients are the levels of a group.",
+            Seriousness.DOUBT,
+            Kind.ERRORS,
+        )
+    elif record.parameter_count * _FEW_ROWS > rows:
+        yield Note(
+            f"With {rows:g} rows for {record.parameter_count} coefficients, the "
+            "default standard errors tend to be too small.",
+            f"{cure} With no selection to allow for, cov_type='robust' does too.",
+            kind=Kind.WALD_ERRORS,
+        )

@@ -8,9 +8,11 @@ import pandas as pd
 
 from smoothic._core.checks import check_count
 from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.types import Array
 from smoothic._inference.delta_bic import failed_refits
 from smoothic._inference.resampling import Resamples
-from smoothic._inference.wald import wald_table
+from smoothic._inference.selective import Selective
+from smoothic._inference.wald import term_tests, wald_table
 from smoothic._model.record import Record
 from smoothic._report.coefficients import CoefficientTables
 from smoothic._report.document import Summary
@@ -33,8 +35,31 @@ def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Sum
             "delta BIC is adjusted for the clustering"
         )
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
-    tables = CoefficientTables(record, table, record.covariance, deltas, digits)
-    return _summary(tables, errors, [], list(record.notes), _caveat(record))
+    joint = _joint_p_values(record, record.covariance)
+    tables = CoefficientTables(record, table, joint, deltas, digits)
+    cure = "To allow for it, use summary(selective=True)."
+    closing = Note(_caveat(record), "" if record.settings.search == "none" else cure)
+    return _summary(tables, errors, [], list(record.notes), closing)
+
+
+def selective_summary(
+    record: Record, deltas: pd.DataFrame, selective: Selective, digits: int | None
+) -> Summary:
+    errors, units = "the larger of the model's and a sandwich's", "rows"
+    if count := record.cluster_count:
+        errors, units = f"{errors}, in {count} clusters", "clusters"
+    errors += f"; tests use t, with df from each estimate's effective number of {units}"
+    closing = (
+        "Each p-value and interval allows for the selection of its own term, and is "
+        "for that coefficient in the model with these terms. The estimates are not "
+        "adjusted, so that of a term that was only just selected can lie outside its "
+        "interval. Intercepts and kept terms have no selection to allow for."
+    )
+    if record.settings.search == "none":
+        closing = _caveat(record)
+    table, joint = selective.table(0.05), selective.joint_p_values
+    tables = CoefficientTables(record, table, joint, deltas, digits, is_selective=True)
+    return _summary(tables, errors, [], _notes_beyond_wald(record), Note(closing))
 
 
 def bootstrap_summary(
@@ -43,7 +68,7 @@ def bootstrap_summary(
     table = wald_table(record.params, pd.Series(resamples.errors), 0.05, record.wald_df)
     table[["conf_low", "conf_high"]] = resamples.percentiles(0.05)
     covariance = np.atleast_2d(np.cov(resamples.coefficients[:, record.is_estimated].T))
-    notes = [note for note in record.notes if note.kind is not Kind.WALD_ERRORS]
+    notes = _notes_beyond_wald(record)
     if resamples.failures:
         notes.append(
             Note(resamples.failure_note, "", Seriousness.DOUBT, Kind.CONVERGENCE)
@@ -58,8 +83,17 @@ def bootstrap_summary(
     else:
         closing += ", each with its own selection (a dropped term counts as 0)."
     extra = [_frequencies(resamples.frequency)] if resamples.frequency else []
-    tables = CoefficientTables(record, table, covariance, deltas, digits)
-    return _summary(tables, "", extra, notes, closing)
+    joint = _joint_p_values(record, covariance)
+    tables = CoefficientTables(record, table, joint, deltas, digits)
+    return _summary(tables, "", extra, notes, Note(closing))
+
+
+def _joint_p_values(record: Record, covariance: Array) -> dict[tuple[str, str], float]:
+    return {key: test.pvalue for key, test in term_tests(record, covariance).items()}
+
+
+def _notes_beyond_wald(record: Record) -> list[Note]:
+    return [note for note in record.notes if note.kind is not Kind.WALD_ERRORS]
 
 
 def _summary(
@@ -67,7 +101,7 @@ def _summary(
     errors: str,
     extra: list[Table],
     notes: list[Note],
-    closing: str,
+    closing: Note,
 ) -> Summary:
     record, pieces = tables.record, list[Piece]()
     if tables.digits is not None:
@@ -85,7 +119,8 @@ def _summary(
         if isinstance(p, Table)
         for row in p.rows
     ):
-        closing = f"The p beside a heading is a joint test of that term. {closing}"
+        joint = "The p beside a heading is a joint test of that term."
+        closing = closing._replace(what=f"{joint} {closing.what}")
     if record.ranked_families:
         pieces.append(_families(record))
         if record.cluster_count:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from smoothic._core.caller import caller_names
+from smoothic._core.checks import check_flag
 from smoothic._families.base import Family
 from smoothic._inference.refitter import Refitter
 from smoothic._report.document import Summary
@@ -15,7 +16,7 @@ from smoothic._report.regression_tables import (
     coefficient_table,
     statistics,
 )
-from smoothic._report.summary import fit_summary
+from smoothic._report.summary import fit_summary, selective_summary
 from smoothic._results.fit_estimates import EstimateMethods
 from smoothic._results.fit_plots import PlotMethods
 from smoothic._results.fit_predictions import PredictionMethods
@@ -78,7 +79,7 @@ class SmoothicResult(
         """
         return [str(note) for note in self._record.notes]
 
-    def summary(self, digits: int | None = None) -> Summary:
+    def summary(self, digits: int | None = None, selective: bool = False) -> Summary:
         """Report the coefficients, the measures of fit and the notes.
 
         A factor is shown as a heading, with its reference level and a joint test. A
@@ -89,6 +90,9 @@ class SmoothicResult(
         digits : int, optional
             The significant digits of an estimate. By default its standard error gets
             two, and the estimate as many decimals.
+        selective : bool, default False
+            True gives p-values and intervals that allow for the selection, with errors
+            that hold in small samples. ``tidy`` says what they mean.
 
         Returns
         -------
@@ -102,7 +106,11 @@ class SmoothicResult(
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> text = fit.summary().as_text()
         >>> latex = fit.summary(digits=3).as_latex()
+        >>> for_a_referee = fit.summary(selective=True)
         """
+        if check_flag("selective", selective):
+            found = self._refitter.selective
+            return selective_summary(self._record, self._deltas, found, digits)
         return fit_summary(self._record, self._deltas, digits)
 
     def update(

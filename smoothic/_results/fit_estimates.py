@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.caller import is_called_by
+from smoothic._core.checks import check_flag
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._inference.wald import WaldTest, constraint_test, term_tests, wald_table
 from smoothic._results.fit_base import FitBase
@@ -26,7 +27,7 @@ class EstimateMethods(FitBase):
         """The standard errors, indexed like ``params``; NaN for a dropped term.
 
         They follow ``cov_type`` and ``cluster``, and take the selected terms as given.
-        ``bootstrap(reselect=True)`` allows for the selection.
+        ``tidy(selective=True)`` has tests and intervals that allow for the selection.
         """
         return self._record.bse
 
@@ -148,20 +149,46 @@ class EstimateMethods(FitBase):
         matrix[np.ix_(is_estimated, is_estimated)] = self._record.covariance
         return pd.DataFrame(matrix, index.copy(), index.copy())
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05, selective: bool = False) -> pd.DataFrame:
         """Give the coefficients and their tests as one flat table.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The intervals have level 1 - alpha.
+        selective : bool, default False
+            True gives p-values and intervals that allow for the selection, with errors
+            that hold in small samples. By default the terms are taken as given.
 
         Returns
         -------
         DataFrame
             A row for each coefficient, dropped or not. The columns are ``component``,
             ``term``, ``estimate``, ``std_error``, ``statistic`` (their ratio),
-            ``p_value``, ``conf_low``, ``conf_high`` and ``selected``.
+            ``p_value``, ``conf_low``, ``conf_high`` and ``selected``. With
+            ``selective=True``, ``joint_p_value`` tests the row's whole term, such as a
+            factor or a curve.
+
+        Raises
+        ------
+        SmoothicError
+            With ``selective=True``, if the fit did not converge, or was made on Dask
+            and then loaded without its rows.
+
+        Notes
+        -----
+        A selective interval is for the coefficient in the best approximation to the
+        truth that has the selected terms. Among the samples in which the term is
+        selected, it covers that about 1 - alpha of the time. It conditions on the
+        term's having beaten the model without it. It does not allow for the choice of
+        the other terms or of the family, nor for other formulas that you tried.
+
+        The estimates are not adjusted. A term that was only just selected gets an
+        interval around zero, which can exclude its estimate; a strong one gets nearly
+        the usual robust interval. A level of a factor is judged given that the whole
+        factor was selected. Intercepts, terms in ``keep`` and fits with
+        ``search="none"`` have no selection to allow for, and get only the small-sample
+        errors.
 
         Examples
         --------
@@ -173,9 +200,22 @@ class EstimateMethods(FitBase):
         2  location        BMI      8.52       0.70
         3  location         BP      1.38       0.22
         4     scale  Intercept      8.18       0.07
+
+        The usual test overstates the evidence for a weak term that was selected:
+
+        >>> fit = smoothic("Y ~ BMI + BP + S5 + S3", load_diabetes(), "normal", "spr")
+        >>> for selective in (False, True):
+        ...     table = fit.tidy(selective=selective).set_index("term")
+        ...     print(table.loc["S3", "p_value"].round(3))
+        0.002
+        0.169
         """
-        table = self._wald(alpha)
-        return table.assign(selected=self._record.is_estimated).reset_index()
+        selected = self._record.is_estimated
+        if not check_flag("selective", selective):
+            return self._wald(alpha).assign(selected=selected).reset_index()
+        found = self._refitter.selective
+        table = found.table(alpha).assign(selected=selected)
+        return table.assign(joint_p_value=found.joint_column()).reset_index()
 
     def wald_test(self, constraints: str, component: str = "location") -> WaldTest:
         """Test linear constraints on one component's coefficients, jointly.

@@ -260,3 +260,34 @@ def test_maketables(boston_fit, data):
     pieces = "lcmedv", "ldis (scale)", "0.231", "506", "skew-t"
     for text in (table.make(type="tex"), table.make(type="gt").as_raw_html()):
         assert all(piece in text for piece in pieces)
+
+
+def test_the_last_line_points_to_selective_inference_but_not_in_a_paper(boston_fit):
+    summary = boston_fit.summary()
+    assert "selective=True" in str(summary).splitlines()[-1]
+    assert "selective=True" in summary.as_html()
+    for export in (summary.as_latex(), summary.as_markdown()):
+        assert "takes these terms as given" in export and "selective" not in export
+
+
+def test_the_selective_summary_shows_the_selective_table(boston_fit):
+    text = str(boston_fit.summary(selective=True))
+    table = boston_fit.tidy(selective=True).set_index(["component", "term"])
+    shown = next(line.split() for line in text.splitlines() if line.startswith("chast"))
+    assert list(map(float, shown[1:7])) == approx(
+        table.loc["location", "chast"].iloc[:6].tolist(), rel=0.01
+    )
+    assert "allows for the selection of its own term" in text
+    assert "as given" not in text
+
+
+def test_few_rows_get_a_note_that_its_cures_remove(data):
+    call = "y ~ x + z + w", data.head(47), "normal", "spr"
+    fit = smoothic(*call, search="none")
+    assert "With 47 rows for 5 coefficients" in str(fit.summary())
+    for cured in (
+        fit.summary(selective=True),
+        fit.update(cov_type="robust").summary(),
+        fit.update(data=data.head(75)).summary(),
+    ):
+        assert "too small" not in str(cured)
