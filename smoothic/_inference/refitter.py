@@ -89,7 +89,10 @@ class Refitter:
                 "did not."
             )
         with self.working("Allowing for the selection") as fitter:
-            solution = self.solution or fitter.refit(self.model, self.theta)
+            # Near a sharp peak the curvature needs a tightly converged maximum.
+            solution = self.solution or fitter.finish(
+                fitter.refit(self.model, self.theta)
+            )
             if "deltas" not in vars(self):  # they share their refits
                 self.deltas = delta_bic_table(self.problem, fitter, solution)
             return selective_inference(self.record, self.problem, fitter, solution)

@@ -23,6 +23,8 @@ def error_notes(record: Record) -> Iterator[Note]:
             "fitted exactly.",
             kind=Kind.WALD_ERRORS,
         )
+    if record.settings.cov_type == "model":
+        yield from _few_rows(record)
     if record.kappa <= _SHARP_KAPPA and record.settings.cov_type == "model":
         yield Note(
             f"With kappa at {record.kappa:.2f} the density has a sharp peak, so Wald "
@@ -30,8 +32,6 @@ def error_notes(record: Record) -> Iterator[Note]:
             "Refit with cov_type='robust', or use bootstrap().",
             kind=Kind.WALD_ERRORS,
         )
-    if record.settings.cov_type == "model":
-        yield from _few_rows(record)
     if 0 < record.cluster_count < _FEW_CLUSTERS:
         yield Note(
             f"There are only {record.cluster_count} clusters, so the clustered "
