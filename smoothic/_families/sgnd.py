@@ -20,6 +20,7 @@ from smoothic._families.sgnd_integrals import (
     log_kernel_tail,
     smooth_abs,
 )
+from smoothic._families.tabulated import PANEL_WIDTH, tabulated
 
 KAPPA_FLOOR = 0.2
 DEFAULT_TAU = 0.15
@@ -174,7 +175,14 @@ class SGND(Law):
     def standard_tail(self, u: Array, shapes: Predictors) -> Derivatives:
         kappa, is_free = self._kappa(shapes), self.kappa is None
         log_c, log_c_slope, log_c_bend = self._log_constant(kappa)
-        tail = log_kernel_tail(u, kappa, self.tau, self._blur, is_free)
+
+        def of_kernel(u: Array) -> Array:
+            return log_kernel_tail(u, kappa, self.tau, self._blur, is_free)
+
+        if np.ndim(kappa):
+            tail = of_kernel(u)
+        else:  # the density bends more sharply as kappa grows
+            tail = tabulated(of_kernel, u, PANEL_WIDTH / max(kappa, 1))
         if not is_free:
             return Derivatives(log_c + tail[0], (), ())
         excess = kappa - KAPPA_FLOOR

@@ -118,7 +118,7 @@ def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
 
 def log_kernel_tail(
     u: Array, kappa: Any, tau: float, blur: float, with_slopes: bool
-) -> list[Array]:
+) -> Array:
     """The log of the kernel's integral beyond |u|; if asked, two derivatives in kappa.
 
     With the loss L = a^kappa at u, it is exp(-L) times the mean distance from u to
@@ -139,7 +139,7 @@ def log_kernel_tail(
     far_u = np.sqrt(square + gain)
     mean = _TAIL_WEIGHTS @ (gain / (far_u + np.abs(u)))
     if not with_slopes:
-        return [np.log(mean) - loss]
+        return np.array([np.log(mean) - loss])
 
     # Derivatives of the far log(a) in kappa, each without the factor -1 / kappa.
     rest = 1 / (1 + ratio)
@@ -154,11 +154,8 @@ def log_kernel_tail(
     second = (
         _TAIL_WEIGHTS @ (bend * once * once / kappa - slope * twice) / (kappa * mean)
     )
-    return [
-        np.log(mean) - loss,
-        first - loss * log_a,
-        second - first**2 - loss * log_a**2,
-    ]
+    slopes = first - loss * log_a, second - first**2 - loss * log_a**2
+    return np.array([np.log(mean) - loss, *slopes])
 
 
 def absolute_moment(order: float, kappa: Any, tau: float) -> Any:

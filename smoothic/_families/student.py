@@ -12,6 +12,7 @@ from smoothic._core.checks import check_number
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
 from smoothic._families.law import Derivatives, Law, Shape, ShapeRule
+from smoothic._families.tabulated import PANEL_WIDTH, tabulated
 
 _NORMAL_DF = 10_000.0  # beyond this no data set tells the t from the normal
 
@@ -100,6 +101,18 @@ class StudentT(Law):
             (pull, stretch - 0.5, slope + stretch - 0.5),
             ((mu_mu, mu_s, mu_nu), (mu_s, s_s, s_nu), (mu_nu, s_nu, nu_nu)),
         )
+
+    def standard_tail(self, u: Array, shapes: Predictors) -> Derivatives:
+        by_row = super().standard_tail
+        if np.ndim(self._df(shapes)):
+            return by_row(u, shapes)
+
+        def stacked(u: Array) -> Array:
+            value, score, curvature = by_row(u, shapes)
+            return np.vstack([value, score, *curvature])
+
+        tail = tabulated(stacked, u, PANEL_WIDTH / 2)  # it may be nearly normal
+        return Derivatives(tail[0], tail[1:2], tail[None, 2:])
 
     def log_tail(self, u: Array, shapes: Predictors) -> Array:
         return np.log(stdtr(self._df(shapes), -np.abs(u)))

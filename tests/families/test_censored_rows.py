@@ -102,6 +102,20 @@ def test_derivatives_equal_finite_differences(name):
         assert curvature[at] == approx(bend, rel=2e-4, abs=1e-4)
 
 
+@pytest.mark.parametrize("name", ["laplace", "sgnd", "heavy", "light", "t", "skew-t"])
+def test_many_rows_get_from_a_table_what_a_few_get_one_by_one(name):
+    family, shapes, far = CASES[name]
+    y = np.random.default_rng(0).normal(size=6000) * min(far, 20) / 4
+
+    def beyond(y):
+        censoring, zeros = Censoring(np.ones(len(y)), 0 * y), 0 * y
+        return row_likelihood(family, y, censoring, [zeros, zeros, *shapes])
+
+    for many, few in zip(beyond(y), beyond(y[:60]), strict=True):
+        assert many[..., :60] == approx(few, rel=1e-5, abs=1e-6)
+    assert not np.array_equal(many[..., :60], few)
+
+
 @pytest.mark.parametrize("half_width", [1e-3, 6e-5, 4e-5, 1e-12])
 def test_a_narrow_interval_is_an_exact_row_times_its_width(half_width):
     y, eta = np.array([-2.0, 1e-6, 0.7]), [np.zeros(3), np.zeros(3), nu(1.5), 0.3]
