@@ -138,7 +138,7 @@ class _Clipped(BackTransformed):
         return np.clip(draws, *self._ends(shapes))
 
     def support(self, *shapes: Any, **options: Any) -> tuple[Array, Array]:
-        floor, ceiling = self._ends(shapes)
+        floor, ceiling = self._ends(np.broadcast_arrays(*shapes))
         return floor, ceiling
 
     def _standardized(

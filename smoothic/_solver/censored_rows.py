@@ -15,25 +15,47 @@ from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.censored import LEAST_CURVATURE, NARROW
 from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.newton import Expansion, maximize
-from smoothic._solver.regression import least_squares, root_mean_square
+from smoothic._solver.regression import least_squares, median_size, root_mean_square
 from smoothic._solver.sample import Block, Sample
 
 _FARTHEST = 1e3  # in scales; farther out, the moments below lose their digits
 _POINTS = 3  # for each censored row; one alone would fake a sharp peak
+_MANY_ROWS = 1000  # from here, one random point for each serves as well and is quicker
 # The pilot fit has the location's columns if each has this many telling rows.
 _ROWS_PER_COLUMN, _MOST_COLUMNS = 4, 300
-_TOLERANCE, _MOST_STEPS = 1e-6, 50
+_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
+_REDRAWS = 2  # of the responses and of their spread, by turns
+_TOLERANCE, _MOST_STEPS = 1e-4, 50
 
 
 class _Pilot(NamedTuple):
-    completed: Block
+    rows: Block  # the subsample, with any censored rows repeated
+    levels: Array  # for each, the probability at which to take its response
+    y: Array  # those responses
     share: float  # of the information on the scale that exact rows would have
 
 
 def completed_rows(sample: Sample) -> Block:
     """The subsample, with a few likely responses in place of each censored one."""
-    rows = sample.subsample
-    return rows if rows.censoring is None else _pilot(sample).completed
+    if sample.subsample.censoring is None:
+        return sample.subsample
+    pilot = _pilot(sample)
+    return pilot.rows._replace(y=pilot.y, censoring=None)
+
+
+def redrawn(sample: Sample, y: Array, location: Array, log_variance: Array) -> Array:
+    """The responses ``y`` of those rows, made likely under these predictors instead.
+
+    The scale is needed only up to a factor.
+    """
+    if sample.subsample.censoring is None:
+        return y
+    rows, levels, *_ = _pilot(sample)
+    scale = np.exp(log_variance / 2)
+    for _ in range(_REDRAWS):
+        factor = median_size((y - location) / scale, rows.counts) / _NORMAL_MEDIAN
+        y = _likely(rows, levels, location, scale * max(factor, 1e-9))
+    return y
 
 
 def informative_size(sample: Sample) -> float:
@@ -114,8 +136,14 @@ def _pilot(sample: Sample) -> _Pilot:
     lost = cross @ np.linalg.lstsq(here.information[:-1, :-1], cross)[0]
     share = 2 * (here.information[-1, -1] - lost) / rows.sum(np.ones(len(rows.y)))
     location, scale = shift + theta[:-1] @ x * unit, math.exp(theta[-1] / 2) * unit
-    completed = _completed(rows, location, scale)
-    sample.cache["pilot"] = _Pilot(completed, float(np.clip(share, 0, 1)))
+    if len(rows.y) < _MANY_ROWS:
+        old, shares, levels = censoring.spread_out(_POINTS)
+        rows, location, scale = rows.take(old), location[old], scale[old]
+        rows = rows._replace(counts=rows.counted(shares))
+    else:
+        levels = np.random.default_rng(0).random(len(rows.y))
+    y = _likely(rows, levels, location, scale)
+    sample.cache["pilot"] = _Pilot(rows, levels, y, float(np.clip(share, 0, 1)))
     return sample.cache["pilot"]
 
 
@@ -142,10 +170,7 @@ def _expansion(rows: Block, x: Array, theta: Array) -> Expansion:
     return Expansion(float(loglik.sum()), gradient, information)
 
 
-def _completed(rows: Block, location: Array, scale: Array) -> Block:
-    assert rows.censoring is not None
-    old, shares, levels = rows.censoring.spread_out(_POINTS)
-    rows, location, scale = rows.take(old), location[old], scale[old]
+def _likely(rows: Block, levels: Array, location: Array, scale: Array) -> Array:
     assert rows.censoring is not None
     is_censored, y = ~rows.censoring.is_exact, rows.y.copy()
     low, high, sign = _standard_limits(y, rows.censoring, location, scale)
@@ -154,4 +179,4 @@ def _completed(rows: Block, location: Array, scale: Array) -> Block:
         log_ndtr(low) + np.log1p(-levels), log_ndtr(high) + np.log(levels)
     )
     y[is_censored] = location[is_censored] + scale[is_censored] * sign * ndtri_exp(logs)
-    return rows._replace(y=y, counts=rows.counted(shares), censoring=None)
+    return y

@@ -4,7 +4,7 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._families.law import Law
-from smoothic._solver.censored_rows import completed_rows
+from smoothic._solver.censored_rows import completed_rows, redrawn
 from smoothic._solver.newton import Bounds
 from smoothic._solver.regression import (
     SMALLEST_RESIDUAL,
@@ -34,6 +34,8 @@ def cold_start(sample: Sample, family: Law, view: View, bounds: Bounds) -> Array
             floor = SMALLEST_RESIDUAL * median_size(relative, counts) + 1e-6 * mean_size
             logs = np.log(relative**2 + floor**2 + 1e-300)
             log_variance = log_variance + least_squares(z, logs, counts) @ z
+            if sample.subsample.censoring is not None:
+                y = redrawn(sample, y + shift, beta @ x + shift, log_variance) - shift
             inverse_scale = np.exp(-log_variance / 2)
             beta = resistant_fit(x * inverse_scale, y * inverse_scale, counts)[0]
             residuals = y - beta @ x
