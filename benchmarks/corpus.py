@@ -123,7 +123,10 @@ def powers(case: Case) -> Figures:
     figures: Figures = {}
     for name, response in {"plain": "`{}`", "boxcox": "boxcox(`{}`)"}.items():
         formula, start = f"{response.format(case.response)} ~ .", time.process_time()
-        fit = smoothic(formula, case.train, "auto", progress=False)
+        try:
+            fit = smoothic(formula, case.train, "auto", progress=False)
+        except InputError:  # the covariates compute the log exactly
+            return {}
         figures[f"{name} seconds"] = time.process_time() - start
         figures |= case.scores(
             name, fit.get_distribution(case.test, back_transform=True)

@@ -1,5 +1,6 @@
 """A design's columns on rows that it was not built from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -16,8 +17,9 @@ from smoothic._design.design import Design
 from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.frame import Frame
 from smoothic._design.missing import missing_values
-from smoothic._design.parts import Part, Values
+from smoothic._design.parts import Values
 from smoothic._design.rows import Rows
+from smoothic._design.variables import Variable
 from smoothic._formula.response_call import read_call
 
 
@@ -58,15 +60,20 @@ class EvaluatedRows:
 
 
 class NewRows:
-    """A user's table. Only the columns of the terms in use are read."""
+    """A user's table. Only the columns of the terms in use are read.
 
-    def __init__(self, design: Design, data: Any) -> None:
-        self._design, self._frame = design, Frame(data)
+    Variables whose values are ``known`` on every row are not evaluated again.
+    """
+
+    def __init__(self, design: Design, data: Any, known: Values | None = None) -> None:
+        self._design, self._frame, self._known = design, Frame(data), known or {}
         self.index = self._frame.index
 
     def part(self, name: str, is_used: Array) -> PartRows:
         design, part = self._design, self._design.part(name).using(is_used)
-        rows = self._read(part)
+        unknown = [v for v in part.variables if v.expression not in self._known]
+        left_out = left_out_columns(part)
+        rows = self._read(part.variables if left_out.terms else unknown)
         complete = np.ones(len(self.index), bool)
         for column in rows.columns.values():
             complete &= ~is_missing(column)
@@ -76,8 +83,8 @@ class NewRows:
         if not complete.any():
             return result
 
-        rows, left_out = rows.take(complete), left_out_columns(part)
-        values, training = dict(design.values(part.variables, rows)), {}
+        rows, training = rows.take(complete), {}
+        values = {**self._known, **design.values(unknown, rows)}
         if left_out.terms:
             with hushed():
                 values |= design.values(left_out.variables, rows)
@@ -101,10 +108,7 @@ class NewRows:
     @cached_property
     def response(self) -> tuple[Array, Censoring | None]:
         variable = self._design.response
-        rows, call = (
-            self._read(Part(False, (), (variable,))),
-            read_call(variable.expression),
-        )
+        rows, call = self._read([variable]), read_call(variable.expression)
         bounds = [v.columns for v in call.values] if call and call.is_interval else []
         value = np.zeros((len(variable.suffixes), len(self.index)))
         for is_absent in missing_values(rows.columns, bounds).values():
@@ -119,16 +123,18 @@ class NewRows:
         """In the kind that it had when fitting."""
         return conform(name, self._frame[name], self._design.rows.columns[name])
 
-    def _read(self, part: Part) -> Rows:
-        for variable in part.variables:
+    def values(self, variables: Sequence[Variable]) -> Values:
+        """For a table with no missing value."""
+        return self._design.values(variables, self._read(variables))
+
+    def _read(self, variables: Sequence[Variable]) -> Rows:
+        for variable in variables:
             if not variable.is_rowwise:
                 raise InputError(
                     f"The value of {variable.expression.label!r} in one row depends on "
                     "the other rows, so new data would change its meaning. Refit with "
                     "center(), scale(), mean() or sd(), or compute it as a column."
                 )
-        names = list(
-            dict.fromkeys(n for v in part.variables for n in v.expression.columns)
-        )
+        names = list(dict.fromkeys(n for v in variables for n in v.expression.columns))
         self._frame.check_unique(names)
         return Rows({name: self.column(name) for name in names}, self.index)

@@ -103,7 +103,7 @@ class Term:
     def is_categorical(self) -> bool:
         return all(variable.is_categorical for variable in self.variables)
 
-    @property
+    @cached_property
     def candidates(self) -> tuple[int, ...]:
         """Its columns of the product, aliased ones included."""
         pairs = zip(self.variables, self.full, strict=True)

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Predictors
 
 # Of a central difference. Its truncation and rounding errors are both near 1e-9.
 _STEP = 1e-4
+_FORWARD_STEP = 1e-6
 
 
 class Quantity(Protocol):
@@ -47,11 +50,30 @@ def averaged(
     quantity: Quantity, eta: Predictors, matrices: Sequence[Array], shares: Array
 ) -> Array:
     """The weighted sum over the rows, followed by its column of derivatives."""
+    if quantity.batch < len(shares):  # its rows are dear, or very many
+        eta, matrices, shares = _merged(eta, matrices, shares)
     sums = [
         np.append(values @ shares[rows], gradients @ shares[rows])
         for rows, values, gradients in _in_batches(quantity, eta, matrices)
     ]
     return np.sum(sums, axis=0)
+
+
+def _merged(
+    eta: Predictors, matrices: Sequence[Array], shares: Array
+) -> tuple[Predictors, Sequence[Array], Array]:
+    """Rows with the same predictors as one. Derivatives are linear in the columns, so
+    it takes their average."""
+    rows = np.flatnonzero(shares)
+    varying = pd.DataFrame({at: e[rows] for at, e in enumerate(eta) if np.ndim(e)})
+    group = varying.groupby(list(varying), sort=False, dropna=False).ngroup().to_numpy()
+    totals = np.bincount(group, shares[rows])
+    means = sparse.csr_array(
+        (shares[rows] / totals[group], (group, rows)), shape=(len(totals), len(shares))
+    )
+    first = rows[np.unique(group, return_index=True)[1]]
+    eta = [e[first] if np.ndim(e) else e for e in eta]
+    return eta, [(means @ matrix.T).T for matrix in matrices], totals
 
 
 def batches(eta: Predictors, size: int) -> Iterator[tuple[slice, list[Any]]]:
@@ -68,16 +90,23 @@ def _in_batches(
         yield rows, *quantity.linearized(some, [m[:, rows] for m in matrices])
 
 
-def slopes(function: Callable[[Predictors], Array], eta: Predictors) -> list[Array]:
-    """The derivatives of a function with respect to each predictor."""
+def slopes(
+    function: Callable[[Predictors], Array], eta: Predictors, here: Array | None = None
+) -> list[Array]:
+    """The derivatives of a function with respect to each predictor.
+
+    Given its value ``here``, they take half the work, and have six digits.
+    """
     found = []
     for at in range(len(eta)):
-        step = _STEP * (np.exp(eta[SCALE] / 2) if at == LOCATION else 1.0)
+        step = np.exp(eta[SCALE] / 2) if at == LOCATION else 1.0
+        step = step * (_STEP if here is None else _FORWARD_STEP)
         up, down = (
             [e + sign * step if i == at else e for i, e in enumerate(eta)]
             for sign in (1, -1)
         )
-        found.append((function(up) - function(down)) / (2 * step))
+        below = function(down) if here is None else here
+        found.append((function(up) - below) / (2 * step if here is None else step))
     return found
 
 

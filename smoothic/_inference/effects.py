@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
+from smoothic._design.parts import Values
 from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.delta_method import Quantity, averaged
 from smoothic._inference.jumps import jumps_in
@@ -117,6 +119,19 @@ class _Averager:
         self._record, self._function = record, function
         self._rows = dict(record.design.rows.columns) | fixed
         self._shares = record.design.shares
+        self._frame = pd.DataFrame(self._rows, range(len(self._shares)))
+
+    @cached_property
+    def _values(self) -> Values:
+        """Those of the terms in use. Setting one column changes few of them."""
+        record = self._record
+        used = {
+            variable.expression: variable
+            for part in record.family.parts
+            for variable in record.part(part).variables
+        }
+        with hushed():
+            return NewRows(record.design, self._frame).values(list(used.values()))
 
     def contrasts(self, name: str) -> Iterator[tuple[str, Array]]:
         record = self._record
@@ -201,8 +216,11 @@ class _Averager:
         return low, high
 
     def _set(self, name: str, values: Any) -> LinearPredictors:
-        data = pd.DataFrame(self._rows | {name: values}, range(len(self._shares)))
-        return LinearPredictors(self._record, NewRows(self._record.design, data))
+        data = self._frame.copy(deep=False)
+        data[name] = values
+        known = {e: value for e, value in self._values.items() if name not in e.columns}
+        rows = NewRows(self._record.design, data, known)
+        return LinearPredictors(self._record, rows)
 
     def _average(self, name: str, values: Any, factors: Any = 1.0) -> Array:
         """The mean quantity with one variable set, and then that mean's derivatives."""

@@ -39,6 +39,7 @@ class ResidualPool:
         # A family of the user's may have no distribution.
         self._has_scores = bool(family.shapes) and not family.own_code
         self._counts = design.frequencies
+        self._known: dict[tuple[float, ...], Array] = {}  # under constant shapes
         self._rows: Any = slice(None)  # the fitted row behind each residual
         self._levels = np.empty(0)
         if design.censoring is not None:
@@ -49,7 +50,7 @@ class ResidualPool:
         self.size = float(self._counts.sum())
 
         is_used = self._counts > 0
-        residuals = self._standardized(self._eta)
+        residuals = self._own = self._standardized(self._eta)
         log_scales = self._eta[1] / 2
         self._scale_range = log_scales[is_used].min(), log_scales[is_used].max()
         heights = (log_scales - self._scale_range[0])[is_used]
@@ -69,6 +70,14 @@ class ResidualPool:
 
     def residuals(self, shapes: Predictors, shift: float = 0.0) -> Array:
         """(points, rows or 1): what the shifted points stand for under these shapes."""
+        if any(np.ndim(shape) for shape in shapes):
+            return self._residuals(shapes, shift)
+        key = (*map(float, shapes), shift)
+        if key not in self._known:
+            self._known[key] = self._residuals(shapes, shift)
+        return self._known[key]
+
+    def _residuals(self, shapes: Predictors, shift: float) -> Array:
         points = self.points[:, None] + shift
         if not self._has_scores:
             return points
@@ -93,7 +102,7 @@ class ResidualPool:
     def gradients(self) -> Array:
         """(coefficients, points): how the points move with the estimates."""
         matrices = [m[:, self._rows] for m in LinearPredictors(self._record).matrices]
-        by_row = chained(slopes(self._standardized, self._eta), matrices)
+        by_row = chained(slopes(self._standardized, self._eta, self._own), matrices)
         return (self._members @ np.nan_to_num(by_row.T)).T / self.counts
 
     def sampling_variances(self, contributions: Array) -> Array:
