@@ -149,6 +149,9 @@ QUESTIONS = {
     "cov_params": call("cov_params"),
     "tidy": call("tidy"),
     "delta_bic": call("delta_bic", unit=0),
+    "inclusion_probabilities": call(
+        "inclusion_probabilities", unit=0, refusal=in_memory, takes_turns=True
+    ),
     "top_models": call("top_models", 3, refusal=unless("exact", "search='exact'")),
     "top_families": call("top_families", refusal=unless("auto", "family='auto'")),
     "wald_test": Question(slope_test, 0),
