@@ -44,9 +44,9 @@ def prediction(name, unit=1, **options):
     return Question(ask, unit)
 
 
-def plot(name, arguments=lambda case: (), **traits):
+def plot(name, options=lambda case: {}, **traits):
     def ask(fit, case, new):
-        figure = getattr(fit, name)(*arguments(case))
+        figure = getattr(fit, name)(**options(case))
         return [len(ax.get_children()) for ax in figure.axes]
 
     return Question(ask, is_literal=True, takes_turns=True, **traits)
@@ -198,7 +198,19 @@ QUESTIONS = {
     ),
     "plot_paths": plot("plot_paths", refusal=without_telescope),
     "plot_effects": plot("plot_effects"),
-    "plot_centiles": plot("plot_centiles", lambda case: [case.name("lunch")]),
+    "plot_terms": plot("plot_terms"),
+    "plot_centiles": plot(
+        "plot_centiles",
+        lambda case: {
+            "x": case.name("lunch"),
+            "quantiles": LEVELS,
+            "back_transform": case.has("log"),
+            "level": 0.9,
+        },
+    ),
+    "plot_diagnostics by": plot(
+        "plot_diagnostics", lambda case: {"by": case.name("lunch")}
+    ),
     "plot_diagnostics": plot("plot_diagnostics"),
     "plot_delta_bic": plot("plot_delta_bic"),
 }
