@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from selective_rates import SELECTIVE_CASES
 
 from smoothic import SGND, Family, Normal, Skewed, SmoothicWarning, StudentT, smoothic
 from smoothic.study import simulate
@@ -132,6 +133,7 @@ CASES: dict[str, Callable[[int], Rates]] = {
         quantile_coverage, Skewed(StudentT()), [np.log(6), 0.3]
     ),
     "a straight truth with symmetric errors": false_alarms,
+    **SELECTIVE_CASES,
 }
 
 
@@ -152,7 +154,6 @@ if __name__ == "__main__":
         runs = Parallel(options.jobs)(
             delayed(quietly)(case, seed) for seed in range(options.replicates)
         )
-        print(
-            f"{name}: {pd.DataFrame(runs).astype(float).mean().round(3).to_dict()}",
-            flush=True,
-        )
+        # A replicate may give a list of outcomes, which are pooled.
+        rates = pd.DataFrame(runs).apply(lambda x: x.explode().astype(float).mean())
+        print(f"{name}: {rates.round(3).to_dict()}", flush=True)

@@ -148,6 +148,13 @@ QUESTIONS = {
     "conf_int": call("conf_int"),
     "cov_params": call("cov_params"),
     "tidy": call("tidy"),
+    "tidy selective": call("tidy", 0.05, True),
+    "tidy selective tests": Question(
+        lambda fit, *_: fit.tidy(selective=True).joint_p_value, 0
+    ),
+    "summary selective": Question(
+        lambda fit, *_: fit.summary(selective=True).as_text(), is_literal=True
+    ),
     "delta_bic": call("delta_bic", unit=0),
     "inclusion_probabilities": call(
         "inclusion_probabilities", unit=0, refusal=in_memory, takes_turns=True

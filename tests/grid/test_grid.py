@@ -174,7 +174,8 @@ def test_a_saved_and_pickled_fit_equals_the_original(fitted, tmp_path):
     family = fitted.case.options.get("family")
     fit = load(tmp_path / "fit", family=family if isinstance(family, Family) else None)
     copy = Fitted(fitted.case, fitted.turn, pickle.loads(pickle.dumps(fit)))
-    needs_frame = ["update"] if fitted.case.has("dask") else []
+    refitting = ["update", *(name for name in QUESTIONS if "selective" in name)]
+    needs_frame = refitting if fitted.case.has("dask") else []
     assert not differences(
         fitted, copy, lambda name, _: name not in needs_frame and "plot" not in name
     )
