@@ -55,6 +55,10 @@ def _far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> str:
 def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool) -> str:
     record = rows.record
     family, observed = record.family, transform.inverse(record.design.y)
+    if record.design.censoring is not None:  # those rows lie where the fit puts them
+        limits = record.design.censoring.limits(record.design.y)
+        likely = transform.inverse(np.clip(record.fitted("location"), *limits))
+        observed = np.append(observed, likely)
     low, high = observed.min(), observed.max()
     responses = f"the fitted responses ({low:.4g} to {high:.4g})"
 

@@ -13,7 +13,7 @@ from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search
 from smoothic._selection.selection import Selection
-from smoothic._solver.censored_rows import completed_rows
+from smoothic._solver.censored_rows import completed_rows, redrawn
 from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
@@ -173,7 +173,8 @@ def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
         return None
     rows = fit.view.of(completed_rows(sample))
     location, log_variance, *_ = fit.view.predictors(rows, theta[fit.columns])
-    u = (rows.y - location) * np.exp(-log_variance / 2)
+    y = redrawn(sample, rows.y, location, log_variance)
+    u = (y - location) * np.exp(-log_variance / 2)
     level, *starts = new.family.start(u + 1e-12, rows.counts)  # never all zero
     theta[scale[0]] += level
     known = old.family.values(old.shapes(fit))
