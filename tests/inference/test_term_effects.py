@@ -162,9 +162,9 @@ def test_a_cell_without_rows_has_no_estimate(data):
     assert is_known == [True, True, False]
     assert [len(curve.table) for curve in cells.curves] == [3, 2]
     # What is drawn must not depend on which column was left out.
-    data = data.assign(g=pd.Categorical(data.g, list("cba")))
+    data = data.assign(g=pd.Categorical(data.g, list("cab")))
     fit = fitted("y ~ x * g + g * h | 1", data)
-    recoded = effects(fit)[0].curves[2].table.to_numpy()
+    recoded = effects(fit)[0].curves[1].table.to_numpy()
     assert recoded == approx(by_g.curves[0].table.to_numpy(), abs=1e-5)
     fit.plot_terms().canvas.draw()
 
