@@ -9,6 +9,7 @@ import pandas as pd
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import InputError, hushed
 from smoothic._core.types import Array
+from smoothic._core.wording import listing
 from smoothic._design.columns import is_float, level_name, plotted_index
 from smoothic._design.response import original_response, required_transform
 from smoothic._inference.prediction import Predictor
@@ -76,6 +77,11 @@ def centile_charts(
                 y = required_transform(design).inverse(y) if back_transform else y
         curves = curves.set_axis(grid)
         charts.append(Chart(title, columns[x][shown], y, curves, bands, held))
+    if all(chart.curves.isna().all(axis=None) for chart in charts):
+        raise InputError(
+            f"No curve can be estimated: the rows never have {x!r} with the values at "
+            f"which {listing(held)} are held. Pass values that occur together as at=."
+        )
     return charts
 
 

@@ -72,10 +72,10 @@ def _limits(charts: list[Chart]) -> tuple[float, float]:
     y = np.concatenate([chart.y for chart in charts])
     y = y[np.isfinite(y)]
     bands = [band.to_numpy().ravel() for c in charts for band in c.bands.values()]
-    every = np.concatenate([y, *bands])
     curves = np.concatenate([chart.curves.to_numpy().ravel() for chart in charts])
+    every = np.concatenate([y, curves, *bands])
     low, high = np.nanmin(curves), np.nanmax(curves)
-    core = np.quantile(y, [0.005, 0.995])
+    core = np.quantile(y, [0.005, 0.995]) if len(y) else (low, high)
     low, high = min(low, core[0]), max(high, core[1])
     reach = (high - low) / 3
     low, high = (
@@ -110,6 +110,8 @@ def _draw(ax: Axes, chart: Chart) -> None:
     ax.grid(color=GREY, linewidth=0.4, alpha=0.6)
     ax.set_axisbelow(True)
     ax.set_xlim(grid[0], grid[-1])
+    if curves.dropna().empty:  # no row of this group has the values that are held
+        return
     label_ends(
         ax,
         grid[-1],
