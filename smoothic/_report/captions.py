@@ -1,15 +1,31 @@
 """The user's variables and their values, as a plot's captions give them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
 
 from smoothic._report.numbers import short
 
+_DATE_LENGTHS = (10, 16)  # of a time's text, to the day and to the minute
+_MOST_EXTRA_DIGITS = 13  # beyond the usual four, with which any two floats differ
 
-def shown(value: object) -> str:
+
+def shown(value: object, extra: int = 0) -> str:
+    """``extra`` asks for more digits than a label usually needs."""
     if isinstance(value, float) and math.isfinite(value):
-        return short(value)
-    return str(value).removesuffix(" 00:00:00")
+        return f"{value:.{4 + extra}g}" if extra else short(value)
+    if isinstance(value, pd.Timestamp) and extra < len(_DATE_LENGTHS):
+        return str(value)[: _DATE_LENGTHS[extra]]
+    return str(value)
+
+
+def extra_digits(values: Sequence[object]) -> int:
+    """The fewest that tell these different values apart."""
+    for extra in range(_MOST_EXTRA_DIGITS):
+        if len({shown(value, extra) for value in values}) == len(values):
+            return extra
+    return _MOST_EXTRA_DIGITS
 
 
 def described(settings: Iterable[tuple[str, object]]) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from smoothic._inference.term_effects import Curve, Effect
 from smoothic._model.record import Record
-from smoothic._report.captions import described, shown
+from smoothic._report.captions import described, extra_digits, shown
 
 _MOST_CURVES = 6  # in one panel; more bands would hide each other
 _MOST_LEVELS = 60  # along one axis; the commonest are kept
@@ -95,8 +95,7 @@ def _panels(effect: Effect, quantity: str) -> Iterator[TermPanel]:
 
 def _labels(curves: list[Curve]) -> list[str]:
     values = [curve.settings[0][1] if curve.settings else "" for curve in curves]
-    labels = [shown(value) for value in values]
-    return labels if len(set(labels)) == len(labels) else [str(v) for v in values]
+    return [shown(value, extra_digits(values)) for value in values]
 
 
 def _title(terms: list[str]) -> str:

@@ -91,6 +91,16 @@ def test_a_warning_in_a_plot_names_the_variable_once(data):
         fit.plot_effects("g", at={"x": 99})
 
 
+def test_centiles_at_values_that_no_row_has(data):
+    data = data.assign(h=np.where(data.z > 0.5, "u", "v"))
+    fit = fitted("y ~ p + g * h | 1", data[(data.g != "c") | (data.h != "v")])
+    with pytest.warns(SmoothicWarning, match="not estimable"):
+        figure = fit.plot_centiles("p", by="g", level=0.9)
+    assert [len(ax.texts) for ax in figure.axes] == [7, 7, 0]
+    with pytest.warns(SmoothicWarning), pytest.raises(InputError, match="at="):
+        fit.plot_centiles("p", at={"g": "c"})
+
+
 def test_effects_of_a_column_whose_quartiles_are_equal(data):
     data = data.assign(rare=data.p * (data.w > 1.2))
     fit = fitted("y ~ rare | 1", data)
@@ -125,6 +135,17 @@ def test_a_worm_is_its_groups_sorted_residuals_less_their_expectation(data):
         top = ax.collections[0].get_paths()[0].vertices[:, 1].max()
         assert top + worm[-1, 0] == approx(stats.norm.ppf(0.975 ** (1 / 100)))
     assert list(worms(fit.plot_diagnostics(by="g"))) == ["g: a", "g: b", "g: c"]
+
+
+def test_ranges_are_named_with_as_few_digits_as_tell_them_apart(data):
+    steps = np.arange(400)
+    data = data.assign(
+        year=2000 + steps / 300,
+        time=pd.Timestamp("2020-01-01") + pd.to_timedelta(steps, "min"),
+    )
+    fit = fitted("y ~ x | 1", data)
+    assert list(worms(fit.plot_diagnostics(by="year")))[1] == "year: 2000.3 to 2000.7"
+    assert "2020-01-01 01:40 to " in list(worms(fit.plot_diagnostics(by="time")))[1]
 
 
 def test_weighted_worms_are_those_of_repeated_rows(data):

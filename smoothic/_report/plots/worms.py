@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from smoothic._design.columns import level_name
 from smoothic._inference.worms import Worm
-from smoothic._report.captions import shown
+from smoothic._report.captions import extra_digits, shown
 from smoothic._report.numbers import short
 from smoothic._report.plots.canvas import BLUE, GREY, INK, VERMILION, plain, shortened
 from smoothic._report.plots.diagnostics import order_statistics
@@ -26,7 +25,7 @@ _LEAST_HEIGHT = 1.0  # on either side of zero, which holds the band of a large g
 
 def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> Figure:
     columns, size = grid_shape(len(worms))
-    cells = [Cell(top=Cell().top + LINE)] * len(worms)
+    cells = [Cell(left=0.62, top=Cell().top + LINE)] * len(worms)
     note = _NOTE + _CLUSTER_NOTE * has_clusters
     figure, grid = sheet(axes, cells, columns, size, note)
 
@@ -37,7 +36,7 @@ def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> F
     # A few far rows must not flatten the worms, so they become marks on the edge.
     bulk = max(np.quantile(each, 0.9, method="lower") for each in deviations)
     width = np.median([np.max(high - low) / 2 for _, _, low, high in statistics])
-    height = max(_LEAST_HEIGHT, 1.1 * width, 2 * bulk) * 1.1
+    height = max(_LEAST_HEIGHT, 1.1 * width, 1.4 * bulk) * 1.1
     titles = _titles(worms, name, int((size[0] - 0.8) / CHARACTER / 1.12))
     for ax, worm, title, (observed, expected, low, high) in zip(
         grid, worms, titles, statistics, strict=True
@@ -67,13 +66,13 @@ def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> F
 
 
 def _titles(worms: list[Worm], name: str, room: int) -> list[str]:
-    def ranges(show: Any) -> list[str]:
-        return [" to ".join(map(show, worm.ends)) or "missing" for worm in worms]
-
-    texts = ranges(shown)
-    ends = [end for worm in worms for end in worm.ends]
-    if len(set(map(shown, ends))) < len(ends):
-        texts = ranges(level_name)
+    # One range may seem to end where the next begins, as the classes of a table do.
+    extra = extra_digits([worm.ends[0] for worm in worms if worm.ends])
+    extra = max(extra, *(extra_digits(worm.ends) for worm in worms))
+    texts = [
+        " to ".join(shown(end, extra) for end in worm.ends) or "missing"
+        for worm in worms
+    ]
     if all(len(worm.ends) < 2 for worm in worms):
         texts = shortened(texts, room - min(len(name) + 2, room // 3))
     return [f"{plain(name, max(room - len(t) - 2, 9))}: {t}" for t in texts]
