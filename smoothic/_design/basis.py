@@ -21,7 +21,9 @@ from smoothic._design.parts import Part, Values, closed
 
 _ROUNDING = 2e-14  # relative to a column's size, what is left of a constant one
 _COLLINEAR = 1e-11  # the share of variance that a dependent column keeps
-_CLEARLY_APART = 1e-5
+_CLEARLY_APART = 1e-5  # a column that keeps this share needs no closer look
+_GRAM_ERROR = 1e-14  # what floating point leaves in an entry of a unit Gram matrix
+_LEAST_SLOPE = 1e-5  # a column with a smaller one has no part in a dependence
 
 
 class Mix(NamedTuple):
@@ -199,11 +201,12 @@ def _cholesky(gram: Array, positions: Array) -> Array:
         if column[0] <= _CLEARLY_APART:
             slopes = solve_triangular(factor[np.ix_(kept, kept)].T, factor[at, kept])
         # Large slopes magnify the rounding in what is left of the column.
-        if column[0] > max(_COLLINEAR, 1e-14 * (slopes @ slopes)):
+        if column[0] > max(_COLLINEAR, _GRAM_ERROR * (slopes @ slopes)):
             factor[at:, at] = column / np.sqrt(column[0])
             kept.append(at)
         else:
-            found[int(positions[at])] = positions[kept][np.abs(slopes) > 1e-5].tolist()
+            sources = positions[kept][np.abs(slopes) > _LEAST_SLOPE]
+            found[int(positions[at])] = sources.tolist()
     if found:
         raise _AliasedError(found)
     return factor

@@ -12,6 +12,11 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._design.parts import Part
 
+# A relation holds if it is out by less than these shares of the column's size (for
+# floating point) and of its spread (a column that is nearly collinear is left out too).
+_OF_SIZE, _OF_SPREAD = 1e-8, 1e-3
+_OF_PRODUCTS = 1e-9  # the floating-point error in a new row, which may be far larger
+
 
 def all_left_out(part: Part) -> Part:
     """The columns that were left out as collinear, as a part of their own."""
@@ -43,9 +48,9 @@ def broken_relations(
     size = np.sqrt((kept * kept).mean(axis=1))[:, None]
     slopes = np.linalg.lstsq((kept / size).T, left_out.T)[0].T / size.T
     spread = left_out.std(axis=1)[:, None]
-    rounding = 1e-9 * np.abs(left_out).max(axis=1)[:, None] + 1e-4 * spread
+    slack = _OF_SIZE * np.abs(left_out).max(axis=1)[:, None] + _OF_SPREAD * spread
     # Only a relation that holds in the fitted rows can be broken. None may, if the
     # column was collinear with terms that were then not selected.
-    holds = (np.abs(left_out - slopes @ kept) <= 10 * rounding).all(axis=1)[:, None]
-    allowed = 10 * rounding + 1e-9 * (np.abs(slopes) @ np.abs(new_kept))
+    holds = (np.abs(left_out - slopes @ kept) <= slack).all(axis=1)[:, None]
+    allowed = slack + _OF_PRODUCTS * (np.abs(slopes) @ np.abs(new_kept))
     return holds & (np.abs(new_left_out - slopes @ new_kept) > allowed)

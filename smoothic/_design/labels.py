@@ -15,6 +15,12 @@ from smoothic._formula.tokens import quoted
 
 _FEW_LEVELS = 12
 MOST_SWEPT_LEVELS = 100
+# Text is taken for numbers if most rows are numbers, or this share of the levels: one
+# word, such as "none", may fill most of the rows.
+_NUMERIC_LEVELS = 0.75
+# Labels identify rows if they average under two rows each. With only a few labels, that
+# is just a small sample.
+_ROWS_PER_LEVEL, _LEAST_IDENTIFIERS = 2, 10
 _NUMBER = re.compile(
     r"""(?P<before>[^\w]*?|[A-Z]{3}\s|[A-Z]{1,3}[$€£¥]\s?)
     (?P<digits>[-+\u2212]?[.,]?\d(?:[\d.,'\s]*\d)?(?:[eE][-+]?\d+)?)
@@ -45,9 +51,8 @@ def check_not_numbers(
             for m in matches
         ]
     is_number = np.array([match is not None for match in matches], bool)
-    if not is_number.any() or (
-        counts[is_number].sum() <= counts.sum() / 2 and is_number.mean() <= 0.75
-    ):
+    is_most_rows = counts[is_number].sum() > counts[~is_number].sum()
+    if not is_number.any() or not (is_most_rows or is_number.mean() > _NUMERIC_LEVELS):
         return
 
     is_plain = np.array([bool(re.fullmatch(r"\s*-?\d+\s*", text)) for text in levels])
@@ -113,7 +118,8 @@ def is_identifier(column: Column, observations: float) -> bool:
     if not is_factor(column):
         return False
     levels = int(np.count_nonzero(np.bincount(column.codes[column.codes >= 0])))
-    return levels > MOST_SWEPT_LEVELS or (levels >= 10 and levels > observations / 2)
+    is_thin = levels >= _LEAST_IDENTIFIERS and levels * _ROWS_PER_LEVEL > observations
+    return levels > MOST_SWEPT_LEVELS or is_thin
 
 
 def misspelt_levels(name: str, column: Column) -> Iterator[Note]:

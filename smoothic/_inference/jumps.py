@@ -15,6 +15,8 @@ from smoothic._model.record import Record
 
 _MOST_VALUES = 2000
 _HALVINGS = 12  # in each of two rounds; a smooth change shrinks 4,096 times in one
+_LASTING_SHARE = 0.9  # of a change; if the second round leaves this much, it is a jump
+_NEGLIGIBLE = 1e-6  # of the variable's range: floating-point error can leave that
 
 
 def jumps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
@@ -65,8 +67,8 @@ def _jumps(design: Design, variable: Variable, name: str, values: Column) -> Arr
             sizes.append(_size(above - below))
     except InputError:  # it is undefined between the values, or beside those others
         return np.zeros(len(values) - 1, bool)
-    rounding = 1e-6 * np.ptp(fitted)
-    return sizes[-1] > np.maximum(0.9 * sizes[_HALVINGS - 1], rounding)
+    lasting = _LASTING_SHARE * sizes[_HALVINGS - 1]
+    return sizes[-1] > np.maximum(lasting, _NEGLIGIBLE * np.ptp(fitted))
 
 
 def _size(change: Array) -> Array:

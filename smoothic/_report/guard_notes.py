@@ -12,12 +12,13 @@ from smoothic._model.record import Record
 from smoothic._selection import guard
 from smoothic._selection.guard import Objection
 from smoothic._selection.selection import Selection
+from smoothic._solver.maximizer import MOST_SCALE_ORDERS
 
 _NO_GUARD = "control=Control(guard=False)"
 _REASONS = {
     Objection.COLLAPSE: "the scale would rest on a few rows that the location fits "
-    "almost exactly, or span over seven orders of magnitude, so the likelihood has "
-    "no maximum that can be computed",
+    f"almost exactly, or span over {MOST_SCALE_ORDERS} orders of magnitude, so the "
+    "likelihood has no maximum that can be computed",
     Objection.LONE_ROW: "a single row, such as the only one of its level, would get a "
     "scale of its own, and that has no finite estimate",
     Objection.ALL_CENSORED: "it would rest on rows that are all censored on the same "

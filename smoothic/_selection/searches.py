@@ -16,7 +16,7 @@ from smoothic._solver.regression import median_size, root_mean_square
 
 # How early the location meets the telescope, relative to the scale, decides which local
 # optimum is reached. The response is measured in residual scales, and in tenths of one.
-_LOCATION_GAINS = (1.0, 10.0)
+_MAGNIFICATIONS = (1.0, 10.0)
 _MOST_TELESCOPED = 300  # columns; a larger model is quicker to grow than to shrink
 _NORMAL_MAD = 1.4826  # a normal's standard deviation over its median size
 _NOTHING: Model = frozenset()
@@ -33,7 +33,9 @@ def telescope_search(fitter: Fitter, offered: Model) -> Selection:
     # The telescope sees every curve as straight. The moves then bend them.
     straight = offered - terms.bends
     location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
-    # The first sound one is used. Beside each are the parts that must then be grown.
+    # The first sound start is used. Beside each are the parts that must then be grown.
+    # Equal starts merge into one, in the earlier's place and with the later's parts;
+    # below, a part with no terms left to add is struck out.
     starts = {
         straight: (),
         terms.kept | location | scale: (),
@@ -49,9 +51,11 @@ def telescope_search(fitter: Fitter, offered: Model) -> Selection:
         grown = tuple(
             part for part in grown if (straight - model) & terms.by_part[part]
         )
-        for gain in _LOCATION_GAINS[: 1 if model == terms.kept else None]:
+        # With only kept terms nothing is penalized, so a second run would be the same.
+        is_penalized = model != terms.kept
+        for magnification in _MAGNIFICATIONS if is_penalized else _MAGNIFICATIONS[:1]:
             fitter.describe("Selecting terms")
-            survivors, path = telescope(fitter, full, gain / unit)
+            survivors, path = telescope(fitter, full, magnification / unit)
             fit = guard.trimmed(fitter.fit(survivors, path[-1], full.loglik))
             if fit is None or survivors in tried:
                 continue
@@ -82,6 +86,8 @@ def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
         return False
     if not fitter.control.guard:
         return True
+    # Stricter than the guard's budget, which counts terms: the guard goes on to judge
+    # each term by its rows, but a start fits all its columns unjudged.
     is_crowded = (1 + terms.width(scale)) * ROWS_PER_SCALE_TERM > rows
     if guard.over_budget(model) or (is_crowded and scale - terms.kept):
         return False

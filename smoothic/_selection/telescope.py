@@ -33,20 +33,21 @@ class _Quadratic:
     def __call__(self, theta: Array) -> Expansion:
         value, gradient, information, *_ = self._there
         shift = theta - self._centre
-        bend = information.dot(shift)
-        square = float(shift.dot(bend))
+        gradient_change = information.dot(shift)
+        square = float(shift.dot(gradient_change))
         self.distance = abs(square)
         gain = float(gradient.dot(shift)) - square / 2
-        return Expansion(value + gain, gradient - bend, information)
+        return Expansion(value + gain, gradient - gradient_change, information)
 
 
-def telescope(fitter: Fitter, full: Fit, location_gain: float) -> tuple[Model, Array]:
+def telescope(fitter: Fitter, full: Fit, magnification: float) -> tuple[Model, Array]:
     """Follow the penalized maximum from the unpenalized fit ``full``.
 
-    It gives the terms that survive, and a row of coefficients for each epsilon.
+    It gives the terms that survive, and a row of coefficients for each epsilon. The
+    penalty sees the location's coefficients multiplied by ``magnification``.
     """
     control, columns = fitter.control, full.columns
-    penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, location_gain)
+    penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, magnification)
     likelihood = Likelihood(
         fitter.sample, full.smooth_family, full.view, fitter.progress
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from smoothic._core import weighted
 from smoothic._core.progress import Progress
-from smoothic._core.types import LOCATION, Array
+from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood, bounded
@@ -23,8 +23,11 @@ from smoothic._solver.newton import (
 )
 from smoothic._solver.sample import Sample, View
 
-# Rows whose scales differ by more than 1e7 cannot share a sum in double precision.
-_WIDEST_SCALES = 2 * math.log(1e7)
+_SHAPES = slice(SCALE + 1, None)  # among the linear predictors
+# Rows whose scales differ by more orders of magnitude cannot share a sum in double
+# precision.
+MOST_SCALE_ORDERS = 7
+_WIDEST_SCALES = 2 * math.log(10**MOST_SCALE_ORDERS)
 # A scale this far below the typical one belongs to rows that are fitted exactly.
 _DEEPEST_DIP, _DEEPEST_TIED_DIP = 2 * math.log(1e5), 2 * math.log(1e3)
 _COSTLY_COLUMNS = 100  # from here the information is most of the work of a pass
@@ -173,7 +176,7 @@ class Maximizer:
             value=likelihood.value if len(theta) >= _COSTLY_COLUMNS else None,
         )
         here, is_stuck = result.expansion, result.status is Status.OUT_OF_STEPS
-        # Rounding can stall a collapse, so one that got half way counts as whole.
+        # Floating-point error can stall a collapse, so half of one counts as whole.
         if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
             return result._replace(status=Status.FAILED)
         return result
@@ -203,9 +206,10 @@ class Maximizer:
         )
 
     def _is_limit(self, theta: Array, at: int) -> bool:
+        spans = self.view.spans[_SHAPES]
         return any(
             span.start == at and shape.is_at_limit(theta[at])
-            for shape, span in zip(self.family.shapes, self.view.spans[2:], strict=True)
+            for shape, span in zip(self.family.shapes, spans, strict=True)
         )
 
     @cached_property
@@ -237,8 +241,8 @@ def _gain_left_in_newton(decrement: float) -> float:
 
 
 def _gain_left_in_sharpening(last_gain: float) -> float:
-    """A generous bound. The gains shrink from stage to stage, and after the second
-    stage four are left."""
+    """A generous bound. Each stage of _SHARPENING gains less than the one before, so
+    this allows four more as large as the last, and a little more."""
     return 4 * abs(last_gain) + 1
 
 
@@ -251,6 +255,6 @@ def rounded(sample: Sample, family: Law, shapes: list[Any], bandwidths: float) -
 
 def shapes_at(sample: Sample, family: Law, view: View, theta: Array) -> list[Any]:
     """Each shape's predictor: one number, or its values on the subsample."""
-    if all(view.is_constant[2:]):
-        return [theta[span.start] for span in view.spans[2:]]
-    return bounded(family, view.predictors(view.of(sample.subsample), theta))[2:]
+    if all(view.is_constant[_SHAPES]):
+        return [theta[span.start] for span in view.spans[_SHAPES]]
+    return bounded(family, view.predictors(view.of(sample.subsample), theta))[_SHAPES]

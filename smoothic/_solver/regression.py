@@ -9,7 +9,7 @@ from smoothic._core.types import Array
 from smoothic._solver.linalg import solve_definite, weighted_gram
 
 # The largest of a million normal residuals is about 7 times their median size.
-_GROSS_RATIO = 12.0
+GROSS_RATIO = 12.0
 # Of the median size. Smaller residuals are treated as this large, since a weight of
 # 1 / size or a log of it would let one nearly exact row dominate.
 SMALLEST_RESIDUAL = 0.3
@@ -30,6 +30,7 @@ def root_mean_square(values: Array, counts: Array | None) -> float:
 
 
 def median_size(values: Array, counts: Array | None) -> float:
+    """Of two middle sizes it takes the lower, where ``weighted.median`` averages."""
     size = np.abs(values)
     if counts is None:
         middle = (len(size) - 1) // 2
@@ -46,7 +47,7 @@ def resistant_fit(matrix: Array, y: Array, counts: Array | None) -> tuple[Array,
     beta = least_squares(matrix, y, counts)
     residuals = y - beta @ matrix
     spread = root_mean_square(residuals, counts)
-    if np.abs(residuals).max() <= _GROSS_RATIO * median_size(residuals, counts):
+    if np.abs(residuals).max() <= GROSS_RATIO * median_size(residuals, counts):
         return beta, residuals
     for _ in range(_MOST_REWEIGHTINGS):
         typical = max(median_size(residuals, counts), 1e-9 * spread)
