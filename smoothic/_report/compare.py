@@ -1,12 +1,12 @@
 """The table of fits side by side."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
-from smoothic._core.notes import Kind, Note
+from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
 from smoothic._report.document import Summary
@@ -37,6 +37,7 @@ class ComparedFit(NamedTuple):
     family: str
     shapes: dict[str, float]  # the median, for a shape with covariates
     notes: Sequence[Note]
+    held: Collection[str] = ()  # the shapes that the guard fixed
 
 
 def design_entries(
@@ -91,7 +92,8 @@ def comparison(
     }
     for shape in dict.fromkeys(shape for fit in every for shape in fit.shapes):
         overall[shape.capitalize()] = [
-            rounded(f.shapes.get(shape, math.nan), 2) for f in every
+            rounded(f.shapes.get(shape, math.nan), 2) + " (held)" * (shape in f.held)
+            for f in every
         ]
     if seconds is not None:
         overall["Seconds"] = [rounded(seconds.get(name, math.nan), 2) for name in fits]
@@ -101,13 +103,7 @@ def comparison(
     rows += [[INDENT + name, *cells] for name, cells in overall.items()]
     title = "Estimates (standard errors); blank where not selected"
     pieces: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
-    # A held shape or a refused term bears on the BIC, even where it is routine.
-    notes = [
-        note._replace(what=f"{name}: {note.what}")
-        for name, fit in fits.items()
-        for note in fit.notes
-        if note.kind in (Kind.GUARD, Kind.CONVERGENCE)
-    ]
+    notes = _notes(fits)
     if any(jacobians):
         footing = (
             "The log-likelihood and the BIC are all for the untransformed response, so "
@@ -115,6 +111,20 @@ def comparison(
         )
         notes.append(Note(footing))
     return Summary("Comparison of fits", pieces + note_lists(notes))
+
+
+def _notes(fits: Mapping[str, ComparedFit]) -> list[Note]:
+    """Each note once, after the names of the fits that have it."""
+    owners: dict[Note, list[str]] = {}
+    for name, fit in fits.items():
+        for note in fit.notes:
+            # A held shape or a refused term bears on the BIC, even where it is routine.
+            if note.seriousness > Seriousness.REMARK or note.kind is Kind.GUARD:
+                owners.setdefault(note, []).append(str(name))
+    return [
+        note._replace(what=f"{', '.join(names)}: {note.what}")
+        for note, names in owners.items()
+    ]
 
 
 def _estimates(

@@ -87,6 +87,8 @@ def _fact(item: str | Note) -> str:
 def as_latex(title: str, pieces: Sequence[Piece]) -> str:
     escape = escape_latex
     parts = [rf"\noindent\textbf{{{escape(title)}}}"]
+    is_wide = any(_is_wide(piece) for piece in pieces if isinstance(piece, Table))
+    size = r"\scriptsize\tabcolsep=2pt" if is_wide else r"\small\tabcolsep=3.5pt"
     for piece in pieces:
         if isinstance(piece, Facts):
             rows = "".join(
@@ -102,7 +104,7 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
             # One box, so that a page never ends between a table and its title.
             parts.append(
                 f"\\noindent\\parbox{{\\linewidth}}{{{heading}\n"
-                f"{_latex_size(piece)}{_latex_table(piece)}}}"
+                f"{size}{_latex_table(piece)}}}"
             )
         elif isinstance(piece, Bullets):
             items = "".join(f"\\item {escape(_fact(item))}\n" for item in piece.items)
@@ -118,13 +120,11 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
     return "\n\n\\medskip\n".join(parts) + "\n\\par\n"
 
 
-def _latex_size(table: Table) -> str:
-    """Smaller type for a table that would overrun the standard article's page."""
+def _is_wide(table: Table) -> bool:
+    """Whether in small type it would overrun the standard article's page."""
     rows = [table.header, *(row for row in table.rows if not isinstance(row, Heading))]
     label, *numbers = (max(map(len, column)) for column in zip(*rows, strict=False))
-    if min(label, 20) + sum(numbers) <= 66:
-        return r"\small\tabcolsep=3.5pt"
-    return r"\scriptsize\tabcolsep=2pt"
+    return min(label, 20) + sum(numbers) > 66
 
 
 def _latex_table(table: Table) -> str:

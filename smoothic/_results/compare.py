@@ -85,4 +85,5 @@ def _(fit: SmoothicResult, name: str) -> ComparedFit:
         fit.family.name,
         record.typical_shapes,
         record.notes,
+        record.held,
     )
