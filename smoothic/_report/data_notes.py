@@ -7,25 +7,27 @@ from typing import Any
 import numpy as np
 
 from smoothic._core import weighted
+from smoothic._core.censoring import is_exact
 from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
-from smoothic._design.columns import row_name
+from smoothic._formula.tokens import quoted
 from smoothic._inference.censored_values import likely_responses
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._report.censoring_notes import censoring_notes, pile_note
+from smoothic._report.row_notes import outlier_notes, spaced_rows
 from smoothic._solver.regression import median_size
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
-_ROWS_FOR_MEDIAN = 5000  # they give it to about 2% of the spread
 _ROUNDING = 1e-4  # residuals this small, beside the response's spread, are not noise
 _MIXED_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
 _ROWS_FOR_SKEW = 30  # with fewer, the 5th and 95th centiles are the extreme rows
 _SKEW_Z = 3.2  # about one symmetric sample in a thousand passes it
 _SLIGHT_SKEW = 0.08  # of the 90% range: less is harmless, however significant
+_NORMAL_SKEW_ERROR = 1.1  # that skew's standard error under normal errors, times root n
+_SLIGHT_IMBALANCE = 0.1  # up to 60% of the rows on one side is harmless in the same way
 _POINTS = 4  # for each censored row
-_OUTLIER_MARGIN = 12  # in log density: the odds against such a row are e^12 to 1
 _TIES_CURE = (
     "A model for counts or ratings may suit it better. For rounded or banded values, "
     "give each row's bounds in Surv(lower, upper, type='interval2')."
@@ -39,26 +41,29 @@ def data_notes(record: Record, problem: Problem) -> list[Note]:
     return [
         *piles,
         *censoring_notes(record, problem),
-        *_exact_rows(record, problem),
+        *_computed_response(record, problem),
+        *_scale_span(record),
         *_ties_and_weights(problem, is_piled=bool(piles)),
-        *_outlier(record, problem),
-        *_skew(record, rows, is_piled=bool(piles)),
+        *outlier_notes(record, problem),
+        *_skew(record, problem, rows, is_piled=bool(piles)),
     ]
 
 
-def _spaced_rows(record: Record) -> tuple[slice, Array | None]:
-    """Enough evenly spaced rows for a rough median, and their weights."""
-    design = record.design
-    some = slice(None, None, 1 + len(design.y) // _ROWS_FOR_MEDIAN)
-    return some, None if design.counts is None else design.counts[some]
-
-
-def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
+def _computed_response(record: Record, problem: Problem) -> Iterator[Note]:
     share, y = problem.sample.exact_share, record.design.y
-    some, counts = _spaced_rows(record)
+    some, counts = spaced_rows(record)
     centred = y[some] - weighted.median(y[some], counts)
-    if problem.unit < _ROUNDING * median_size(centred, counts):
+    rounding = _ROUNDING * median_size(centred, counts)
+    if problem.unit < rounding:
         share = 1.0
+    elif not share and record.selected["location"]:
+        # Among many columns, only the selection finds those that determine it.
+        is_met = np.abs(y - record.fitted("location")) < rounding
+        is_met &= is_exact(record.design.censoring, len(y))
+        exact = np.average(is_met[some], weights=counts)
+        # Any plane can pass through a row for each of its coefficients.
+        free = len(record.part_coefficients("location")) / record.design.size
+        share = exact if exact - free > 1 - exact else 0.0
     if share:
         terms = listing(record.selected["location"])
         yield Note(
@@ -68,14 +73,23 @@ def _exact_rows(record: Record, problem: Problem) -> Iterator[Note]:
             "Remove the columns that determine it.",
             Seriousness.MISTAKE,
         )
-    log_variance = record.fitted("scale")
-    if (orders := np.ptp(log_variance) / 2 / math.log(10)) > _MIXED_ORDERS:
-        yield Note(
-            f"The fitted scales span {orders:.0f} orders of magnitude, as when a "
-            "column mixes different quantities or units.",
-            "Fit the groups apart, or take logarithms.",
-            Seriousness.DOUBT,
+
+
+def _scale_span(record: Record) -> Iterator[Note]:
+    orders = record.fitted("scale") / 2 / math.log(10)
+    if (span := np.ptp(orders)) <= _MIXED_ORDERS:
+        return
+    cause = "as when a column mixes different quantities or units"
+    cure = "Fit the groups apart, or take logarithms."
+    is_smallest = orders < orders.min() + 1
+    smallest = np.average(is_smallest, weights=record.design.counts) * record.nobs
+    if round(smallest) <= len(record.part_coefficients("location")):
+        cause = (
+            "and the smallest rest on so few rows that the location can fit them all"
         )
+        cure = "Use fewer scale terms."
+    what = f"The fitted scales span {span:.0f} orders of magnitude, {cause}."
+    yield Note(what, cure, Seriousness.DOUBT)
 
 
 def _standardized(record: Record, rows: Any) -> tuple[Array, Array | None]:
@@ -94,42 +108,77 @@ def _standardized(record: Record, rows: Any) -> tuple[Array, Array | None]:
     return (y - eta[0]) * np.exp(-eta[1] / 2), counts
 
 
-def _skew(record: Record, rows: Any, is_piled: bool) -> Iterator[Note]:
-    """Whether the residuals' 5th and 95th centiles lie unevenly about their median.
-
-    Centiles keep this test at its level however heavy the tails are.
-    """
+def _skew(
+    record: Record, problem: Problem, rows: Any, is_piled: bool
+) -> Iterator[Note]:
     design, family = record.design, record.family
     if not record.requested_family.is_symmetric or record.ranked_families:
         return
     if not record.converged or design.size < _ROWS_FOR_SKEW:
         return
     u, counts = _standardized(record, rows)
+    size = len(u) if counts is None else counts.sum()
+    found = _uneven_tails(u, counts, size)
+    # Signs vary less than coin tosses if the tails were fitted too. Under tails that
+    # are too light they vary more, and tied rows change sides together.
+    is_fair = family.shapes and not (family.own_code or problem.sample.exact_rows)
+    if not found and is_fair and design.parts["location"].intercept:
+        found = _uneven_sides(u, counts, size)
+    if not found:
+        return
+    response, cure = design.response.expression, "Try family='auto'."
+    if is_piled:  # a skewed family would put its mode on the pile
+        cure = "The piled rows may be the cause, which no other family mends."
+    elif response.is_column and design.y.min() > 0:
+        name = quoted(response.columns[0])
+        cure = f"Try family='auto', or boxcox({name}) as the response."
+    yield Note(
+        f"The residuals are skewed{found}, but the {family.name} family is symmetric, "
+        "so the tails, the intervals and the mean may all be wrong.",
+        cure,
+        Seriousness.DOUBT,
+    )
+
+
+def _uneven_tails(u: Array, counts: Array | None, size: float) -> str:
+    """Words for it, if the 5th and 95th centiles lie unevenly about the median.
+
+    Centiles keep this test at its level however heavy the tails are.
+    """
     levels = np.array([0.025, 0.05, 0.075, 0.4, 0.5, 0.6, 0.925, 0.95, 0.975])
     q = np.quantile(u, levels, weights=counts, method="inverted_cdf").reshape(3, 3)
-    (low, middle, high), size = q[:, 1], len(u) if counts is None else counts.sum()
+    low, middle, high = q[:, 1]
     # A centile's variance grows with the spacing of the values around it. That spacing
     # is itself noisy, so it is not taken to be less than under normal errors.
     spacing = (q[:, 2] - q[:, 0]) / [0.05, 0.2, 0.05] * [1, -2, 1]
     p = levels[1::3]
     variance = spacing @ (np.minimum.outer(p, p) - np.outer(p, p)) @ spacing
-    error = math.sqrt(max(variance, (1.1 * (high - low)) ** 2) / size)
-    if abs(low + high - 2 * middle) > max(_SKEW_Z * error, _SLIGHT_SKEW * (high - low)):
-        side = "right" if low + high > 2 * middle else "left"
-        cure = "Try family='auto', or for skew to the right, the response's log."
-        if is_piled:  # a skewed family would put its mode on the pile
-            cure = "The piled rows may be the cause, which no other family mends."
-        yield Note(
-            f"The residuals are skewed to the {side}, but the {family.name} family is "
-            "symmetric, so the tails, the intervals and the mean may all be wrong.",
-            cure,
-            Seriousness.DOUBT,
-        )
+    error = math.sqrt(max(variance, (_NORMAL_SKEW_ERROR * (high - low)) ** 2) / size)
+    skew = low + high - 2 * middle
+    if abs(skew) <= max(_SKEW_Z * error, _SLIGHT_SKEW * (high - low)):
+        return ""
+    return " to the right" if skew > 0 else " to the left"
+
+
+def _uneven_sides(u: Array, counts: Array | None, size: float) -> str:
+    """The same for a sign test. A varying scale can even out the tails of a skewed
+    response, but it leaves the location away from the median."""
+    excess = np.average(np.sign(u), weights=counts) / 2
+    if abs(excess) <= max(_SKEW_Z / 2 / math.sqrt(size), _SLIGHT_IMBALANCE):
+        return ""
+    side = "above" if excess > 0 else "below"
+    return f" ({0.5 + abs(excess):.0%} of the rows lie {side} the fitted location)"
 
 
 def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
     design = problem.design
-    if share := problem.sample.tied_share:
+    share = problem.sample.tied_share
+    if share and not (is_piled or problem.sample.is_heavily_tied):
+        yield Note(
+            f"The response has ties, as rounding gives: {share:.0%} of the rows share "
+            "one value."
+        )
+    elif share:
         affected = "every estimate, the location's too," if is_piled else "the fit"
         yield Note(
             f"The response has many ties: {share:.0%} of the rows share one value. A "
@@ -142,38 +191,5 @@ def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
             "Some weights are not whole numbers. Weights count repeated rows, so the "
             f"BIC and the standard errors assume {design.size:g} observations.",
             "For precision weights w, put offset(-log(w)) in the scale part instead.",
-            Seriousness.MISTAKE,
-        )
-
-
-def _outlier(record: Record, problem: Problem) -> Iterator[Note]:
-    design, family = record.design, record.family
-    residuals = design.y - record.fitted("location")
-    if design.censoring is not None:  # the least that its limits allow
-        residuals = np.clip(0.0, *design.censoring.limits(residuals))
-    scale = np.exp(record.fitted("scale") / 2)
-    worst = int(np.abs(residuals / scale).argmax())
-    shapes = [shape[worst] if np.ndim(shape) else shape for shape in record.shapes]
-    u = np.array([0.0, residuals[worst] / scale[worst]])
-    peak, tail = family.loglik(u, [np.zeros(2), np.zeros(2), *shapes])
-    # Under the fitted law this drop is about gamma distributed, with shape 1 / kappa.
-    kappa = family.values(shapes).get("kappa", 1.0)
-    is_gross = peak - tail > math.log(design.size) + _OUTLIER_MARGIN + 3 / kappa
-    if not is_gross and kappa >= 1 and not problem.sample.tied_share:
-        # Light tails inflate the scale until the outliers look ordinary. These are far
-        # from most rows, and neither the location nor the scale accounts for it.
-        some, counts = _spaced_rows(record)
-        distance = np.abs(design.y - weighted.median(design.y[some], counts))
-        is_far = distance > 1e4 * weighted.quantile(distance[some], 0.8, counts)
-        is_far &= np.abs(residuals) > 0.1 * distance
-        is_far &= scale < 100 * weighted.median(scale[some], counts)
-        is_gross, worst = is_far.any(), int((distance * is_far).argmax())
-    if is_gross:
-        has_heavy_tails = family.exact_row_gain(shapes) or family.own_code
-        cure = "Check the data" + ("" if has_heavy_tails else ", or try family='t'")
-        yield Note(
-            f"The response in {row_name(design.rows.index, worst)} is a gross outlier, "
-            "and may distort the fit.",
-            f"{cure}.",
             Seriousness.MISTAKE,
         )

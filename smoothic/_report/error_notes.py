@@ -3,7 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from smoothic._core.notes import Kind, Note, Seriousness
+import numpy as np
+
+from smoothic._core import weighted
+from smoothic._core.censoring import is_exact
+from smoothic._core.notes import Kind, Note, Seriousness, doubts
 from smoothic._core.wording import listing
 from smoothic._design.cells import rare_cells
 from smoothic._model.record import Record
@@ -12,6 +16,11 @@ _SHARP_KAPPA = 1.25  # at 1, a 95% Wald interval covers about 90%
 _FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
 _FEW_ROWS = 15  # for each coefficient; with fewer, a 95% interval covers 93% or less
+_ROWS_FOR_ROBUST = 150  # the fewest at which it is known to mend a sharp peak's errors
+_EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
+# A residual under a hundredth of the upper quartile of their sizes is as good as zero.
+# Even with a true kappa of 0.25, under a tenth of the rows are; a fifth is no chance.
+_AS_GOOD_AS_ZERO, _MANY_EXACT_ROWS = 0.01, 0.2
 
 
 def error_notes(record: Record) -> Iterator[Note]:
@@ -23,15 +32,12 @@ def error_notes(record: Record) -> Iterator[Note]:
             "fitted exactly.",
             kind=Kind.WALD_ERRORS,
         )
+    peak = list(_sharp_peak(record))
     if record.settings.cov_type == "model":
-        yield from _few_rows(record)
-    if record.kappa <= _SHARP_KAPPA and record.settings.cov_type == "model":
-        yield Note(
-            f"With kappa at {record.kappa:.2f} the density has a sharp peak, so Wald "
-            "intervals for the location can be too narrow.",
-            "Refit with cov_type='robust', or use bootstrap().",
-            kind=Kind.WALD_ERRORS,
-        )
+        # A remark on few rows would offer cures that fail at a doubtful peak.
+        few_rows = list(_few_rows(record))
+        yield from doubts(few_rows) if doubts(peak) else few_rows
+    yield from peak
     if 0 < record.cluster_count < _FEW_CLUSTERS:
         yield Note(
             f"There are only {record.cluster_count} clusters, so the clustered "
@@ -81,3 +87,54 @@ def _few_rows(record: Record) -> Iterator[Note]:
             f"{cure} With no selection to allow for, cov_type='robust' does too.",
             kind=Kind.WALD_ERRORS,
         )
+
+
+def _sharp_peak(record: Record) -> Iterator[Note]:
+    kappa, size = record.kappa, record.design.size
+    # Fitting one row exactly gains 2 / kappa in deviance, against a BIC cost of log n.
+    has_many_maxima = kappa < 1 and 2 / kappa > _EXACT_ROW_SHARE * math.log(size)
+    # A sandwich is no cure in these cases: rows that are fitted exactly show no error.
+    if share := _exact_share(record):
+        yield Note(
+            f"The fit rests on {share:.0%} of the rows, which it passes through almost "
+            "exactly. So its standard errors are likely to be far too small, and its "
+            "mean and scale may be far off.",
+            "Use bootstrap() for the errors, or refit with family='normal' or "
+            "family=StudentT(df=5).",
+            Seriousness.DOUBT,
+            Kind.ERRORS,
+        )
+    elif kappa <= _SHARP_KAPPA:
+        can_be_robust = size >= _ROWS_FOR_ROBUST and not has_many_maxima
+        if record.settings.cov_type == "model" or not can_be_robust:
+            robust = ", or refit with cov_type='robust'" if can_be_robust else ""
+            yield Note(
+                f"With kappa at {kappa:.2f} the density has a sharp peak, so Wald "
+                "intervals for the location can be too narrow.",
+                f"Use bootstrap(){robust}.",
+                Seriousness.DOUBT if has_many_maxima else Seriousness.REMARK,
+                Kind.WALD_ERRORS,
+            )
+    if has_many_maxima:
+        yield Note(
+            f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can "
+            "earn its place by fitting a few rows exactly. So a selected term may be "
+            "noise, whatever its z value.",
+            "Check the terms with bootstrap(reselect=True).",
+            Seriousness.DOUBT,
+            Kind.SEARCH,
+        )
+
+
+def _exact_share(record: Record) -> float:
+    """The share of the rows that a sharp peak has drawn the fit onto, if large."""
+    design = record.design
+    if not record.family.exact_row_gain(record.shapes):
+        return 0.0
+    # In units of each row's scale, lest a group of precise rows pass for exact.
+    sizes = np.abs(design.y - record.fitted("location"))
+    sizes *= np.exp(-record.fitted("scale") / 2)
+    is_met = sizes <= _AS_GOOD_AS_ZERO * weighted.quantile(sizes, 0.75, design.counts)
+    is_met &= is_exact(design.censoring, len(sizes))
+    share = float(np.average(is_met, weights=design.counts))
+    return share if share >= _MANY_EXACT_ROWS else 0.0

@@ -10,12 +10,12 @@ from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._report.guard_notes import guard_notes
+from smoothic._report.row_notes import influence_notes
 from smoothic._selection.selection import Selection
 from smoothic._solver.newton import Status
 
 _FEW_ROWS_AT_BOUND = 0.01  # a smaller share of the rows hardly moves a coefficient
 _CHANCE_TERMS = 1.3  # clearly more than one false term is to be expected
-_EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
 
 
 def search_notes(record: Record, problem: Problem, selection: Selection) -> list[Note]:
@@ -26,7 +26,7 @@ def search_notes(record: Record, problem: Problem, selection: Selection) -> list
         *_scale_support(selection),
         *_many_terms(record, selection),
         *_exact_search(selection),
-        *_heavy_tails(record),
+        *influence_notes(record, problem, selection),
     ]
 
 
@@ -171,17 +171,3 @@ def _exact_search(selection: Selection) -> Iterator[Note]:
     if not ranking.finished:
         what = f"{stopped}, so some runners-up may be missing."
         yield Note(what, more_time, kind=Kind.SEARCH)
-
-
-def _heavy_tails(record: Record) -> Iterator[Note]:
-    kappa = record.kappa
-    # Fitting one row exactly gains 2 / kappa in deviance, against a BIC cost of log n.
-    if kappa < 1 and 2 / kappa > _EXACT_ROW_SHARE * math.log(record.nobs):
-        yield Note(
-            f"With kappa at {kappa:.2f} the likelihood has many maxima, and a term can "
-            "earn its place by fitting one row exactly. Terms with a small delta BIC "
-            "may be noise.",
-            "Check them with bootstrap(reselect=True).",
-            Seriousness.DOUBT,
-            Kind.SEARCH,
-        )
