@@ -45,9 +45,14 @@ class Note(NamedTuple):
 
 
 def doubts(notes: Iterable[Note]) -> list[Note]:
-    """The notes that warn, the most serious first."""
+    """The notes that warn, the most serious first.
+
+    Convergence leads, as it gives the warning its category.
+    """
     serious = (note for note in notes if note.seriousness > Seriousness.REMARK)
-    return sorted(serious, key=lambda note: -note.seriousness)
+    return sorted(
+        serious, key=lambda n: (n.kind is not Kind.CONVERGENCE, -n.seriousness)
+    )
 
 
 def warn_once(notes: Iterable[Note]) -> None:

@@ -70,7 +70,7 @@ def check_not_numbers(
         raise InputError(f"{found} {cure} {as_labels}")
     yield Note(
         f"{found} It was fitted as a factor of {len(levels)} levels.",
-        f"{as_labels} If they are amounts: {cure}",
+        f"{as_labels} If they are amounts, {cure[0].lower()}{cure[1:]}",
         Seriousness.MISTAKE,
     )
 

@@ -62,15 +62,19 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
         rows, is_tied = fitter.evidence(selection.fit.view)
         low, high = shape.rule.supported(rows, is_tied)
         data = "a response with this many ties" if is_tied else "these rows"
-        limits = f"{low:.2g} to {high:.2g}" if high < math.inf else f"above {low:.2g}"
-        reason = f"its estimate left the range that {data} can support ({limits})"
+        limits = f"from {low:.2g} to {high:.2g}"
+        if high == math.inf:
+            limits = f"above {low:.2g}"
+        reason = f"{data} can support an estimate only {limits}, and it fell outside"
+    choice = "" if value == shape.rule.usual else ", the best of a few set values"
     lost = ""
     if record.design.part(shape.part).terms:
         lost = f", so the {shape.part} has no terms"
     elif shape.is_odd and value == 0 and not record.ranked_families:
         lost = ", so the fit is symmetric"
     return _note(
-        f"{shape.name.capitalize()} was held at {value:g}, because {reason}{lost}.",
+        f"{shape.name.capitalize()} was held at {value:g}{choice}, because "
+        f"{reason}{lost}.",
         f"pass {shape.rule.cure} or {_NO_GUARD}",
         _gain_from_estimating(record, selection, shape),
         is_doubt=bool(lost),
