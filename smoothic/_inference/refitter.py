@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 
 import pandas as pd
@@ -89,13 +90,20 @@ class Refitter:
                 "did not."
             )
         with self.working("Allowing for the selection") as fitter:
-            # Near a sharp peak the curvature needs a tightly converged maximum.
-            solution = self.solution or fitter.finish(
-                fitter.refit(self.model, self.theta)
-            )
-            if "deltas" not in vars(self):  # they share their refits
+            solution = self.solution
+            # A cusp's rounding depends on the search, which a saved fit forgets.
+            if solution is None or solution.smooth_family is not fitter.family:
+                solution = self._recovered(fitter)
+            elif "deltas" not in vars(self):  # they share their refits
                 self.deltas = delta_bic_table(self.problem, fitter, solution)
             return selective_inference(self.record, self.problem, fitter, solution)
+
+    def _recovered(self, fitter: Fitter) -> Fit:
+        """The recorded solution. Near a sharp peak its curvature needs a tightly
+        converged maximum, and at a cusp a refit may end on another one."""
+        fit = fitter.finish(fitter.refit(self.model, self.theta))
+        loglik = self.record.loglik - self.problem.loglik(0.0)
+        return replace(fit, theta=self.theta, loglik=loglik)
 
     def ranked_models(self, count: int) -> tuple[RankedModel, ...]:
         with self.working("Ranking models") as fitter:

@@ -68,15 +68,17 @@ def error_notes(record: Record) -> Iterator[Note]:
 def _few_rows(record: Record) -> Iterator[Note]:
     """A remark, or a doubt if the location alone uses up much of the data."""
     rows, columns = record.design.size, len(record.part_coefficients("location"))
-    cure = "Use summary(selective=True), whose errors hold in small samples."
+    cure = (
+        "Use summary(selective=True), whose errors hold in small samples, or refit "
+        "with cov_type='robust'."
+    )
     if columns > _CROWDED * rows:
         shortfall = 1 - math.sqrt(max(1 - columns / rows, 0))
         yield Note(
             f"The location has {columns} coefficients for {rows:g} rows, so the fitted "
             f"scale and the default standard errors are about {shortfall:.0%} too "
             "small.",
-            f"{cure} Or refit with cov_type='robust', or with cluster= if many of the "
-            "coefficients are the levels of a group.",
+            f"{cure} If many coefficients are the levels of a group, use cluster=.",
             Seriousness.DOUBT,
             Kind.ERRORS,
         )
@@ -84,7 +86,7 @@ def _few_rows(record: Record) -> Iterator[Note]:
         yield Note(
             f"With {rows:g} rows for {record.parameter_count} coefficients, the "
             "default standard errors tend to be too small.",
-            f"{cure} With no selection to allow for, cov_type='robust' does too.",
+            cure,
             kind=Kind.WALD_ERRORS,
         )
 

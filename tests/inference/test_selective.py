@@ -182,11 +182,22 @@ def test_a_kept_curve_allows_for_the_choice_of_its_bends(frame):
 
 
 def test_levels_that_stand_in_for_the_intercept_keep_their_intervals(frame):
-    frame = with_estimates(frame, "y ~ g", Intercept=100, **{"g[T.q]": 1.25})
-    fit = quiet("y ~ g - 1", frame, "normal", "spr")
-    assert fit.selected["location"] == ["g"]
-    given = rows(ols("y ~ g - 1", frame))[LIMITS]
-    assert rows(fit)[LIMITS].to_numpy() == approx(given.to_numpy())
+    frame["h"], formula = np.where(frame.b > 0, "u", "v"), "y ~ g + h - 1"
+    slopes = {"g[T.q]": 1.0, "h[T.v]": 3, "Intercept": 100}
+    frame = with_estimates(frame, "y ~ g + h + a + b", **slopes)
+    fit = quiet(formula, frame, "normal", "spr")
+    assert 0 < fit.delta_bic().location["g"] < 10
+    given = rows(ols(formula, frame))[LIMITS][:4]
+    assert rows(fit)[LIMITS][:4].to_numpy() == approx(given.to_numpy())
+
+
+def test_a_saved_fit_at_a_cusp_equals_the_original():
+    rng, frame, mean = linear(300, 0)
+    frame["y"] = mean + 0.3 * frame.c + rng.standard_cauchy(300)
+    fit = quiet("y ~ a + c + b | 1", frame)
+    assert fit.kappa < 0.6
+    copy = pickle.loads(pickle.dumps(fit))
+    pd.testing.assert_frame_equal(rows(copy), rows(fit), rtol=1e-3)
 
 
 def test_a_factor_with_more_levels_than_clusters_has_no_joint_test(frame):
