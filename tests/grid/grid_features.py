@@ -96,7 +96,9 @@ FEATURES = {
     },
     "location": {
         "line": Feature(location="lunch + enrolment + english"),
-        "curve": Feature(location="s(lunch) + enrolment + english", shows=_bends),
+        "curve": Feature(
+            location="s(lunch) + enrolment + s(english, k=2)", shows=_bends
+        ),
     },
     "scale": {
         "free": Feature(scale="lunch + english"),
