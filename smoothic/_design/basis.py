@@ -134,10 +134,13 @@ def columnwise_basis(part: Part, matrix: Array, counts: Array | None = None) -> 
 
 def make_basis(part: Part, matrix: Array, counts: Array | None) -> Basis:
     basis = columnwise_basis(part, matrix, counts)
-    size = np.hypot(basis.origin / basis.unit, 1)  # of each raw column, in its new unit
+    # Of the raw numbers behind each column, in its new unit. Its rounding is a share of
+    # that, and a chain of terms that each keep little of their columns multiplies it.
+    size = np.hypot(basis.origin / basis.unit, 1)
 
     def combine(columns: Array, sources: Array, weights: Array) -> None:
         matrix[columns] = weights @ matrix[sources]
+        size[columns] = np.sqrt(weights**2 @ size[sources] ** 2)
         basis.mixes.append(Mix(columns, sources, weights))
 
     dummies = part.stand_in_span

@@ -221,3 +221,10 @@ def test_the_size_limit_comes_before_any_allocation():
     for formula in ("y ~ poly(a, 100000)", "y ~ bs(a, df=10**6)"):
         with pytest.raises(InputError, match="limit"):
             smoothic(formula, long)
+
+
+@pytest.mark.parametrize("shift", [3, 5, 9])
+def test_a_chain_of_nearly_collinear_terms_leaves_no_column_of_rounding(data, shift):
+    rows = data.assign(p=data.p + shift * (data.g == "b"))
+    fit = ols("y ~ s(p) * g", rows)
+    assert np.abs(fit.predict(rows) - fit.fittedvalues).max() < 1e-4
