@@ -26,7 +26,9 @@ def images(cell):
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 class TestInJupyter:
-    @pytest.mark.parametrize("name", ["getting-started", "boston", "diabetes"])
+    @pytest.mark.parametrize(
+        "name", ["getting-started", "boston", "diabetes", "recipes"]
+    )
     def test_notebook_runs_without_warnings(self, name, tmp_path):
         path = ROOT / "docs" / f"{name}.ipynb"
         committed = nbformat.read(path, as_version=4)
@@ -57,7 +59,7 @@ def test_the_readme_shows_the_real_summary(boston_fit):
     assert str(boston_fit.summary()) in (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/api.md", "docs/recipes.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
