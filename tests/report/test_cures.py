@@ -97,6 +97,7 @@ def test_a_collapsed_scale_is_not_blamed_on_units():
 
 
 def test_the_tables_of_a_report_share_one_size_of_type():
-    latex = quiet("conc ~ .", dataset("datasets", "Theoph")).summary().as_latex()
+    fit = quiet("conc ~ s(Time) + Dose", dataset("datasets", "Theoph"))
+    latex = fit.summary().as_latex()
     assert latex.count(r"\tabcolsep") > 1
     assert (r"\small" in latex) != (r"\scriptsize" in latex)
