@@ -121,6 +121,11 @@ def missing_notes(
             )
     if tally.incomplete > LARGE_SHARE * tally.rows:
         cure = "Fill them in, or leave such columns out."
+        if worst[0][0] in formula.response.columns:
+            cure = (
+                "Check why the response is missing: if its size is the cause, the fit "
+                "is biased."
+            )
         if worst[0][0] in formula.columns and is_text(worst[0][0]):
             cure += (
                 " If a level such as 'None' or 'NA' was read as missing, pass "

@@ -116,10 +116,12 @@ def pile_note(design: Design, rows: Any) -> Note | None:
     size = weights[positions].sum()
     positions = positions[is_exact(design.censoring, len(design.y))[rows]]
     values, first, where = np.unique(design.y[positions], True, True)
-    if len(values) <= _FEW_VALUES:
+    if len(values) <= 2:  # a pair of outcomes has no range to be the end of
         return None
     counts = np.bincount(where, weights[positions])
     least = max(_LEAST_PILE, min(size / _ROWS_PER_PILED, math.sqrt(size)))
+    # An end that holds half of the rows is a pile, whatever the rest.
+    tallness = _TALLNESS if len(values) > _FEW_VALUES else math.inf
     ends = {
         "left": ("minimum", 0, counts[1:4]),
         "right": ("maximum", -1, counts[-4:-1]),
@@ -127,7 +129,7 @@ def pile_note(design: Design, rows: Any) -> Note | None:
     piles = {
         side: (name, at)
         for side, (name, at, inside) in ends.items()
-        if counts[at] >= max(least, _TALLNESS * inside.mean())
+        if counts[at] >= max(least, min(size / 2, tallness * inside.mean()))
     }
     if not piles:
         return None

@@ -69,7 +69,10 @@ def _shape_in_words(record: Record, table: pd.DataFrame, name: str, value: Any) 
     if shape is None:
         source = "held by the guard" if name in record.held else "fixed"
         meaning = family.meaning(name, value, value)
-        return f"{value:.2f} ({source}): {meaning}, by assumption"
+        rules = {each.name: each.rule for each in record.requested_family.shapes}
+        is_chosen = (rule := rules.get(name)) and value != rule.usual
+        basis = "the best of a few set values" if is_chosen else "by assumption"
+        return f"{value:.2f} ({source}): {meaning}, {basis}"
     if record.varies(shape.part):
         counts = record.design.frequencies
         low, middle, high = weighted.quantile(value, [0.05, 0.5, 0.95], counts)

@@ -13,7 +13,7 @@ class Penalty:
 
     q is the mean square of a term's coefficients, which is the paper's penalty for a
     single column. It takes in the terms that require this one, so an interaction pays
-    for its main effects. Location coefficients count ``location_gain`` times over.
+    for its main effects. Location coefficients count ``magnification`` times over.
     """
 
     def __init__(
@@ -22,15 +22,15 @@ class Penalty:
         offered: Model,
         columns: Array,
         cost: float,
-        location_gain: float,
+        magnification: float,
     ) -> None:
         self._terms = sorted(offered - terms.kept)
         self._members = np.zeros((len(self._terms), len(columns)))
         for row, term in enumerate(self._terms):
             family = terms.columns_of(terms.with_dependents[term] & offered)
-            gain = location_gain if terms.part[term] == "location" else 1.0
+            factor = magnification if terms.part[term] == "location" else 1.0
             at = np.searchsorted(columns, family)
-            self._members[row, at] = gain**2 / terms.sizes[term]
+            self._members[row, at] = factor**2 / terms.sizes[term]
         self._prices = 0.5 * cost * np.array([terms.charges[t] for t in self._terms])
 
     def subtract_from(self, base: Expansion, theta: Array, epsilon: float) -> Expansion:

@@ -101,3 +101,21 @@ def test_the_tables_of_a_report_share_one_size_of_type():
     latex = fit.summary().as_latex()
     assert latex.count(r"\tabcolsep") > 1
     assert (r"\small" in latex) != (r"\scriptsize" in latex)
+
+
+def test_a_floor_that_holds_most_rows_is_a_pile_among_few_values():
+    text = warning("affairs ~ rating | 1", dataset("AER", "Affairs"), "normal")
+    assert "75% of the rows are piled" in text and "censored(affairs, left=0)" in text
+
+
+def test_a_missing_response_is_not_to_be_left_out():
+    data = dataset("datasets", "airquality")
+    assert "why the response is missing" in warning("Ozone ~ Wind", data, "auto")
+    assert "leave such columns out" in warning("Temp ~ Ozone", data, "auto")
+
+
+def test_a_held_value_that_the_data_chose_is_no_assumption():
+    hills = dataset("MASS", "hills")
+    text = str(quiet("time ~ dist + climb", hills, "auto").summary())
+    assert "0.50 (held by the guard)" in text and "by assumption" not in text
+    assert "by assumption" in str(quiet("time ~ dist", hills, kappa=2).summary())

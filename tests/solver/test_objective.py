@@ -19,7 +19,7 @@ TERMS = Terms(
     kept=frozenset(),
 )
 PENALTY = Penalty(
-    TERMS, frozenset(range(len(TERMS.part))), np.arange(9), cost=6.0, location_gain=2.0
+    TERMS, frozenset(range(len(TERMS.part))), np.arange(9), cost=6.0, magnification=2.0
 )
 FLAT = Expansion(0.0, np.zeros(9), np.zeros((9, 9)))
 
