@@ -198,7 +198,8 @@ def test_auto_puts_the_outer_centiles_right_on_wages():
     with pytest.warns(SmoothicWarning, match="skewed to the right.*'auto'.*boxcox"):
         smoothic(formula, wages, progress=False)
     fit = quiet(formula, wages, "auto")
-    limits = fit.predict_interval(level=0.94)
+    with pytest.warns(SmoothicWarning, match="below zero"):
+        limits = fit.predict_interval(level=0.94)
     assert 0.02 < (wages.wage < limits.lower).mean() < 0.04
     assert 0.02 < (wages.wage > limits.upper).mean() < 0.04
     assert "the location is the mode" in " ".join(str(fit.summary()).split())
