@@ -1,14 +1,12 @@
 """The solver's rows, as a block on the workers for each partition."""
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-import dask
-
 from smoothic._design.design import Totals
+from smoothic._partitions.holding import StoredBlock, held_blocks
 from smoothic._partitions.reduction import reduced
 from smoothic._solver.sample import (
     ArraySample,
@@ -39,15 +37,13 @@ class PartitionedSample(Sample):
     def opened(self) -> Iterator[None]:
         """A cluster keeps as many blocks as fit. Each pass reads the others anew.
 
-        They are computed, never sent, so a lost worker's share can be computed again.
         Without a cluster none is kept, as they would fill this process.
         """
         if (client := _client()) is None:
             yield
             return
-        count = int(len(self._lazy) * min(_room(client) / self._bytes(), 1))
-        held = list(dask.persist(*self._lazy[:count]))
-        self._blocks = held + self._lazy[count:]
+        held = held_blocks(client, self._lazy, self._bytes())
+        self._blocks = held + self._lazy[len(held) :]
         try:
             yield
         finally:
@@ -59,16 +55,6 @@ class PartitionedSample(Sample):
         matrices = {id(matrix): matrix for matrix in rows.matrices}.values()
         columns = 1 + sum(len(matrix) for matrix in matrices)
         return 8.0 * columns * self.row_count
-
-
-def _room(client: Any) -> float:
-    """Dask spills to disk at 60% of a worker's limit, which is slower than rereading.
-
-    A worker also needs room for its libraries and for the partition in hand.
-    """
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    limits = [worker["memory_limit"] or math.inf for worker in workers]
-    return sum(max(0.6 * limit - 350e6, 0) for limit in limits)
 
 
 def _client() -> Any:
@@ -83,6 +69,7 @@ def _partition_total(
     view: View,
     function: Callable[..., Sums],
     args: Any,
-    block: Block,
+    block: Block | StoredBlock,
 ) -> Sums:
+    block = block.read() if isinstance(block, StoredBlock) else block
     return ArraySample(parts, block).unfinished_total(view, function, *args)

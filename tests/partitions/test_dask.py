@@ -1,5 +1,6 @@
 import itertools
 import os
+import pickle
 import signal
 import time
 
@@ -13,6 +14,7 @@ from helpers import linear, local_cluster, quiet
 from pytest import approx
 
 from smoothic import InputError, SmoothicError, compare, load, smoothic
+from smoothic._partitions import holding
 from smoothic._partitions.sample import PartitionedSample
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
@@ -242,3 +244,32 @@ def test_the_notes_count_all_the_partitions():
         quiet("y ~ .", data, "normal") for data in (partitioned(frame), frame)
     )
     assert remote.notes == local.notes and "13334 of 40000" in " ".join(remote.notes)
+
+
+def test_blocks_beyond_memory_are_read_from_disk_not_from_the_source(
+    cluster, monkeypatch, tmp_path
+):
+    def counted(ends):
+        with (tmp_path / "reads").open("a") as reads:
+            reads.write("x")
+        return FRAME.iloc[ends[0] : ends[1]]
+
+    def fit_and_reads():
+        (tmp_path / "reads").write_text("")
+        frame = dd.from_map(counted, [(0, 9000), (9000, ROWS)], meta=FRAME[:0])
+        fit = quiet("y ~ a + b | c", frame, "normal")
+        return fit, len((tmp_path / "reads").read_text())
+
+    in_memory, fewest = fit_and_reads()
+    monkeypatch.setattr(holding, "_OWN_BYTES", 1e15)
+    on_disk, reads = fit_and_reads()
+    assert on_disk.params.equals(in_memory.params) and reads == fewest
+    monkeypatch.setattr(holding, "_MOST_FILES", 0)
+    assert fit_and_reads()[1] > fewest
+
+
+def test_a_stored_block_can_move_to_another_worker():
+    stored = holding.StoredBlock(block := {"y": np.arange(5.0)})
+    moved = pickle.loads(pickle.dumps(stored))
+    del stored
+    assert (moved.read()["y"] == block["y"]).all()
