@@ -35,7 +35,7 @@ def run_call(
     *,
     is_update: bool = False,
 ) -> tuple[Refitter, Any]:
-    """It also gives a private copy of the data, which is never saved or pickled.
+    """The fit, and a private copy of the data that is never saved or pickled.
 
     ``options`` are the other arguments of ``smoothic``.
     ``is_update`` lets ``keep`` name terms that the formula no longer has.

@@ -64,6 +64,20 @@ def test_a_version_2_term_that_reads_other_rows_is_found():
         fit.predict({"k": [1, 30]})
 
 
+@pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
+@pytest.mark.parametrize("name", ["version-3", "version-3-censored"])
+def test_a_version_3_file_opens_and_refits(name):
+    fit, expected = load(FIXTURES / f"{name}.smoothic"), recorded(name)
+    assert (fit.selected, fit.bic) == (expected["selected"], approx(expected["bic"]))
+    assert list(fit.notes) == expected["notes"]
+    assert fit.bse.dropna().tolist() == approx(expected["bse"])
+    interval = fit.predict_interval(expected["new_data"], back_transform=True)
+    assert interval.to_numpy() == approx(np.array(expected["interval"]))
+    mean = fit.predict(expected["new_data"], back_transform=True)
+    assert mean.tolist() == approx(expected["mean"])
+    assert fit.bootstrap(3, seed=0).n_failed == 0
+
+
 def test_a_version_1_file_keeps_a_held_kappa():
     fit, expected = (
         load(FIXTURES / "version-1-held.smoothic"),
