@@ -1,7 +1,7 @@
 """A response that is piled at a floor and a ceiling: its moments and distribution."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -18,6 +18,7 @@ _TIMES = np.arange(-16, 13) * _STEP
 _SHARES = expit(np.pi * np.sinh(_TIMES))
 _WEIGHTS = np.cosh(_TIMES) * _SHARES * expit(-np.pi * np.sinh(_TIMES))
 _WEIGHTS /= _WEIGHTS.sum()
+_NEGLIGIBLE = 1e-12  # a probability that 1 - p can hardly hold
 _UNSETTLED = 1e-4  # a sum whose outermost term has this share of it has no limit
 
 
@@ -29,48 +30,59 @@ def clipped_moments(
     ``arguments`` are the shapes, the location, the scale and the two limits, all as
     fitted. ``law`` is a family, or a widened one.
     """
-    *shapes, location, scale, left, right = arguments
-    rows = np.broadcast_shapes(*map(np.shape, arguments))
-    standard, column = law.standard(shapes), (-1, *[1] * len(rows))
-    masses, values, endless = [], [], []
+    is_too_heavy = outgrows_every_tail(law, transform, arguments[:-4])
+    moments: list[Array] = []
     with np.errstate(all="ignore"):
-        low, high = ((limit - location) / scale for limit in (left, right))
-        if np.isinf(left).all() and np.isinf(right).all():  # rows can share quantiles
-            low, high = -np.inf, np.inf
-        # Each side of the mode is integrated from its own tail.
-        for limit, end, tail, inverse in (
-            (left, low, standard.cdf, standard.ppf),
-            (right, high, standard.sf, standard.isf),
-        ):
-            pile = tail(end)
-            width = tail(np.clip(0.0, low, high)) - pile
-            u = inverse(pile + width * _SHARES.reshape(column))
-            fitted = np.clip(location + scale * u, left, right)
-            masses += [
-                np.broadcast_to(pile, (1, *rows)),
-                width * _WEIGHTS.reshape(column) + np.zeros(rows),
-            ]
-            ends = np.broadcast_to(transform.inverse(limit), (1, *rows))
-            values += [
-                ends,
-                np.broadcast_to(transform.inverse(fitted), (len(u), *rows)),
-            ]
-            endless.append(np.isinf(ends[0]))
-        mass, y = np.concatenate(masses), np.concatenate(values)
-        y = np.where(mass == 0, 0.0, y)
-        is_too_heavy = outgrows_every_tail(law, transform, shapes)
-        outermost = 1, len(_SHARES) + 2
-        moments: list[Array] = []
+        sides = list(_sides(law, transform, arguments))
         for order in range(1, orders + 1):
-            terms = mass * (y - (moments[0] if moments else 0.0)) ** order
-            total, size = terms.sum(axis=0), np.abs(terms).sum(axis=0)
-            for at, is_open, ends in zip(outermost, endless, values[::2], strict=True):
-                is_lost = is_too_heavy | (np.abs(terms[at]) > _UNSETTLED * size)
-                total = total + np.where(is_open & is_lost, ends[0] ** order, 0.0)
-            if order % 2 == 0:  # whatever has no mean has an infinite spread
-                total = np.where(np.isinf(moments[0]), np.inf, total)
-            moments.append(total)
+            centre = moments[0] if moments else 0.0
+            total = sum(side.moment(centre, order, is_too_heavy) for side in sides)
+            # Whatever has no mean has an infinite spread.
+            is_endless = np.isinf(centre) & (order % 2 == 0)
+            moments.append(np.where(is_endless, np.inf, total))
     return moments
+
+
+class _Side(NamedTuple):
+    """One side of the mode: a pile at its limit, and nodes from there inwards."""
+
+    limit: Array  # in y's own units, and infinite if there is none
+    pile: Array
+    y: Array
+    masses: Array
+
+    def moment(self, centre: Any, order: int, is_too_heavy: Any) -> Array:
+        end = (self.limit - centre) ** order
+        terms = np.where(self.masses == 0, 0, self.masses * (self.y - centre) ** order)
+        first = (terms != 0).argmax(axis=0)[None]
+        outermost = np.abs(np.take_along_axis(terms, first, axis=0)[0])
+        is_unsettled = outermost > _UNSETTLED * np.abs(terms).sum(axis=0)
+        is_unsettled &= np.abs(self.masses).sum(axis=0) > _NEGLIGIBLE
+        total = terms.sum(axis=0) + np.where(self.pile == 0, 0, self.pile * end)
+        is_endless = np.isinf(self.limit) & (is_too_heavy | is_unsettled)
+        return np.where(is_endless & ~np.isnan(total), end, total)
+
+
+def _sides(law: Any, transform: Transform, arguments: Sequence[Any]) -> Iterator[_Side]:
+    """Each is integrated from its own tail, where probabilities keep their digits."""
+    *shapes, location, scale, left, right = arguments
+    standard = law.standard(shapes)
+    column = (-1, *[1] * max(map(np.ndim, arguments)))
+    shares, weights = _SHARES.reshape(column), _WEIGHTS.reshape(column)
+    low, high = ((limit - location) / scale for limit in (left, right))
+    if np.isinf(left).all() and np.isinf(right).all():  # rows can share quantiles
+        low, high = -np.inf, np.inf
+    for limit, pile, tail, inverse in (
+        (left, standard.cdf(low), standard.cdf, standard.ppf),
+        (right, standard.sf(high), standard.sf, standard.isf),
+    ):
+        width = tail(np.clip(0.0, low, high)) - pile
+        u = inverse(pile + width * shares)
+        y = transform.inverse(np.clip(location + scale * u, left, right))
+        # A user's quantile function may give out before the last nodes.
+        is_lost = np.isinf(u) & (width * shares < _NEGLIGIBLE)
+        masses = np.where(is_lost, 0.0, width * weights)
+        yield _Side(transform.inverse(limit), pile, y, masses)
 
 
 def clipped_distribution(

@@ -158,7 +158,16 @@ def _kernel(
     if not is_robust:  # the sandwich, with the rows' mean squared score as its filling
         curvature[:end] *= abs(bend) / noise
         curvature[end:, :end] *= abs(bend) / noise
+    if is_censored and solve_definite(with_known(curvature, fit.pinned), theta) is None:
+        # Estimated apart, the blocks can contradict each other. The scores cannot.
+        (curvature,) = sample.total(fit.view, _score_products, narrow, theta)
     return narrow, curvature
+
+
+def _score_products(block: Block, view: View, family: Law, theta: Array) -> Sums:
+    score = row_derivatives(block, view, family, view.predictors(block, theta)).score
+    scores = np.vstack([x * own for x, own in zip(block.matrices, score, strict=True)])
+    return (weighted_gram(scores, block.counts),)
 
 
 def _standardized(block: Block, view: View, family: Law, theta: Array) -> Derivatives:
