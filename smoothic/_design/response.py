@@ -165,13 +165,14 @@ def required_transform(design: Design) -> Transform:
     return transform
 
 
-def original_response(design: Design) -> Array:
+def original_response(design: Design, transform: Transform | None = None) -> Array:
     """The column that an invertible response was made from.
 
     Where a row is censored it is its limit, or the middle of its two, in those units.
+    Some of a fit's rows may not show the ``transform``, so it can be given.
     """
     if read_call(design.response.expression):
-        return required_transform(design).inverse(design.y)
+        return (transform or required_transform(design)).inverse(design.y)
     return as_floats(design.rows.columns[design.response.expression.columns[0]])
 
 

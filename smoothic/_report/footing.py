@@ -69,7 +69,7 @@ def comparable_responses(
     y, censoring = design.y, design.censoring
     if transform is None:
         return _number(y, censoring), _number(y, censoring), np.zeros(len(y))
-    original = original_response(design)
+    original = original_response(design, transform)
     slopes = transform.log_slope(original)
     if censoring is None:
         return y, original, slopes
