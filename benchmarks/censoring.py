@@ -5,10 +5,12 @@
     python benchmarks/censoring.py speed      # beside the same rows taken as exact
     python benchmarks/censoring.py lifelines  # beside its lognormal fit, if installed
 
-The simulations use the paper's design, with a floor at the 30th centile of y.
+The simulations use the paper's design, with a floor at the 30th centile of y. Times
+are seconds of CPU.
 """
 
 import argparse
+import time
 import warnings
 from functools import partial
 
@@ -28,6 +30,7 @@ TRUE_TERMS = {
 }
 TRUE_SLOPES = pd.Series([1, 0.5, 0.5, 1, 0.5, 1], TRUE_TERMS["location"])
 fit = partial(smoothic, progress=False)
+cpu_seconds = partial(median_seconds, clock=time.process_time)
 
 
 def floored(rows: int, kappa: float, seed: int) -> tuple[str, pd.DataFrame]:
@@ -67,10 +70,10 @@ def coverage(replicates: int) -> pd.DataFrame:
     return pd.DataFrame(rates, columns=columns).groupby(columns[:2]).mean()
 
 
-def speed(replicates: int) -> pd.DataFrame:
+def speed() -> pd.DataFrame:
     """The uncensored fit is to y before it was floored."""
     lines = []
-    for rows, seeds in ((ROWS, 5), (5000, 2), (50_000, 1)):
+    for rows, seeds in ((ROWS, 3), (5000, 1), (50_000, 1)):
         for family in ("normal", "sgnd", "t", "auto"):
             seconds = np.zeros(2)
             for seed in range(seeds):
@@ -78,13 +81,13 @@ def speed(replicates: int) -> pd.DataFrame:
                 tasks = [
                     partial(fit, f"{r} ~ .", data, family) for r in ("y", response)
                 ]
-                seconds += median_seconds(tasks, min(replicates, 3), rows == ROWS)
+                seconds += cpu_seconds(tasks, 1 if rows > 5000 else 2, rows == ROWS)
             lines.append((rows, family, *seconds / seeds, seconds[1] / seconds[0]))
     columns = ["rows", "family", "uncensored", "censored", "ratio"]
     return pd.DataFrame(lines, columns=columns).set_index(columns[:2])
 
 
-def lifelines(replicates: int) -> pd.DataFrame:
+def lifelines() -> pd.DataFrame:
     """Both put every covariate in the location and the scale; only smoothic selects."""
     from lifelines import LogNormalAFTFitter
 
@@ -106,7 +109,7 @@ def lifelines(replicates: int) -> pd.DataFrame:
             partial(LogNormalAFTFitter().fit, data, "time", "event", ancillary=True),
             *(partial(fit, "Surv(log(time), event) ~ .", data, f) for f in families),
         ]
-        lines[name] = median_seconds(tasks, min(replicates, 3))
+        lines[name] = cpu_seconds(tasks, 3)
     return pd.DataFrame(lines, ["lifelines", *families]).T
 
 
@@ -117,4 +120,6 @@ if __name__ == "__main__":
     parser.add_argument("--replicates", type=int, default=300)
     given = parser.parse_args()
     warnings.simplefilter("ignore", SmoothicWarning)
-    print(studies[given.study](given.replicates).round(3).to_string())
+    study = studies[given.study]
+    table = study(given.replicates) if study in (selection, coverage) else study()
+    print(table.round(3).to_string())

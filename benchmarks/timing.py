@@ -13,15 +13,18 @@ sys.setrecursionlimit(10_000)  # statsmodels recurses once for each term of a fo
 
 
 def median_seconds(
-    tasks: list[Task], repeats: int, warm_up: bool = True
+    tasks: list[Task],
+    repeats: int,
+    warm_up: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
 ) -> list[float]:
     """The tasks take turns, so that drift affects them alike."""
     times: list[list[float]] = [[] for _ in tasks]
     for _ in range(repeats + warm_up):
         for task, record in zip(tasks, times, strict=True):
-            start = time.perf_counter()
+            start = clock()
             task()
-            record.append(time.perf_counter() - start)
+            record.append(clock() - start)
     return [statistics.median(record[warm_up:]) for record in times]
 
 
