@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothic._core.censoring import is_exact
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import InputError, hushed
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import is_float, level_name, plotted_index
 from smoothic._design.response import original_response, required_transform
+from smoothic._formula.response_call import read_call
 from smoothic._inference.prediction import Predictor
+from smoothic._inference.quantities import limits
+from smoothic._inference.residuals import fitted_errors
 from smoothic._inference.shown_rows import shown_rows
 from smoothic._inference.typical import fixed_values, level_counts, typical_row
 from smoothic._model.record import Record
@@ -25,6 +29,7 @@ class Chart(NamedTuple):
     title: str
     x: Array
     y: Array
+    is_drawn: Array  # whether a point is a censored row's, drawn from the fit
     curves: pd.DataFrame  # indexed by x, with a column for each quantile
     bands: dict[float, pd.DataFrame]  # for each quantile, its lower and upper limits
     held: dict[str, Any]  # the model's other variables, to which the points were moved
@@ -49,6 +54,7 @@ def centile_charts(
     typical, charts = typical_row(record, at), []
     variables = (v for part in record.family.parts for v in record.part(part).variables)
     read = [name for variable in variables for name in variable.expression.columns]
+    read += _limit_columns(record)
     # Those that the user set come first, as a long list is cut short.
     names = [*fixed_values(record, at), *read]
     held = {n: typical[n] for n in names if n in read and n not in (x, by)}
@@ -66,23 +72,34 @@ def centile_charts(
         curves = predictor.quantiles(quantiles, back_transform).sort_index(axis=1)
         shown = shown_rows(design, _MOST_POINTS, rows)
         y = (original_response(design) if back_transform else design.y)[shown]
+        is_drawn = ~is_exact(design.censoring, len(design.y))[shown]
+        is_drawn &= bool(held) or not record.is_as_recorded
         with hushed():  # the curves have given any warning
             bands = {
                 q: predictor.confidence(level, q, back_transform).set_axis(grid)
                 for q in curves.columns.tolist()
                 if level is not None
             }
-            if held and len(shown):
+            if (held and len(shown)) or is_drawn.any():
                 y = _moved(record, shown, {**typical, **fixed, x: columns[x][shown]})
                 y = required_transform(design).inverse(y) if back_transform else y
         curves = curves.set_axis(grid)
-        charts.append(Chart(title, columns[x][shown], y, curves, bands, held))
+        charts.append(Chart(title, columns[x][shown], y, is_drawn, curves, bands, held))
     if all(chart.curves.isna().all(axis=None) for chart in charts):
         raise InputError(
             f"No curve can be estimated: the rows never have {x!r} with the values at "
             f"which {listing(held)} are held. Pass values that occur together as at=."
         )
     return charts
+
+
+def _limit_columns(record: Record) -> list[str]:
+    """Those on which the recorded response depends."""
+    call = read_call(record.design.response.expression)
+    if not (record.is_as_recorded and call and call.limits):
+        return []
+    own = call.values[0].columns  # a limit such as min(y) is one number
+    return [name for limit in call.limits for name in limit.columns if name not in own]
 
 
 def _groups(record: Record, by: str | None) -> dict[str, tuple[dict[str, Any], Array]]:
@@ -105,7 +122,7 @@ def _groups(record: Record, by: str | None) -> dict[str, tuple[dict[str, Any], A
 def _moved(record: Record, rows: Array, values: dict[str, Any]) -> Array:
     """The responses that put these rows at the same quantiles, given ``values``."""
     old, new = Predictor(record), Predictor.of(record, pd.DataFrame(values))
-    errors = ((record.design.y - old.location) / old.scale)[rows]
+    errors = (fitted_errors(record) / old.scale)[rows]
     if any(np.ndim(shape) for shape in old.shapes):
         shapes = [shape[rows] if np.ndim(shape) else shape for shape in old.shapes]
         before, after = map(record.family.standard, (shapes, new.shapes))
@@ -113,4 +130,5 @@ def _moved(record: Record, rows: Array, values: dict[str, Any]) -> Array:
         below, above = before.cdf(errors), before.sf(errors)
         tail = np.maximum(np.minimum(below, above), np.finfo(float).tiny)
         errors = np.where(below < above, after.ppf(tail), after.isf(tail))
-    return new.location + new.scale * errors
+    moved, ends = new.location + new.scale * errors, limits(new.linear)
+    return np.clip(moved, *ends) if ends else moved

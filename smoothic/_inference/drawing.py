@@ -16,6 +16,7 @@ from scipy import special, stats
 from smoothic._core import weighted
 from smoothic._core.types import Array
 from smoothic._design.cells import rare_cells
+from smoothic._inference.residuals import fitted_errors
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.regression import root_mean_square
@@ -36,7 +37,7 @@ class RowDrawer:
     def of(cls, record: Record, problem: Problem, reselect: bool) -> Self:
         design, rows, selected = record.design, problem.rows, record.labels
         scale = np.exp(record.fitted("scale") / 2)
-        size = np.abs(design.y - record.fitted("location")) / scale
+        size = np.abs(fitted_errors(record)) / scale
         # One response's typical error, with any gross outliers reined in.
         largest = weighted.quantile(size, 0.995, rows.counts)
         spread = root_mean_square(np.minimum(size, largest), rows.counts)

@@ -22,6 +22,7 @@ from smoothic._core.types import Array
 from smoothic._inference.drawing import RowDrawer
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
+from smoothic._selection.censored_terms import censored_terms
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.select import select
 from smoothic._selection.shapes import refit_with_shapes
@@ -147,7 +148,9 @@ class _Resampler:
                 return _CONSTANT_RESPONSE
             fitter = _on_rows(self.fitter, rows)
             fit = fitter.finish(fitter.refit(self.model, self.start))
-            return _failure(fit, rows) or _Draw(fit.theta, fit.columns, fit.model)
+            return _failure(fitter, fit, self.fitter) or _Draw(
+                fit.theta, fit.columns, fit.model
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,7 +168,9 @@ class _Reselector:
                 return _CONSTANT_RESPONSE
             found = select([_on_rows(self.fitter, distinct)], self.search, ranked=1)
             fitter, fit = refit_with_shapes(_on_rows(self.fitter, rows), found)
-            return _failure(fit, rows) or self._with_held_shapes(fitter, fit)
+            return _failure(fitter, fit, self.fitter) or self._with_held_shapes(
+                fitter, fit
+            )
 
     def _with_held_shapes(self, fitter: Fitter, fit: Fit) -> _Draw:
         """A shape that this resample had to hold counts at its held value."""
@@ -183,9 +188,16 @@ def _on_rows(fitter: Fitter, rows: Block) -> Fitter:
     return replace(fitter, sample=ArraySample(fitter.sample.parts, rows))
 
 
-def _failure(fit: Fit, rows: Block) -> str | None:
-    if not _is_identified(fit.view.of(rows)):
+def _failure(fitter: Fitter, fit: Fit, original: Fitter) -> str | None:
+    assert isinstance(fitter.sample, ArraySample)
+    if not _is_identified(fit.view.of(fitter.sample.rows)):
         return "some columns were collinear"
+    for part in fitter.family.parts:
+        now, before = (
+            censored_terms(f.sample, f.terms, part) for f in (fitter, original)
+        )
+        if fit.model & now - before:
+            return "every row of some level was censored"
     if fit.status is Status.AT_BOUND:
         return "the shape ran to the end of its range"
     return None if fit.status is Status.CONVERGED else "the fit did not converge"

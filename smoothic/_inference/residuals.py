@@ -1,12 +1,12 @@
 """Residuals of the fitted rows, or of new rows that hold the response."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice
+from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.types import Array
 from smoothic._design.transform import Transform
 from smoothic._families.normal_scores import normal_scores
@@ -17,23 +17,29 @@ from smoothic._inference.quantities import error_law
 from smoothic._model.record import Record
 
 
-def fitted_residuals(record: Record, kind: str, seed: Any = 0) -> pd.Series:
+def fitted_residuals(record: Record, kind: str, seed: Seed = 0) -> pd.Series:
     """Those of the fit itself, whether or not it has been calibrated."""
     return residuals(Predictor(replace(record, calibration=None)), kind, seed)
 
 
-def drawn_response(rows: Predictor, seed: Any = 0) -> Array:
+def fitted_errors(record: Record) -> Array:
+    """Each fitted response, drawn if it is censored, less its location."""
+    rows = Predictor(replace(record, calibration=None))
+    return drawn_response(rows) - rows.location
+
+
+def drawn_response(rows: Predictor, seed: Seed = 0) -> Array:
     """The response, with each censored one drawn from the fit within its limits."""
     y, censoring = rows.linear.response, rows.linear.censoring
     if censoring is None:
         return y
     location, scale = rows.location_and_scale
     eta = [location, 2 * np.log(scale), *rows.shapes]
-    levels = np.random.default_rng(seed).random(len(y))
+    levels = np.random.default_rng(spawn_seeds(seed, 1)[0]).random(len(y))
     return likely_responses(error_law(rows.linear.record), eta, y, censoring, levels)
 
 
-def residuals(rows: Predictor, kind: str, seed: Any = 0) -> pd.Series:
+def residuals(rows: Predictor, kind: str, seed: Seed = 0) -> pd.Series:
     check_choice("kind", kind, ("response", "standardized", "quantile"))
     is_piled = rows.linear.record.is_as_recorded and kind != "quantile"
     y = rows.linear.response if is_piled else drawn_response(rows, seed)

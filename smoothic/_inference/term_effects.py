@@ -20,6 +20,7 @@ from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.parts import Part, Term
 from smoothic._formula.expressions import Expression
 from smoothic._inference.accessors import with_accessors_as_columns
+from smoothic._inference.residuals import fitted_errors
 from smoothic._inference.shown_rows import shown_rows
 from smoothic._inference.term_inputs import Input, Inputs, Points, Unmovable
 from smoothic._inference.typical import variable_names
@@ -132,6 +133,7 @@ class _PartEffects:
         self._reads = {term: self._inputs.of(term) for term in self._part.terms}
         self._counts = record.design.frequencies
         self._shown = shown_rows(record.design, _MOST_ROWS)
+        self._errors = fitted_errors(record)
 
     def input_sets(self, wanted: list[str] | None) -> list[list[Input]]:
         """Those of the terms that no other term's inputs contain."""
@@ -177,9 +179,7 @@ class _PartEffects:
             shown = self._shown[is_member[self._shown]]
             rows = {"x": along.numbers[shown]}
             if self._component == "location" and len(shown):
-                record = self._record
-                errors = record.design.y[shown] - record.fitted("location")[shown]
-                rows["partial"] = errors + coefficients @ centred(
+                rows["partial"] = self._errors[shown] + coefficients @ centred(
                     rows["x"], held | cell
                 )
             curves.append(

@@ -38,7 +38,7 @@ class Covariances(NamedTuple):
 
 
 def covariances(problem: Problem, fitter: Fitter, fit: Fit) -> Covariances:
-    size, family = fitter.sample.size, fitter.family
+    size, family = fitter.informative_size, fitter.family
     model = covariance(problem, fitter, fit, is_robust=False)
     sandwiches = [covariance(problem, fitter, fit, is_robust=True).matrix]
     has_peak = rounded(fitter.sample, family, fitter.shapes(fit), 1) is not family
@@ -49,7 +49,7 @@ def covariances(problem: Problem, fitter: Fitter, fit: Fit) -> Covariances:
 
 
 def residual_df(fitter: Fitter, fit: Fit) -> float:
-    return max(fitter.sample.size - len(fit.columns), 1.0)
+    return max(fitter.informative_size - len(fit.columns), 1.0)
 
 
 def effective_df(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from smoothic._core.censoring import LEFT, RIGHT, is_exact
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.wording import listing
 from smoothic._design.columns import level_name
 from smoothic._design.design import Design
@@ -15,6 +15,7 @@ from smoothic._design.parts import Term, Values
 from smoothic._formula.response_call import read_call
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
+from smoothic._report.error_notes import ROWS_PER_COEFFICIENT
 from smoothic._selection.censored_terms import censored_terms
 from smoothic._solver.censored_rows import informative_size
 
@@ -55,6 +56,16 @@ def censoring_notes(record: Record, problem: Problem) -> Iterator[Note]:
             "The censored rows tell so little that the data are worth about "
             f"{size:.0f} exact rows, so the estimates and their errors are rough.",
             seriousness=Seriousness.DOUBT,
+        )
+    elif record.settings.cov_type == "model" and (
+        size < ROWS_PER_COEFFICIENT * record.parameter_count <= design.size
+    ):
+        yield Note(
+            f"With the censoring the data are worth about {size:.0f} exact rows, for "
+            f"{record.parameter_count} coefficients, so the default standard errors "
+            "tend to be too small.",
+            "Use summary(selective=True), or cov_type='robust'.",
+            kind=Kind.WALD_ERRORS,
         )
 
 

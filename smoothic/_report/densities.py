@@ -1,6 +1,7 @@
 """Conditional densities as one of the user's variables moves."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ def effect_curves(
     if np.ndim(quantiles) != 1 or len(quantiles) == 0:
         raise InputError("quantiles must be a sequence, such as (0.25, 0.75).")
     levels = [check_number("A quantile", q, 0, 1, closed=True) for q in quantiles]
+    record = replace(record, is_as_recorded=False)  # a pile has no density to draw
     record, names, fixed = with_accessors_as_columns(
         record, variable_names(record, terms), fixed_values(record, at)
     )

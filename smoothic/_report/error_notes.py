@@ -15,7 +15,7 @@ from smoothic._model.record import Record
 _SHARP_KAPPA = 1.25  # at 1, a 95% Wald interval covers about 90%
 _FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
-_FEW_ROWS = 15  # for each coefficient; with fewer, a 95% interval covers 93% or less
+ROWS_PER_COEFFICIENT = 15  # with fewer, a 95% interval covers 93% or less
 _ROWS_FOR_ROBUST = 150  # the fewest at which it is known to mend a sharp peak's errors
 _EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
 # A residual under a hundredth of the upper quartile of their sizes is as good as zero.
@@ -82,7 +82,7 @@ def _few_rows(record: Record) -> Iterator[Note]:
             Seriousness.DOUBT,
             Kind.ERRORS,
         )
-    elif record.parameter_count * _FEW_ROWS > rows:
+    elif record.parameter_count * ROWS_PER_COEFFICIENT > rows:
         yield Note(
             f"With {rows:g} rows for {record.parameter_count} coefficients, the "
             "default standard errors tend to be too small.",

@@ -48,6 +48,10 @@ def term_note(record: Record, effects: list[Effect], level: float) -> str:
     )
     if any(effect.component == "location" for effect in effects):
         note += " Dots are partial residuals."
+        if record.design.censoring is not None:
+            note += (
+                " Those of censored rows are drawn from the fit, within their limits."
+            )
     count = max(sum(len(curve.rows) for curve in e.curves) for e in effects)
     if count < record.design.row_count:
         note += f" {count:,} of the {record.design.row_count:,} rows are shown."

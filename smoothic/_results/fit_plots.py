@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from smoothic._design.response import response_name
 from smoothic._inference.centiles import centile_charts
 from smoothic._inference.paths import paths_and_final
 from smoothic._inference.prediction import Predictor
@@ -162,7 +163,8 @@ class PlotMethods(SelectionMethods):
 
         If the model has other variables, the curves hold them fixed, and each point is
         moved to the response that would put it at the same centile there. A note on the
-        figure says so. A panel shows at most 6,000 rows.
+        figure says so. A panel shows at most 6,000 rows. A censored row is an open
+        point, drawn from the fit within its limits.
 
         Parameters
         ----------
@@ -200,15 +202,20 @@ class PlotMethods(SelectionMethods):
         charts = centile_charts(
             self._record, x, quantiles, by, at, back_transform, level
         )
-        response = self._record.design.response.expression
-        name = response.columns[0] if back_transform else response.label
+        design = self._record.design
+        name = (
+            response_name(design)
+            if back_transform
+            else design.response.expression.label
+        )
         return plot_centiles(charts, x, name, level, axes)
 
     def plot_diagnostics(self, axes: Any = None, by: str | None = None) -> "Figure":
         """Plot five views of the quantile residuals, which should be standard normal.
 
         They are the density, a Q-Q plot, a worm plot, and the residuals against the
-        fitted location and against the fitted scale.
+        fitted location and against the fitted scale. A censored row's residual is drawn
+        from the fit, so heavy censoring makes any model look better than it is.
 
         Parameters
         ----------

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 
 from smoothic._core.errors import SmoothicError
-from smoothic._core.parallel import Seed, spawn_seeds
+from smoothic._core.parallel import Seed
 from smoothic._design.frame import is_partitioned
 from smoothic._formula.response_call import read_call
 from smoothic._inference.effects import marginal_effects
@@ -309,13 +309,12 @@ class PredictionMethods(FitBase):
         >>> fit.residuals("quantile", patient).round(2).tolist()
         [2.37]
         """
-        (drawn,) = spawn_seeds(seed, 1)
         if data is not None:
-            return self._predicted(data, lambda rows: residuals(rows, kind, drawn))
+            return self._predicted(data, lambda rows: residuals(rows, kind, seed))
         self._record.design.need_all_rows(
             "A residual for each row", "Pass the frame as data=, and it will be lazy."
         )
-        return fitted_residuals(self._record, kind, drawn)
+        return fitted_residuals(self._record, kind, seed)
 
     def as_recorded(self) -> Self:
         """Give the same fit, predicting the response as ``censored()`` records it.

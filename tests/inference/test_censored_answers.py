@@ -10,6 +10,7 @@ from pytest import approx
 from scipy import stats
 
 from smoothic import InputError, SmoothicError, SmoothicWarning, StudentT, load
+from smoothic._inference.term_effects import term_effects
 
 NEW = pd.DataFrame({"a": [-1.0, 0.0, 1.0], "b": [0.5, 0.0, 0.0], "c": [1.0, 0.0, -1.0]})
 
@@ -187,6 +188,30 @@ def test_held_out_scores_use_the_probability_of_a_censored_row(rows):
     assert "not defined" in str(times)
 
 
+def test_plots_draw_censored_rows_from_the_fit(tobit, rows):
+    law = tobit.get_distribution(NEW[1:2])
+    at, count = {"b": 0.0, "c": 0.0}, (rows.y <= 0).sum()
+    figure = tobit.plot_centiles("a", at=at)
+    exact, drawn = figure.axes[0].lines[:2]
+    assert len(drawn.get_ydata()) == count and "Open points" in figure.get_supxlabel()
+    x, y = np.hstack([exact.get_data(), drawn.get_data()])
+    assert stats.kstest(y - tobit.params["location", "a"] * x, law.cdf).pvalue > 0.1
+    piled = tobit.as_recorded().plot_centiles("a", at=at).axes[0].lines
+    assert piled[1].get_ydata() == approx(drawn.get_ydata().clip(0))
+    (effect,) = term_effects(tobit._record, ["a"], ["location"], 0.95)
+    partial = effect.curves[0].rows
+    slope = np.polyfit(partial.x, partial.partial, 1)[0]
+    assert slope == approx(tobit.params["location", "a"], abs=0.1)
+
+
+def test_a_resample_that_leaves_a_level_all_censored_is_counted_out(rows):
+    few = rows[:150].assign(g=lambda d: d.index < 20)
+    few = few.assign(y=few.y.mask(few.g, 1.0 * (few.index == 0)))
+    fit = quiet("censored(y, left=0) ~ a + g | 1", few, "normal", search="none")
+    with pytest.warns(SmoothicWarning, match="every row of some level was censored"):
+        assert fit.bootstrap(12, seed=0).samples.abs().max().max() < 9
+
+
 def test_calibration_and_the_bootstrap_allow_for_the_censoring(rows):
     fit = fitted("censored(y, left=1.5)", rows)
     before, after = (np.diff(f.predict_interval(NEW)) for f in (fit, fit.calibrate(3)))
@@ -194,3 +219,16 @@ def test_calibration_and_the_bootstrap_allow_for_the_censoring(rows):
     samples = fit.bootstrap(60, seed=0).samples
     assert (abs(samples.mean() - fit.params) < 0.6 * fit.bse).all()
     assert samples.std().to_numpy() == approx(fit.bse, rel=0.35)
+
+
+def test_kernel_errors_allow_for_a_peak_that_is_censored_in_some_rows():
+    """Under Laplace errors, a row whose limit leaves the share q of it exact has the
+    information min(1, q / (1 - q)) on its location."""
+    rng, frame, mean = linear(6000, 1)
+    frame["y"] = mean + rng.laplace(size=6000)
+    formula = "censored(y, left=2) ~ a + b | offset(0 * a) - 1"
+    fit = quiet(formula, frame, "laplace", tau=0, search="none")
+    x, q = np.array([0 * mean + 1, frame.a, frame.b]), stats.laplace.sf(2, mean)
+    information = (x * np.minimum(1, q / (1 - q))) @ x.T
+    expected = np.sqrt(np.linalg.inv(information).diagonal())
+    assert fit.bse.to_numpy() == approx(expected, rel=0.1)

@@ -21,6 +21,7 @@ from smoothic._report.plots.labels import label_ends
 
 _MOST_NAMED = 4  # of the variables that are held
 _CHARACTERS_PER_INCH = 15
+_DOTS = "#666666"
 
 
 def plot_centiles(
@@ -37,7 +38,7 @@ def plot_centiles(
             plain(x, 60) + (f"  (rows off the chart: {is_cut})" if is_cut else "")
         )
         ax.set(ylabel=plain(response, 60), title=plain(chart.title, 44))
-    if note := _note(charts[0].held, level):
+    if note := _note(charts, level):
         style: dict[str, Any] = {"size": 8.5, "color": INK}
         if axes is None:
             figure.supxlabel(_wrapped(note, figure.get_figwidth()), **style)
@@ -48,8 +49,8 @@ def plot_centiles(
     return figure
 
 
-def _note(held: dict[str, Any], level: float | None) -> str:
-    sentences = []
+def _note(charts: list[Chart], level: float | None) -> str:
+    sentences, held = [], charts[0].held
     if held:
         values = described(list(held.items())[:_MOST_NAMED])
         if len(held) > _MOST_NAMED:
@@ -57,6 +58,10 @@ def _note(held: dict[str, Any], level: float | None) -> str:
         sentences.append(
             f"The curves are for {values}. Each point is moved there, keeping its "
             "centile."
+        )
+    if any(chart.is_drawn.any() for chart in charts):
+        sentences.append(
+            "Open points are censored rows, drawn from the fit within their limits."
         )
     if level is not None:
         sentences.append(f"Bands are pointwise {100 * level:g}% confidence limits.")
@@ -91,7 +96,11 @@ def _draw(ax: Axes, chart: Chart) -> None:
         "markersize": 6 if count < 1000 else 3.5,
         "alpha": (0.7 if count < 2000 else 0.45) * (0.8 if chart.bands else 1),
     }
-    ax.plot(chart.x, chart.y, ".", color="#666666", markeredgewidth=0, **style)
+    x, y, is_drawn = chart.x, chart.y, chart.is_drawn
+    ax.plot(x[~is_drawn], y[~is_drawn], ".", color=_DOTS, markeredgewidth=0, **style)
+    if is_drawn.any():
+        style |= {"markerfacecolor": "none", "markeredgewidth": 0.5}
+        ax.plot(x[is_drawn], y[is_drawn], ".", color=_DOTS, **style)
     curves, grid = chart.curves, chart.curves.index.to_numpy()
     levels = curves.columns.tolist()
     # Shading between the curves would be taken for their bands.
