@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from smoothic._core.errors import InputError
 from smoothic._core.notes import Note
 from smoothic._design.build import DesignOptions
 from smoothic._design.group_curves import has_narrow_group
@@ -51,7 +52,10 @@ def best_coding(fit: _Fitting, options: DesignOptions) -> tuple[Attempt, list[Mi
         if ceilings == options.curves.ceilings or not _may_recode(best):
             return best, found
         options = options._replace(curves=options.curves._replace(ceilings=ceilings))
-        rougher = _with_groups_shared_or_separate(fit, options)
+        try:
+            rougher = _with_groups_shared_or_separate(fit, options)
+        except InputError:  # the new columns are too many, or fit the response exactly
+            return best, found
         if rougher.standing >= best.standing:
             return best, found
         best = rougher
@@ -70,7 +74,10 @@ def _with_groups_shared_or_separate(fit: _Fitting, options: DesignOptions) -> At
     if not (any(map(has_narrow_group, parts)) and _may_recode(shared)):
         return shared
     curves = options.curves._replace(are_separate=True)
-    separate = _with_constant(fit, options._replace(curves=curves))
+    try:
+        separate = _with_constant(fit, options._replace(curves=curves))
+    except InputError:  # the new columns are too many, or fit the response exactly
+        return shared
     return separate if separate.standing < shared.standing else shared
 
 

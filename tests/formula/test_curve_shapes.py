@@ -80,6 +80,12 @@ def test_few_values_stay_plain_unless_they_bend():
     assert "x" in quiet("y ~ s(.) + x | 1", frame).params["location"]
 
 
+def test_a_first_fit_stands_if_more_bends_would_leave_no_spread():
+    x = np.arange(200) % 5
+    fit = quiet("y ~ s(.) | 1", {"x": x, "y": x + np.cos(2 * x)}, "normal")
+    assert fit.selected["location"] == ["x"]
+
+
 def test_k_is_a_ceiling_that_warns_and_its_cure_works():
     frame, truth = wavy()
     with pytest.warns(
