@@ -12,12 +12,13 @@ from smoothic._core.censoring import Censoring, split_response
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
-from smoothic._design.columns import Column, conform, is_missing, row_name
+from smoothic._design.columns import Column, as_floats, conform, is_missing, row_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.frame import Frame
 from smoothic._design.missing import missing_values
 from smoothic._design.parts import Values
+from smoothic._design.response import response_transform
 from smoothic._design.rows import Rows
 from smoothic._design.variables import Variable
 from smoothic._formula.response_call import read_call
@@ -113,11 +114,33 @@ class NewRows:
         value = np.zeros((len(variable.suffixes), len(self.index)))
         for is_absent in missing_values(rows.columns, bounds).values():
             value[0, is_absent] = np.nan
+        if not call:
+            value[0, self._beyond_transform(rows)] = np.nan
         if (complete := ~np.isnan(value[0])).any():
             value[:, complete] = variable.evaluate(
                 rows.take(complete), self._design.scope
             )
         return split_response(value)
+
+    def _beyond_transform(self, rows: Rows) -> Array:
+        """The rows whose response cannot be transformed, as a zero under the log."""
+        transform = response_transform(self._design)
+        if transform is None or not transform.curve:
+            return np.zeros(len(self.index), bool)
+        expression = self._design.response.expression
+        y = as_floats(rows.columns[expression.columns[0]])
+        is_beyond = np.isinf(transform.forward(y))
+        if expression.is_boxcox:
+            is_beyond |= np.isin(y, transform.domain)
+        if (is_beyond := is_beyond & np.isfinite(y)).any():
+            at = int(is_beyond.argmax())
+            warn(
+                f"In {is_beyond.sum()} of the rows, first in "
+                f"{row_name(self.index, at)}, {expression.label!r} has no value for "
+                f"the response ({y[at]:g}), so the answer is NaN. The fit holds such a "
+                "response impossible: check it."
+            )
+        return is_beyond
 
     def column(self, name: str) -> Column:
         """In the kind that it had when fitting."""

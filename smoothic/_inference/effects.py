@@ -1,6 +1,7 @@
 """How each of the user's variables moves a quantity, averaged over the rows."""
 
 import itertools
+import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +17,9 @@ from smoothic._core.types import Array
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Values
+from smoothic._formula.curves import REACH
 from smoothic._inference.accessors import with_accessors_as_columns
+from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.delta_method import Quantity, averaged
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
@@ -52,17 +55,22 @@ def marginal_effects(
     function = quantity(record, which, check_flag("back_transform", back_transform))
     names, lists = variable_names(record, variables), _lists(at)
     moving = parts_that_move(record, which, back_transform)
-    tables = []
+    tables, doubts = [], list[str]()
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
-        table = _effects(record, function, moving, names, fixed)
+        table = _effects(record, function, moving, names, fixed, doubts)
         for name, value in reversed(chosen.items()):
             table.insert(
                 2, f"at {name}" if name in table else name, [value] * len(table)
             )
         tables.append(table)
     table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+    if doubts:
+        warn(
+            f"Some effects reach beyond the data: {doubts[0]}. Distrust them, or "
+            "choose values within the data with at=."
+        )
     if not np.isfinite(table["estimate"]).all():
         warn(
             "Some effects are NaN: the tails are too heavy for that moment to exist, "
@@ -87,10 +95,13 @@ def _effects(
     moving_parts: Iterable[str],
     names: list[str],
     fixed: dict[str, Any],
+    doubts: list[str],
 ) -> pd.DataFrame:
+    """It adds any extrapolations to ``doubts``."""
     record, names, fixed = with_accessors_as_columns(record, names, fixed)
-    averager = _Averager(record, function, fixed)
+    averager = _Averager(record, function, moving_parts, fixed)
     rows = [(name, *found) for name in names for found in averager.contrasts(name)]
+    doubts += averager.extrapolations
     table = pd.DataFrame([row[:2] for row in rows], columns=["variable", "contrast"])
     # Each effect is a vector: its value, then its derivatives.
     estimates = pd.Series([row[2][0] for row in rows], dtype=float)
@@ -108,18 +119,44 @@ def _effects(
     return table.join(wald_table(estimates, errors, 0.05, record.wald_df))
 
 
+def _far_values(record: Record, fixed: dict[str, Any]) -> Iterator[str]:
+    """A curve has its own check, which knows its period and its groups."""
+    for name, value in fixed.items():
+        seen = record.design.rows.columns[name]
+        is_straight = any(not v.expression.is_curve for v in readers(record, name))
+        if is_straight and is_float(seen) and isinstance(value, numbers.Real):
+            low, high = seen.min(), seen.max()
+            if max(low - value, value - high) > REACH * (high - low):
+                fitted = f"it was fitted from {low:.4g} to {high:.4g}"
+                yield f"{name} is {value:.4g}, but {fitted}"
+
+
 def _columns_read(record: Record, parts: Iterable[str]) -> set[str]:
     return {name for part in parts for name in record.part(part).columns}
 
 
 class _Averager:
     def __init__(
-        self, record: Record, function: Quantity, fixed: dict[str, Any]
+        self,
+        record: Record,
+        function: Quantity,
+        moving_parts: Iterable[str],
+        fixed: dict[str, Any],
     ) -> None:
         self._record, self._function = record, function
         self._rows = dict(record.design.rows.columns) | fixed
         self._shares = record.design.shares
         self._frame = pd.DataFrame(self._rows, range(len(self._shares)))
+        self._moving_parts = list(moving_parts)
+        self.extrapolations = list(_far_values(record, fixed))
+        if fixed:
+            self._check(LinearPredictors(record, NewRows(record.design, self._frame)))
+
+    def _check(self, rows: LinearPredictors) -> None:
+        if not self.extrapolations and (
+            far := outside_curves(rows, self._moving_parts)
+        ):
+            self.extrapolations.append(far.what)
 
     @cached_property
     def _values(self) -> Values:
@@ -154,6 +191,10 @@ class _Averager:
             if v.levels and v.levels[0] in levels
         ]
         reference = (first or levels)[0]
+        terms = (t for p in self._moving_parts for t in self._record.part(p).terms)
+        if any(term.ranges is not None and name in term.columns for term in terms):
+            for level in levels:  # a group's curve meets the other groups' rows
+                self._check(self._set(name, level))
         base = self._average(name, reference)
         for level in (level for level in levels if level != reference):
             label = f"{level_name(level)} - {level_name(reference)}"

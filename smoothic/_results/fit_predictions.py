@@ -283,8 +283,9 @@ class PredictionMethods(FitBase):
             ``I(1/y)``, reverses their sign.
         data : DataFrame or dict of columns, optional
             New rows, which hold the response in its own units. They are scored under
-            any calibration, as their centiles are; the fitted rows are not. A Dask
-            frame gives a lazy answer.
+            any calibration, as their centiles are; the fitted rows are not. Its
+            heavier tails can turn a z of 10 into 4. A Dask frame
+            gives a lazy answer.
         seed : int, numpy.random.Generator or None, default 0
             For censored rows. Each gets the residual of a response drawn from the fit,
             within its limits. After ``as_recorded``, only "quantile" draws.
@@ -292,7 +293,8 @@ class PredictionMethods(FitBase):
         Returns
         -------
         Series
-            With the index of the rows. A row with a missing input gives NaN.
+            With the index of the rows. A row with a missing input gives NaN, and so,
+            with a warning, does a response that cannot be transformed.
 
         Raises
         ------

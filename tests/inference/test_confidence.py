@@ -7,7 +7,7 @@ from helpers import Logistic, ols, quiet
 from pytest import approx
 from scipy import special, stats
 
-from smoothic import InputError, StudentT
+from smoothic import InputError, SmoothicWarning, StudentT
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
 
@@ -116,3 +116,28 @@ def test_lists_in_at_give_a_row_for_each_combination(data):
     assert table.estimate[:4].round(8).nunique() == 4
     with pytest.raises(InputError, match="no value for 'w'"):
         fit.marginal_effects(at={"w": []})
+
+
+@pytest.mark.parametrize("response", ["log(p)", "boxcox(p)", "boxcox(p, 0.5)"])
+def test_a_response_that_cannot_be_transformed_spoils_only_its_row(data, response):
+    fit, new = ols(f"{response} ~ x", data), {"x": [0.0] * 4, "p": [5, 0, -1, np.nan]}
+    with pytest.warns(SmoothicWarning, match="In 2 of the rows, first in row 1"):
+        scores = fit.residuals("quantile", new)
+    assert scores.isna().tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize(
+    ("formula", "variable", "inside", "outside"),
+    [
+        ("y ~ p * x", "x", {"p": [2, 9]}, {"p": [2, 30]}),
+        ("y ~ s(p, k=3) + x", "p", {"p": 9}, {"p": -5}),
+        ("y ~ s(p, k=3) * g", "g", {"p": 1.5}, {"p": 8}),
+        ("y ~ s(p, k=3) * g", "g", {"p": 1.5}, None),
+    ],
+)
+def test_effects_beyond_the_data_warn(data, formula, variable, inside, outside):
+    fit = ols(formula, data[(data.g != "b") | (data.p < 4)])
+    assert np.isfinite(fit.marginal_effects([variable], at=inside).estimate).all()
+    with pytest.warns(SmoothicWarning, match="beyond the data.*fitted from") as caught:
+        fit.marginal_effects([variable], at=outside)
+    assert len(caught) == 1
