@@ -290,6 +290,10 @@ def _unknown_function(
     cure = f"{suggestion(name, known)} Your own functions work too, once defined."
     if name in ("lag", "lead", "L", "d", "diff", "shift", "cumsum"):
         cure = LAG_CURE.format(next((t.text for t in tokens if t.text in frame), "x"))
+    if name == "strata":
+        cure = "For a scale in each stratum, as in survreg, write '| factor(g)'."
+    if name == "cluster":
+        cure = "Pass the column's name as the argument cluster=."
     return InputError(f"Unknown function {name!r} in {label!r}. {cure}")
 
 

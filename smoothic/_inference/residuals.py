@@ -16,10 +16,33 @@ from smoothic._inference.prediction import Predictor
 from smoothic._inference.quantities import error_law
 from smoothic._model.record import Record
 
+_MOST_DRAWS = 1_000_000  # a plot cannot show the noise that is left with so many
+
 
 def fitted_residuals(record: Record, kind: str, seed: Seed = 0) -> pd.Series:
     """Those of the fit itself, whether or not it has been calibrated."""
     return residuals(Predictor(replace(record, calibration=None)), kind, seed)
+
+
+def plotted_scores(record: Record) -> tuple[Array, Array, Array]:
+    """Positions of the rows that count, their quantile residuals, and their weights.
+
+    A censored row of some weight is repeated, since each copy needs its own draw.
+    """
+    design, counts = record.design, record.design.frequencies
+    repeats = (counts > 0).astype(int)
+    if design.censoring is not None:
+        wanted = np.ceil(counts * min(1, _MOST_DRAWS / counts.sum())).astype(int)
+        repeats = np.where(design.censoring.is_exact, repeats, wanted)
+    if repeats.max() == 1:
+        rows = np.flatnonzero(repeats)
+        return rows, fitted_residuals(record, "quantile").to_numpy()[rows], counts[rows]
+    rows = np.arange(len(repeats)).repeat(repeats)
+    copies = replace(
+        record, design=design.bare_rows(rows), predictors=record.predictors[:, rows]
+    )
+    scores = fitted_residuals(copies, "quantile").to_numpy()
+    return rows, scores, counts[rows] / repeats[rows]
 
 
 def fitted_errors(record: Record) -> Array:

@@ -9,7 +9,8 @@ from smoothic._core import weighted
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.columns import Column, is_factor, is_missing
-from smoothic._inference.residuals import fitted_residuals
+from smoothic._formula.response_call import read_call
+from smoothic._inference.residuals import plotted_scores
 from smoothic._model.record import Record
 
 _RANGES = (2, 4, 6, 9)  # each fills a grid
@@ -26,7 +27,8 @@ class Worm(NamedTuple):
 def worms(record: Record, name: str, column: Column) -> list[Worm]:
     """``column`` is on the fitted rows. Those that lack it come last, together."""
     design = record.design
-    if (name,) == design.response.expression.columns:
+    call = read_call(response := design.response.expression)
+    if any((name,) == e.columns for e in (call.outcomes if call else [response])):
         raise InputError(
             f"{name!r} is the response, so even a right model's residuals differ "
             "between its ranges. Pass a covariate as by=."
@@ -41,12 +43,13 @@ def worms(record: Record, name: str, column: Column) -> list[Worm]:
         )
     if not is_factor(column) and len(values) > _RANGES[-1]:
         groups = _ranges(ranks, counts * is_known)
-    scores, found = fitted_residuals(record, "quantile").to_numpy(), []
-    for group in np.unique(groups[is_known & (counts > 0)]):
-        rows = is_known & (counts > 0) & (groups == group)
+    shown, scores, counts = plotted_scores(record)
+    is_known, ranks, groups, found = is_known[shown], ranks[shown], groups[shown], []
+    for group in np.unique(groups[is_known]):
+        rows = is_known & (groups == group)
         ends = np.unique([ranks[rows].min(), ranks[rows].max()])
         found.append(Worm(tuple(values[ends]), scores[rows], counts[rows]))
-    if (rows := ~is_known & (counts > 0)).any():
+    if (rows := ~is_known).any():
         found.append(Worm((), scores[rows], counts[rows]))
     return found
 

@@ -9,7 +9,7 @@ import numpy as np
 from smoothic._core.censoring import LEFT, RIGHT, is_exact
 from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.wording import listing
-from smoothic._design.columns import level_name
+from smoothic._design.columns import is_missing, level_name
 from smoothic._design.design import Design
 from smoothic._design.parts import Term, Values
 from smoothic._formula.response_call import read_call
@@ -43,18 +43,14 @@ def censoring_notes(record: Record, problem: Problem) -> Iterator[Note]:
     design = record.design
     call = read_call(design.response.expression)
     if call and call.limits and not design.censored_counts.any():
-        yield Note(
-            "No row reaches a limit, so none is censored.",
-            "Check that the limits are in the units of the response, as in "
-            "censored(log(y), left=log(0.5)).",
-        )
+        yield _none_censored(design, call.values[0].columns)
     if design.censoring is None:
         return
     yield from _without_estimates(record, problem)
     if (size := informative_size(problem.sample)) < min(_FEW_ROWS, design.size / 2):
         yield Note(
-            "The censored rows tell so little that the data are worth about "
-            f"{size:.0f} exact rows, so the estimates and their errors are rough.",
+            "The censored rows tell so little that the data are worth fewer than "
+            f"{_FEW_ROWS} exact rows, so the estimates and their errors are rough.",
             seriousness=Seriousness.DOUBT,
         )
     elif record.settings.cov_type == "model" and (
@@ -67,6 +63,22 @@ def censoring_notes(record: Record, problem: Problem) -> Iterator[Note]:
             "Use summary(selective=True), or cov_type='robust'.",
             kind=Kind.WALD_ERRORS,
         )
+
+
+def _none_censored(design: Design, columns: tuple[str, ...]) -> Note:
+    what = "No row reaches a limit, so none is censored."
+    dropped = design.source.dropped if design.source else {}
+    if any(is_missing(dropped[name]).any() for name in columns if name in dropped):
+        return Note(
+            f"{what} Rows that lack the response were dropped.",
+            "If they lay beyond a limit, fill them in with that limit.",
+            Seriousness.MISTAKE,
+        )
+    return Note(
+        what,
+        "Check that the limits are in the units of the response, as in "
+        "censored(log(y), left=log(0.5)).",
+    )
 
 
 def _without_estimates(record: Record, problem: Problem) -> Iterator[Note]:

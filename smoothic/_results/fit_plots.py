@@ -7,7 +7,7 @@ from smoothic._design.response import response_name
 from smoothic._inference.centiles import centile_charts
 from smoothic._inference.paths import paths_and_final
 from smoothic._inference.prediction import Predictor
-from smoothic._inference.residuals import fitted_residuals
+from smoothic._inference.residuals import plotted_scores
 from smoothic._inference.term_effects import term_effects
 from smoothic._inference.worms import worms
 from smoothic._report.densities import effect_curves
@@ -251,12 +251,9 @@ class PlotMethods(SelectionMethods):
             has_clusters = record.cluster_count > 0
             return plot_worms(worms(record, by, column), by, has_clusters, axes)
         fitted = Predictor(self._record)
-        scores = fitted_residuals(self._record, "quantile").to_numpy()
-        counts = self._record.design.counts
-        rows = self._record.design.shares > 0
-        counts = None if counts is None else counts[rows]
+        rows, scores, counts = plotted_scores(self._record)
         return plot_diagnostics(
-            scores[rows], fitted.location[rows], fitted.scale[rows], counts, axes
+            scores, fitted.location[rows], fitted.scale[rows], counts, axes
         )
 
     def plot_delta_bic(self, axes: Any = None) -> "Figure":

@@ -61,6 +61,12 @@ def test_with_no_censored_row_the_fit_is_the_plain_one(rows, response):
     assert any("none is censored" in n for n in fit.notes) == ("left" in response)
 
 
+def test_missing_values_in_place_of_censored_ones_warn(rows):
+    holes = rows.assign(y=rows.latent.where(rows.latent > -3))
+    with pytest.warns(SmoothicWarning, match="fill them in with that limit"):
+        smoothic("censored(y, left=-3) ~ a + b", holes, "normal")
+
+
 def test_a_limit_is_reached_in_single_precision(rows):
     single = rows.assign(y=rows.latent.clip(0.1).astype("float32"))
     count = (rows.latent <= 0.1).sum()
@@ -113,6 +119,7 @@ def test_a_dot_leaves_out_what_the_response_reads(rows):
         ("Surv(y, seen, type='mstate') ~ a", "Write Surv"),
         ("Surv(y, type='interval2') ~ a", "Write Surv"),
         ("Surv(log(y), y + 9, type='interval2') ~ a", "bound from 'y' is undefined"),
+        ("Surv(y, seen) ~ a + strata(floor)", "a scale in each stratum"),
         ("censored(y) ~ a", "has no limit"),
         ("censored(y, lower=0) ~ a", "Write censored"),
         ("censored(y, left='low') ~ a", "must be a number"),

@@ -204,6 +204,22 @@ def test_plots_draw_censored_rows_from_the_fit(tobit, rows):
     assert slope == approx(tobit.params["location", "a"], abs=0.1)
 
 
+def test_each_copy_of_a_weighted_band_gets_its_own_draw():
+    edges = np.arange(-3.0, 4)
+    lo, hi = np.append(-np.inf, edges), np.append(edges, np.inf)
+    bands = {
+        "lo": lo,
+        "hi": hi,
+        "n": np.round(5000 * np.diff(stats.norm.cdf([lo, hi]).T)[:, 0]),
+    }
+    fit = quiet("Surv(lo, hi, type='interval2') ~ 1", bands, "normal", weights="n")
+    assert fit.params.to_numpy() == approx([0, 0], abs=0.01)
+    worm = fit.plot_diagnostics().axes[2].lines[1].get_ydata()
+    assert np.abs(worm).mean() < 0.03
+    with pytest.raises(InputError, match="is the response"):
+        fit.plot_diagnostics(by="lo")
+
+
 def test_a_resample_that_leaves_a_level_all_censored_is_counted_out(rows):
     few = rows[:150].assign(g=lambda d: d.index < 20)
     few = few.assign(y=few.y.mask(few.g, 1.0 * (few.index == 0)))
