@@ -50,6 +50,16 @@ def _convergence(selection: Selection, record: Record) -> Iterator[Note]:
         )
         what = f"The fit did not converge, so do not report its numbers: {cause}."
         yield Note(what, cure, Seriousness.FAILURE, Kind.CONVERGENCE)
+    elif selection.is_cut_short:
+        yield Note(
+            "The search was cut short, so a better model may exist. Its refits made "
+            "very slow progress, as they do when the columns determine the response "
+            "almost exactly in many rows.",
+            "Remove any columns that the response is computed from or sums with, or "
+            "offer fewer terms. Control(shortcuts=False) searches on without a limit.",
+            Seriousness.DOUBT,
+            Kind.SEARCH,
+        )
     elif selection.unfinished:
         yield Note(
             "Some refits did not converge during the search, so adding or dropping a "

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,7 +15,7 @@ from smoothic._selection.terms import Terms
 from smoothic._solver.censored_rows import informative_size
 from smoothic._solver.control import Control
 from smoothic._solver.fit import Fit, Model
-from smoothic._solver.maximizer import Maximizer, Rounding, shapes_at
+from smoothic._solver.maximizer import Effort, Maximizer, Rounding, shapes_at
 from smoothic._solver.newton import Bounds, Status
 from smoothic._solver.sample import Sample, View
 from smoothic._solver.start import cold_start
@@ -45,6 +45,7 @@ class Fitter:
     control: Control
     progress: Progress | None = None
     is_guarded: bool = False
+    effort: Effort = field(default_factory=Effort)  # shared by a whole selection
 
     @cached_property
     def size(self) -> int:
@@ -239,6 +240,7 @@ class Fitter:
             steps,
             self.progress,
             self._roundings,
+            self.effort,
         )
 
     def _cold_start(self, maximizer: Maximizer) -> Array:

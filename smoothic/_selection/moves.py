@@ -28,6 +28,9 @@ _LEAST_SLACK, _SLACK_ROWS, _SHARP_PEAK_SLACK = 2, 1500, 3
 # A score statistic of this much a row is far beyond the reach of the quadratic, whose
 # step is then a worse start than none.
 _LARGEST_TRUSTED_SCORE = 0.25
+# Where a few rows can be fitted almost exactly, refits crawl and each finds some gain.
+# A run of moves ends once they have needed this many passes more than sound refits do.
+_MOST_EXCESS_PASSES = 1500
 
 
 class _Move(NamedTuple):
@@ -39,14 +42,31 @@ class _Move(NamedTuple):
 
 
 def improve(
-    fitter: Fitter, guard: Guard, fit: Fit, *, add: Model, drop: Model
+    fitter: Fitter,
+    guard: Guard,
+    fit: Fit,
+    *,
+    add: Model,
+    drop: Model,
+    is_quick: bool = False,
 ) -> Selection:
-    """Take the best permitted move among ``add`` and ``drop`` until none gains."""
+    """Take the best permitted move among ``add`` and ``drop`` until none gains.
+
+    If it ``is_quick``, it takes the first that gains, and tries only the likeliest.
+    """
+    limit, likely = _limit(fitter), add
     while True:
-        here, best, refused, unfinished = fitter.criterion(fit), fit, {}, False
-        failures = 0
-        for move in _close_calls(fitter, fit, add, drop):
-            if failures == _MOST_FAILURES:
+        here, best, unfinished = fitter.criterion(fit), fit, False
+        refused: dict[int, Refusal] = {}
+        # The less the statistics can be trusted, the more moves a quick round tries.
+        failures, misses, patience = 0, 0, _slack(fitter, fit)
+        moves = _close_calls(fitter, fit, likely, drop)
+        for move in moves:
+            if fitter.effort.excess > limit:
+                fitter.effort.cuts += 1
+                return Selection(fitter, best, refused, unfinished)
+            is_settled = is_quick and (best is not fit or misses > patience)
+            if is_settled or failures == _MOST_FAILURES:
                 break
             bar = fitter.criterion(best) - _LEAST_GAIN
             if here - move.most > bar:
@@ -61,6 +81,7 @@ def improve(
             is_lost = candidate.status in (Status.FAILED, Status.OUT_OF_STEPS)
             failures += is_lost and fitter.control.shortcuts
             if not fitter.criterion(candidate) < bar:
+                misses += 1
                 continue
             if objection := guard.objection(candidate):
                 gain = here - fitter.criterion(candidate)
@@ -71,17 +92,29 @@ def improve(
             trimmed = guard.trimmed(candidate)
             if trimmed and fitter.criterion(trimmed) < bar:
                 best = trimmed
-        if best is fit:
+        if best is fit and likely == add:
             return Selection(fitter, fit, refused, unfinished)
+        # Screening all the additions is slow, so those that promise are used up first.
+        is_screened = is_quick and fitter.terms.width(add) > MOST_UNSCREENED
+        promising = add.intersection(move.term for move in moves if move.promise > 0)
+        likely = promising if is_screened and best is not fit else add
         fit = best
+
+
+def _limit(fitter: Fitter) -> float:
+    """The excess of passes at which a run of moves that starts now must end."""
+    if not fitter.control.shortcuts:
+        return math.inf
+    # Once one run has been cut short, the next are likely to crawl too.
+    return fitter.effort.excess + _MOST_EXCESS_PASSES / (1 + fitter.effort.cuts) ** 2
 
 
 def sharpen_finalists(
     fitter: Fitter, guard: Guard, rounded: Fit, offered: Model
 ) -> Fit:
     """At a cusp the moves compared rounded fits. Redo the closest on real ones."""
-    fit = fitter.sharpen(rounded)
-    while rounded.is_rounded:
+    fit, limit = fitter.sharpen(rounded), _limit(fitter)
+    while rounded.is_rounded and fitter.effort.excess <= limit:
         reach = fitter.criterion(rounded) + fitter.cost
         near = [
             fitter.fit(move.model, move.start, rounded.loglik, beat=reach)

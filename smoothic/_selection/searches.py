@@ -1,7 +1,8 @@
 """The searches that run under one given family."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from smoothic._core.types import LOCATION
@@ -16,7 +17,7 @@ from smoothic._solver.regression import median_size, root_mean_square
 
 # How early the location meets the telescope, relative to the scale, decides which local
 # optimum is reached. The response is measured in residual scales, and in tenths of one.
-_MAGNIFICATIONS = (1.0, 10.0)
+MAGNIFICATIONS = (1.0, 10.0)
 _MOST_TELESCOPED = 300  # columns; a larger model is quicker to grow than to shrink
 _NORMAL_MAD = 1.4826  # a normal's standard deviation over its median size
 _NOTHING: Model = frozenset()
@@ -25,11 +26,18 @@ _NOTHING: Model = frozenset()
 class Search(NamedTuple):
     run: Callable[[Fitter, Model], Selection]
     may_resume: bool  # whether moves from another family's model can stand in for it
+    is_quick: bool = False  # whether those try only the likeliest; see ``improve``
 
 
-def telescope_search(fitter: Fitter, offered: Model) -> Selection:
-    """Two telescopes, each followed by add-or-drop moves; the lower criterion wins."""
+def telescope_search(
+    fitter: Fitter,
+    offered: Model,
+    magnifications: Sequence[float] = MAGNIFICATIONS,
+    is_quick: bool = False,
+) -> Selection:
+    """A telescope for each magnification, then add-or-drop moves; the best wins."""
     guard, terms = Guard(fitter), fitter.terms
+    moved = partial(improve, fitter, guard, is_quick=is_quick)
     # The telescope sees every curve as straight. The moves then bend them.
     straight = offered - terms.bends
     location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
@@ -53,7 +61,7 @@ def telescope_search(fitter: Fitter, offered: Model) -> Selection:
         )
         # With only kept terms nothing is penalized, so a second run would be the same.
         is_penalized = model != terms.kept
-        for magnification in _MAGNIFICATIONS if is_penalized else _MAGNIFICATIONS[:1]:
+        for magnification in magnifications if is_penalized else magnifications[:1]:
             fitter.describe("Selecting terms")
             survivors, path = telescope(fitter, full, magnification / unit)
             fit = guard.trimmed(fitter.fit(survivors, path[-1], full.loglik))
@@ -63,8 +71,8 @@ def telescope_search(fitter: Fitter, offered: Model) -> Selection:
             fitter.describe("Adding and dropping terms")
             if grown or terms.bends:
                 every = offered & terms.by_part["location"]
-                fit = improve(fitter, guard, fit, add=every, drop=every).fit
-            improved = improve(fitter, guard, fit, add=offered, drop=offered)
+                fit = moved(fit, add=every, drop=every).fit
+            improved = moved(fit, add=offered, drop=offered)
             # A run whose path ends on the final model wins a tie.
             rank = fitter.criterion(improved.fit), len(improved.fit.model ^ survivors)
             if best is None or rank < best[0]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from smoothic._selection.contest import best_trial, search_each_family, standing
 from smoothic._selection.exact import rank_models
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Refusal
@@ -13,8 +14,7 @@ from smoothic._selection.searches import (
     telescope_search,
 )
 from smoothic._selection.selection import Selection
-from smoothic._selection.shapes import ShapeSearch
-from smoothic._solver.newton import Status
+from smoothic._solver.maximizer import Effort
 
 SEARCHES = {
     "telescope": Search(telescope_search, may_resume=True),
@@ -29,10 +29,12 @@ def select(
     fitters: Sequence[Fitter], search: str, ranked: int = RANKED_MODELS
 ) -> Selection:
     """Each fitter has one of the families on offer."""
+    effort = Effort()
+    fitters = [replace(fitter, effort=effort) for fitter in fitters]
     if search == "none":
         fitters = [_insisting_on_shapes(fitter) for fitter in fitters]
-    by_family = _search_each_family(fitters, SEARCHES[search])
-    requested = min(by_family, key=lambda fitter: _standing(by_family[fitter]))
+    by_family = search_each_family(fitters, SEARCHES[search])
+    requested = min(by_family, key=lambda fitter: standing(by_family[fitter]))
     best = by_family.pop(requested)
     fitter, fit, refused, ranking = best.fitter, best.fit, best.refused, None
     guard = Guard(fitter)
@@ -55,38 +57,15 @@ def select(
         refused=refused | {term: Refusal(why) for term, why in guard.barred.items()},
         held={shape.name: float(values[shape.name]) for shape in held},
         fragile=is_forced and guard.is_fragile(fit),
+        is_cut_short=effort.cuts > 0,
         ranking=ranking,
-        other_families=tuple(sorted(by_family.values(), key=_standing)),
+        other_families=tuple(sorted(by_family.values(), key=standing)),
     )
 
 
 def go_on_from(found: Selection, fitters: Sequence[Fitter], search: str) -> Selection:
     """A quick trial of another response on the same columns, under each family."""
-    trials = (ShapeSearch(each, SEARCHES[search]).run_from(found) for each in fitters)
-    return min(trials, key=_standing)
-
-
-def _search_each_family(
-    fitters: Sequence[Fitter], search: Search
-) -> dict[Fitter, Selection]:
-    """The first family searches in full, and the others go on from the best so far."""
-    searches = {fitter: ShapeSearch(fitter, search) for fitter in fitters}
-    found = {fitters[0]: searches[fitters[0]].run()}
-    for fitter in fitters[1:]:
-        fitter.describe(f"Trying the {fitter.family.name} family")
-        found[fitter] = searches[fitter].run_from(min(found.values(), key=_standing))
-    winner = min(found, key=lambda fitter: _standing(found[fitter]))
-    if winner is not fitters[0] and search.may_resume:
-        # Its own telescope gives its paths, and may find a better model.
-        own = searches[winner].run()
-        better = min(own, found[winner], key=_standing)
-        found[winner] = replace(better, path=own.path, grown=own.grown)
-    return found
-
-
-def _standing(selection: Selection) -> tuple[bool, float]:
-    """Lower is better. The rounding lets the earlier, simpler family win a tie."""
-    return selection.fit.status is not Status.CONVERGED, round(selection.criterion, 3)
+    return best_trial(found, fitters, SEARCHES[search])
 
 
 def _insisting_on_shapes(fitter: Fitter) -> Fitter:

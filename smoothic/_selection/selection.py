@@ -26,11 +26,13 @@ class Selection:
     # Moves from ``fit`` that would lower the criterion, but that the guard refused.
     refused: dict[int, Refusal] = field(default_factory=dict)
     unfinished: bool = False  # whether a neighbour's refit ran out of iterations
+    is_searched: bool = True  # False if its terms are simply another family's
     path: Array | None = None  # the telescope's
     grown: tuple[str, ...] = ()  # parts that were too large to start from in full
     # The rest is known only once the family has been chosen.
     held: dict[str, float] = field(default_factory=dict)  # shapes that the guard fixed
     fragile: bool = False  # whether forced scale terms rest on too few rows
+    is_cut_short: bool = False  # whether moves were given up, as their refits crawled
     ranking: Ranking | None = None
     other_families: tuple["Selection", ...] = ()  # the best first
 

@@ -29,50 +29,64 @@ class _Candidate(NamedTuple):
     fit: Fit
 
 
+class Entry(NamedTuple):
+    """A family's fit of another family's terms."""
+
+    selection: Selection
+    hope: (
+        float  # its criterion before the guard took out any terms; inf with no maximum
+    )
+
+
 class ShapeSearch:
     """Searches under one family, and under that family with some shapes held."""
 
-    def __init__(self, fitter: Fitter, search: Search) -> None:
+    def __init__(self, fitter: Fitter) -> None:
         self._free = replace(fitter, is_guarded=fitter.control.guard)
-        self._search = search
         self._held: dict[tuple[Fitter, str, float], Fitter] = {}
 
-    def run(self) -> Selection:
+    def run(self, search: Search) -> Selection:
         fitter = self._free
         if not Guard(fitter).may_estimate_shapes():
             for shape in Guard(fitter).holdable():
                 assert shape.rule
                 fitter = self._held_at(fitter, shape, shape.rule.usual)
-        return self._settle(self._search.run(fitter, Guard(fitter).offered))
+        return self._settle(search.run(fitter, Guard(fitter).offered), search)
 
-    def run_from(self, selection: Selection) -> Selection:
-        """Go on from what another family selected."""
-        return self._settle(selection) if self._search.may_resume else self.run()
+    def fit_terms_of(self, other: Selection) -> Entry:
+        """What another family selected, with no search but for the shapes."""
+        _, fitter, fit = self._choose(self._free, other.fitter, other.fit)
+        permitted = fitter.sharpen(_permitted(fitter, fit))
+        hopes = [fitter.criterion(each) for each in (fit, permitted) if each.is_maximum]
+        found = Selection(fitter, permitted, is_searched=False)
+        return Entry(found, min(hopes, default=math.inf))
 
-    def _settle(self, found: Selection) -> Selection:
+    def resume(self, found: Selection, search: Search) -> Selection:
+        """Go on from something that was found under this family."""
+        rounded = found.fitter.fit(found.fit.model)
+        return self._settle(_moved(found, found.fitter, rounded, search), search)
+
+    def _settle(self, found: Selection, search: Search) -> Selection:
         """By turns, choose the shapes for the terms and the terms for the shapes."""
         for rounds_left in reversed(range(_ROUNDS)):
             _, fitter, fit = self._choose(self._free, found.fitter, found.fit)
             if fitter is found.fitter:
                 break
-            guard, terms = Guard(fitter), fitter.terms
-            location = terms.kept | (fit.model & terms.by_part["location"])
-            fit = guard.trimmed(fit) or fitter.fit(location)
+            guard, fit = Guard(fitter), _permitted(fitter, fit)
             # In the last round only a fit with a shape held may move, as any other
             # could leave the supported range with no round left to notice.
             if not rounds_left and guard.holdable():
                 found = replace(found, fitter=fitter, fit=fit)
-            elif self._search.may_resume:
-                every = guard.offered
-                moved = improve(fitter, guard, fit, add=every, drop=every)
-                found = replace(moved, path=found.path, grown=found.grown)
+            elif search.may_resume:
+                found = _moved(found, fitter, fit, search)
             else:
-                found = self._search.run(fitter, guard.offered)
-        return self._sharpened(found)
+                found = search.run(fitter, guard.offered)
+        return self._sharpened(found, search)
 
-    def _sharpened(self, found: Selection) -> Selection:
+    def _sharpened(self, found: Selection, search: Search) -> Selection:
         fitter, guard, refused = found.fitter, Guard(found.fitter), found.refused
-        movable = guard.offered if self._search.may_resume else frozenset()
+        may_move = search.may_resume and not search.is_quick
+        movable = guard.offered if may_move else frozenset()
         fit = sharpen_finalists(fitter, guard, found.fit, movable)
         optional = (fit.model & fitter.terms.by_part["scale"]) - fitter.terms.kept
         if optional and fit.status is Status.FAILED and fitter.control.guard:
@@ -110,6 +124,8 @@ class ShapeSearch:
     ) -> _Candidate:
         """From the usual value of a shape, move outwards for as long as that pays."""
         assert shape.rule
+        if shape.is_odd and usual.score == math.inf:
+            return usual  # a skew cannot stop a scale from collapsing
         # Leaving that value is a way of estimating the shape, so it costs a parameter.
         best, bar = usual, usual.score - math.log(fitter.sample.size)
         for ladder in shape.rule.ladders(*fitter.evidence(usual.fit.view)):
@@ -146,6 +162,20 @@ class ShapeSearch:
             family = fitter.family.held_at(shape.name, value)
             self._held[key] = replace(fitter, family=family)
         return self._held[key]
+
+
+def _permitted(fitter: Fitter, fit: Fit) -> Fit:
+    """The fit, less any terms that the guard objects to."""
+    location = fitter.terms.kept | (fit.model & fitter.terms.by_part["location"])
+    return Guard(fitter).trimmed(fit) or fitter.fit(location)
+
+
+def _moved(found: Selection, fitter: Fitter, fit: Fit, search: Search) -> Selection:
+    """Add and drop terms from ``fit``, keeping the paths that were ``found``."""
+    guard = Guard(fitter)
+    every = guard.offered
+    moved = improve(fitter, guard, fit, add=every, drop=every, is_quick=search.is_quick)
+    return replace(moved, path=found.path, grown=found.grown)
 
 
 def refit_with_shapes(fitter: Fitter, found: Selection) -> tuple[Fitter, Fit]:

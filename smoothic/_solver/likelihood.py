@@ -27,8 +27,10 @@ class Likelihood:
     ) -> None:
         self._sample, self._family, self._view = sample, family, view
         self._progress = progress
+        self.passes = 0  # over the rows, so far
 
     def __call__(self, theta: Array) -> Expansion:
+        self.passes += 1
         value, gradient, information, scale_sum, ends = self._sample.total(
             self._view, _expansion, self._family, theta
         )
@@ -39,6 +41,7 @@ class Likelihood:
         return Expansion(value, gradient, information, None, dip, below + above)
 
     def value(self, theta: Array) -> float:
+        self.passes += 1
         return self._sample.total(self._view, _value, self._family, theta)[0]
 
 

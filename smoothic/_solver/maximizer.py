@@ -38,6 +38,16 @@ _WIDE, _SHARED, _SHARPENING = 3, 1, (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # the one that gives the information, and the last, need more.
 _WIDE_TOLERANCE, _STAGE_TOLERANCE = 1e-1, 1e-3
 _SMOOTH_TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-7
+_AMPLE_PASSES = 10  # Newton's method needs three to six where the likelihood is smooth
+
+
+@dataclass
+class Effort:
+    """How hard the climbs have been. It counts work and not time, so that every
+    machine selects the same model."""
+
+    excess: int = 0  # passes over the rows, beyond an ample number for each climb
+    cuts: int = 0  # how often a search has given up because of them
 
 
 class Rounding(NamedTuple):
@@ -60,6 +70,7 @@ class Maximizer:
     max_iterations: int
     progress: Progress | None = None
     roundings: list[Rounding] = field(default_factory=list)  # at most one
+    effort: Effort = field(default_factory=Effort)
 
     def maximize(
         self,
@@ -175,6 +186,7 @@ class Maximizer:
             bounds=self.bounds,
             value=likelihood.value if len(theta) >= _COSTLY_COLUMNS else None,
         )
+        self.effort.excess += max(likelihood.passes - _AMPLE_PASSES, 0)
         here, is_stuck = result.expansion, result.status is Status.OUT_OF_STEPS
         # Floating-point error can stall a collapse, so half of one counts as whole.
         if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):

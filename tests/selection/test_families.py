@@ -11,6 +11,7 @@ from scipy import optimize, stats
 
 from smoothic import (
     SGND,
+    Control,
     GuardWarning,
     InputError,
     Normal,
@@ -188,7 +189,14 @@ def test_auto_finds_the_true_family(family, shapes):
         and table.difference.is_monotonic_increasing
     )
     alone = {name: quiet("y ~ .", data, name).bic for name in FAMILIES}
-    assert table.criterion.to_dict() == approx(alone, abs=0.01)
+    # A family that is far behind keeps the terms of another, and may do worse for it.
+    for name, row in table.iterrows():
+        assert row.criterion > alone[name] - 0.01
+        assert row.criterion < alone[name] + 0.01 or alone[name] > fit.bic + np.log(
+            3000
+        )
+    whole = quiet("y ~ .", data, "auto", control=Control(shortcuts=False))
+    assert whole.top_families().criterion.to_dict() == approx(alone, abs=0.01)
     assert all(name in str(fit.summary()).split("Families")[1] for name in FAMILIES)
 
 
