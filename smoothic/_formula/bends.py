@@ -19,6 +19,8 @@ _ROWS_BEYOND, _LARGEST_SHARE_BEYOND = 3, 0.02
 _LEAST_SPACING, _LEAST_SHARE_OF_RANGE = 1e-4, 1e-12
 _FARTHEST = 1e12  # in ranges of the knots; a value beyond would leave no digits
 _SPANS_PER_NEIGHBOUR = 10  # a tenth of the rows on each side steadies their spacing
+# The knots in the middle of the rows lie this many times their mean spacing apart.
+MIDDLE_SPACING = (1 + np.pi) / 3
 _MOST_VALUES = 20_000  # for making the bends orthonormal, which need not be exact
 
 

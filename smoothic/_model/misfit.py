@@ -20,8 +20,8 @@ from smoothic._design.frame import CONTINUOUS_VALUES
 from smoothic._design.group_curves import separable_lines
 from smoothic._design.parts import Part, Term
 from smoothic._design.variables import Variable
-from smoothic._formula.bends import Tally
-from smoothic._formula.curves import highest_ceiling, phases
+from smoothic._formula.bends import MIDDLE_SPACING, Tally
+from smoothic._formula.curves import FIRST_CEILING, highest_ceiling, phases
 from smoothic._formula.expressions import CURVED_DOT, Expression, curve_of, term_keys
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -42,6 +42,7 @@ class Misfit(NamedTuple):
     df: int
     ceiling: int  # 0 if the curve was offered to the scale alone
     most: int  # the user's k, or else the highest ceiling that the rows allow
+    used: int
 
 
 class _Offer(NamedTuple):
@@ -52,6 +53,7 @@ class _Offer(NamedTuple):
     rows: Array | slice
     terms: list[Term]
     k: int | None
+    has_knots: bool = False
 
 
 def misfits(record: Record, problem: Problem, fit: Fit) -> list[Misfit]:
@@ -69,16 +71,33 @@ def misfits(record: Record, problem: Problem, fit: Fit) -> list[Misfit]:
     # The AIC's lower cost would find bends in noise.
     cost = max(record.settings.cost(design), math.log(design.size))
     effects = dict(zip(problem.labels, record.design_effects, strict=False))
-    for name, (curve, x, rows, terms, k) in offers:
+    for name, (curve, x, rows, terms, k, has_knots) in offers:
         labels = set(record.labels[name])
         used = _df([term for term in terms if term.label in labels])
         effect = max((effects.get((name, t.label), 1.0) for t in terms), default=None)
         price = cost * (effect or max(record.design_effects, default=1.0))
-        df = _wanted_df(x[rows], scores[name][rows], counts[rows], used, price)
-        if df > (ceiling := _df(terms)):
-            most = k or highest_ceiling(counts[rows].sum())
-            found.append(Misfit(name, curve, df, ceiling, most))
+        ceiling, most = _df(terms), k or highest_ceiling(counts[rows].sum())
+        spectrum = _Spectrum.of(x[rows], scores[name][rows], counts[rows])
+        # What is left of the smooth cosines counts too, but may be chance alone. So it
+        # can call for a higher ceiling, but is no proof against the bends on offer.
+        hinted = spectrum.roughest(used, price, head_start=spectrum.total(used))
+        hinted = hinted if hinted > ceiling else 0
+        df = spectrum.roughest(used, price, as_ratio=name == "location" and not hinted)
+        if has_knots and ceiling:
+            # Waves that the bends follow only in the tails are left in the middle.
+            df = df or spectrum.roughest(min(used, _followed(ceiling)), price)
+            if any(_followed(top) < df <= top for top in (ceiling, most)):
+                df = min(math.ceil(MIDDLE_SPACING * df), spectrum.values - 1)
+        df = max(df, hinted)
+        # A few bends may be turned down where cosines would pay, as the two differ.
+        if df > min(ceiling, used + FIRST_CEILING):
+            found.append(Misfit(name, curve, df, ceiling, most, used))
     return found
+
+
+def _followed(ceiling: int) -> int:
+    """The roughest cosine that the knots can follow in the middle of the rows."""
+    return int(max(ceiling, FIRST_CEILING) / MIDDLE_SPACING)
 
 
 def _df(terms: list[Term]) -> int:
@@ -108,12 +127,13 @@ def _offers(record: Record, name: str) -> Iterator[_Offer]:
         x, state = curve.argument(design.rows, design.scope), curve.states[-1]
         if curve.period:
             x = phases(x, state["range"][0], curve.period)
-        yield _Offer(expression, x, every, terms, state["k"])
+        whole = _Offer(expression, x, every, terms, state["k"], not curve.period)
+        yield whole
         for line in (line for line in lines if line in terms):
             cells = line.cells(design.values(line.factors, design.rows))
             for cell in np.unique(cells):
                 own = [t for t in terms if not t.own_bend or t.own_bend.cell == cell]
-                yield _Offer(expression, x, cells == cell, own, state["k"])
+                yield whole._replace(rows=cells == cell, terms=own)
     yield from _few_valued_offers(design, part)
 
 
@@ -151,18 +171,49 @@ def _row_scores(problem: Problem, fit: Fit, counts: Array) -> dict[str, Array]:
     return found
 
 
-def _wanted_df(x: Array, scores: Array, counts: Array, used: int, cost: float) -> int:
-    """The degrees of freedom that would lower the criterion most, if any clearly do."""
-    from scipy.fft import dct
+class _Spectrum(NamedTuple):
+    """The score statistics of ever rougher cosines."""
 
-    tally = Tally.of(x, counts)
-    if len(tally.values) <= max(used + 1, 2):
-        return used
-    bins = np.unique((tally.ranks(_BINS) * _BINS).round(), return_inverse=True)[1]
-    is_counted = counts > 0
-    where = bins[tally.values.searchsorted(x[is_counted])]
-    sums = np.bincount(where, (scores * counts)[is_counted])
-    z = dct(sums / np.sqrt(np.bincount(bins, tally.counts)), norm="ortho")[1:]
-    gains = np.cumsum(z**2)[used:] - cost * np.arange(1, len(z) - used + 1)
-    # A gain of less than one more parameter's cost is not worth a second fit.
-    return used + 1 + int(gains.argmax()) if gains.max(initial=0) > cost else used
+    statistics: Array
+    size: float  # of the rows
+    values: int  # distinct ones, of x
+
+    @classmethod
+    def of(cls, x: Array, scores: Array, counts: Array) -> "_Spectrum":
+        from scipy.fft import dct
+
+        tally, z = Tally.of(x, counts), np.zeros(0)
+        if len(tally.values) > 2:
+            ranks = (tally.ranks(_BINS) * _BINS).round()
+            bins, is_counted = np.unique(ranks, return_inverse=True)[1], counts > 0
+            where = bins[tally.values.searchsorted(x[is_counted])]
+            sums = np.bincount(where, (scores * counts)[is_counted])
+            z = dct(sums / np.sqrt(np.bincount(bins, tally.counts)), norm="ortho")[1:]
+        return cls(z**2, counts.sum(), len(tally.values))
+
+    def total(self, first: int) -> float:
+        return float(self.statistics[:first].sum())
+
+    def roughest(
+        self,
+        known: int,
+        cost: float,
+        *,
+        head_start: float = 0.0,
+        as_ratio: bool = False,
+    ) -> int:
+        """The cosine up to which those after the ``known`` would lower the criterion
+        most, or 0 if none clearly would."""
+        gains = np.cumsum(self.statistics[known:])
+        added = np.arange(1, len(gains) + 1)
+        if as_ratio:
+            # The statistic is n times the share explained, so can never pay for many
+            # bends. The likelihood ratio can, as the scale shrinks too. It gets
+            # Bartlett's correction, and is not trusted near an exact fit.
+            left = np.maximum(1 - gains / self.size, np.finfo(float).eps)
+            ratios = -(self.size - known - added / 2 - 2) * np.log(left)
+            is_trusted = known + added <= self.values / 2
+            gains = np.maximum(gains, ratios * is_trusted)
+        gains += head_start - cost * added
+        # A gain of less than one more parameter's cost is not worth a second fit.
+        return known + 1 + int(gains.argmax()) if gains.max(initial=0) > cost else 0

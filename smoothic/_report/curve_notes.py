@@ -29,10 +29,17 @@ def _unmended(
 ) -> Iterator[tuple[Expression, Note]]:
     """Where a higher ceiling was tried and gained nothing, the test was mistaken."""
     curves = {variable.expression for variable in record.design.variables}
-    for part, curve, df, ceiling, most in (m for m in misfits if m.curve in curves):
+    for misfit in (m for m in misfits if m.curve in curves):
+        part, curve, df, ceiling, most, used = misfit
         if not ceiling:
             what = f"The residuals call for {curve.label!r} in the location."
             cure = "Add that term there."
+        elif df <= ceiling:
+            what = (
+                f"In the {part}, the search gave {curve.label!r} {used} degrees of "
+                f"freedom, but the residuals call for about {df}."
+            )
+            cure = f"Try search='exact', or ns() with df={HEADROOM * df} for s()."
         elif df > most or record.settings.search == "none":
             what = (
                 f"In the {part}, {curve.label!r} has a ceiling of "

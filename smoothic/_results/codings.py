@@ -45,7 +45,7 @@ def best_coding(fit: _Fitting, options: DesignOptions) -> tuple[Attempt, list[Mi
     while True:
         found = misfits(best.record, best.problem, best.selection.fit)
         ceilings = dict(options.curves.ceilings)
-        for misfit in (m for m in found if 0 < m.ceiling < m.most):
+        for misfit in (m for m in found if 0 < m.ceiling < min(m.df, m.most)):
             wanted = HEADROOM * misfit.df if misfit.ceiling > 1 else 0
             old = ceilings.get(misfit.curve, FIRST_CEILING)
             ceilings[misfit.curve] = max(old, wanted)

@@ -25,6 +25,12 @@ def error(fit, truth):
     return np.sqrt(np.mean((fit.predict() - truth) ** 2))
 
 
+def seasons():
+    x = np.arange(240.0)
+    truth = np.sin(x * np.pi / 6)
+    return noisy(x, truth), truth
+
+
 def wavy(waves=5, n=1500):
     x = uniform(n)
     truth = np.sin(2 * waves * np.pi * x)
@@ -107,6 +113,25 @@ def test_a_ceiling_that_is_reached_but_suffices_is_only_remarked_on():
 def test_a_curve_beyond_the_default_ceiling_warns(waves, search):
     with pytest.warns(SmoothicWarning, match="Raise the ceiling with k="):
         smoothic("y ~ s(x) | 1", wavy(waves)[0], "normal", search=search)
+
+
+@pytest.mark.parametrize(("waves", "n"), [(30, 1000), (10, 200)])
+def test_waves_that_slip_between_the_middle_knots_warn(waves, n):
+    with pytest.warns(SmoothicWarning, match="Raise the ceiling with k="):
+        smoothic("y ~ s(x)", wavy(waves, n)[0], "normal")
+
+
+def test_a_strong_rough_signal_in_few_rows_warns():
+    with pytest.warns(SmoothicWarning, match="ceiling of 30 .* with k=98"):
+        smoothic("y ~ s(x)", seasons()[0], "normal")
+
+
+def test_a_search_that_misses_the_bends_on_offer_says_so(monkeypatch):
+    frame, truth = seasons()
+    monkeypatch.setattr("smoothic._selection.moves._few_for_each_curve", lambda *_: [])
+    with pytest.warns(SmoothicWarning, match=r"search gave .* ns\(\) with df=98"):
+        smoothic("y ~ s(x, k=70)", frame, "normal")
+    assert error(quiet("y ~ ns(x, df=98) | 1", frame, "normal"), truth) < 0.15
 
 
 def test_a_scale_does_not_hide_a_missing_curve():
