@@ -26,6 +26,12 @@ LAG_CURE = (
     "Make a lag, difference or running total a column first, as in "
     "data['lagged'] = data[{!r}].shift(1)."
 )
+_MGCV_SMOOTHERS = ("te", "ti", "t2")
+_GAMLSS_SMOOTHERS = ("pb", "pbc", "pbm", "pbz", "ps", "pvc", "cs", "scs", "cy", "lo")
+_SMOOTHER_CURE = (
+    "Write s(x) for a curve, s(x, period=24) for a cyclic one, s(x) * z for one that "
+    "changes with z, or ns(x, 3) * ns(z, 3) for a surface."
+)
 CURVED_DOT = "s(.)"
 # Programs older than these functions of ours may have their own by the same name, so
 # for these alone the caller's comes first.
@@ -294,6 +300,8 @@ def _unknown_function(
         cure = "For a scale in each stratum, as in survreg, write '| factor(g)'."
     if name == "cluster":
         cure = "Pass the column's name as the argument cluster=."
+    if name in _MGCV_SMOOTHERS + _GAMLSS_SMOOTHERS:
+        cure = _SMOOTHER_CURE
     return InputError(f"Unknown function {name!r} in {label!r}. {cure}")
 
 

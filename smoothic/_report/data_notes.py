@@ -11,6 +11,8 @@ from smoothic._core.censoring import is_exact
 from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
+from smoothic._design.columns import row_name
+from smoothic._formula.bends import Tally
 from smoothic._formula.tokens import quoted
 from smoothic._inference.censored_values import likely_responses
 from smoothic._model.problem import Problem
@@ -22,6 +24,10 @@ from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
 _ROUNDING = 1e-4  # residuals this small, beside the response's spread, are not noise
 _MIXED_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
+_SWING_ORDERS = 1  # above the response's whole range: no rows can call for such a scale
+_NEAR_SMALLEST = (
+    2  # times the smallest scale; a collapse leaves the other rows far above
+)
 _ROWS_FOR_SKEW = 30  # with fewer, the 5th and 95th centiles are the extreme rows
 _SKEW_Z = 3.2  # about one symmetric sample in a thousand passes it
 _SLIGHT_SKEW = 0.08  # of the 90% range: less is harmless, however significant
@@ -77,6 +83,9 @@ def _computed_response(record: Record, problem: Problem) -> Iterator[Note]:
 
 def _scale_span(record: Record) -> Iterator[Note]:
     orders = record.fitted("scale") / 2 / math.log(10)
+    if swing := _swinging_scale(record, orders):
+        yield swing
+        return
     if (span := np.ptp(orders)) <= _MIXED_ORDERS:
         return
     cause = "as when a column mixes different quantities or units"
@@ -88,8 +97,43 @@ def _scale_span(record: Record) -> Iterator[Note]:
             "and the smallest rest on so few rows that the location can fit them all"
         )
         cure = "Use fewer scale terms."
+    elif tied := _collapse_on_ties(record, orders):
+        cause, cure = f"as the scale {tied}", "Use fewer scale terms."
     what = f"The fitted scales span {span:.0f} orders of magnitude, {cause}."
     yield Note(what, cure, Seriousness.DOUBT)
+
+
+def _swinging_scale(record: Record, orders: Array) -> Note | None:
+    """A curve that dives to fit some rows must climb elsewhere, where rows are few."""
+    terms, design = record.part("scale").terms, record.design
+    curves = {t.curve.expression.label: 0 for t in terms if t.curve and t.curve_df > 1}
+    # A censored response may truly spread far beyond the values that were recorded.
+    if not curves or design.censoring is not None:
+        return None
+    height = orders.max() - math.log10(np.ptp(design.y))
+    if height <= _SWING_ORDERS:
+        return None
+    what = (
+        f"A curve in the scale ({listing(curves)}) swings up to {10**height:,.0f} "
+        "times the response's whole range, in "
+        f"{row_name(design.rows.index, int(orders.argmax()))}."
+    )
+    if tied := _collapse_on_ties(record, orders):
+        what = f"The scale {tied}. {what}"
+    cure = "Keep curves out of the scale, as in y ~ s(x) | x or y ~ s(x) | 1."
+    return Note(what, cure, Seriousness.DOUBT)
+
+
+def _collapse_on_ties(record: Record, orders: Array) -> str:
+    """Words for it, if most of the rows with the smallest scales share a response."""
+    rows = orders < orders.min() + math.log10(_NEAR_SMALLEST)
+    values, counts = Tally.of(record.design.y[rows], record.design.frequencies[rows])
+    if counts.max(initial=0) <= max(1, counts.sum() / 2):
+        return ""
+    return (
+        f"has collapsed onto {counts.max():g} tied rows, whose response is "
+        f"{values[counts.argmax()]:.4g}"
+    )
 
 
 def _standardized(record: Record, rows: Any) -> tuple[Array, Array | None]:
