@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import pandas as pd
 
+from smoothic._design.design import Design
 from smoothic._report.numbers import short
 
 _DATE_LENGTHS = (10, 16)  # of a time's text, to the day and to the minute
@@ -30,3 +32,12 @@ def extra_digits(values: Sequence[object]) -> int:
 
 def described(settings: Iterable[tuple[str, object]]) -> str:
     return ", ".join(f"{name} = {shown(value)}" for name, value in settings)
+
+
+def response_caption(design: Design) -> str:
+    """A chosen power comes last, where it survives a cut in the middle."""
+    label = design.response.expression.label
+    if not design.chooses_power:
+        return label
+    power = Fraction(design.power).limit_denominator()
+    return f"{label.removesuffix(')')}, power={power})"

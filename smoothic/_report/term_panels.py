@@ -10,7 +10,7 @@ import pandas as pd
 
 from smoothic._inference.term_effects import Curve, Effect
 from smoothic._model.record import Record
-from smoothic._report.captions import described, extra_digits, shown
+from smoothic._report.captions import described, extra_digits, response_caption, shown
 
 _MOST_CURVES = 6  # in one panel; more bands would hide each other
 _MOST_LEVELS = 60  # along one axis; the commonest are kept
@@ -36,7 +36,7 @@ class TermPanel(NamedTuple):
 
 
 def term_panels(record: Record, effects: list[Effect]) -> list[TermPanel]:
-    quantities = {"location": record.design.response.expression.label, "scale": ""}
+    quantities = {"location": response_caption(record.design), "scale": ""}
     quantities |= {s.part: s.link or s.symbol for s in record.family.shapes}
     return [p for e in effects for p in _panels(e, quantities[e.component])]
 

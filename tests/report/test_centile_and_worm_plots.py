@@ -182,3 +182,26 @@ def test_worms_by_a_column_outside_the_formula(data, tmp_path):
     fit.save(tmp_path / "fit.smoothic")
     with pytest.raises(InputError, match="only the columns of its formula"):
         load(tmp_path / "fit.smoothic").plot_diagnostics(by="day")
+
+
+LONG = "years_of_potential_labour_market_experience"
+
+
+def test_a_long_name_and_the_rows_off_the_chart_stay_in_the_figure(data):
+    data = data.assign(**{LONG: data.x, "g": np.resize(["a", "b"], len(data))})
+    data.loc[data.index[:2], "y"] = 1e3
+    figure = fitted(f"y ~ {LONG} + g | 1", data, "t").plot_centiles(LONG, by="g")
+    figure.draw_without_rendering()
+    for ax in figure.axes:
+        assert "rows off the chart: 1" in ax.get_xlabel()
+        assert ax.xaxis.label.get_window_extent().x1 < figure.bbox.x1
+
+
+def test_worms_tell_rows_from_weights_and_share_one_name(data):
+    data = data.assign(**{LONG: np.arange(400) ** 2})
+    fit = fitted(f"y ~ x + {LONG} | 1", data, weights=np.full(400, 2))
+    axes = fit.plot_diagnostics(by=LONG).axes
+    assert len({ax.get_title().split(":")[0] for ax in axes}) == 1
+    words = [ax.texts[0].get_text().replace(")", "").split() for ax in axes]
+    assert sum(int(each[0]) for each in words) == 400
+    assert sum(int(each[3].rstrip(",")) for each in words) == 800

@@ -138,3 +138,25 @@ def test_tick_labels_are_short_and_exact(low, high, is_log, labels):
 def test_a_fit_that_did_not_converge_says_so(data):
     fit = fitted("y ~ x | z", data, control=Control(max_iterations=1))
     assert "did not converge" in fit.plot_terms().texts[0].get_text()
+
+
+@pytest.mark.parametrize("name", ["y", "weekly_wage_in_dollars_of_the_year_1992"])
+def test_a_chosen_power_is_shown(data, name):
+    noise = np.random.default_rng(0).normal(size=len(data))
+    data = data.assign(**{name: np.exp(data.x + noise)})
+    (ax,) = fitted(f"boxcox({name}) ~ x | 1", data).plot_terms().axes
+    assert ax.get_ylabel().endswith(", power=0)")
+
+
+def test_levels_in_capitals_stay_apart(data):
+    names = ["IF", "VVS1", "VVS2", "VS1", "VS2", "SI1", "SI2", "I1"]
+    data = data.assign(g=pd.Categorical(np.resize(names, len(data)), names))
+    figure = fitted("y ~ g + x + z | 1", data).plot_terms()
+    (axis,) = [
+        axis
+        for ax in figure.axes
+        for axis in (ax.xaxis, ax.yaxis)
+        if "VVS1" in [label.get_text() for label in axis.get_ticklabels()]
+    ]
+    boxes = [label.get_window_extent().padded(2) for label in axis.get_ticklabels()]
+    assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))

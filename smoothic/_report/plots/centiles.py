@@ -21,6 +21,8 @@ from smoothic._report.plots.labels import label_ends
 
 _MOST_NAMED = 4  # of the variables that are held
 _CHARACTERS_PER_INCH = 15
+_LABEL_PER_INCH, _LEAST_LABEL = 13, 23  # characters, in the larger type of an axis
+_MARGINS = 0.9  # inches of a panel, beside its axes
 _DOTS = "#666666"
 
 
@@ -33,11 +35,15 @@ def plot_centiles(
     for ax, chart in zip(grid, charts, strict=True):
         ax.set_ylim(low, high)
         _draw(ax, chart)
-        is_cut = ((chart.y < low) | (chart.y > high)).sum()
-        ax.set_xlabel(
-            plain(x, 60) + (f"  (rows off the chart: {is_cut})" if is_cut else "")
+        inches = (
+            size if axes is None else np.divide(ax.bbox.size, figure.dpi) + _MARGINS
         )
-        ax.set(ylabel=plain(response, 60), title=plain(chart.title, 44))
+        across, up = (int(_LABEL_PER_INCH * (each - _MARGINS)) for each in inches)
+        label = plain(x, max(across, _LEAST_LABEL))
+        if cut := ((chart.y < low) | (chart.y > high)).sum():
+            label += f"\n(rows off the chart: {cut})"
+        ax.set(xlabel=label, ylabel=plain(response, max(up, _LEAST_LABEL)))
+        ax.set_title(plain(chart.title, 44))
     if note := _note(charts, level):
         style: dict[str, Any] = {"size": 8.5, "color": INK}
         if axes is None:

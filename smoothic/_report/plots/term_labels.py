@@ -13,6 +13,7 @@ from smoothic._report.term_panels import TermPanel
 
 EFFECT_TICKS = 5  # the most, up the side
 _LEVEL_HEIGHT, _BAR_HEIGHT = 0.135, 0.055  # inches, for a name and for an interval
+_CAPITAL_EXTRA = 0.2  # of the mean width of a character
 _LEGEND_KEY = 0.32  # inches, with the space around it
 
 
@@ -35,7 +36,8 @@ def term_labels(panel: TermPanel, width: float) -> Labels:
     room = int((width - Cell().left - 0.1) / CHARACTER)
     names = panel.levels or []
     longest = max(map(len, names), default=0)
-    is_sideways = len(names) * (longest + 0.7) > room - 2
+    widest = max(map(_width, names), default=0)
+    is_sideways = len(names) * (widest + 0.7) > room - 2
     if is_sideways:
         names = shortened(names, int(0.45 * width / CHARACTER))
         left = 0.2 + CHARACTER * max(map(len, names))
@@ -61,6 +63,11 @@ def term_labels(panel: TermPanel, width: float) -> Labels:
         is_sideways,
         max(left, Cell().left),
     )
+
+
+def _width(name: str) -> float:
+    """In characters of the mean width."""
+    return len(name) + _CAPITAL_EXTRA * sum(map(str.isupper, name))
 
 
 def cell_for(labels: Labels, height: float, curves: int) -> Cell:

@@ -27,6 +27,7 @@ _LOG_AXIS_RATIO = 10  # of a logged variable's ends, above which its axis is log
 _LEVEL_WIDTH = 0.6  # of the space from one level to the next, its curves' share
 _CORNERS = ((0, 0), (1, 0), (1, 1), (0, 1))
 _LONG_TICK = 7  # characters, from which fewer labels fit along an axis
+_LEAST_QUANTITY = 23  # characters; half of them hold a chosen power
 _MOST_MIXED = 6  # with more panels, each component starts a row
 _MOST_VECTOR_DOTS = 500  # more go into a PDF or an SVG as an image, to keep it small
 
@@ -77,7 +78,7 @@ def _quantity(panel: TermPanel, width: float) -> str:
     """A long response is cut in the middle, where the name of a transform is not."""
     if panel.component == "scale":
         return "Ratio of spreads"
-    return f"Effect on {plain(panel.quantity, int(7 * width))}"
+    return f"Effect on {plain(panel.quantity, max(int(7 * width), _LEAST_QUANTITY))}"
 
 
 def _number_axis(ax: Axes, panel: TermPanel) -> None:

@@ -37,6 +37,7 @@ def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> F
     bulk = max(np.quantile(each, 0.9, method="lower") for each in deviations)
     width = np.median([np.max(high - low) / 2 for _, _, low, high in statistics])
     height = max(_LEAST_HEIGHT, 1.1 * width, 1.4 * bulk) * 1.1
+    is_weighted = any((worm.counts != 1).any() for worm in worms)
     titles = _titles(worms, name, int((size[0] - 0.8) / CHARACTER / 1.12))
     for ax, worm, title, (observed, expected, low, high) in zip(
         grid, worms, titles, statistics, strict=True
@@ -61,7 +62,7 @@ def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> F
         ax.set_ylabel("Deviation", size=FONT)
         ax.set_title(title, x=0, y=1, pad=5 + 72 * LINE, size=FONT + 1, ha="left")
         place = ((0, 1), (0, 5), "axes fraction", "offset points")
-        ax.annotate(_moments(worm), *place, size=FONT, color=INK)
+        ax.annotate(_moments(worm, is_weighted), *place, size=FONT, color=INK)
     return figure
 
 
@@ -75,12 +76,16 @@ def _titles(worms: list[Worm], name: str, room: int) -> list[str]:
     ]
     if all(len(worm.ends) < 2 for worm in worms):
         texts = shortened(texts, room - min(len(name) + 2, room // 3))
-    return [f"{plain(name, max(room - len(t) - 2, 9))}: {t}" for t in texts]
+    name = plain(name, max(room - max(map(len, texts)) - 2, 9))
+    return [f"{name}: {text}" for text in texts]
 
 
-def _moments(worm: Worm) -> str:
+def _moments(worm: Worm, is_weighted: bool) -> str:
     size, mean = worm.counts.sum(), np.average(worm.scores, weights=worm.counts)
+    rows = f"{len(worm.counts):,} row{'s' * (len(worm.counts) > 1)}"
+    if is_weighted:
+        rows += f" (weight {short(size)})"
     if size <= 1:
-        return f"{short(size)} row"
+        return rows
     sd = math.sqrt(worm.counts @ (worm.scores - mean) ** 2 / (size - 1))
-    return f"{size:,.0f} rows, mean {mean:z.2f}, sd {sd:.2f}"
+    return f"{rows}, mean {mean:z.2f}, sd {sd:.2f}"
