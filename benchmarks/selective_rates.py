@@ -80,6 +80,19 @@ def clustered(count: int, size: int, rng: np.random.Generator) -> Study:
     return study._replace(options={"cluster": ids})
 
 
+def visits(rng: np.random.Generator, **options: Any) -> Study:
+    """27 subjects of two groups, each seen at the same four ages. Two thirds of the
+    errors' variance belongs to the subject, as does every other column of noise."""
+    ids = np.arange(27).repeat(4)
+    x = pd.DataFrame(rng.normal(size=(len(ids), 6))).add_prefix("noise")
+    x.iloc[:, ::2] = x.iloc[:, ::2].to_numpy()[ids]
+    x["age"], x["group"] = np.tile([-3.0, -1, 1, 3], 27), 1.0 * (ids < 11)
+    draws = (np.sqrt(2) * rng.normal(size=27)[ids] + rng.normal(size=108)) / np.sqrt(3)
+    slopes = np.array([*[0] * 6, 0.3, 1])
+    study = linear_study(x, slopes, 0 * slopes, NORMAL, draws)
+    return study._replace(options={"cluster": ids, **options})
+
+
 def factors(rows: int, rng: np.random.Generator) -> Study:
     """Twelve factors of three levels, of which three move the location."""
     codes = rng.integers(3, size=(rows, 12))
@@ -152,6 +165,10 @@ STUDIES: dict[str, Callable[..., Study]] = {
     "weak slopes in the scale too, 250 rows": partial(weak, 250, NORMAL, 1),
     "40 clusters of 10": partial(clustered, 40, 10),
     "20 clusters of 5": partial(clustered, 20, 5),
+    "27 balanced clusters of 4": visits,
+    "27 balanced clusters of 4, normal spr": partial(
+        visits, family="normal", model="spr"
+    ),
     "factors, 150 rows, AIC": partial(factors, 150),
 }
 SELECTIVE_CASES = {

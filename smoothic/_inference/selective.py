@@ -19,7 +19,7 @@ from smoothic._inference.truncated import truncated_limits, truncated_p_value
 from smoothic._inference.wald import joint_test, term_columns, wald_table
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._model.small_samples import Covariances, covariances, effective_df
+from smoothic._model.small_samples import Covariances, Support, covariances, supports
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit
 
@@ -70,7 +70,9 @@ def selective_inference(
     estimates = record.coefficients[record.is_estimated]
     spreads, terms = covariances(problem, fitter, fit), term_columns(record)
     groups = [*np.arange(len(estimates))[:, None], *terms.values()]
-    df, term_df = np.split(effective_df(problem, fitter, fit, groups), [len(estimates)])
+    found = supports(problem, fitter, fit, groups, record.cluster_count)
+    singly, by_term = found[: len(estimates)], found[len(estimates) :]
+    errors, df = spreads.errors(singly), np.array([each.df for each in singly])
     conditions = _conditions(record, problem, fitter, fit, spreads.model)
 
     spare = np.full(len(estimates), np.inf)
@@ -84,10 +86,10 @@ def selective_inference(
     least = np.sqrt(np.fmax(estimates**2 - spare * spreads.model.diagonal(), 0))
 
     joint = {
-        key: _joint_p_value(record, spreads, conditions, columns, own_df)
-        for (key, columns), own_df in zip(terms.items(), term_df, strict=True)
+        key: _joint_p_value(record, spreads, conditions, columns, support)
+        for (key, columns), support in zip(terms.items(), by_term, strict=True)
     }
-    return Selective(record, spreads.errors, df, least / spreads.errors, joint)
+    return Selective(record, errors, df, least / errors, joint)
 
 
 def _conditions(
@@ -109,12 +111,13 @@ def _joint_p_value(
     spreads: Covariances,
     conditions: list[_Condition],
     columns: Array,
-    df: float,
+    support: Support,
 ) -> float:
     """A curve's test is given that it was selected, not given each of its bends."""
     if len(columns) > record.wald_df:
         return math.nan
-    statistic, count = _cautious_wald(record, spreads, columns), len(columns)
+    statistic = _cautious_wald(record, spreads, columns, support)
+    count, df = len(columns), support.df
     shared = [np.intersect1d(columns, each.columns) for each in conditions]
     tested = max(shared, key=len, default=columns[:0])  # all but a kept straight line
     if not len(tested):
@@ -125,17 +128,22 @@ def _joint_p_value(
         if len(own) == len(tested)
     )
     needed = max(1 - spare / _wald(record, spreads.model, tested), 0.0)
-    least = needed * _cautious_wald(record, spreads, tested)
+    least = needed * _cautious_wald(record, spreads, tested, support)
     return truncated_p_value(statistic, count, least, len(tested), df)
 
 
-def _cautious_wald(record: Record, spreads: Covariances, columns: Array) -> float:
+def _cautious_wald(
+    record: Record, spreads: Covariances, columns: Array, support: Support
+) -> float:
     """The smallest of the statistics. Inverting a sum over few clusters inflates one,
     which Hotelling's factor undoes."""
     clusters = record.cluster_count
     factor = (clusters - len(columns)) / (clusters - 1) if clusters else 1.0
-    robust = [factor * _wald(record, each, columns) for each in spreads.sandwiches]
-    return float(np.fmin.reduce([_wald(record, spreads.model, columns), *robust]))
+    robust = np.fmin.reduce([_wald(record, v, columns) for v in spreads.sandwiches])
+    robust *= factor / support.inflation
+    if support.needs_model or np.isnan(robust):
+        return float(np.fmin(robust, _wald(record, spreads.model, columns)))
+    return float(robust)
 
 
 def _wald(record: Record, covariance: Array, columns: Array) -> float:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._core.types import Array
+from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
 from smoothic._model.covariance import covariance
+from smoothic._model.leverages import balance
 from smoothic._model.problem import Problem
 from smoothic._selection.fitter import Fitter
 from smoothic._solver.cluster_sums import ClusterSums
@@ -18,6 +19,10 @@ from smoothic._solver.sample import Block, Sums, View
 # As a share of its variance, what rounding leaves of the influences on a coefficient
 # whose rows are fitted exactly.
 _NO_INFLUENCE = 1e-6
+# A level with three rows or clusters has a leverage of a third. From there on the
+# sandwich sees too little to stand alone, and the model's error does most of the work.
+_HIGH_LEVERAGE = 0.3
+_MOST_CORRECTED = 0.5  # a leverage; near 1 the correction would only magnify rounding
 
 
 class Covariances(NamedTuple):
@@ -30,11 +35,20 @@ class Covariances(NamedTuple):
     model: Array
     sandwiches: list[Array]
 
-    @property
-    def errors(self) -> Array:
-        """For each coefficient, the largest."""
-        variances = [each.diagonal() for each in (self.model, *self.sandwiches)]
-        return np.sqrt(np.fmax.reduce(variances))
+    def errors(self, supports: list["Support"]) -> Array:
+        """For each coefficient, the largest of those that count."""
+        _, inflation, needs_model = np.array(supports, float).T
+        robust = np.fmax.reduce([each.diagonal() for each in self.sandwiches])
+        is_counted = (needs_model > 0) | np.isnan(robust)
+        return np.sqrt(np.fmax(inflation * robust, is_counted * self.model.diagonal()))
+
+
+class Support(NamedTuple):
+    """How far the rows or clusters support the sandwich of a group of columns."""
+
+    df: float
+    inflation: float = 1.0  # of its variances
+    needs_model: bool = True  # whether the model's variance is a floor for it
 
 
 def covariances(problem: Problem, fitter: Fitter, fit: Fit) -> Covariances:
@@ -52,7 +66,35 @@ def residual_df(fitter: Fitter, fit: Fit) -> float:
     return max(fitter.informative_size - len(fit.columns), 1.0)
 
 
-def effective_df(
+def supports(
+    problem: Problem, fitter: Fitter, fit: Fit, groups: list[Array], clusters: int
+) -> list[Support]:
+    """For each group of the fit's columns, which must lie in one part.
+
+    In the location the design sets the df. The other parts' scores are so heavy-tailed
+    that their sandwich rests on far fewer rows than the design suggests.
+    """
+    found = list(map(Support, _observed_df(problem, fitter, fit, groups)))
+    end = fit.view.spans[LOCATION].stop
+    located = [at for at, group in enumerate(groups) if group[0] < end]
+    if not located:
+        return found
+    to_user = problem.linear_map(fit.columns)[0][:end, :end]
+    design = balance(fitter.sample, fit, [to_user[groups[at]] for at in located])
+    for at, df, leverage in zip(located, design.df, design.leverage, strict=True):
+        is_low = leverage < _HIGH_LEVERAGE
+        df = min(df, residual_df(fitter, fit)) if is_low else found[at].df
+        if clusters:
+            # As HC3 does for rows, in place of the usual clusters / (clusters - 1).
+            inflation = (1 - 1 / clusters) / (1 - min(leverage, _MOST_CORRECTED)) ** 2
+            # The model's error is too large for a covariate that varies within them.
+            found[at] = Support(min(df, clusters - 1), inflation, not is_low)
+        else:
+            found[at] = Support(df)
+    return found
+
+
+def _observed_df(
     problem: Problem, fitter: Fitter, fit: Fit, groups: list[Array]
 ) -> Array:
     """For each group of the fit's columns, one more than the effective number of rows,

@@ -57,8 +57,9 @@ def test_with_no_selection_the_errors_are_the_larger_of_least_squares_and_hc3(fr
     plain = theirs.bse * np.sqrt(36 / 35)  # the scale takes a degree of freedom too
     errors = np.maximum(plain, theirs.HC3_se)
     assert (errors == plain).any() and (errors > plain).any()
-    squares = (np.linalg.pinv(theirs.model.exog) * theirs.resid.to_numpy()) ** 2
-    df = 1 + squares.sum(axis=1) ** 2 / (squares**2).sum(axis=1)
+    shares = np.linalg.pinv(theirs.model.exog) ** 2
+    seen = shares @ (1 - theirs.get_influence().hat_matrix_diag)
+    df = seen * shares.sum(axis=1) / (shares**2).sum(axis=1)
     ours = rows(ols("y ~ a + b + d", frame), alpha=0.1)
     assert ours.std_error.to_numpy() == approx(errors)
     for end, limit in zip(
