@@ -11,6 +11,7 @@ from smoothic._core.errors import SmoothicError
 from smoothic._core.notes import Kind, Note, Seriousness, warn_once
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
+from smoothic._core.wording import listing
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._selection.inclusion import Inclusion, weigh_models
@@ -20,6 +21,7 @@ _MOST_COLUMNS = 500  # every model's forecasts take a pass over all of them
 # Beyond either share of the weight, a probability on real data erred by 0.03 or so.
 _MOST_FORECAST, _MOST_UNSTEADY = 0.2, 0.05
 _STRONG_LEAD = 6.0  # in the criterion: odds of 20 to 1
+_MOST_WITHHELD = 0.1  # of a probability; a smaller loss hardly changes how it is read
 
 
 def inclusion_table(refitter: Refitter) -> pd.DataFrame:
@@ -33,7 +35,7 @@ def inclusion_table(refitter: Refitter) -> pd.DataFrame:
         fitter = replace(refitter.fitter(bar), is_guarded=record.settings.control.guard)
         selected = fitter.refit(refitter.model, refitter.theta)
         found = weigh_models(fitter, selected, list(groups.values()))
-    warn_once(_doubts(record, found))
+    warn_once([*_doubts(record, found), *_refusals(list(groups), found)])
     shares = dict(zip(groups, found.probabilities, strict=True))
     index = pd.Index(list(dict.fromkeys(name for name, _ in groups)), name="term")
     rows = [
@@ -59,6 +61,23 @@ def _check_answerable(record: Record) -> None:
             f"With {width} columns on offer and {record.nobs} rows, the problem is too "
             "wide for sound inclusion probabilities. Offer fewer terms, or use the "
             "selection_frequency of bootstrap(reselect=True)."
+        )
+
+
+def _refusals(names: list[tuple[str, str]], found: Inclusion) -> Iterator[Note]:
+    by_part = defaultdict(list)
+    for (term, part), withheld in zip(names, found.withheld, strict=True):
+        if withheld > _MOST_WITHHELD:
+            by_part[part].append(term)
+    if by_part:
+        terms = "; ".join(f"{listing(t)} in the {part}" for part, t in by_part.items())
+        yield Note(
+            f"The guard lowered the probabilities of these terms: {terms}. It gives no "
+            "weight to models that the rows cannot support, so a low figure is no "
+            "evidence against such a term.",
+            "To weigh those models too, refit with control=Control(guard=False).",
+            Seriousness.DOUBT,
+            Kind.GUARD,
         )
 
 

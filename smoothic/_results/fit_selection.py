@@ -101,6 +101,9 @@ class SelectionMethods(FitBase):
         SmoothicWarning
             If the figures may be off by over 0.03, as when too many models are
             plausible, or if a far better model than the selected one turns up.
+        GuardWarning
+            If the guard's refusals cost a term over 0.1 of its probability, or all
+            chance of one. A low figure is then no evidence against the term.
 
         Notes
         -----

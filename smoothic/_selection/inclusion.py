@@ -44,6 +44,9 @@ class Inclusion(NamedTuple):
     lead: float  # how far the best criterion lies below that of the selected model
     unsteady_share: float  # of the weight, which depends on where the fits start
     unfinished_share: float  # in refits that ran out of steps, and are not counted
+    # For each group, how far its probability would rise if the guard let it join the
+    # permitted models. It is 1 for a group that no model may hold.
+    withheld: list[float]
 
 
 class _Waiting(NamedTuple):
@@ -82,6 +85,7 @@ class _Walk:
         self._forecaster = Forecaster(fitter, self._guard.offered)
         self.fitted: dict[int, float] = {}  # criteria, infinite for a refused model
         self._forecasts: dict[int, tuple[float, _Move]] = {}
+        self._refused: dict[int, float] = {}  # criteria, fitted or else forecast
         self._made = 0  # forecasts, kept or not
         self._unfinished: list[float] = []
         self._best = math.inf
@@ -97,9 +101,11 @@ class _Walk:
         key, criterion = _key(fit.model), self._fitter.criterion(fit)
         is_permitted = fit.is_maximum and not self._guard.objection(fit)
         self.fitted[key] = criterion if is_permitted else math.inf
-        self._forecasts.pop(key, None)
+        forecast, _ = self._forecasts.pop(key, (math.inf, None))
         if is_permitted:
             self._best = min(self._best, criterion)
+        elif self._guard.objection(fit):
+            self._refused[key] = criterion if fit.is_maximum else forecast
         if fit.is_maximum and self._best < math.inf:
             # Even a refused model may lie on the way to a permitted one.
             self._queue_neighbours(fit, is_permitted)
@@ -152,7 +158,32 @@ class _Walk:
             self._fitter.criterion(selected) - self._best,
             self._unsteady_share(),
             self._share(self._unfinished),
+            self._withheld(groups, probabilities, weights.sum()),
         )
+
+    def _withheld(
+        self, groups: Sequence[Model], probabilities: list[float], total: float
+    ) -> list[float]:
+        """Only a refused model that is permitted without the group counts for it. Any
+        other may owe its weight, or its refusal, to other terms."""
+        refused = dict(
+            zip(self._refused, self._weights(self._refused.values()), strict=True)
+        )
+        for key, (criterion, move) in self._forecasts.items():
+            if move and (handicap := self._handicaps[move]):
+                chance = -math.expm1(-handicap / 2)  # of a refusal
+                refused[key] = chance * self._weights([criterion])[0]
+        allowed, rises = self._guard.offered | self._fitter.terms.kept, []
+        for group, probability in zip(groups, probabilities, strict=True):
+            bits = _key(group)
+            weight = sum(
+                each
+                for key, each in refused.items()
+                if key & bits and self.fitted.get(key & ~bits, math.inf) < math.inf
+            )
+            rise = (1 - probability) * weight / (total + weight)
+            rises.append(float(rise) if group & allowed else 1.0)
+        return rises
 
     def _unsteady_share(self) -> float:
         """Where a model has several maxima, another start gives it another weight."""
@@ -183,6 +214,8 @@ class _Walk:
             if not self._is_news(key, criterion, move):
                 continue
             if enters and self._guard.over_budget(fit.model ^ changed):
+                if is_permitted:
+                    self._refused.setdefault(key, criterion)
                 continue
             self._forecasts[key] = criterion, move
             waiting = _Waiting(criterion, next(self._order), fit, changed)
