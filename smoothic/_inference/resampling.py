@@ -13,14 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
-from smoothic._core.notes import Kind, Note
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import Kind, Note, Seriousness, warn_once
 from smoothic._core.parallel import run_tasks
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
+from smoothic._core.wording import listing
 from smoothic._inference.drawing import RowDrawer
 from smoothic._inference.refitter import Refitter
+from smoothic._inference.second_look import SecondLook
 from smoothic._model.record import Record
 from smoothic._selection.censored_terms import censored_terms
 from smoothic._selection.fitter import Fitter
@@ -31,6 +33,7 @@ from smoothic._solver.newton import Status
 from smoothic._solver.sample import ArraySample, Block
 
 _CONSTANT_RESPONSE = "the response was constant"
+_MAJORITY = 0.5  # beyond it, the typical resample has another model than the fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +50,10 @@ class Resamples:
 
     @property
     def errors(self) -> Array:
-        """NaN for a term that was never fitted."""
+        """NaN for a term that the resamples were not offered."""
         spread = self.coefficients.std(axis=0, ddof=1)
+        if self.frequency is not None:
+            return spread
         return np.where(self.coefficients.any(axis=0), spread, np.nan)
 
     def percentiles(self, alpha: float) -> Array:
@@ -67,9 +72,42 @@ class Resamples:
         )
 
 
+def disputed_terms(record: Record, resamples: Resamples) -> dict[str, list[str]]:
+    """By component, the terms on which most resamples overrule the fit. That
+    component's estimates and its resamples are then of different models."""
+    found: dict[str, list[str]] = {}
+    for (part, term), share in (resamples.frequency or {}).items():
+        if abs(share - (term in record.selected.get(part, ()))) > _MAJORITY:
+            found.setdefault(part, []).append(term)
+    return found
+
+
+def _disputes(record: Record, resamples: Resamples) -> Iterator[Note]:
+    if disputed := disputed_terms(record, resamples):
+        terms = "; ".join(
+            f"{listing(names)} in the {part}" for part, names in disputed.items()
+        )
+        yield Note(
+            f"Most resamples disagree with the fit on whether to select {terms}. So "
+            f"the bootstrap's errors and intervals for the {' and '.join(disputed)} "
+            "describe a mix of other models, and give no test of the fit's estimates.",
+            "For those, use summary(selective=True) on the fit, or reselect=False.",
+            Seriousness.DOUBT,
+            Kind.ERRORS,
+        )
+
+
 def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
     """What a reader of the bootstrap's summary must know of how it was made."""
-    if resamples.frequency is not None:
+    yield from _disputes(record, resamples)
+    if resamples.frequency is not None and record.settings.search == "none":
+        yield Note(
+            "The resamples selected nothing, as the fit had no search. Each has every "
+            "term, unless it left one with no finite estimate, which then counts as 0.",
+            "For selection frequencies, fit without search='none'.",
+            kind=Kind.ERRORS,
+        )
+    elif resamples.frequency is not None:
         units = "clusters" if record.settings.cluster else "rows"
         yield Note(
             f"Each resample selected its terms on its distinct {units}, about 63% of "
@@ -103,7 +141,7 @@ def resample(
     record, problem = refitter.record, refitter.problem
     fitter, draw_rows = refitter.fitter(), RowDrawer.of(record, problem, reselect)
     task = (
-        _Reselector(fitter, draw_rows, record.settings.search)
+        _Reselector(fitter, draw_rows, record.settings.search, _second_look(refitter))
         if reselect
         else _Resampler(fitter, draw_rows, refitter.model, refitter.theta)
     )
@@ -127,9 +165,23 @@ def resample(
         raise SmoothicError(
             f"{resamples.failure_note} Simplify the model, or add rows."
         )
+    doubts = list(_disputes(record, resamples))
     if resamples.failures:
-        warn(resamples.failure_note, ConvergenceWarning)
+        doubts.append(
+            Note(resamples.failure_note, "", Seriousness.DOUBT, Kind.CONVERGENCE)
+        )
+    warn_once(doubts)
     return resamples
+
+
+def _second_look(refitter: Refitter) -> SecondLook:
+    record = refitter.record
+    is_selected = record.settings.search != "none" and record.selected["scale"]
+    if not (is_selected and record.converged):
+        return SecondLook(frozenset(), {})
+    with numerics():
+        fitter = replace(refitter.fitter(), is_guarded=record.settings.control.guard)
+        return SecondLook.of(fitter, fitter.refit(refitter.model, refitter.theta))
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +212,7 @@ class _Reselector:
     fitter: Fitter
     draw_rows: RowDrawer
     search: str
+    second_look: SecondLook
 
     def __call__(self, seed: np.random.SeedSequence) -> _Draw | str:
         with numerics():
@@ -167,6 +220,7 @@ class _Reselector:
             if np.ptp(rows.y) == 0:
                 return _CONSTANT_RESPONSE
             found = select([_on_rows(self.fitter, distinct)], self.search, ranked=1)
+            found = self.second_look(found)
             fitter, fit = refit_with_shapes(_on_rows(self.fitter, rows), found)
             return _failure(fitter, fit, self.fitter) or self._with_held_shapes(
                 fitter, fit

@@ -56,7 +56,8 @@ class BootstrapResult(metaclass=PublicClass):
     def bse(self) -> pd.Series:
         """Standard errors: the sd of each coefficient over the resamples.
 
-        A Series indexed by (component, term), with NaN for a term never fitted.
+        A Series indexed by (component, term). A dropped term counts as 0 with
+        ``reselect=True``, and is NaN otherwise.
         """
         return pd.Series(
             self._resamples.errors, self._record.index.copy(), name="std_error"
@@ -66,7 +67,8 @@ class BootstrapResult(metaclass=PublicClass):
     def selection_frequency(self) -> pd.Series:
         """The share of resamples that selected each term, by (component, term).
 
-        Each selects on its distinct rows or clusters, about 63% of them all.
+        Each selects on its distinct rows or clusters, about 63% of them all. After
+        ``search="none"`` nothing is selected, so these are no evidence for a term.
 
         Raises
         ------
@@ -109,9 +111,8 @@ class BootstrapResult(metaclass=PublicClass):
         alpha = check_number("alpha", alpha, 0, 1)
         check_choice("method", method, ("percentile", "normal"))
         if method == "normal":
-            table = wald_table(
-                self._record.params, self.bse, alpha, self._record.wald_df
-            )
+            errors = self.bse.where(self.bse > 0)  # 0 is of a term in no resample
+            table = wald_table(self._record.params, errors, alpha, self._record.wald_df)
             limits = table[["conf_low", "conf_high"]].to_numpy()
         else:
             limits = self._resamples.percentiles(alpha)
@@ -119,6 +120,9 @@ class BootstrapResult(metaclass=PublicClass):
 
     def summary(self, digits: int | None = None) -> Summary:
         """Give the fit's summary, with bootstrap standard errors and intervals.
+
+        With ``reselect=True``, a component has no z or p if most resamples disagree
+        with the fit on one of its terms.
 
         Parameters
         ----------

@@ -167,6 +167,9 @@ class ResamplingMethods(FitBase):
         -----
         ConvergenceWarning
             If some resamples fail. They are left out.
+        SmoothicWarning
+            With ``reselect=True``, if most resamples drop a term that the fit selected,
+            or select one that it dropped.
 
         Notes
         -----
@@ -176,7 +179,10 @@ class ResamplingMethods(FitBase):
         With ``reselect=True`` the terms are selected on the resample's distinct rows or
         clusters, about 63% of them all, since a search takes repeated draws for
         evidence. They are then estimated on the whole resample. So a term near the
-        threshold is selected less often than in a new study of the full size.
+        threshold is selected less often than in a new study of the full size. The
+        fit's own scale terms face the guard's hurdle for all the rows, and any others
+        its higher one for the distinct rows. After ``search="none"`` nothing is
+        selected.
 
         To use a Dask cluster, install the ``dask`` extra, connect a ``Client``, and
         call this inside ``joblib.parallel_config(backend="dask")``.

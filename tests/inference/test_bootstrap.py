@@ -36,6 +36,7 @@ def test_weights_are_resampled_as_repeated_rows(data):
     assert weighted.bse["location"].tolist() == approx(robust.bse.tolist(), rel=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:Most resamples disagree")
 @pytest.mark.parametrize("reselect", [False, True])
 def test_the_same_numbers_for_any_n_jobs(diabetes_fit, reselect):
     serial, parallel = (
