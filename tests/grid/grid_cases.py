@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 import dask
-from grid_features import FEATURES, REFUSALS, ROWS
+from grid_features import FEATURES, REFUSALS, ROWS, UNIDENTIFIED
 from helpers import quiet
 
 from smoothic._partitions.problem import _design_for_all_rows
@@ -43,6 +43,7 @@ def covering_array(seed=0):
     def merit(levels):
         held = pairs(levels)
         is_sound = held.isdisjoint(REFUSALS) and slow_features(levels) <= MOST_SLOW
+        is_sound &= not any(each.items() <= levels.items() for each in UNIDENTIFIED)
         return is_sound, len(held & left), -slow_features(levels)
 
     while left:
@@ -138,6 +139,12 @@ class Case:
     def is_transformed(self):
         return self.has("log") or self.has("boxcox")
 
+    def is_exact(self, rows):
+        """Whether each of these rows has a response that is not censored."""
+        if self.has("interval"):
+            return rows.lower == rows.upper
+        return rows.income > (rows.floor if self.has("floor") else 0)
+
     def name(self, column):
         return self.names.get(column, column)
 
@@ -170,6 +177,8 @@ class Case:
             " + ".join(filter(None, (getattr(f, part) for f in self._features)))
             for part in ("response", "location", "scale", "shape", "skew")
         )
+        for feature in self._features:
+            response = feature.around(response)
         while not parts[-1]:
             parts.pop()
         return self.spelt(f"{response} ~ {' | '.join(part or '1' for part in parts)}")

@@ -52,13 +52,18 @@ def plot(name, options=lambda case: {}, **traits):
     return Question(ask, is_literal=True, takes_turns=True, **traits)
 
 
-def by_row(ask):
-    """An answer for each fitted row, in the first order and without its repeats."""
+def by_row(ask, is_drawn=False):
+    """An answer for each fitted row, in the first order and without its repeats.
+
+    If it ``is_drawn`` at random for censored rows, those are left out.
+    """
 
     def in_order(fit, case, new):
         answer = ask(fit)
         labels = case.rows.index[answer.index] if case.has("polars") else answer.index
-        return answer.groupby(np.asarray(labels)).first().rename("by row")
+        answer = answer.groupby(np.asarray(labels)).first().rename("by row")
+        exact = case.rows.index[case.is_exact(case.rows)]
+        return answer[answer.index.isin(exact)] if is_drawn else answer
 
     return Question(in_order, refusal=in_memory)
 
@@ -98,6 +103,18 @@ def effects_at_two_values(fit, case, new):
 def z_scores(fit, case, new):
     scores = fit.residuals("quantile", new)
     return scores.compute() if case.has("dask") else scores
+
+
+def recorded(fit, case, new):
+    fit = fit.as_recorded()
+    means = prediction("predict").ask(fit, case, new)
+    limits = prediction("predict_interval", kind="confidence").ask(fit, case, new)
+    return np.concatenate([means, limits.upper, distribution(fit, case, new).ppf(0.1)])
+
+
+def estimated_families(fit, case, new):
+    """Where a family with no maximum stopped is an accident of rounding."""
+    return fit.top_families().query("converged")
 
 
 def held_out_scores(fit, case, new):
@@ -160,7 +177,9 @@ QUESTIONS = {
         "inclusion_probabilities", unit=0, refusal=in_memory, takes_turns=True
     ),
     "top_models": call("top_models", 3, refusal=unless("exact", "search='exact'")),
-    "top_families": call("top_families", refusal=unless("auto", "family='auto'")),
+    "top_families": Question(
+        estimated_families, refusal=unless("auto", "family='auto'")
+    ),
     "wald_test": Question(slope_test, 0),
     "wald_test_terms": call("wald_test_terms", unit=0),
     "predict": prediction("predict"),
@@ -188,8 +207,9 @@ QUESTIONS = {
         lambda fit, case, new: effects(fit, case, "lunch", 0.9)
     ),
     "fittedvalues": by_row(lambda fit: fit.fittedvalues),
-    "resid": by_row(lambda fit: fit.resid),
-    "residuals": by_row(lambda fit: fit.residuals("quantile"))._replace(unit=0),
+    "resid": by_row(lambda fit: fit.resid, True),
+    "residuals": by_row(lambda fit: fit.residuals("quantile"), True)._replace(unit=0),
+    "as_recorded": Question(recorded, 1, unless("floor", "needs a floor or a ceiling")),
     "save": Question(saved_size, 0),
     "update": Question(without_a_term, takes_turns=True),
     "cross_validate": Question(held_out_scores, refusal=in_memory, takes_turns=True),

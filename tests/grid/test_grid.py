@@ -21,6 +21,7 @@ from grid_cases import (
 )
 from grid_features import (
     FACTOR,
+    LIMITS,
     NEW_ROWS,
     REFUSALS,
     RESPONSE,
@@ -214,7 +215,7 @@ def test_the_way_that_the_rows_are_written_down_changes_nothing(fitted):
 
 
 def test_units_change_nothing(fitted):
-    units = UNITS | {RESPONSE: RESPONSE_UNIT}
+    units = UNITS | dict.fromkeys([RESPONSE, *LIMITS], RESPONSE_UNIT)
     if not fitted.case.has("log"):
         units["spending"] = RESPONSE_UNIT
 
@@ -241,7 +242,11 @@ def test_z_scores_and_confidence_limits_agree_with_the_quantiles(fitted):
     law = distribution(fitted.fit, fitted.case, fitted.new)
     rows = fitted.new.compute() if fitted.case.has("dask") else fitted.new
     below = law.cdf(np.asarray(rows[fitted.case.name(RESPONSE)]))
-    assert ndtr(numbers(fitted.answer("residuals new"))) == approx(below, abs=1e-7)
+    found, exact = (
+        ndtr(numbers(fitted.answer("residuals new"))),
+        fitted.case.is_exact(NEW_ROWS).to_numpy(),
+    )
+    assert found[exact] == approx(below[exact], abs=1e-7)
     lower, upper = numbers(fitted.answer("predict_interval centile")).T
     assert (lower < law.ppf(0.9)).all() and (law.ppf(0.9) < upper).all()
 
@@ -250,7 +255,10 @@ def test_effects_equal_differences_of_predictions(fitted):
     case = fitted.case
     # Effects are those of the estimates, which calibration leaves alone.
     fit = fitted.uncalibrated
-    rows, options = case.rows.dropna(), {"back_transform": case.is_transformed}
+    rows, options = (
+        case.rows.dropna(subset=[RESPONSE, FACTOR, "lunch"]),
+        {"back_transform": case.is_transformed},
+    )
     weights = rows.copies if case.has("weights") else None
 
     def contrasts(which):
