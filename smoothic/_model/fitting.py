@@ -15,6 +15,7 @@ from smoothic._model.estimates import make_record
 from smoothic._model.powers import select_power
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
+from smoothic._model.row_order import with_sorted_sample
 from smoothic._model.settings import Settings
 from smoothic._selection.clusters import design_effects
 from smoothic._selection.select import select
@@ -45,6 +46,7 @@ def select_and_estimate(
 def _select(
     problem: Problem, settings: Settings, progress: Progress | None
 ) -> Selection:
+    problem = with_sorted_sample(problem)
     families, effects = _able_families(problem.design, settings), tuple[float, ...]()
     if settings.cluster:
         # Design effects are measured on a fit's residuals, and that fit was selected

@@ -10,6 +10,7 @@ from smoothic._design.response import boxcox_log_jacobian
 from smoothic._families.law import Law
 from smoothic._formula.boxcox import POWERS
 from smoothic._model.problem import Problem, make_problem
+from smoothic._model.row_order import with_sorted_sample
 from smoothic._model.settings import Settings
 from smoothic._selection.select import go_on_from
 from smoothic._selection.selection import Selection
@@ -54,7 +55,9 @@ def select_power(
         is_plain = problems[at].design.power == 1
         offered = [f for f in families if is_plain or f.name == last.fitter.family.name]
         effects = last.fitter.terms.design_effects
-        fitters = settings.fitters(problems[at], offered, None, effects)
+        fitters = settings.fitters(
+            with_sorted_sample(problems[at]), offered, None, effects
+        )
         return go_on_from(last, fitters, settings.search)
 
     # Each response is in units of its own least-squares residuals, so the likelihoods
