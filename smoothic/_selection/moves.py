@@ -21,6 +21,9 @@ _LEAST_GAIN = 1e-4  # in the criterion; ten times the error that a search's fits
 _CONTENDERS, _FINALISTS = 12, 3
 _MOST_FAILURES = 6  # in one round; the less promising moves would fail too
 _MOVES_PER_CURVE = 2  # each way; its other moves differ from these by a bend or two
+# Bends that explain over half the variance have no score statistic to rank them by. Of
+# such moves that add many bends, one is tried each time their number grows by a factor.
+_MANY_BENDS, _BENDS_FACTOR = 20, 1.25
 # A Wald or score statistic may misjudge a likelihood ratio by a factor of
 # 2 + 1500 / n, which is 3 at 1,500 rows and 17 at 100. The tests check that this rules
 # out no move that a refit would take. Where rows can be fitted exactly it is tripled.
@@ -193,6 +196,7 @@ def _few_for_each_curve(
 ) -> Iterator[_Move]:
     """A curve offers a move to each of its bends. The likeliest are enough."""
     seen: Counter[tuple[Model, int, bool]] = Counter()
+    rungs = set()
     for move in moves:
         curve = (terms.requires[move.term] | {move.term}) - terms.bends
         # Groups with bends of their own share a line. Their first bends differ.
@@ -201,6 +205,12 @@ def _few_for_each_curve(
         seen[key] += 1
         if seen[key] <= _MOVES_PER_CURVE:
             yield move
+        elif move.most == math.inf:
+            added = len((move.model - model) & terms.bends)
+            rung = key, int(math.log(max(added, 1), _BENDS_FACTOR))
+            if added > _MANY_BENDS and rung not in rungs:
+                rungs.add(rung)
+                yield move
 
 
 def _slack(fitter: Fitter, fit: Fit) -> float:

@@ -231,3 +231,9 @@ def test_another_spelling_is_answered_with_ours(term, cure):
     frame = pd.DataFrame({name: uniform(50, at) for at, name in enumerate("xyz")})
     with pytest.raises(InputError, match=cure):
         smoothic(f"y ~ {term}", frame.assign(g=np.resize(["a", "b"], 50)))
+
+
+@pytest.mark.parametrize("k", [70, 98, 150])
+def test_the_search_finds_a_strong_rough_signal_under_a_high_ceiling(k):
+    frame, truth = seasons()
+    assert error(quiet(f"y ~ s(x, k={k}) | 1", frame, "normal"), truth) < 0.15
