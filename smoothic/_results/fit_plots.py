@@ -10,6 +10,7 @@ from smoothic._inference.prediction import Predictor
 from smoothic._inference.residuals import plotted_scores
 from smoothic._inference.term_effects import term_effects
 from smoothic._inference.worms import worms
+from smoothic._report.captions import response_caption
 from smoothic._report.densities import effect_curves
 from smoothic._report.term_panels import term_note, term_panels
 from smoothic._results.by_argument import read_by
@@ -146,7 +147,7 @@ class PlotMethods(SelectionMethods):
         from smoothic._report.plots.effects import plot_effects
 
         panels = effect_curves(self._record, terms, quantiles, at)
-        return plot_effects(panels, self._record.design.response.expression.label, axes)
+        return plot_effects(panels, response_caption(self._record.design), axes)
 
     def plot_centiles(
         self,
@@ -203,11 +204,7 @@ class PlotMethods(SelectionMethods):
             self._record, x, quantiles, by, at, back_transform, level
         )
         design = self._record.design
-        name = (
-            response_name(design)
-            if back_transform
-            else design.response.expression.label
-        )
+        name = response_name(design) if back_transform else response_caption(design)
         return plot_centiles(charts, x, name, level, axes)
 
     def plot_diagnostics(self, axes: Any = None, by: str | None = None) -> "Figure":

@@ -205,3 +205,10 @@ def test_worms_tell_rows_from_weights_and_share_one_name(data):
     words = [ax.texts[0].get_text().replace(")", "").split() for ax in axes]
     assert sum(int(each[0]) for each in words) == 400
     assert sum(int(each[3].rstrip(",")) for each in words) == 800
+
+
+def test_a_chart_on_the_transformed_scale_shows_the_chosen_power(data):
+    noise = np.random.default_rng(0).normal(size=len(data))
+    fit = fitted("boxcox(y) ~ x | 1", data.assign(y=np.exp(data.x + noise)))
+    (ax,) = fit.plot_centiles("x", back_transform=False).axes
+    assert ax.get_ylabel() == "boxcox(y, power=0)"
