@@ -1,6 +1,8 @@
 """Measure the package on 233 public data sets, listed in corpus.csv.
 
     python benchmarks/corpus.py speed        # the default call beside least squares
+    python benchmarks/corpus.py auto-speed   # the time of "auto", in default fits
+    python benchmarks/corpus.py curve-speed  # the time of s(.) with "auto"
     python benchmarks/corpus.py families     # family="auto" beside the default
     python benchmarks/corpus.py calibration  # small samples, with calibrate()
     python benchmarks/corpus.py curves       # s(.) with family="auto" beside NGBoost
@@ -85,6 +87,31 @@ def speed(case: Case) -> Figures:
 def report_speed(table: pd.DataFrame) -> None:
     print(table[["ratio", "seconds"]].quantile([0.5, 0.95, 1]).round(3))
     print("Did not converge:", table.index[~table.converged].tolist())
+
+
+def _cpu_seconds(case: Case, terms: str, family: str, repeats: int) -> Figures:
+    seconds = []
+    for _ in range(repeats):
+        start = time.process_time()
+        fit = smoothic(
+            f"`{case.response}` ~ {terms}", case.data, family, progress=False
+        )
+        seconds.append(time.process_time() - start)
+    return {"seconds": np.median(seconds), "bic": fit.bic}
+
+
+def auto_speed(case: Case) -> Figures:
+    default, auto = (_cpu_seconds(case, ".", name, 3) for name in ("sgnd", "auto"))
+    return auto | {"default fits": auto["seconds"] / default["seconds"]}
+
+
+def curve_speed(case: Case) -> Figures:
+    return _cpu_seconds(case, "s(.)", "auto", 1)
+
+
+def report_seconds(table: pd.DataFrame) -> None:
+    print(table.drop(columns="bic").quantile([0.5, 0.95, 1]).round(2))
+    print("Slowest:", table.seconds.nlargest(5).round(1).to_dict())
 
 
 def families(case: Case) -> Figures:
@@ -251,6 +278,8 @@ def report_contest(excess: pd.Series) -> None:
 # What to measure, how to report it, and the fewest and most rows of a data set.
 STUDIES = {
     "speed": (speed, report_speed, 0, np.inf),
+    "auto-speed": (auto_speed, report_seconds, 0, np.inf),
+    "curve-speed": (curve_speed, report_seconds, 0, np.inf),
     "families": (families, report_families, 150, np.inf),
     "powers": (powers, report_powers, 0, np.inf),
     "calibration": (calibration, report_calibration, 0, 150),
