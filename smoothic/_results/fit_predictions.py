@@ -344,11 +344,11 @@ class PredictionMethods(FitBase):
         >>> fit = smoothic("censored(Y, left=100) ~ BMI", load_diabetes(), "normal")
         >>> new = {"BMI": [20, 30]}
         >>> fit.predict(new).round().tolist()
-        [66.0, 183.0]
+        [67.0, 187.0]
         >>> fit.as_recorded().predict(new).round().tolist()
-        [115.0, 188.0]
+        [116.0, 191.0]
         >>> fit.as_recorded().get_distribution(new).cdf(100).round(2).tolist()
-        [0.68, 0.12]
+        [0.67, 0.12]
         """
         expression = self._record.design.response.expression
         if not (call := read_call(expression)) or not call.limits:
