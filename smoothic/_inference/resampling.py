@@ -34,6 +34,9 @@ from smoothic._solver.sample import ArraySample, Block
 
 _CONSTANT_RESPONSE = "the response was constant"
 _MAJORITY = 0.5  # beyond it, the typical resample has another model than the fit
+# A term that only just won is reselected in a fifth of the resamples, or somewhat more.
+# That is no surprise, so it gets only a remark.
+_LARGE_MAJORITY = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +75,14 @@ class Resamples:
         )
 
 
-def disputed_terms(record: Record, resamples: Resamples) -> dict[str, list[str]]:
+def disputed_terms(
+    record: Record, resamples: Resamples, majority: float = _MAJORITY
+) -> dict[str, list[str]]:
     """By component, the terms on which most resamples overrule the fit. That
     component's estimates and its resamples are then of different models."""
     found: dict[str, list[str]] = {}
     for (part, term), share in (resamples.frequency or {}).items():
-        if abs(share - (term in record.selected.get(part, ()))) > _MAJORITY:
+        if abs(share - (term in record.selected.get(part, ()))) > majority:
             found.setdefault(part, []).append(term)
     return found
 
@@ -87,12 +92,13 @@ def _disputes(record: Record, resamples: Resamples) -> Iterator[Note]:
         terms = "; ".join(
             f"{listing(names)} in the {part}" for part, names in disputed.items()
         )
+        is_stark = disputed_terms(record, resamples, _LARGE_MAJORITY)
         yield Note(
             f"Most resamples disagree with the fit on whether to select {terms}. So "
             f"the bootstrap's errors and intervals for the {' and '.join(disputed)} "
             "describe a mix of other models, and give no test of the fit's estimates.",
             "For those, use summary(selective=True) on the fit, or reselect=False.",
-            Seriousness.DOUBT,
+            Seriousness.DOUBT if is_stark else Seriousness.REMARK,
             Kind.ERRORS,
         )
 

@@ -168,8 +168,8 @@ class ResamplingMethods(FitBase):
         ConvergenceWarning
             If some resamples fail. They are left out.
         SmoothicWarning
-            With ``reselect=True``, if most resamples drop a term that the fit selected,
-            or select one that it dropped.
+            With ``reselect=True``, if over 80% of the resamples drop a term that
+            the fit selected, or select one that it dropped.
 
         Notes
         -----

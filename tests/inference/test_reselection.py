@@ -119,11 +119,17 @@ def test_scale_terms_that_pay_only_together_are_found_again():
 
 
 def test_it_warns_when_most_resamples_have_another_model(cars):
-    fit = quiet("dist ~ speed", cars, "normal", criterion=6.5)
-    assert fit.selected["scale"] == ["speed"]
-    with pytest.warns(SmoothicWarning, match="select 'speed' in the scale. So"):
+    fit = quiet("dist ~ speed | 1", cars, "normal", criterion=50)
+    assert fit.selected["location"] == ["speed"]
+    with pytest.warns(SmoothicWarning, match="select 'speed' in the location. So"):
         result = fit.bootstrap(20, reselect=True, seed=0)
     assert "a mix of other models" in " ".join(str(result.summary()).split())
+
+
+def test_a_toss_up_is_only_a_note(cars):
+    result = quiet("dist ~ speed", cars, "normal").bootstrap(40, True, 0)
+    assert 1 / 3 < result.selection_frequency["scale", "speed"] < 1 / 2
+    assert "Most resamples disagree" in str(result.summary())
 
 
 def test_a_term_in_no_resample_counts_as_zero(data):
