@@ -10,7 +10,7 @@ from smoothic._core.checks import check_count
 from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import failed_refits
-from smoothic._inference.resampling import Resamples
+from smoothic._inference.resampling import Resamples, disputed_terms
 from smoothic._inference.selective import Selective
 from smoothic._inference.wald import term_tests, wald_table
 from smoothic._model.record import Record
@@ -47,7 +47,8 @@ def selective_summary(
 ) -> Summary:
     errors, units = "the larger of the model's and a sandwich's", "rows"
     if count := record.cluster_count:
-        errors, units = f"{errors}, in {count} clusters", "clusters"
+        errors = f"clustered, in {count} clusters, with small-sample corrections"
+        units = "clusters"
     errors += f"; tests use t, with df from each estimate's effective number of {units}"
     closing = (
         "Each p-value and interval allows for the selection of its own term, and is "
@@ -78,12 +79,20 @@ def bootstrap_summary(
         f"{len(resamples.coefficients)} bootstrap resamples of the "
         f"{'clusters' if record.settings.cluster else 'rows'}"
     )
-    if resamples.frequency is None:
+    frequency = None if record.settings.search == "none" else resamples.frequency
+    if frequency is None:
         closing += f". {_caveat(record)}"
     else:
         closing += ", each with its own selection (a dropped term counts as 0)."
-    extra = [_frequencies(resamples.frequency)] if resamples.frequency else []
-    joint = _joint_p_values(record, covariance)
+    extra = [_frequencies(frequency)] if frequency else []
+    # A test would divide one model's estimate by the spread of others.
+    disputed = disputed_terms(record, resamples)
+    is_disputed = record.index.get_level_values(0).isin(disputed)
+    table.loc[is_disputed, ["statistic", "p_value"]] = math.nan
+    joint = {
+        key: math.nan if key[0] in disputed else p
+        for key, p in _joint_p_values(record, covariance).items()
+    }
     tables = CoefficientTables(record, table, joint, deltas, digits)
     return _summary(tables, "", extra, notes, Note(closing))
 
