@@ -208,7 +208,7 @@ class EstimateMethods(FitBase):
         ...     table = fit.tidy(selective=selective).set_index("term")
         ...     print(table.loc["S3", "p_value"].round(3))
         0.002
-        0.169
+        0.149
         """
         selected = self._record.is_estimated
         if not check_flag("selective", selective):

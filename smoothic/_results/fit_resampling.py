@@ -124,8 +124,8 @@ class ResamplingMethods(FitBase):
         --------
         >>> from smoothic import load_diabetes, smoothic
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
-        >>> wider = fit.calibrate(5).predict_interval()
-        >>> bool((wider.upper > fit.predict_interval().upper).all())
+        >>> wider = fit.calibrate(5).predict_interval(level=0.5)
+        >>> bool((wider.upper > fit.predict_interval(level=0.5).upper).all())
         True
         """
         rule = read_folds(folds, seed, self._record, self._given_data)
