@@ -117,6 +117,20 @@ def check_not_all_censored(design: Design) -> None:
         )
 
 
+def check_same_coding(old: Design, new: Design) -> None:
+    """Event codes that are all 1 pass for events, unless the fit knew of 1 and 2."""
+    before, now = (read_call(design.response.expression) for design in (old, new))
+    if not (before and now and now.event) or before.event != now.event:
+        return
+    was, has_become = (design.response.states[-1]["censored"] for design in (old, new))
+    if was > has_become and not new.censored_counts.any():
+        raise NoSpreadError(
+            f"Every row of {new.response.expression.label!r} is censored, so there is "
+            "no finite estimate: all the codes are 1, and the fit's events were coded "
+            "2. If 1 now marks an event, call smoothic() afresh."
+        )
+
+
 def _evaluated(design: Design, piece: Expression) -> Array:
     """Without a check that it is finite."""
     with hushed():

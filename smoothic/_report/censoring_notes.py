@@ -16,6 +16,7 @@ from smoothic._formula.response_call import read_call
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._report.error_notes import ROWS_PER_COEFFICIENT
+from smoothic._selection.censored_direction import runaway_terms
 from smoothic._selection.censored_terms import censored_terms
 from smoothic._solver.censored_rows import informative_size
 
@@ -47,6 +48,7 @@ def censoring_notes(record: Record, problem: Problem) -> Iterator[Note]:
     if design.censoring is None:
         return
     yield from _without_estimates(record, problem)
+    yield from _without_joint_estimates(record, problem)
     if (size := informative_size(problem.sample)) < min(_FEW_ROWS, design.size / 2):
         yield Note(
             "The censored rows tell so little that the data are worth fewer than "
@@ -92,7 +94,7 @@ def _without_estimates(record: Record, problem: Problem) -> Iterator[Note]:
         ]
         values = design.training_values() if lost else {}
         for term in {term.group: term for term in reversed(lost)}.values():
-            if cells := list(_censored_cells(design, values, term)):
+            if cells := list(_censored_cells(design, values, [term])):
                 yield Note(
                     f"Every row with {listing(cells)} is censored on the same side, so "
                     f"{term.group!r} has no finite estimate in the {name}. The "
@@ -110,11 +112,33 @@ def _without_estimates(record: Record, problem: Problem) -> Iterator[Note]:
                 )
 
 
-def _censored_cells(design: Design, values: Values, term: Term) -> Iterator[str]:
-    """Its levels, or combinations of them. A number with two values has levels too."""
+def _without_joint_estimates(record: Record, problem: Problem) -> Iterator[Note]:
+    """Among the terms that pass one at a time, as two factors may but for one cell."""
+    design, terms, sample = record.design, problem.terms({}), problem.sample
+    model = problem.model(record.labels) - censored_terms(sample, terms, "location")
+    labels = problem.named(runaway_terms(sample, terms, model))["location"]
+    lost = [term for term in design.parts["location"].terms if term.label in labels]
+    if not lost:
+        return
+    names = listing(dict.fromkeys(term.group for term in lost))
+    cells = list(_censored_cells(design, design.training_values(), lost))
+    example = f" (every row with {listing(cells)} is censored)" if cells else ""
+    yield Note(
+        f"The location has no finite estimate: {names} can push some censored rows "
+        f"ever further beyond their limits, and move no other row{example}. The "
+        "coefficients with huge errors mean nothing, and nor do predictions of the "
+        "uncensored response for such rows.",
+        "Leave out one of those terms, or drop those rows.",
+        Seriousness.DOUBT,
+    )
+
+
+def _censored_cells(design: Design, values: Values, terms: list[Term]) -> Iterator[str]:
+    """Levels, or combinations of them. A number with two values has levels too."""
     assert design.censoring is not None
     keys = {
         variable: np.ravel(values[variable.expression])
+        for term in terms
         for variable in term.variables
         if variable.levels or len(np.unique(values[variable.expression])) == 2
     }

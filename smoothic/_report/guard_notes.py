@@ -15,6 +15,7 @@ from smoothic._selection.selection import Selection
 from smoothic._solver.maximizer import MOST_SCALE_ORDERS
 
 _NO_GUARD = "control=Control(guard=False)"
+_UNBOUNDED = (Objection.COLLAPSE, Objection.LONE_ROW, Objection.ALL_CENSORED)
 _REASONS = {
     Objection.COLLAPSE: "the scale would rest on a few rows that the location fits "
     f"almost exactly, or span over {MOST_SCALE_ORDERS} orders of magnitude, so the "
@@ -119,7 +120,7 @@ def _refused_terms(problem: Problem, selection: Selection) -> Iterator[Note]:
         if objection is Objection.LONE_ROW:
             cure = "merge rare levels or drop that row"
         # Without a maximum the gain has no limit, so it cannot be called slight.
-        is_unbounded = objection in (Objection.COLLAPSE, Objection.LONE_ROW)
+        is_unbounded = objection in _UNBOUNDED
         yield _note(
             f"The guard {' and '.join(actions)}: {reason}.",
             f"{cure}, or pass {_NO_GUARD}",

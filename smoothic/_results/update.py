@@ -11,6 +11,7 @@ from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError, warn
 from smoothic._design.design import Design
 from smoothic._design.frame import as_frame, is_partitioned
+from smoothic._design.limits import check_same_coding
 from smoothic._design.scope import borrowed_by
 from smoothic._design.source import FittedFrame
 from smoothic._formula.expressions import UpdateNames, term_key, term_keys
@@ -75,6 +76,7 @@ def run_update(
         options,
         is_update="keep" not in changes,
     )
+    check_same_coding(design, refitter.record.design)
     _warn_of_lost_rows(design, refitter.record.design)
     call = read_call(refitter.record.design.response.expression)
     if record.is_as_recorded and call and call.limits:

@@ -6,7 +6,7 @@ from helpers import assert_same_fit, linear, quiet
 from pytest import approx
 from scipy import stats
 
-from smoothic import SmoothicWarning, smoothic
+from smoothic import GuardWarning, SmoothicError, SmoothicWarning, smoothic
 from smoothic._solver.censored_rows import informative_size
 
 
@@ -107,3 +107,52 @@ def test_weights_equal_repeated_rows(options):
         quiet(formula, repeated, **options),
         rtol=1e-4,
     )
+
+
+@pytest.fixture
+def cells():
+    """Two factors with no row in (b, b), and every row of (a, a) at the floor."""
+    rng, frame, mean = linear(120, 7)
+    frame["z"], frame["u"] = list("aba") * 40, list("aab") * 40
+    y = (mean + rng.normal(size=120)).clip(0)
+    return frame.assign(y=y.where(frame.z != frame.u, 0))
+
+
+@pytest.mark.parametrize("response", ["censored(y, left=0)", "censored(-y, right=0)"])
+def test_a_cell_of_additive_factors_that_is_all_censored_is_reported(cells, response):
+    with pytest.warns(SmoothicWarning, match="'z'.*'u' can push.*z = a and u = a"):
+        smoothic(f"{response} ~ a + z + u | 1", cells, "normal", search="none")
+    for terms, rows in [("z", cells), ("z + u", cells[cells.z != cells.u])]:
+        fit = smoothic(f"{response} ~ a + {terms} | 1", rows, "normal", search="none")
+        assert fit.bse.max() < 1
+
+
+def test_a_cell_that_is_censored_on_both_sides_has_an_estimate(cells):
+    cells.loc[0, "y"] = 9
+    formula = "censored(y, left=0, right=9) ~ a + z + u | 1"
+    fit = quiet(formula, cells, "normal", search="none")
+    assert fit.bse.max() < 1
+    assert not any("finite estimate" in note for note in fit.notes)
+
+
+def test_numbers_that_differ_only_on_censored_rows_are_reported(cells):
+    cells["e"] = cells.c + (cells.y == 0) * cells.d.abs()
+    with pytest.warns(SmoothicWarning, match="no finite estimate: 'c'.*'e' can push"):
+        smoothic("censored(y, left=0) ~ a + c + e | 1", cells, "normal", search="none")
+
+
+def test_a_scale_term_lost_to_censoring_is_a_guard_warning(cells):
+    cells["g"] = cells.z + cells.u
+    with pytest.warns(GuardWarning, match="kept 'g' out of the scale"):
+        smoothic("censored(y, left=0) ~ a | g", cells, "normal", search="none")
+
+
+def test_update_remembers_that_code_1_was_censored():
+    rng, frame, mean = linear(90, 8)
+    frame = frame.assign(y=mean + rng.normal(size=90), code=[1, 2, 2] * 30)
+    fit = quiet("Surv(y, code) ~ a + b | 1", frame, "normal", search="none")
+    with pytest.raises(SmoothicError, match=r"Every row .* is censored"):
+        fit.update(data=frame[frame.code == 1])
+    recoded = fit.update(data=frame.assign(code=frame.code - 1))
+    assert recoded.llf == approx(fit.llf)
+    assert recoded.update(data=frame[frame.code == 1]).nobs == 30
