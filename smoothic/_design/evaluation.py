@@ -30,7 +30,7 @@ from smoothic._formula.censoring import BadRowsError
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.functions import FUNCTIONS, Coded
 from smoothic._formula.operators import HELPERS
-from smoothic._formula.tokens import quoted
+from smoothic._formula.tokens import written_arguments
 
 States = list[dict[Any, Any]]
 """What each call of a learning transform has learnt, in the order of the calls."""
@@ -86,15 +86,23 @@ def run(
         ) from error
 
 
-def _not_positive(expression: Expression, rows: Rows, is_bad: Array) -> InputError:
-    at, name = int(is_bad.argmax()), quoted(expression.columns[0])
-    values = as_floats(rows.columns[expression.columns[0]])
-    shift = np.floor(1 - min(values.min(), 0))
+def _not_positive(expression: Expression, rows: Rows, values: Array) -> InputError:
+    label, shift = expression.label, np.floor(1 - np.nanmin(values))
+    if not values.ndim:
+        return InputError(
+            f"In {label!r}, boxcox is given the number {values:g}, but needs positive "
+            f"values. Add {shift:.0f} inside every boxcox."
+        )
+    given = written_arguments(label[label.index("boxcox") :], ("x", "power"))
+    inside, power = given["x"], f", {given['power']}" if "power" in given else ""
+    is_bad = values <= 0
+    at = int(is_bad.argmax())
     return InputError(
-        f"{expression.label!r} needs positive values, but {is_bad.sum()} of "
-        f"{len(is_bad)} rows have none, first {row_name(rows.index, at)}, where {name} "
-        f"is {values[at]:g}. Shift it, as in boxcox({name} + {shift:.0f}). If zeros "
-        f"stand for anything at or below zero, write censored({name}, left=0)."
+        f"{label!r} needs positive values, but {is_bad.sum()} of {len(is_bad)} rows "
+        f"have none, first {row_name(rows.index, at)}, where {inside} is "
+        f"{values.flat[at]:g}. Shift it, as in boxcox({inside} + {shift:.0f}{power}). "
+        "If zeros stand for anything at or below zero, write "
+        f"censored({inside}, left=0)."
     )
 
 

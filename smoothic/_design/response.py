@@ -72,19 +72,17 @@ def response_transform(design: Design) -> Transform | None:
 
 def _boxcox_transform(design: Design) -> Transform | None:
     """Even at the power 1 it keeps predictions from going below zero."""
-    inner, power = _line(original_response(design), _boxcox_input(design)), design.power
+    inner, power = _line(original_response(design), boxcox_input(design)), design.power
     if inner and power:
         return Transform("power", inner, (1 / power, -1 / power), power)
     return inner and Transform("log", inner)
 
 
 def boxcox_log_jacobian(design: Design) -> float:
-    return (design.power - 1) * float(
-        design.frequencies @ np.log(_boxcox_input(design))
-    )
+    return (design.power - 1) * float(design.frequencies @ np.log(boxcox_input(design)))
 
 
-def _boxcox_input(design: Design) -> Array:
+def boxcox_input(design: Design) -> Array:
     call: Any = ast.parse(design.response.expression.code, mode="eval").body
     given = [*call.args, *(named.value for named in call.keywords if named.arg == "x")]
     return _evaluated(design, ast.unparse(given[0]))

@@ -65,7 +65,7 @@ def surv(
 
 def _is_event(event: Any, state: State) -> Array:
     cure = "Write a comparison that is true for an event, such as status == 2."
-    if getattr(getattr(event, "dtype", None), "kind", "") == "O":
+    if _kind(event) in "OU":
         raise InputError(f"The event in Surv() is text or a factor. {cure}")
     codes = np.asarray(event, float)
     censored_code = state.setdefault("censored", 1.0 if codes.max() == 2 else 0.0)
@@ -100,9 +100,12 @@ def _columns(y: Array, side: Any, half_width: Any) -> Array:
     return np.column_stack(np.broadcast_arrays(y, side, half_width))
 
 
+def _kind(values: Any) -> str:
+    return getattr(values, "dtype", np.asarray(values).dtype).kind
+
+
 def _numbers(values: Any, what: str) -> Array:
-    kind = getattr(values, "dtype", np.asarray(values).dtype).kind
-    if kind not in "biuf" or np.ndim(values) > 1:
+    if _kind(values) not in "biuf" or np.ndim(values) > 1:
         raise InputError(
             f"{what} must be a number or one numeric column. Convert text with "
             "pandas.to_numeric, and a duration with .dt.days."

@@ -78,6 +78,7 @@ FUNCTIONS: dict[str, Any] = {
     **{name: _of_one_number(getattr(np, name)) for name in NUMPY_FUNCTIONS},
     **FACTOR_FUNCTIONS,
     "I": lambda x: x,
+    "Inf": np.inf,
     "offset": lambda x: x,
     "_boxcox": boxcox.boxcox,
     "_censored": censoring.censored,

@@ -42,6 +42,25 @@ def split_outside_brackets(tokens: list[Token], separator: str) -> list[list[Tok
     return groups
 
 
+def written_arguments(call: str, names: tuple[str, ...]) -> dict[str, str]:
+    """The text of each argument of the first call. ``names`` go to those without."""
+    tokens = tokenize(call[call.index("(") + 1 :])
+    found, depth = [""], 0
+    for token in tokens:
+        depth += (token.source in ("(", "[", "{")) - (token.source in (")", "]", "}"))
+        if depth < 0:
+            break
+        if token.source == "," and depth == 0:
+            found.append("")
+        else:
+            found[-1] += token.source
+    arguments = {}
+    for name, text in zip(names, filter(str.strip, found), strict=False):
+        named = re.fullmatch(r"\s*(\w+)\s*=(?!=)(.*)", text, re.DOTALL)
+        arguments[named[1] if named else name] = (named[2] if named else text).strip()
+    return arguments
+
+
 def spelling(label: str) -> frozenset[tuple[str, ...]]:
     """The same for 'a:b' and 'b : a', and with or without backticks."""
     tokens = tokenize(label.replace("`", "").replace("**", "^").replace('"', "'"))

@@ -100,12 +100,14 @@ def _effects(
     """It adds any extrapolations to ``doubts``."""
     record, names, fixed = with_accessors_as_columns(record, names, fixed)
     averager = _Averager(record, function, moving_parts, fixed)
-    rows = [(name, *found) for name in names for found in averager.contrasts(name)]
+    # Infinite moments give NaN, of which the caller warns in plain words.
+    with np.errstate(invalid="ignore"):
+        rows = [(name, *found) for name in names for found in averager.contrasts(name)]
+        variances = np.array([function.variances(row[2][1:, None])[0] for row in rows])
     doubts += averager.extrapolations
     table = pd.DataFrame([row[:2] for row in rows], columns=["variable", "contrast"])
     # Each effect is a vector: its value, then its derivatives.
     estimates = pd.Series([row[2][0] for row in rows], dtype=float)
-    variances = np.array([function.variances(row[2][1:, None])[0] for row in rows])
     errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)))
     # A variable may move only parts that this quantity does not depend on. Its effect
     # is then zero for certain, where differences would leave rounding errors.

@@ -15,12 +15,14 @@ from smoothic._families.base import Predictors
 from smoothic._formula.tokens import quoted
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.linear import LinearPredictors
+from smoothic._inference.quantities import limits
 from smoothic._solver.likelihood import bounded
 
 # In whole ranges of the fitted responses, how far outside them an answer may lie. The
 # ends of a 90% interval get more room, as a sound one passes a small sample's range.
 _CENTRE_REACH, _INTERVAL_REACH = 1.0, 3.0
 _SCALE_REACH = 3.0  # times the largest fitted scale, or a third of the smallest
+_CHECK = "check the covariates"
 
 
 def warn_of_far_rows(
@@ -55,15 +57,16 @@ def _far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> str:
 def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool) -> str:
     record = rows.record
     family, observed = record.family, transform.inverse(record.design.y)
+    responses = f"the fitted responses ({observed.min():.4g} to {observed.max():.4g})"
     if record.design.censoring is not None:  # those rows lie where the fit puts them
-        limits = record.design.censoring.limits(record.design.y)
-        likely = transform.inverse(np.clip(record.fitted("location"), *limits))
+        bounds = record.design.censoring.limits(record.design.y)
+        likely = transform.inverse(np.clip(record.fitted("location"), *bounds))
         observed = np.append(observed, likely)
     low, high = observed.min(), observed.max()
-    responses = f"the fitted responses ({low:.4g} to {high:.4g})"
+    piles = limits(rows) if has_spread else []
 
     def outside(fitted: Array) -> Array:
-        y = transform.inverse(fitted)
+        y = transform.inverse(np.clip(fitted, *piles) if piles else fitted)
         return np.maximum(low - y, y - high) / (high - low)
 
     def interval_outside(eta: Predictors) -> Array:
@@ -80,10 +83,16 @@ def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool)
         if not has_spread or not _has_distribution(rows):
             return ""
         if (is_far := interval_outside(rows.eta) > _INTERVAL_REACH).any():
-            part = _culprit_part(rows, int(is_far.argmax()), interval_outside)
+            row = int(is_far.argmax())
+            part = _culprit_part(rows, row, lambda eta: _at(interval_outside(eta), row))
             what = f"the 90% interval reaches far outside {responses}"
             return _doubt(rows, is_far, what, part)
     return ""
+
+
+def _at(values: Array, row: int) -> Array:
+    """One number stands for every row."""
+    return values[row] if np.ndim(values) else values
 
 
 def _far_scales(rows: LinearPredictors) -> str:
@@ -117,7 +126,7 @@ def _culprit_part(
     rows: LinearPredictors, row: int, excess: Callable[[Predictors], Array]
 ) -> str:
     """The part that, were it typical, would leave the least excess in this row."""
-    own = [values[row] if np.ndim(values) else values for values in rows.eta]
+    own = [_at(values, row) for values in rows.eta]
     left = [
         excess([*own[:at], typical, *own[at + 1 :]])
         for at, typical in enumerate(_typical_predictors(rows))
@@ -153,13 +162,30 @@ def _doubt(
     if (term := _culprit_term(rows, row, part)) is None:
         return f"{text} Distrust those predictions."
     seen = rows.record.design.rows.columns
+    if (cure := _cure(term, part, seen)) == _CHECK and _is_ordinary(rows, row, term):
+        return (
+            f"{text} That row lies within the data, so the cause is the model itself. "
+            "Distrust those predictions, or try another family or another transform "
+            "of the response."
+        )
     values = " and ".join(
         _described(name, rows.column(name)[row], seen[name])
         for name in dict.fromkeys(term.columns)
     )
     return (
         f"{text} The cause is {term.group!r} in the {part}: there {values}. Distrust "
-        f"those predictions, or {_cure(term, part, seen)}."
+        f"those predictions, or {cure}."
+    )
+
+
+def _is_ordinary(rows: LinearPredictors, row: int, term: Term) -> bool:
+    """Whether the row's location, and the term's columns, are among those fitted."""
+    seen = rows.record.design.rows.columns
+    pairs = [(rows.column(n), seen[n]) for n in term.columns if is_float(seen[n])]
+    pairs.append((rows["location"], rows.record.fitted("location")))
+    return all(
+        old.min() <= new[row] <= old.max() or np.isclose(old, new[row], atol=0).any()
+        for new, old in pairs
     )
 
 
@@ -178,5 +204,5 @@ def _cure(term: Term, part: str, seen: Any) -> str:
             logged = f"{'log' if x.min() > 0 else 'log1p'}({name})"
             return f"refit with {logged} in place of {name}"
     if part == "location":
-        return "check the covariates"
+        return _CHECK
     return f"refit without {term.group!r} in the {part}"

@@ -18,6 +18,7 @@ from smoothic._design.transform import Transform
 from smoothic._inference.delta_method import standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
 from smoothic._inference.linear import LinearPredictors
+from smoothic._inference.negative_limits import warn_of_negative_limits
 from smoothic._inference.quantities import checked_quantity, error_law, limits, quantity
 from smoothic._inference.smearing import can_smear
 from smoothic._inference.wald import critical_value
@@ -152,7 +153,7 @@ class Predictor:
         _warn_of_few_rows(self._record)
         ends = self.quantiles([tail, 1 - tail], back_transform)
         ends = ends.set_axis(["lower", "upper"], axis=1)
-        _warn_of_negative_limits(self._record, ends["lower"])
+        warn_of_negative_limits(self._record.design, ends["lower"], back_transform)
         return ends
 
     def confidence(
@@ -339,20 +340,4 @@ def _warn_of_few_rows(record: Record) -> None:
             f"With {rows:g} rows for {count} parameters these intervals are too "
             "narrow, as they take the selection and the estimates as known. Use "
             "fit.calibrate().predict_interval() instead."
-        )
-
-
-def _warn_of_negative_limits(record: Record, lower: pd.Series) -> None:
-    expression, least = record.design.response.expression, record.design.y.min()
-    if expression.is_column and least >= 0 and (count := (lower < 0).sum()):
-        name = expression.spelling
-        cure = f"boxcox({name})" if least else f"censored({name}, left=0)"
-        warn(
-            f"In {count} of the rows the interval reaches below zero, where {name} "
-            f"never does. If it cannot, refit with {cure} as the response"
-            + (
-                ", and pass back_transform=True."
-                if least
-                else ", and use as_recorded()."
-            )
         )

@@ -7,6 +7,8 @@ from fractions import Fraction
 import pandas as pd
 
 from smoothic._design.design import Design
+from smoothic._design.spellings import call_arguments
+from smoothic._formula.response_call import read_call
 from smoothic._report.numbers import short
 
 _DATE_LENGTHS = (10, 16)  # of a time's text, to the day and to the minute
@@ -37,6 +39,12 @@ def described(settings: Iterable[tuple[str, object]]) -> str:
 def response_caption(design: Design) -> str:
     """A chosen power comes last, where it survives a cut in the middle."""
     label = design.response.expression.label
+    if call := read_call(design.response.expression):  # plots are of the value itself
+        given = call_arguments(design)
+        first = given["y" if call.limits else "time"]
+        if not call.is_interval:
+            return first
+        return f"the value between {first} and {given.get('time2') or given['event']}"
     if not design.chooses_power:
         return label
     power = Fraction(design.power).limit_denominator()

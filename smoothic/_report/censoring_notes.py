@@ -9,9 +9,11 @@ import numpy as np
 from smoothic._core.censoring import LEFT, RIGHT, is_exact
 from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.wording import listing
-from smoothic._design.columns import is_missing, level_name
+from smoothic._design.columns import as_floats, is_missing, level_name
 from smoothic._design.design import Design
 from smoothic._design.parts import Term, Values
+from smoothic._design.response import response_transform
+from smoothic._design.spellings import spelt_response, spelt_value
 from smoothic._formula.response_call import read_call
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -182,15 +184,17 @@ def pile_note(design: Design, rows: Any) -> Note | None:
         return None
     places = " and ".join(
         f"{counts[at] / size:.0%} of the rows are piled at the response's {name}, "
-        f"{values[at]:.4g}{',' * (len(piles) > 1 and side == 'left')}"
+        f"{_in_own_units(design, positions[first[at]]):.4g}"
+        f"{',' * (len(piles) > 1 and side == 'left')}"
         for side, (name, at) in piles.items()
     )
     limits = ", ".join(
-        f"{side}={_spelt_value(design, positions[first[at]])}"
+        f"{side}={spelt_value(design, positions[first[at]])}"
         for side, (_, at) in piles.items()
     )
     expression = design.response.expression
-    cure = f"To model that, write censored({expression.spelling}, {limits}) before '~'."
+    response = f"censored({spelt_response(design)}, {limits})"
+    cure = f"To model that, write {response} before '~'."
     if call := read_call(expression):
         cure = f"To model that, give censored() {limits}."
         cure = cure if call.limits else "If those rows are censored, mark them so."
@@ -203,13 +207,11 @@ def pile_note(design: Design, rows: Any) -> Note | None:
     )
 
 
-def _spelt_value(design: Design, row: int) -> str:
-    """A row's response, with every digit that a limit needs to reach it."""
-    expression, y = design.response.expression, float(design.y[row])
-    name, _, inside = expression.label.partition("(")
-    if name in ("log", "log2", "log10", "log1p", "sqrt") and (
-        expression.code == f"{name}(_c0)" and inside
-    ):
-        column = float(design.rows.columns[expression.columns[0]][row])
-        return f"{name}({level_name(column)})"
-    return level_name(y)
+def _in_own_units(design: Design, row: int) -> float:
+    """An exact row's response, as the user's column has it if that keeps the order."""
+    transform = response_transform(design)
+    if transform is None or not transform.is_increasing:
+        return design.y[row]
+    call = read_call(expression := design.response.expression)
+    column = (call.values[0] if call else expression).columns[0]
+    return as_floats(design.rows.columns[column])[row]

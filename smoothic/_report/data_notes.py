@@ -36,7 +36,8 @@ _SLIGHT_IMBALANCE = 0.1  # up to 60% of the rows on one side is harmless in the 
 _POINTS = 4  # for each censored row
 _TIES_CURE = (
     "A model for counts or ratings may suit it better. For rounded or banded values, "
-    "give each row's bounds in Surv(lower, upper, type='interval2')."
+    "give each row's bounds in Surv(lower, upper, type='interval2'). For detection "
+    "limits that differ by row, put them in a column, as in censored(y, left=limit)."
 )
 
 
@@ -217,16 +218,17 @@ def _uneven_sides(u: Array, counts: Array | None, size: float) -> str:
 def _ties_and_weights(problem: Problem, is_piled: bool) -> Iterator[Note]:
     design = problem.design
     share = problem.sample.tied_share
+    rows = "rows" if design.censoring is None else "uncensored rows"
     if share and not (is_piled or problem.sample.is_heavily_tied):
         yield Note(
-            f"The response has ties, as rounding gives: {share:.0%} of the rows share "
-            "one value."
+            f"The response has ties, as rounding gives: {share:.0%} of the {rows} "
+            "share one value."
         )
     elif share:
         affected = "every estimate, the location's too," if is_piled else "the fit"
         yield Note(
-            f"The response has many ties: {share:.0%} of the rows share one value. A "
-            f"continuous density suits it poorly, so read {affected} with care.",
+            f"The response has many ties: {share:.0%} of the {rows} share one value. "
+            f"A continuous density suits it poorly, so read {affected} with care.",
             "" if is_piled else _TIES_CURE,
             Seriousness.DOUBT,
         )
