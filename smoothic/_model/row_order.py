@@ -40,7 +40,7 @@ def with_sorted_sample(problem: Problem) -> Problem:
         if id(old := problem.bases[name]) not in anew:
             new = anew[id(old)] = standardize(part, values, len(order), counts)[1]
             # A user's function may give other values when it is called again.
-            if not _is_alike(new.matrix, old.matrix[:, order]):
+            if not _is_alike(new.matrix, old.matrix, order):
                 return problem
     matrices = Matrices(
         {name: anew[id(problem.bases[name])] for name in design.parts},
@@ -49,13 +49,16 @@ def with_sorted_sample(problem: Problem) -> Problem:
     rows = replace(design.bare_rows(order), counts=counts, clusters=clusters)
     sample = make_problem(rows, matrices, problem.sample.parts).sample
     pairs = zip(sample.subsample.offsets, problem.rows.offsets, strict=True)
-    if all(old is None or _is_alike(new, old[order]) for new, old in pairs):
+    if all(old is None or _is_alike(new, old, order) for new, old in pairs):
         return replace(problem, sample=sample)
     return problem
 
 
-def _is_alike(new: Any, old: Array) -> bool:
-    return new.shape == old.shape and np.abs(new - old).max(initial=0) < _ROUNDING
+def _is_alike(new: Any, old: Array, order: Array) -> bool:
+    """A column at a time, as a wide matrix is too large to copy."""
+    pairs = zip(np.atleast_2d(new), np.atleast_2d(old), strict=False)
+    gaps = (np.abs(one - other[order]).max() for one, other in pairs)
+    return new.shape == old.shape and all(gap < _ROUNDING for gap in gaps)
 
 
 def _order(design: Design, values: Values) -> Array:

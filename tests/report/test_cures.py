@@ -88,7 +88,7 @@ def test_ties_from_rounding_are_only_a_remark():
 
 def test_a_collapsed_scale_is_not_blamed_on_units():
     keep = {"scale": ["wt", "hp"]}
-    text = warning("mpg ~ .", dataset("datasets", "mtcars"), "auto", keep=keep)
+    text = warning("mpg ~ .", dataset("datasets", "mtcars"), "t", keep=keep)
     assert "the smallest rest on so few rows" in text and "units" not in text
     rng, frame, _ = linear(200, 0)
     frame["k"] = frame.a > 0
