@@ -1,4 +1,5 @@
 import itertools
+import uuid
 
 import dask.dataframe as dd
 import numpy as np
@@ -21,7 +22,11 @@ def quarters(frame):
 
 def lazily(read, meta):
     """Four partitions, each exactly as ``read`` gives it whenever it is asked."""
-    return dd.from_map(read, range(4), meta=meta[:0], enforce_metadata=False)
+    # Dask would reuse an earlier frame, counters and all, whose function pickles alike.
+    label = f"read{uuid.uuid4().hex}"
+    return dd.from_map(
+        read, range(4), meta=meta[:0], label=label, enforce_metadata=False
+    )
 
 
 def from_pieces(pieces):
