@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from smoothic._core import weighted
 from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -13,7 +14,9 @@ from smoothic._report.guard_notes import guard_notes
 from smoothic._report.row_notes import influence_notes
 from smoothic._selection.selection import Selection
 from smoothic._solver.newton import Status
+from smoothic._solver.regression import median_size
 
+_NEARLY_EXACT = 1e-3  # of the response's spread: what rounding to four digits leaves
 _FEW_ROWS_AT_BOUND = 0.01  # a smaller share of the rows hardly moves a coefficient
 _CHANCE_TERMS = 1.3  # clearly more than one false term is to be expected
 
@@ -21,6 +24,7 @@ _CHANCE_TERMS = 1.3  # clearly more than one false term is to be expected
 def search_notes(record: Record, problem: Problem, selection: Selection) -> list[Note]:
     return [
         *_convergence(selection, record),
+        *_nearly_determined(record, selection),
         *guard_notes(record, problem, selection),
         *_shape_bounds(record, selection),
         *_scale_support(selection),
@@ -67,6 +71,23 @@ def _convergence(selection: Selection, record: Record) -> Iterator[Note]:
             more_steps,
             Seriousness.DOUBT,
             Kind.CONVERGENCE,
+        )
+
+
+def _nearly_determined(record: Record, selection: Selection) -> Iterator[Note]:
+    """Curves can then chase the rounding errors of a few rows at a time."""
+    design = record.design
+    if not selection.fitter.terms.bends or selection.is_cut_short:
+        return
+    centres = record.fitted("location"), weighted.median(design.y, design.counts)
+    left, spread = (median_size(design.y - at, design.counts) for at in centres)
+    if left < _NEARLY_EXACT * spread:
+        yield Note(
+            "The columns determine the response almost exactly, so the scale and the "
+            "shape may describe only its rounding. The search for curves is then "
+            "erratic, and gives up on refits that make very slow progress.",
+            "Remove any columns that the response is computed from or sums with.",
+            kind=Kind.SEARCH,
         )
 
 

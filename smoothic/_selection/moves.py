@@ -34,6 +34,8 @@ _LARGEST_TRUSTED_SCORE = 0.25
 # Where a few rows can be fitted almost exactly, refits crawl and each finds some gain.
 # A run of moves ends once they have needed this many passes more than sound refits do.
 _MOST_EXCESS_PASSES = 1500
+# Quick moves among curves give up after two or three such refits, as more moves follow.
+_QUICK_EXCESS_PASSES = 400
 
 
 class _Move(NamedTuple):
@@ -58,6 +60,8 @@ def improve(
     If it ``is_quick``, it takes the first that gains, and tries only the likeliest.
     """
     limit, likely = _limit(fitter), add
+    if is_quick and fitter.terms.bends:
+        limit = min(limit, fitter.effort.excess + _QUICK_EXCESS_PASSES)
     while True:
         here, best, unfinished = fitter.criterion(fit), fit, False
         refused: dict[int, Refusal] = {}
@@ -66,7 +70,8 @@ def improve(
         moves = _close_calls(fitter, fit, likely, drop)
         for move in moves:
             if fitter.effort.excess > limit:
-                fitter.effort.cuts += 1
+                # A quick run that gives up is no cause for doubt until many have.
+                fitter.effort.cuts += fitter.effort.excess > _MOST_EXCESS_PASSES
                 return Selection(fitter, best, refused, unfinished)
             is_settled = is_quick and (best is not fit or misses > patience)
             if is_settled or failures == _MOST_FAILURES:

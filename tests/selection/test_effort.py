@@ -1,6 +1,7 @@
 """How much work a search does, counted in passes over the rows."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import linear, quiet
 from pytest import approx
@@ -53,3 +54,12 @@ def test_a_search_whose_refits_crawl_is_cut_short_and_says_so(counted, monkeypat
     assert cut.converged and few < many
     cured = quiet("y ~ s(.)", data, control=THOROUGH)
     assert "cut short" not in str(cured.summary()) and cured.bic <= whole.bic + 1e-6
+
+
+def test_shares_that_sum_to_one_end_soon_and_say_why(counted):
+    shares = np.random.default_rng(0).dirichlet([4, 3, 2], 1000).round(5)
+    data = pd.DataFrame(shares, columns=["y", "a", "b"])
+    data["y"] += np.random.default_rng(1).uniform(-1e-5, 1e-5, 1000)
+    fit, passes = counted("y ~ s(.) + a:b", data, "auto")
+    assert passes < 3000
+    assert "determine the response almost exactly" in " ".join(fit.notes)
