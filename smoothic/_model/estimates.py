@@ -58,6 +58,7 @@ def _ranked_family(problem: Problem, selection: Selection) -> RankedFamily:
         len(fit.columns) + problem.design.power_parameters,
         selection.fitter.typical_shapes(fit),
         fit.status is Status.CONVERGED,
+        selection.is_searched,
     )
 
 

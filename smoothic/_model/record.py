@@ -36,6 +36,7 @@ class RankedFamily(NamedTuple):
     parameters: int
     shapes: dict[str, float]  # the median, for a shape with covariates
     converged: bool
+    searched: bool = True  # False if it only fitted the terms of another family
 
 
 @dataclass(frozen=True, eq=False)

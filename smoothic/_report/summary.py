@@ -168,14 +168,15 @@ def _families(record: Record) -> Table:
     lines = [
         [
             ranked.family + ("" if ranked.converged else " (not converged)"),
+            "its own" if ranked.searched else "borrowed",
             str(ranked.parameters),
             rounded(ranked.criterion, 2),
             rounded(ranked.criterion - best, 2),
         ]
         for ranked in record.ranked_families
     ]
-    header = ["Family", "Parameters", "Criterion", "Difference"]
-    return Table("Families, each with its own terms", header, lines)
+    header = ["Family", "Terms", "Parameters", "Criterion", "Difference"]
+    return Table("Families", header, lines)
 
 
 def _frequencies(shares: dict[tuple[str, str], float]) -> Table:

@@ -185,8 +185,10 @@ class SelectionMethods(FitBase):
         -------
         DataFrame
             Indexed by ``family``. The columns are ``criterion``, its ``difference``
-            from the best, the number of ``parameters``, ``converged``, and the shapes
-            ``kappa``, ``skew`` and ``df``, with NaN where a family lacks one.
+            from the best, the number of ``parameters``, ``converged``, ``searched``,
+            and the shapes ``kappa``, ``skew`` and ``df``, with NaN where a family lacks
+            one. A family that is not ``searched`` was too far behind with the terms of
+            another, which it keeps. A fit under that family alone may do better.
 
         Raises
         ------

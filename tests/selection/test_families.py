@@ -192,9 +192,12 @@ def test_auto_finds_the_true_family(family, shapes):
     # A family that is far behind keeps the terms of another, and may do worse for it.
     for name, row in table.iterrows():
         assert row.criterion > alone[name] - 0.01
+        assert row.criterion < alone[name] + 0.01 or not row.searched
         assert row.criterion < alone[name] + 0.01 or alone[name] > fit.bic + np.log(
             3000
         )
+    assert table.searched.iloc[0] and not table.searched.all()
+    assert str(fit.summary()).count("borrowed") == (~table.searched).sum()
     whole = quiet("y ~ .", data, "auto", control=Control(shortcuts=False))
     assert whole.top_families().criterion.to_dict() == approx(alone, abs=0.01)
     assert all(name in str(fit.summary()).split("Families")[1] for name in FAMILIES)
