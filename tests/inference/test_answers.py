@@ -81,6 +81,7 @@ def test_constraints_on_any_name_and_their_errors(data):
         ("I(-100 * log(y + 2))", lambda y: -100 * np.log(y + 2)),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*interval reaches below zero")
 def test_back_transformed_distributions_are_exact(positive, response, forward):
     fit, y = (
         quiet(f"{response} ~ x + g | z", positive, "skew-normal"),
