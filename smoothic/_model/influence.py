@@ -18,7 +18,7 @@ from smoothic._selection.selection import Selection
 from smoothic._solver.fit import Fit
 from smoothic._solver.likelihood import row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms, weighted_gram
-from smoothic._solver.sample import ArraySample, Block
+from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, Block
 
 # In standard errors of the fit without the row. Under a true model the change has a
 # smaller variance than that fit has, so even a row of high leverage stays well below.
@@ -38,7 +38,9 @@ def strongest_pull(
 ) -> Pull | None:
     """None unless it is decisive. Of a weighted row, one observation is left out."""
     fitter, fit, rows = selection.fitter, selection.fit, problem.rows
-    if problem.is_partitioned or not (record.converged and fit.model):
+    # On a large frame the check would double the memory, and one row seldom decides.
+    is_large = problem.is_partitioned or len(rows.y) > SUBSAMPLE_ROWS
+    if is_large or not (record.converged and fit.model):
         return None
     steps = _step_lengths(fit, fit.view.of(rows))
     row = int(steps.argmax())
