@@ -331,6 +331,18 @@ def _warn_of_unseen_tail(
         )
 
 
+def warn_of_uncertain_scales(record: Record) -> None:
+    """With few rows, a changing scale is far too small in some of them."""
+    rows, count = record.nobs, record.parameter_count
+    is_few = rows < _ROWS_PER_PARAMETER[0] * count
+    if is_few and record.labels["scale"] and record.calibration is None:
+        warn(
+            f"With {rows:g} rows for {count} parameters and a changing scale, some "
+            "rows' distributions may be far too narrow. Predict from fit.calibrate() "
+            "instead."
+        )
+
+
 def _warn_of_few_rows(record: Record) -> None:
     rows, count = record.nobs, record.parameter_count
     least, most = (each * count for each in _ROWS_PER_PARAMETER)

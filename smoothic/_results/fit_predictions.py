@@ -11,7 +11,7 @@ from smoothic._core.parallel import Seed
 from smoothic._design.frame import is_partitioned
 from smoothic._formula.response_call import read_call
 from smoothic._inference.effects import marginal_effects
-from smoothic._inference.prediction import Predictor
+from smoothic._inference.prediction import Predictor, warn_of_uncertain_scales
 from smoothic._inference.residuals import fitted_residuals, residuals
 from smoothic._results.fit_base import FitBase
 
@@ -112,6 +112,7 @@ class PredictionMethods(FitBase):
         0   31.7  185.1
         1  116.9  270.3
         """
+        warn_of_uncertain_scales(self._record)
         return self._predicted(
             data, lambda rows: rows.quantiles(quantiles, back_transform)
         )
@@ -200,6 +201,7 @@ class PredictionMethods(FitBase):
         >>> fit.get_distribution(new).sf(200).round(2).tolist()
         [0.06, 0.46]
         """
+        warn_of_uncertain_scales(self._record)
         return self._predictor(data).distribution(back_transform)
 
     def marginal_effects(

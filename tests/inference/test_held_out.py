@@ -222,3 +222,13 @@ def test_under_a_heavy_skew_every_quantile_moves_away_from_the_mean(monkeypatch)
     )
     assert (widened / plain >= 1).all()
     assert (widths(wide, new) >= widths(fit, new)).all()
+
+
+@pytest.mark.parametrize("method", ["get_distribution", "predict_quantiles"])
+def test_a_changing_scale_on_few_rows_warns_until_it_is_calibrated(data, method):
+    rows = data.head(36)
+    fit = quiet("y ~ x + p | z", rows, "normal", search="none")
+    with pytest.warns(SmoothicWarning, match="36 rows for 5 parameters and a changing"):
+        getattr(fit, method)(rows)
+    for sound in (fit.calibrate(3, progress=False), ols("y ~ x + p + z", rows)):
+        getattr(sound, method)(rows)
