@@ -46,8 +46,7 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
 
 
 def _criterion(problem: Problem, fitter: Fitter, fit: Fit) -> float:
-    power = fitter.cost * problem.design.power_parameters
-    return float(fitter.criterion(fit) - 2 * problem.loglik(0.0) + power)
+    return float(problem.criterion(fitter.criterion(fit), fitter.cost))
 
 
 def _ranked_family(problem: Problem, selection: Selection) -> RankedFamily:

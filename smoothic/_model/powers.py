@@ -28,6 +28,13 @@ def with_power(problem: Problem, power: float) -> Problem:
     return make_problem(design, Matrices(problem.bases, offsets), problem.sample.parts)
 
 
+def comparable_criterion(problem: Problem, standardized: float, cost: float) -> float:
+    """The solver's criterion, on a footing that is the same for any chosen power."""
+    design = problem.design
+    jacobian = boxcox_log_jacobian(design) if design.chooses_power else 0.0
+    return problem.criterion(standardized, cost) - 2 * jacobian
+
+
 def select_power(
     problem: Problem,
     settings: Settings,
@@ -41,14 +48,11 @@ def select_power(
     """
     problems = [with_power(problem, power) for power in POWERS]
 
-    def on_footing_of_y(at: int, criterion: float) -> float:
-        design = problems[at].design
-        loglik = problems[at].loglik(0.0) + boxcox_log_jacobian(design)
-        return criterion - 2 * loglik + settings.cost(design) * design.power_parameters
+    cost = settings.cost(problem.design)
 
     def standing(at: int, found: Selection) -> tuple[bool, float]:
         has_failed = found.fit.status is not Status.CONVERGED
-        return has_failed, on_footing_of_y(at, found.criterion)
+        return has_failed, comparable_criterion(problems[at], found.criterion, cost)
 
     def trial(at: int, last: Selection) -> Selection:
         # Skew or heavy tails may do the work of a transform, so every family meets y.
@@ -62,7 +66,8 @@ def select_power(
 
     # Each response is in units of its own least-squares residuals, so the likelihoods
     # of least squares differ only by those units and the Jacobian.
-    start = min(range(len(problems)), key=lambda at: on_footing_of_y(at, 0.0))
+    least_squares = [comparable_criterion(each, 0.0, cost) for each in problems]
+    start = least_squares.index(min(least_squares))
     searched = {start: search(problems[start])}
     tried = dict(searched)
     for at in range(start + 1, len(problems)):

@@ -44,6 +44,10 @@ class Problem:
     def is_partitioned(self) -> bool:
         return not isinstance(self.sample, ArraySample)
 
+    def criterion(self, standardized: float, cost: float) -> float:
+        """The solver's criterion in the user's units, with the cost of a power."""
+        return standardized - 2 * self.loglik(0.0) + cost * self.design.power_parameters
+
     def terms(self, keep: Labels) -> Terms:
         position = {key: at for at, key in enumerate(self.labels)}
         columns, requires = [], []

@@ -7,10 +7,10 @@ from smoothic._core.errors import InputError
 from smoothic._core.notes import Note
 from smoothic._design.build import DesignOptions
 from smoothic._design.group_curves import has_narrow_group
-from smoothic._design.response import boxcox_log_jacobian
 from smoothic._design.stand_ins import successors
 from smoothic._formula.curves import FIRST_CEILING
 from smoothic._model.misfit import HEADROOM, Misfit, misfits
+from smoothic._model.powers import comparable_criterion
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._selection.selection import Selection
@@ -27,11 +27,10 @@ class Attempt(NamedTuple):
     @property
     def standing(self) -> tuple[bool, float]:
         """Lower is better. The rounding lets the earlier, simpler coding win a tie."""
-        design, loglik = self.problem.design, self.problem.loglik(0.0)
-        criterion = self.selection.criterion - 2 * loglik
-        if design.chooses_power:  # two codings may choose different powers
-            price = self.selection.fitter.cost * design.power_parameters
-            criterion += price - 2 * boxcox_log_jacobian(design)
+        found = self.selection  # two codings may choose different powers
+        criterion = comparable_criterion(
+            self.problem, found.criterion, found.fitter.cost
+        )
         return not self.record.converged, round(criterion, 3)
 
 
