@@ -44,6 +44,7 @@ class Basis:
     spread: Array  # the standard deviation of each of the user's columns
     mixes: list[Mix]
     is_full_rank: bool = True  # too many columns are not checked together
+    order: Array | None = None  # of the rows in every sum, if it is not their own
 
     def to_user(self, columns: Array) -> Array:
         """The matrix that takes a model's coefficients to the user's units."""
@@ -76,9 +77,21 @@ class _AliasedError(Exception):
 
 
 def standardize(
-    part: Part, values: Values, rows: int, counts: Array | None
+    part: Part, values: Values, rows: int, counts: Array | None, order: Array | None
 ) -> tuple[Part, Basis, list[str]]:
-    """The part less its redundant columns, its basis, and those columns' names."""
+    """The part less its redundant columns, its basis, and those columns' names.
+
+    Sums run over the rows in this ``order``, which so decides how they round.
+    """
+    if order is not None:
+        in_order = {key: value.take(order, axis=-1) for key, value in values.items()}
+        counts = None if counts is None else counts[order]
+        part, basis, names = standardize(part, in_order, rows, counts, None)
+        del in_order  # as large as the matrix
+        places = np.empty_like(order)
+        places[order] = np.arange(rows)
+        matrix = basis.matrix.take(places, axis=1)
+        return part, replace(basis, matrix=matrix, order=order), names
     left_out: list[str] = []
     while True:
         try:

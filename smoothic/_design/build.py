@@ -19,6 +19,7 @@ from smoothic._design.group_curves import with_groups_learnt
 from smoothic._design.limits import check_bounds
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
+from smoothic._design.row_order import sorted_order
 from smoothic._design.rows import Rows, gather_rows
 from smoothic._design.scope import Scope, borrow, scope_notes
 from smoothic._design.stand_ins import StandIns, stand_in_notes
@@ -93,6 +94,7 @@ def build_design(
     size = len(y) if counts is None else counts.sum()
     is_weighted = counts is not None
     check_enough_rows("location", 1, size, gathered.incomplete, is_weighted=is_weighted)
+    order = sorted_order(y, values, counts, gathered.clusters)
     parts: dict[str, Part] = {}
     bases: dict[str, Basis] = {}
     stand_ins = options.stand_ins or {}
@@ -113,7 +115,7 @@ def build_design(
             continue
         part, empty, doubts = plan_part(wanted, variables, len(y), options.hierarchy)
         part = with_groups_learnt(part, values, counts, options.curves)
-        part, basis, aliased = standardize(part, values, len(y), counts)
+        part, basis, aliased = standardize(part, values, len(y), counts, order)
         left_out += empty + aliased
         notes += doubts
         parts[component], bases[component] = part, basis

@@ -13,6 +13,7 @@ from smoothic._core.errors import SmoothicError, hushed
 from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values
+from smoothic._design.row_order import sorted_order
 from smoothic._design.rows import Rows, cluster_codes
 from smoothic._design.scope import Scope
 from smoothic._design.source import Source
@@ -184,9 +185,10 @@ class Design:
 
     def matrices(self) -> Matrices:
         values, rows = self.training_values(), len(self.y)
+        order = sorted_order(self.y, values, self.counts, self.clusters)
         return Matrices(
             {
-                n: standardize(p, values, rows, self.counts)[1]
+                n: standardize(p, values, rows, self.counts, order)[1]
                 for n, p in self.parts.items()
             },
             {name: part.offset(values) for name, part in self.parts.items()},
@@ -208,14 +210,15 @@ class Design:
         """The same terms on some rows, whose ``values`` are given, less any columns
         that those rows cannot tell apart."""
         counts = None if self.counts is None else self.counts[rows]
+        clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
+        order = sorted_order(self.y[rows], values, counts, clusters)
         parts, bases = {}, {}
         for name, part in self.parts.items():
             # A search on these rows may drop a stand-in that the whole fit has.
             recoded = part.with_intercept_for_stand_in()
             parts[name], bases[name], _ = standardize(
-                recoded, values, len(rows), counts
+                recoded, values, len(rows), counts, order
             )
-        clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
         design = replace(
             self.bare_rows(rows), parts=parts, counts=counts, clusters=clusters
         )

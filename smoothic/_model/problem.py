@@ -151,7 +151,8 @@ class Problem:
         """Enough for ``block``, and small enough to send to every worker."""
         none = np.zeros(0, int)
         light = {
-            id(b): replace(b, matrix=b.matrix[:, none]) for b in self.bases.values()
+            id(b): replace(b, matrix=b.matrix[:, none], order=None)
+            for b in self.bases.values()
         }
         bases = {name: light[id(basis)] for name, basis in self.bases.items()}
         rows = self.rows.take(none)
@@ -243,15 +244,17 @@ def _response_units(
     if not 1e-120 < magnitude < 1e120:
         raise InputError(f"The response {label!r} is too large or small. Rescale it.")
     target = y if offset is None else y - offset
+    matrix = basis.matrix
+    if (order := basis.order) is not None:  # so that these sums too round alike
+        target, matrix = target[order], matrix.take(order, axis=1)
+        counts = None if counts is None else counts[order]
     has_intercept = design.parts["location"].intercept
     origin = float(np.average(target, weights=counts)) if has_intercept else 0.0
 
     residuals = target - origin
     total = unit = root_mean_square(residuals, counts)
     for _ in range(2 if basis.is_full_rank else 0):
-        residuals = (
-            residuals - least_squares(basis.matrix, residuals, counts) @ basis.matrix
-        )
+        residuals = residuals - least_squares(matrix, residuals, counts) @ matrix
         unit = root_mean_square(residuals, counts)
         if unit > 1e-3 * total:  # else sweep again: this may be mere rounding
             break
