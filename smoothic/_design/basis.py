@@ -6,20 +6,22 @@ a term's coefficients no longer depends on units, origins or reference levels.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.threads import in_threads
 from smoothic._core.types import Array
-from smoothic._design.parts import Part, Values, closed
+from smoothic._design.parts import Part, Term, Values, closed
 
 _ROUNDING = 2e-14  # relative to a column's size, what is left of a constant one
+_LOST = 10 * _ROUNDING  # the same for one that its parents determine
 _COLLINEAR = 1e-11  # the share of variance that a dependent column keeps
 _CLEARLY_APART = 1e-5  # a column that keeps this share needs no closer look
 _GRAM_ERROR = 1e-14  # what floating point leaves in an entry of a unit Gram matrix
@@ -50,10 +52,13 @@ class Basis:
         """The matrix that takes a model's coefficients to the user's units."""
         result = np.diag(1 / self.unit[columns])
         result[:1] -= self.origin[columns] / self.unit[columns]
-        used = set(columns.tolist())
-        for mix in (mix for mix in self.mixes if mix.columns[0] in used):
-            own, sources = (np.searchsorted(columns, at) for at in mix[:2])
-            result[:, own] = result[:, sources] @ mix.weights.T
+        places = np.full(len(self.unit), -1)
+        places[columns] = np.arange(len(columns))
+        for mix in (mix for mix in self.mixes if places[mix.columns[0]] >= 0):
+            # A model may stop partway along a chain, where later bends have no weight.
+            own, sources = places[mix.columns], places[mix.sources]
+            weights = mix.weights[own >= 0][:, sources >= 0]
+            result[:, own[own >= 0]] = result[:, sources[sources >= 0]] @ weights.T
         return result
 
     def applied_to(self, matrix: Array) -> Array:
@@ -147,41 +152,18 @@ def columnwise_basis(part: Part, matrix: Array, counts: Array | None = None) -> 
 
 def make_basis(part: Part, matrix: Array, counts: Array | None) -> Basis:
     basis = columnwise_basis(part, matrix, counts)
-    # Of the raw numbers behind each column, in its new unit. Its rounding is a share of
-    # that, and a chain of terms that each keep little of their columns multiplies it.
-    size = np.hypot(basis.origin / basis.unit, 1)
-
-    def combine(columns: Array, sources: Array, weights: Array) -> None:
-        matrix[columns] = weights @ matrix[sources]
-        size[columns] = np.sqrt(weights**2 @ size[sources] ** 2)
-        basis.mixes.append(Mix(columns, sources, weights))
-
-    dummies = part.stand_in_span
-    constant = dummies[:1]
+    mixer, dummies = _Mixer(basis, counts), part.stand_in_span
     if part.stand_in:
-        combine(constant, dummies, basis.unit[dummies][None])
+        mixer.combine(dummies[:1], dummies, basis.unit[dummies][None])
 
-    for term in part.terms:
-        own = part.spans[term.label]
-        required = [part.spans[label] for label in term.requires]
-        # Centred, as beside an intercept, so that the factors' order does not matter.
-        is_centred = term.requires or term.is_categorical
-        if part.stand_in and term is not part.stand_in and is_centred:
-            required.append(constant)
-        if required:
-            parents = np.unique(np.concatenate(required))
-            both = np.concatenate([parents, own])
-            for _ in range(2):  # the second sweep removes the first one's rounding
-                gram, n = _gram(matrix[both], counts), len(parents)
-                slopes = np.linalg.lstsq(gram[:n, :n], gram[:n, n:])[0].T
-                combine(own, both, np.hstack([-slopes, np.eye(len(own))]))
-        if required or len(own) > 1:
-            gram = _gram(matrix[own], counts)
-            norms = np.sqrt(gram.diagonal())
-            if (lost := norms <= 10 * _ROUNDING * size[own]).any():
-                raise _AliasedError({int(at): [] for at in own[lost]})
-            factor = _cholesky(gram / np.outer(norms, norms), own)
-            combine(own, own, solve_triangular(factor, np.diag(1 / norms), lower=True))
+    for chain in _chains(part.terms):
+        spans = [part.spans[term.label] for term in chain]
+        parents = _parents(part, chain[0])
+        if len(chain) > 1 and mixer.orthonormalize_chain(np.hstack(spans), parents):
+            continue
+        for own in spans:
+            mixer.orthonormalize(own, parents)
+            parents = np.concatenate([parents, own])
 
     # With more columns than rows every one is collinear with the rest. The search then
     # never takes a column that adds nothing to its model.
@@ -195,10 +177,94 @@ def make_basis(part: Part, matrix: Array, counts: Array | None) -> Basis:
     return replace(basis, is_full_rank=len(matrix) < most)
 
 
-def _gram(matrix: Array, counts: Array | None) -> Array:
+def _chains(terms: Iterable[Term]) -> list[list[Term]]:
+    """The terms in runs. In each, a term requires the last and just what that did."""
+    chains: list[list[Term]] = []
+    for term in terms:
+        last = chains[-1][-1] if chains else None
+        if last and last.requires and term.requires == last.requires | {last.label}:
+            chains[-1].append(term)
+        else:
+            chains.append([term])
+    return chains
+
+
+def _parents(part: Part, term: Term) -> Array:
+    """The columns that a term is made orthogonal to."""
+    spans = [part.spans[label] for label in term.requires]
+    # Centred, as beside an intercept, so that the factors' order does not matter.
+    is_centred = term.requires or term.is_categorical
+    if part.stand_in and term is not part.stand_in and is_centred:
+        spans.append(part.stand_in_span[:1])
+    return np.unique(np.concatenate(spans)) if spans else np.zeros(0, int)
+
+
+class _Mixer:
+    """Mixes a basis's columns in place, and lists each mix in it."""
+
+    def __init__(self, basis: Basis, counts: Array | None) -> None:
+        self.matrix, self.mixes, self.counts = basis.matrix, basis.mixes, counts
+        # Of the raw numbers behind each column, in its new unit. Its rounding is a
+        # share of that, and a chain of terms that each keep little of their columns
+        # multiplies it.
+        self.size = np.hypot(basis.origin / basis.unit, 1)
+
+    def combine(self, columns: Array, sources: Array, weights: Array) -> None:
+        self.matrix[columns] = weights @ self.matrix[sources]
+        self.size[columns] = np.sqrt(weights**2 @ self.size[sources] ** 2)
+        self.mixes.append(Mix(columns, sources, weights))
+
+    def orthonormalize(self, own: Array, parents: Array) -> None:
+        """One term's columns, among themselves and against their parents."""
+        if len(parents):
+            both, others = np.concatenate([parents, own]), self.matrix[parents]
+            gram = _gram(others, self.counts)
+            for _ in range(2):  # the second sweep removes the first one's rounding
+                products = _products(others, self.matrix[own], self.counts)
+                slopes = np.linalg.lstsq(gram, products)[0].T
+                self.combine(own, both, np.hstack([-slopes, np.eye(len(own))]))
+        elif len(own) == 1:
+            return
+        gram = _gram(self.matrix[own], self.counts)
+        norms = np.sqrt(gram.diagonal())
+        if (lost := norms <= _LOST * self.size[own]).any():
+            raise _AliasedError({int(at): [] for at in own[lost]})
+        factor = _cholesky(gram / np.outer(norms, norms), own)
+        self.combine(own, own, _inverse(factor) / norms)
+
+    def orthonormalize_chain(self, own: Array, parents: Array) -> bool:
+        """The same for a whole chain, by one factorization. That is accurate only for
+        columns that are clearly apart; any others are left, and the answer is False."""
+        both = np.concatenate([parents, own])
+        factor, failure = dpotrf(_gram(self.matrix[both], self.counts), lower=True)
+        if failure:
+            return False
+        inverse = _inverse(factor)
+        if not (inverse**2).sum(axis=1).max() < 1 / _CLEARLY_APART:
+            return False
+        # Each column takes on the size of those before it, as it would term by term.
+        steps = 2 * np.diag(factor.diagonal() ** 2) - factor**2
+        size = np.sqrt(_inverse(steps) @ self.size[both] ** 2)[len(parents) :]
+        if not _LOST * size.max() < 1:
+            return False
+        self.combine(own, both, inverse[len(parents) :])
+        self.size[own] = size
+        return True
+
+
+def _inverse(lower: Array) -> Array:
+    """Of a lower triangular matrix."""
+    return np.asarray(dtrtri(lower, lower=True)[0])
+
+
+def _products(left: Array, right: Array, counts: Array | None) -> Array:
     if counts is None:
-        return matrix @ matrix.T / matrix.shape[1]
-    return (matrix * counts) @ matrix.T / counts.sum()
+        return left @ right.T / left.shape[1]
+    return left @ (right * counts).T / counts.sum()
+
+
+def _gram(matrix: Array, counts: Array | None) -> Array:
+    return _products(matrix, matrix, counts)
 
 
 def _cholesky(gram: Array, positions: Array) -> Array:
