@@ -96,8 +96,8 @@ class Term:
         each = [
             v.names(full) for v, full in zip(self.variables, self.full, strict=True)
         ]
-        every = [":".join(names[::-1]) for names in itertools.product(*each[::-1])]
-        return [every[at] for at in self.picks]
+        every = list(itertools.product(*each[::-1]))
+        return [":".join(every[at][::-1]) for at in self.picks]
 
     @property
     def is_categorical(self) -> bool:
@@ -107,12 +107,12 @@ class Term:
     def candidates(self) -> tuple[int, ...]:
         """Its columns of the product, aliased ones included."""
         pairs = zip(self.variables, self.full, strict=True)
-        widths = [len(variable.names(full)) for variable, full in pairs]
+        widths = [variable.width(full) for variable, full in pairs]
         every: Any = np.arange(math.prod(widths)).reshape(widths, order="F")
         if self.curve_df and self.curve:
             columns = self.curve.steps[self.curve_df - 1]
-            every = np.moveaxis(every, self.variables.index(self.curve), -1)
-            every = every[..., columns]
+            before = (slice(None),) * self.variables.index(self.curve)
+            every = every[(*before, columns)]
         if self.own_bend:
             every = every.ravel()[[self.own_bend.cell]]
         return tuple(sorted(every.ravel().tolist()))
@@ -264,8 +264,13 @@ def closed(terms: Iterable[Term]) -> tuple[Term, ...]:
     done: dict[str, Term] = {}
     for term in terms:
         if term.requires:
-            direct = [label for label in term.requires if label in done]
-            every = frozenset(direct).union(*(done[label].requires for label in direct))
-            term = replace(term, requires=every)
+            direct = [done[label] for label in term.requires if label in done]
+            every: set[str] = set()
+            # Along a chain, the last term brings in all the others.
+            for other in sorted(direct, key=lambda t: -len(t.requires)):
+                if other.label not in every:
+                    every |= other.requires | {other.label}
+            if every != term.requires:
+                term = replace(term, requires=frozenset(every))
         done[term.label] = term
     return tuple(done.values())

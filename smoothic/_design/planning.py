@@ -53,7 +53,7 @@ def plan_part(
             is_first_factor &= not variable.is_categorical
             members.append(variable)
             full.append(is_full)
-        size = math.prod(len(v.names(f)) for v, f in zip(members, full, strict=True))
+        size = math.prod(v.width(f) for v, f in zip(members, full, strict=True))
         width += size
         if size > MOST_MODEL_COLUMNS:
             check_size(

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Variable:
         """That of a cyclic curve."""
         return self.states[-1].get("period") if self.expression.is_curve else None
 
-    @property
+    @cached_property
     def steps(self) -> list[slice]:
         """The columns that each term of a curve adds. A harmonic has two."""
         width = 2 if self.period else 1
@@ -74,6 +75,9 @@ class Variable:
             levels = self.levels or (False, True)
             suffixes = (f"[{level_name(level)}]" for level in levels)
         return [self.expression.label + suffix for suffix in suffixes]
+
+    def width(self, full: bool) -> int:
+        return len(self.levels or (False, True)) if full else len(self.suffixes)
 
     def encode(self, value: Array, full: bool) -> Array:
         if self.levels is None:
@@ -148,9 +152,10 @@ def _relearn_curve(
     drawn = slice(None if "period" in first else options.random_rows)
     counts = np.ones(len(rows.index)) if counts is None else counts
     with hushed():
-        run(expression, _repeated(rows, counts[drawn]), scope, states)
+        value = run(expression, _repeated(rows, counts[drawn]), scope, states)
         states[-1]["range"] = first["range"]
-        return dict(run(expression, rows, scope, states))
+        is_same = options.random_rows is None and (counts == 1).all()
+        return dict(value if is_same else run(expression, rows, scope, states))
 
 
 def depends_on_order(
@@ -167,8 +172,10 @@ def is_rowwise(
     variable: Variable, result: Array, rows: Rows, scope: Mapping[str, Any]
 ) -> bool:
     """Whether a row's value stands without the others, as ``x - x.mean()`` does not."""
+    if variable.expression.is_column or variable.expression.is_curve_of_column:
+        return True
     rows = rows.only(variable.expression.columns)
-    return variable.expression.is_column or all(
+    return all(
         _holds_on(picks, variable, result, rows, scope)
         for picks in probes(rows, result)
     )

@@ -82,6 +82,10 @@ class Expression:
         return self.code.startswith("_curve(") and self.label.endswith(")")
 
     @property
+    def is_curve_of_column(self) -> bool:
+        return bool(re.fullmatch(r"_curve\(_c0(, *\w+ *= *[\w.]+)*\)", self.code))
+
+    @property
     def may_jump(self) -> bool:
         return bool(
             re.search(
