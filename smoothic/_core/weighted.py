@@ -13,6 +13,8 @@ from smoothic._core.types import Array
 def quantile(values: Any, levels: Any, counts: Array | None) -> Any:
     """``values`` may be one number, which then stands for every row."""
     if counts is None or np.ndim(values) == 0:
+        if isinstance(levels, float):
+            return _one_quantile(np.ravel(values), levels)
         return np.quantile(values, levels)
     order = np.argsort(values)
     order = order[counts[order] > 0]
@@ -24,6 +26,15 @@ def quantile(values: Any, levels: Any, counts: Array | None) -> Any:
         ordered[np.minimum(ends.searchsorted(at, "right"), len(ends) - 1)]
         for at in (rank, rank + 1)
     )
+    return below + (position - rank) * (above - below)
+
+
+def _one_quantile(values: Array, level: float) -> Any:
+    """On few rows, NumPy's own spends far longer on its options than on the rows."""
+    position = level * (len(values) - 1)
+    rank = int(position)
+    parted = np.partition(values, rank)  # any NaN goes last, and so reaches ``above``
+    below, above = parted[rank], parted[min(rank + 1, len(values) - 1) :].min()
     return below + (position - rank) * (above - below)
 
 

@@ -52,6 +52,8 @@ class Basis:
         """The matrix that takes a model's coefficients to the user's units."""
         result = np.diag(1 / self.unit[columns])
         result[:1] -= self.origin[columns] / self.unit[columns]
+        if not self.mixes:
+            return result
         places = np.full(len(self.unit), -1)
         places[columns] = np.arange(len(columns))
         for mix in (mix for mix in self.mixes if places[mix.columns[0]] >= 0):

@@ -80,6 +80,10 @@ def read_column(name: str, values: pd.Series) -> Column:
     """A private copy of the column."""
     if values.dtype == np.float64:
         return values.to_numpy(copy=True)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        floats = values.to_numpy().astype(float)
+        if np.abs(floats).max(initial=0) < _LARGEST_EXACT:
+            return floats
     if isinstance(values.dtype, pd.ArrowDtype) and values.dtype.kind not in "iu":
         plain = values.array.__arrow_array__().to_pandas()
         return read_column(name, plain)

@@ -205,7 +205,7 @@ def _learn_factor(
     coded = value if isinstance(value, Coded) else Coded(value)
     factor, label = to_factor(expression, value, rows), repr(expression.label)
     is_ordered = factor.ordered and coded.contrasts is None
-    is_text = coded is not value and not isinstance(
+    is_text = not (coded is value or is_factor(value)) and not isinstance(
         pd.Series(value).dtype, pd.CategoricalDtype
     )
     if is_text and "astype(" not in expression.code:

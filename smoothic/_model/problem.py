@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, solve_triangular
+from scipy.linalg import solve_triangular
 
 from smoothic._core.censoring import split_response
 from smoothic._core.errors import InputError, NoSpreadError
@@ -85,18 +85,17 @@ class Problem:
         if len(whole) > len(columns):  # the first dummy then carries the constant
             (matrix, shift), at = self.linear_map(whole), whole.searchsorted(columns)
             return matrix[np.ix_(at, at)], shift[at]
-        blocks, shift = [], np.zeros(len(columns))
+        matrix, shift = np.zeros((len(columns),) * 2), np.zeros(len(columns))
         shifts = {"location": self.origin, "scale": 2 * math.log(self.unit)}
         for (name, basis), (first, end) in zip(
             self.bases.items(), itertools.pairwise(self.sample.edges), strict=True
         ):
-            picks = columns[(first <= columns) & (columns < end)] - first
-            blocks.append(
-                basis.to_user(picks) * (self.unit if name == "location" else 1)
-            )
+            own = slice(*columns.searchsorted([first, end]))
+            unit = self.unit if name == "location" else 1
+            matrix[own, own] = basis.to_user(columns[own] - first) * unit
             if name in shifts and self.design.parts[name].intercept:
                 shift[columns == first] = shifts[name]
-        return block_diag(*blocks), shift
+        return matrix, shift
 
     def to_user(self, theta: Array, columns: Array) -> Array:
         """For one or several vectors that are zero outside a model's ``columns``."""
