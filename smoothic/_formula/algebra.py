@@ -65,10 +65,14 @@ def expand(
                 "in backticks."
             )
     swept = {_SYMBOLS[dot]: list(map(placeholder, each)) for dot, each in dots.items()}
+    expressions = {name: expression for expression, name in names.items()}
+    summed = [name for word in words[::2] for name in swept.get(word, [word])]
+    is_sum = len(words) % 2 == 1 and set(words[1::2]) <= {"+"}
+    if is_sum and expressions.keys() >= set(summed):  # most need no slow parser
+        return True, [(expressions[name],) for name in dict.fromkeys(summed)]
     try:
         parser = FormulaParser(_ROperators(swept, formula))
         terms: Any = parser.get_terms(" ".join(words))
-        expressions = {name: expression for expression, name in names.items()}
         products = [tuple(expressions[f.expr] for f in t.factors) for t in terms]
     except InputError:
         raise

@@ -32,6 +32,9 @@ class Tally(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, counts: Array | None = None) -> "Tally":
+        if counts is None:  # several times quicker
+            values, totals = np.unique(x, return_counts=True)
+            return cls(values, totals.astype(float))
         values, where = np.unique(x, return_inverse=True)
         totals = np.bincount(where, counts).astype(float)
         return cls(values[totals > 0], totals[totals > 0])

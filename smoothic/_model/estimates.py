@@ -22,6 +22,8 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     is_only = not selection.other_families
     families = () if is_only else (selection, *selection.other_families)
     is_only &= not problem.design.chooses_power  # a proof covers one family and power
+    is_estimated = np.zeros(len(fit.theta), bool)
+    is_estimated[fit.columns] = True
     return Record(
         problem.design,
         settings,
@@ -29,7 +31,7 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
         held=selection.held,
         labels=problem.named(fit.model),
         coefficients=problem.to_user(fit.theta, fit.columns)[positions],
-        is_estimated=np.isin(positions, fit.columns),
+        is_estimated=is_estimated[positions],
         covariance=errors.matrix,
         has_kernel_errors=errors.has_kernel_errors,
         cluster_count=errors.clusters,

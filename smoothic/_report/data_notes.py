@@ -191,7 +191,11 @@ def _uneven_tails(u: Array, counts: Array | None, size: float) -> str:
     Centiles keep this test at its level however heavy the tails are.
     """
     levels = np.array([0.025, 0.05, 0.075, 0.4, 0.5, 0.6, 0.925, 0.95, 0.975])
-    q = np.quantile(u, levels, weights=counts, method="inverted_cdf").reshape(3, 3)
+    if counts is None:  # one sort is quicker than NumPy's nine selections
+        q = np.sort(u)[np.ceil(levels * len(u)).astype(int) - 1]
+    else:
+        q = np.quantile(u, levels, weights=counts, method="inverted_cdf")
+    q = q.reshape(3, 3)
     low, middle, high = q[:, 1]
     # A centile's variance grows with the spacing of the values around it. That spacing
     # is itself noisy, so it is not taken to be less than under normal errors.

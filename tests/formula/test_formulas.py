@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import patsy
 import pytest
 import statsmodels.formula.api as smf
@@ -6,6 +7,8 @@ from helpers import assert_same_fit, ols, quiet
 from pytest import approx
 
 from smoothic import InputError, SmoothicWarning, smoothic
+from smoothic._design.frame import Frame
+from smoothic._formula.formula import parse_formula
 
 # Names that a notebook might hold. Formulas must not pick them up.
 C = 1.0
@@ -228,3 +231,14 @@ def test_a_chain_of_nearly_collinear_terms_leaves_no_column_of_rounding(data, sh
     rows = data.assign(p=data.p + shift * (data.g == "b"))
     fit = ols("y ~ s(p) * g", rows)
     assert np.abs(fit.predict(rows) - fit.fittedvalues).max() < 1e-4
+
+
+@pytest.mark.parametrize("terms", [".", "b + . + b", "s(.) + s( a ) + log(b)"])
+def test_a_plain_sum_reads_as_it_does_in_brackets(terms):
+    table = Frame(pd.DataFrame(dict.fromkeys("yab", np.arange(20.0))))
+
+    def labels(text):
+        parsed = parse_formula(f"y ~ {text}", table, {}, constant_scale=True)
+        return [[e.label for e in term] for term in parsed.parts[0].terms]
+
+    assert labels(terms) == labels(f"({terms})")
