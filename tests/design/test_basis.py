@@ -56,3 +56,12 @@ def test_bends_that_the_rows_cannot_tell_apart_are_left_out():
     part, basis, own, _ = located("y ~ s(x, k=20):z", x=x, z=1.0 * (x % 7 == 0))
     assert len(part.terms) == 6
     assert np.linalg.matrix_rank(own) == len(basis.matrix) == 7
+
+
+def test_bends_that_are_barely_apart_still_become_orthonormal():
+    x = np.arange(400) % 40.0
+    z = np.where(x % 7 == 0, 1, 1e-5)
+    part, basis, _, shares = located("y ~ s(x, k=8):z", x=x, z=z)
+    chain = basis.matrix[1:]
+    assert len(part.terms) == 8
+    assert (chain * shares) @ chain.T == approx(np.eye(8), abs=1e-10)
