@@ -59,7 +59,8 @@ def marginal_effects(
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
-        table = _effects(record, function, moving, names, fixed, doubts)
+        table, extrapolations = _effects(record, function, moving, names, fixed)
+        doubts += extrapolations
         for name, value in reversed(chosen.items()):
             table.insert(
                 2, f"at {name}" if name in table else name, [value] * len(table)
@@ -95,16 +96,14 @@ def _effects(
     moving_parts: Iterable[str],
     names: list[str],
     fixed: dict[str, Any],
-    doubts: list[str],
-) -> pd.DataFrame:
-    """It adds any extrapolations to ``doubts``."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and any extrapolations behind it."""
     record, names, fixed = with_accessors_as_columns(record, names, fixed)
     averager = _Averager(record, function, moving_parts, fixed)
     # Infinite moments give NaN, of which the caller warns in plain words.
     with np.errstate(invalid="ignore"):
         rows = [(name, *found) for name in names for found in averager.contrasts(name)]
         variances = np.array([function.variances(row[2][1:, None])[0] for row in rows])
-    doubts += averager.extrapolations
     table = pd.DataFrame([row[:2] for row in rows], columns=["variable", "contrast"])
     # Each effect is a vector: its value, then its derivatives.
     estimates = pd.Series([row[2][0] for row in rows], dtype=float)
@@ -118,7 +117,8 @@ def _effects(
     is_zero = ~table["variable"].isin(moving)
     estimates[is_zero] = 0.0
     errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
-    return table.join(wald_table(estimates, errors, 0.05, record.wald_df))
+    table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
+    return table, averager.extrapolations
 
 
 def _far_values(record: Record, fixed: dict[str, Any]) -> Iterator[str]:
