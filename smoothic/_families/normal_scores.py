@@ -16,9 +16,7 @@ _AGREEMENT = 1e-3  # in the log of a tail; the quadrature is better than this
 def normal_scores(family: Law, shapes: Predictors, u: Array) -> Array:
     """``u`` are at location 0 and scale 1. ``family`` may be a widened one."""
     with np.errstate(all="ignore"):
-        standard = family.standard(shapes)
-        lower, upper = standard.logcdf(u), standard.logsf(u)
-        side, tail = np.sign(lower - upper), np.minimum(lower, upper)
+        side, tail = _lesser_tail(family, shapes, u)
         # Any tail may underflow, and a user's may be no more than 1 - cdf.
         is_doubtful = np.isneginf(tail)
         if family.own_code:
@@ -29,6 +27,19 @@ def normal_scores(family: Law, shapes: Predictors, u: Array) -> Array:
             if not abs(integral - tail[row]) < _AGREEMENT:
                 tail[row] = integral
     return side * -ndtri_exp(tail)
+
+
+def _lesser_tail(family: Law, shapes: Predictors, u: Array) -> tuple[Array, Array]:
+    """Its side, and its log probability. Tails are dear, so the lower is computed only
+    up to the median, and the upper only beyond it."""
+    standard = family.standard(shapes)
+    if any(map(np.ndim, shapes)) or family.own_code:  # a median may be dearer still
+        lower, upper = standard.logcdf(u), standard.logsf(u)
+        return np.sign(lower - upper), np.minimum(lower, upper)
+    side, tail = np.sign(u - standard.median()), np.empty(len(u))
+    is_low = side < 0
+    tail[is_low], tail[~is_low] = standard.logcdf(u[is_low]), standard.logsf(u[~is_low])
+    return side, tail
 
 
 def _log_tail(family: Law, shapes: Predictors, u: float, side: float) -> float:
