@@ -135,18 +135,21 @@ def _with_positions(
 
 def _limits(curves: list[Curve], has_levels: bool) -> tuple[float, float]:
     """A few far rows or one wide band must not flatten the curves."""
-    columns = ["estimate", "lower", "upper"]
-    table = np.vstack([curve.table[columns].to_numpy() for curve in curves])
-    partial = np.concatenate([curve.rows.get("partial", []) for curve in curves])
+    tables = [curve.table.to_numpy() for curve in curves]  # x, estimate, lower, upper
+    table = np.vstack(tables)[:, 1:]
+    partial = np.concatenate([np.asarray(c.rows.get("partial", [])) for c in curves])
     # In a gap between the rows a curve may swing far, so it is read where they are.
-    core = [0.0]
-    for curve in curves:
-        x, estimate = curve.table["x"], curve.table["estimate"]
-        is_read = has_levels | np.isin(np.arange(len(x)), [0, len(x) - 1])
-        core += estimate[is_read].tolist()
-        core += [] if has_levels else np.interp(curve.rows["x"], x, estimate).tolist()
+    read = [np.zeros(1)]
+    for curve, own in zip(curves, tables, strict=True):
+        x, estimate = own.T[:2]
+        if has_levels:
+            read.append(estimate)
+        else:
+            rows = curve.rows["x"].to_numpy()
+            read += [estimate[[0, -1]], np.interp(rows, x, estimate)]
     if len(partial):
-        core += [np.quantile(partial, _TAIL), np.quantile(partial, 1 - _TAIL)]
+        read.append(np.quantile(partial, [_TAIL, 1 - _TAIL]))
+    core = np.concatenate(read)
     low, high = np.nanmin(core), np.nanmax(core)
     widths = table[:, 2] - table[:, 1]
     usual = np.median(widths[np.isfinite(widths)]) if np.isfinite(widths).any() else 0
