@@ -1,6 +1,6 @@
 """Standard errors of a quantity, for each row or for an average over rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,43 +20,42 @@ class Quantity(Protocol):
 
     @property
     def batch(self) -> int:
-        """How many rows to ask about at once, which bounds the memory."""
+        """How many rows it works out at once. With more, equal rows are merged."""
 
     def __call__(self, eta: Predictors) -> Array: ...
 
-    def linearized(
-        self, eta: Predictors, matrices: Sequence[Array]
-    ) -> tuple[Array, Array]:
-        """The values, and a column of derivatives for each, in all that is estimated.
-
-        ``matrices`` holds each predictor's columns on these rows.
-        """
+    def summed(
+        self, eta: Predictors, matrices: Sequence[Array], shares: Array
+    ) -> Array:
+        """The weighted sum over the rows, then its derivatives in all that is
+        estimated. ``matrices`` holds each predictor's columns on these rows."""
 
     def variances(self, gradients: Array) -> Array:
-        """For such columns of derivatives, or for any linear combinations of them."""
+        """For columns of such derivatives, or of any linear combinations of them."""
+
+    def row_variances(self, eta: Predictors, matrices: Sequence[Array]) -> Array:
+        """Of each row's own value."""
 
 
 def standard_errors(
     quantity: Quantity, eta: Predictors, matrices: Sequence[Array]
 ) -> Array:
-    variances = [
-        quantity.variances(gradients)
-        for _, _, gradients in _in_batches(quantity, eta, matrices)
-    ]
-    return np.sqrt(np.concatenate(variances))
+    if quantity.batch < len(eta[LOCATION]):
+        first, group = distinct_rows(eta)
+        # Unlike columns may happen to give the same predictors.
+        if all(np.array_equal(m[:, first[group]], m) for m in matrices):
+            eta, matrices = taken(eta, first), [m[:, first] for m in matrices]
+            return np.sqrt(quantity.row_variances(eta, matrices))[group]
+    return np.sqrt(quantity.row_variances(eta, matrices))
 
 
 def averaged(
     quantity: Quantity, eta: Predictors, matrices: Sequence[Array], shares: Array
 ) -> Array:
     """The weighted sum over the rows, followed by its column of derivatives."""
-    if quantity.batch < len(shares):  # its rows are dear, or very many
+    if quantity.batch < len(shares):
         eta, matrices, shares = _merged(eta, matrices, shares)
-    sums = [
-        np.append(values @ shares[rows], gradients @ shares[rows])
-        for rows, values, gradients in _in_batches(quantity, eta, matrices)
-    ]
-    return np.sum(sums, axis=0)
+    return quantity.summed(eta, matrices, shares)
 
 
 def _merged(
@@ -65,29 +64,41 @@ def _merged(
     """Rows with the same predictors as one. Derivatives are linear in the columns, so
     it takes their average."""
     rows = np.flatnonzero(shares)
-    varying = pd.DataFrame({at: e[rows] for at, e in enumerate(eta) if np.ndim(e)})
-    group = varying.groupby(list(varying), sort=False, dropna=False).ngroup().to_numpy()
+    first, group = distinct_rows(taken(eta, rows))
     totals = np.bincount(group, shares[rows])
-    means = sparse.csr_array(
+    means = sparse.coo_array(
         (shares[rows] / totals[group], (group, rows)), shape=(len(totals), len(shares))
     )
-    first = rows[np.unique(group, return_index=True)[1]]
-    eta = [e[first] if np.ndim(e) else e for e in eta]
-    return eta, [(means @ matrix.T).T for matrix in matrices], totals
+    return taken(eta, rows[first]), [(means @ m.T).T for m in matrices], totals
+
+
+def distinct_rows(eta: Predictors) -> tuple[Array, Array]:
+    """The first row with each set of predictors, and each row's place among those."""
+    return grouped(filter(np.ndim, eta), len(eta[LOCATION]))
+
+
+def grouped(columns: Iterable[Any], count: int) -> tuple[Array, Array]:
+    """The first row of each group of equal rows, and each row's group."""
+    group = np.zeros(count, np.intp)
+    for column in columns:
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        group, seen = pd.factorize(group * len(distinct) + codes)
+        if len(seen) == count:
+            break
+    # Groups are numbered as they first appear.
+    return np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1)), group
+
+
+def taken(eta: Predictors, rows: Any) -> list[Any]:
+    """The predictors of some rows. A constant shape stays a number."""
+    return [values[rows] if np.ndim(values) else values for values in eta]
 
 
 def batches(eta: Predictors, size: int) -> Iterator[tuple[slice, list[Any]]]:
-    """Some rows at a time, with their predictors. A constant shape stays a number."""
+    """Some rows at a time, with their predictors."""
     for start in range(0, max(len(eta[LOCATION]), 1), size):
         rows = slice(start, start + size)
-        yield rows, [values[rows] if np.ndim(values) else values for values in eta]
-
-
-def _in_batches(
-    quantity: Quantity, eta: Predictors, matrices: Sequence[Array]
-) -> Iterator[tuple[slice, Array, Array]]:
-    for rows, some in batches(eta, quantity.batch):
-        yield rows, *quantity.linearized(some, [m[:, rows] for m in matrices])
+        yield rows, taken(eta, rows)
 
 
 def slopes(

@@ -1,6 +1,6 @@
 """A row's mean, standard deviation or quantile, as a function of its predictors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,12 +113,26 @@ class _OfTheFamily:
         moments = clipped_moments(law, self.transform, arguments, 1 + is_sd)
         return np.sqrt(moments[1]) if is_sd else moments[0]
 
-    def linearized(
+    def _gradients(
         self, eta: Predictors, matrices: Sequence[Array]
-    ) -> tuple[Array, Array]:
-        own, ends = eta[: len(matrices)], eta[len(matrices) :]
-        by_predictor = slopes(lambda moved: self([*moved, *ends]), own)
-        return self(eta), chained(by_predictor, matrices)
+    ) -> Iterator[tuple[slice, Array]]:
+        """Some rows at a time, with a column of derivatives for each."""
+        for rows, some in batches(eta, self.batch):
+            yield rows, chained(self._slopes(some), [m[:, rows] for m in matrices])
+
+    def summed(
+        self, eta: Predictors, matrices: Sequence[Array], shares: Array
+    ) -> Array:
+        sums = [each @ shares[rows] for rows, each in self._gradients(eta, matrices)]
+        return np.append(self(eta) @ shares, np.sum(sums, axis=0))
+
+    def row_variances(self, eta: Predictors, matrices: Sequence[Array]) -> Array:
+        found = self._gradients(eta, matrices)
+        return np.concatenate([self.variances(each) for _, each in found])
+
+    def _slopes(self, eta: Predictors) -> list[Array]:
+        count = len(self.record.family.parts)
+        return slopes(lambda moved: self([*moved, *eta[count:]]), eta[:count])
 
     def variances(self, gradients: Array) -> Array:
         return quadratic_forms(self.record.usable_covariance, gradients)

@@ -10,9 +10,10 @@ from scipy.special import ndtr, ndtri
 
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
+from smoothic._families.law import Derivatives
 from smoothic._families.normal_scores import normal_scores
 from smoothic._inference.censored_values import likely_responses
-from smoothic._inference.delta_method import chained, slopes
+from smoothic._inference.delta_method import chained, slopes, taken
 from smoothic._inference.linear import LinearPredictors
 from smoothic._model.record import Record
 from smoothic._solver.likelihood import bounded
@@ -46,7 +47,7 @@ class ResidualPool:
             self._rows, shares, self._levels = design.censoring.spread_out(_SPREAD)
             self._counts = self._counts[self._rows] * shares
         eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
-        self._eta = [each[self._rows] if np.ndim(each) else each for each in eta]
+        self._eta = taken(eta, self._rows)
         self.size = float(self._counts.sum())
 
         is_used = self._counts > 0
@@ -57,7 +58,8 @@ class ResidualPool:
         ranks = _rank_scores(residuals[is_used], self._counts[is_used])
         self.bandwidth = _bandwidth(ranks, heights, self._counts[is_used])
         cells = np.floor(ranks * (_FINE if self.bandwidth == math.inf else _COARSE))
-        cells = cells + 1j * np.floor(heights / self.bandwidth)
+        bands = np.floor(heights / self.bandwidth)
+        cells = cells * (bands.max() + 1) + bands
         point = np.unique(cells, return_inverse=True)[1]
         # Each row's count, in the row of the point that it belongs to.
         self._members = sparse.csr_array(
@@ -102,15 +104,43 @@ class ResidualPool:
     def gradients(self) -> Array:
         """(coefficients, points): how the points move with the estimates."""
         matrices = [m[:, self._rows] for m in LinearPredictors(self._record).matrices]
-        by_row = chained(slopes(self._standardized, self._eta, self._own), matrices)
-        return (self._members @ np.nan_to_num(by_row.T)).T / self.counts
+        by_row = chained(self._slopes(), matrices)
+        by_row[~np.isfinite(by_row)] = 0.0
+        return (self._members @ by_row.T).T / self.counts
+
+    def _slopes(self) -> list[Array]:
+        """Of each residual, in each predictor."""
+        design, family, scores = self._record.design, self._family, self._own
+        if design.censoring is not None or not self._has_scores:
+            return slopes(self._standardized, self._eta, scores)
+        # A score has the same tail probability as its response, whose derivatives the
+        # family knows.
+        eta = bounded(family, self._eta)
+        with np.errstate(all="ignore"):
+            density = Derivatives(*map(np.asarray, family.derivatives(design.y, eta)))
+            tail = family.outer_tail(design.y, eta, density)
+            ratio = math.sqrt(2 * math.pi) * np.exp(tail.loglik + scores**2 / 2)
+            ratio *= np.where(design.y < eta[0], 1, -1)
+            ratio[np.abs(scores) >= _LARGEST_SCORE] = 0.0
+            return [
+                ratio * score * (inside == own)  # a shape may be held at a bound
+                for score, inside, own in zip(tail.score, eta, self._eta, strict=True)
+            ]
 
     def sampling_variances(self, contributions: Array) -> Array:
         """Of an average, from each point's weight times its deviation from it."""
         each = contributions / self.counts[:, None]
+        return np.einsum("ij,ij->j", self._paired(each), each)
+
+    def sampling_covariance(self, contributions: Array) -> Array:
+        """Between such averages."""
+        each = contributions / self.counts[:, None]
+        return self._paired(each).T @ each
+
+    def _paired(self, each: Array) -> Array:
         if self._record.design.clusters is None:
-            return self.counts @ each**2
-        return np.einsum("ij,ij->j", self._cluster_products @ each, each)
+            return self.counts[:, None] * each
+        return self._cluster_products @ each
 
     @cached_property
     def _cluster_products(self) -> Array:
