@@ -20,7 +20,7 @@ from smoothic._design.parts import Values
 from smoothic._formula.curves import REACH
 from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.curve_range import outside_curves
-from smoothic._inference.delta_method import Quantity, averaged
+from smoothic._inference.delta_method import Quantity, averaged, grouped
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import (
@@ -111,9 +111,7 @@ def _effects(
     # A variable may move only parts that this quantity does not depend on. Its effect
     # is then zero for certain, where differences would leave rounding errors.
     used = _columns_read(record, record.family.parts)
-    moving = _columns_read(record, moving_parts)
-    if record.is_as_recorded:  # a variable may be a limit too
-        moving.update(record.design.response.expression.columns)
+    moving = _columns_read(record, moving_parts) | _limit_columns(record)
     is_zero = ~table["variable"].isin(moving)
     estimates[is_zero] = 0.0
     errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
@@ -137,6 +135,12 @@ def _columns_read(record: Record, parts: Iterable[str]) -> set[str]:
     return {name for part in parts for name in record.part(part).columns}
 
 
+def _limit_columns(record: Record) -> set[str]:
+    """Those that may set the limits at which predictions are piled."""
+    columns = record.design.response.expression.columns
+    return set(columns) if record.is_as_recorded else set()
+
+
 class _Averager:
     def __init__(
         self,
@@ -146,15 +150,25 @@ class _Averager:
         fixed: dict[str, Any],
     ) -> None:
         self._record, self._function = record, function
-        self._rows = dict(record.design.rows.columns) | fixed
-        self._shares = record.design.shares
-        self._frame = pd.DataFrame(self._rows, range(len(self._shares)))
+        columns = record.design.rows.columns
+        self._every_row = pd.DataFrame(
+            dict(columns) | fixed, range(len(record.design.shares))
+        )
+        # Rows that agree in all the columns that are read count as one.
+        read = _columns_read(record, record.family.parts) | _limit_columns(record)
+        kept, group = grouped(
+            (columns[name] for name in columns if name in read and name not in fixed),
+            len(self._every_row),
+        )
+        self._frame = self._every_row.take(kept)
+        self._shares = np.bincount(group, record.design.shares)
         self._moving_parts = list(moving_parts)
         self.extrapolations = list(_far_values(record, fixed))
         if fixed:
-            self._check(LinearPredictors(record, NewRows(record.design, self._frame)))
+            self._check(self._every_row)
 
-    def _check(self, rows: LinearPredictors) -> None:
+    def _check(self, data: pd.DataFrame) -> None:
+        rows = LinearPredictors(self._record, NewRows(self._record.design, data))
         if not self.extrapolations and (
             far := outside_curves(rows, self._moving_parts)
         ):
@@ -196,7 +210,7 @@ class _Averager:
         terms = (t for p in self._moving_parts for t in self._record.part(p).terms)
         if any(term.ranges is not None and name in term.columns for term in terms):
             for level in levels:  # a group's curve meets the other groups' rows
-                self._check(self._set(name, level))
+                self._check(_with_column(self._every_row, name, level))
         base = self._average(name, reference)
         for level in (level for level in levels if level != reference):
             label = f"{level_name(level)} - {level_name(reference)}"
@@ -250,7 +264,7 @@ class _Averager:
         """Each row's value, a little lower and a little higher. They stay inside the
         data, beyond which a term may be undefined."""
         seen = self._record.design.rows.columns[name]
-        x = np.broadcast_to(np.asarray(self._rows[name], float), seen.shape)
+        x = self._frame[name].to_numpy(float)
         steps = np.full(len(x), step * seen.std())
         if min(seen.min(), x.min()) > 0:  # a log bends sharply near zero
             steps = np.minimum(steps, 100 * step * x)
@@ -259,8 +273,7 @@ class _Averager:
         return low, high
 
     def _set(self, name: str, values: Any) -> LinearPredictors:
-        data = self._frame.copy(deep=False)
-        data[name] = values
+        data = _with_column(self._frame, name, values)
         known = {e: value for e, value in self._values.items() if name not in e.columns}
         rows = NewRows(self._record.design, data, known)
         return LinearPredictors(self._record, rows)
@@ -271,6 +284,12 @@ class _Averager:
         with hushed(), np.errstate(invalid="ignore", over="ignore"):
             eta = [*rows.eta, *limits(rows)]
             return averaged(self._function, eta, rows.matrices, shares)
+
+
+def _with_column(frame: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
+    data = frame.copy(deep=False)
+    data[name] = values
+    return data
 
 
 def _shown(value: Any) -> str:
