@@ -29,8 +29,12 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_PLACES, _NODES - 1))
 class ExactSums:
     """Each point is a node."""
 
-    nodes: Array
+    residuals: Array
     weights: Array
+
+    @property
+    def nodes(self) -> Array:
+        return self.residuals
 
     def by_row(self, cells: Array, factors: Any = 1.0) -> Array:
         weights = self.weights * factors
@@ -63,6 +67,7 @@ class InterpolatedSums:
     def __init__(self, u: Array, weights: Array, is_inner: Array) -> None:
         inner, outer = u[is_inner, 0], np.flatnonzero(~is_inner)
         middle, half = (inner.max() + inner.min()) / 2, np.ptp(inner) / 2
+        self.residuals = u
         self.nodes = np.vstack([middle + half * _PLACES[:, None], u[outer]])
         basis = np.zeros((len(u), len(self.nodes)))
         polynomials = chebyshev.chebvander((inner - middle) / half, _NODES - 1)

@@ -155,7 +155,7 @@ class Smeared:
     def _linearized(self, some: _Batch, matrices: Sequence[Array]) -> _Linearized:
         pool, eta, sums = self.pool, some.eta, some.sums
         _, log_variance, *shapes = bounded(self.record.family, list(eta))
-        scale, u = np.exp(log_variance / 2), pool.residuals(shapes)
+        scale, u = np.exp(log_variance / 2), sums.residuals
         values, deviations = self._moment(some)
 
         step = _STEP * scale
