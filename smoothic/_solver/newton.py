@@ -15,6 +15,9 @@ _LONGEST_STEP = 3.0  # in a log variance or a shape, where it is a factor of 20
 _MOST_BACKTRACKS = 20  # each at least nearly halves the step
 _SUFFICIENT_GAIN = 0.1  # Armijo's rule: the share of the promised gain to insist on
 _SHORTEST_CUT = 0.1  # a parabola through a wild value would shrink the step to nothing
+# Where a step had to be cut, the next would be too. So it may promise only twice as
+# much, and that limit is lifted by a factor for each step that succeeds.
+_REACH_AFTER_CUT, _REACH_GROWTH = 2, 4
 _STALL = 1e-3  # a step that gains less than this share of its promise has stalled
 _MOST_STALLS = 4  # in a row; after one or two, a step off a kink often gains again
 _MEASURABLE = 1e-8  # a smaller gain is lost in the rounding of a log-likelihood
@@ -74,7 +77,7 @@ def maximize(
     Coefficients from position ``curved_from`` on act through an exponential, so their
     steps are kept short. ``stop`` sees each iterate, its expansion and its decrement.
     ``here`` is the expansion at ``theta``, if the caller has it. ``value`` gives the
-    objective alone, for when that is much cheaper than its expansion.
+    objective alone. If that is much cheaper, it vets the steps that may well fail.
 
     Near the maximum a step squares the decrement. So one whose decrement is below
     ``trusted`` is the last, and is taken unseen: the result's expansion precedes it.
@@ -82,7 +85,7 @@ def maximize(
     here = objective(theta) if here is None else here
     if not _is_finite(here):
         return NewtonResult(theta, here, Status.FAILED)
-    stalls, least = 0, math.inf
+    stalls, least, reach = 0, math.inf, math.inf
     for iteration in range(max_iterations + 1):
         step, is_concave, pinned = _bounded_direction(here, theta, bounds)
         decrement = float(here.gradient.dot(step))
@@ -95,21 +98,30 @@ def maximize(
             break
         curved = step[curved_from:]
         length = _LONGEST_STEP / max(math.sqrt(curved.dot(curved)), _LONGEST_STEP)
+        if not stalls:
+            length = min(length, reach / decrement)
         for at, low, high in bounds:
             if not low <= theta[at] + length * step[at] <= high and step[at]:
                 length = ((high if step[at] > 0 else low) - theta[at]) / step[at]
         if decrement < trusted and is_concave and length == 1:
             return NewtonResult(theta + step, here, Status.CONVERGED, pinned)
-        found = _line_search(objective, value, theta, here, step, decrement, length)
-        gain = found[1].value - here.value if found else 0.0
-        theta, here = found or (theta, here)
+        is_risky = reach < math.inf or not is_concave
+        trial = value if is_risky else None
+        there, taken = _line_search(
+            objective, trial, theta, here, step, decrement, length
+        )
+        gain, theta, here = there.value - here.value, theta + taken * step, there
+        if taken < length:
+            reach = _REACH_AFTER_CUT * taken * decrement
+        else:
+            reach = math.inf if taken == 1 else _REACH_GROWTH * reach
         if decrement > _MEASURABLE:
             has_moved = gain >= _STALL * min(decrement, 1)
         else:  # too small a gain to measure, but near a maximum the decrement falls
             has_moved = not is_concave or decrement < least / 2
         stalls = 0 if has_moved else stalls + 1
         least = min(least, decrement) if is_concave else math.inf
-        if found is None or stalls == _MOST_STALLS:
+        if not taken or stalls == _MOST_STALLS:
             # Rounding or a kink hides any gain. That is a maximum if little is left.
             is_done = is_concave and decrement < _NEGLIGIBLE
             status = Status.CONVERGED if is_done else Status.FAILED
@@ -152,9 +164,8 @@ def _bounded_direction(
     pinned = pushed_out(here.gradient)
     while True:
         if pinned:
-            free = np.ones(len(theta), bool)
-            free[list(pinned)] = False
-            both = np.ix_(free, free)
+            free = np.array([at for at in range(len(theta)) if at not in pinned], int)
+            both = free[:, None], free
             fallback = None if here.fallback is None else here.fallback[both]
             rest = Expansion(0.0, here.gradient[free], here.information[both], fallback)
             step = np.zeros(len(theta))
@@ -185,7 +196,8 @@ def _line_search(
     step: Array,
     slope: float,
     length: float,
-) -> tuple[Array, Expansion] | None:
+) -> tuple[Expansion, float]:
+    """Where it ends, and the length of step that it took: 0 if none gains."""
     rounding = 1e-13 * (abs(here.value) + 100)  # of a sum of many log densities
     for _ in range(_MOST_BACKTRACKS):
         trial = theta + length * step
@@ -196,10 +208,10 @@ def _line_search(
             there = objective(trial)
             gain = there.value - here.value if _is_finite(there) else math.nan
             if gain >= enough:
-                return trial, there
+                return there, length
         if not math.isfinite(gain):
             length *= _SHORTEST_CUT
         else:
             # The peak of the parabola through both values and the slope.
             length *= max(0.5 * promised / (promised - gain), _SHORTEST_CUT)
-    return None
+    return here, 0.0

@@ -111,3 +111,28 @@ def test_the_starting_scale_suits_a_shape_that_its_bound_moves():
     free = cold_start(sample, SGND(), view, [])
     likelihood = Likelihood(sample, SGND(), view).value
     assert likelihood(free) > likelihood(np.array([centre, log_variance, laplace]))
+
+
+def test_after_a_cut_the_next_steps_are_not_tried_at_full_length(monkeypatch):
+    """Far out on log(cosh), every full Newton step overshoots by far."""
+    tried = []
+
+    def valley(theta):
+        tried.append(theta[0])
+        weights = np.array([1, 1e-3])
+        bend = np.diag(weights / np.cosh(theta) ** 2 + 1e-9)
+        value = -weights @ np.log(np.cosh(theta))
+        return Expansion(value, -weights * np.tanh(theta), bend)
+
+    def passes():
+        tried.clear()
+        options = OPTIONS | {"curved_from": 2}
+        with np.errstate(over="ignore"):
+            ascent = maximize(valley, np.array([4.0, 6.0]), **options)
+        assert ascent.status is Status.CONVERGED
+        assert ascent.theta == approx([0, 0], abs=1e-5)
+        return len(tried)
+
+    remembering = passes()
+    monkeypatch.setattr("smoothic._solver.newton._REACH_AFTER_CUT", np.inf)
+    assert remembering < passes()
