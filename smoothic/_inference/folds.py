@@ -89,7 +89,7 @@ def _fit_fold(
         with numerics(), hushed():
             design, matrices = design.subset(rows, _taken(values, rows))
             problem = make_problem(design, matrices, record.settings.parts)
-            fitted = select_and_estimate(problem, record.settings, None)[0]
+            fitted = select_and_estimate(problem, record.settings, None).record
         if not fitted.converged:
             return "The fit did not converge."
         with hushed():

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,24 +13,47 @@ from smoothic._core.wording import listing
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._model.estimates import make_record
-from smoothic._model.powers import select_power
+from smoothic._model.powers import comparable_criterion, select_power
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._model.row_order import with_sorted_sample
 from smoothic._model.settings import Settings
 from smoothic._selection.clusters import design_effects
+from smoothic._selection.fitter import LEAST_GAIN, Fitter
 from smoothic._selection.select import select
-from smoothic._selection.selection import Selection
+from smoothic._selection.selection import HeadStart, Selection
 from smoothic._solver.fit import Fit
 from smoothic._solver.newton import Status
 
 
+class Attempt(NamedTuple):
+    """The fit under one coding. After ``boxcox(y)`` it has the chosen power."""
+
+    record: Record
+    problem: Problem
+    selection: Selection
+
+    @property
+    def criterion(self) -> float:
+        """On one footing for all codings, which may choose different powers."""
+        found = self.selection
+        return comparable_criterion(self.problem, found.criterion, found.fitter.cost)
+
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """Lower is better. The rounding lets the earlier, simpler coding win a tie."""
+        return not self.record.converged, round(self.criterion, 3)
+
+
 def select_and_estimate(
-    problem: Problem, settings: Settings, progress: Progress | None
-) -> tuple[Record, Selection]:
-    """After ``boxcox(y)``, the record's design has the power that was chosen."""
+    problem: Problem,
+    settings: Settings,
+    progress: Progress | None,
+    earlier: Attempt | None = None,
+) -> Attempt:
+    """An ``earlier`` attempt, with lower ceilings, gives the search a head start."""
     _check_width(problem, settings)
-    search = partial(_select, settings=settings, progress=progress)
+    search = partial(_select, settings=settings, progress=progress, earlier=earlier)
     # The power of a partitioned frame has already been chosen, on its subsample.
     if problem.design.chooses_power and not problem.is_partitioned:
         families = _able_families(problem.design, settings)
@@ -40,11 +64,14 @@ def select_and_estimate(
     record = make_record(problem, settings, selection)
     if record.converged:
         record.family.check_at([np.median(shape) for shape in record.shapes])
-    return record, selection
+    return Attempt(record, problem, selection)
 
 
 def _select(
-    problem: Problem, settings: Settings, progress: Progress | None
+    problem: Problem,
+    settings: Settings,
+    progress: Progress | None,
+    earlier: Attempt | None,
 ) -> Selection:
     problem = with_sorted_sample(problem)
     families, effects = _able_families(problem.design, settings), tuple[float, ...]()
@@ -57,7 +84,22 @@ def _select(
             pilot = select(fitters, search)
             effects = design_effects(pilot.fitter, pilot.fit)
     fitters = settings.fitters(problem, families, progress, effects)
-    return select(fitters, settings.search)
+    if earlier is None or settings.search != "telescope":
+        return select(fitters, settings.search)
+    head_start = _head_start(earlier, problem, fitters[0])
+    return select(fitters, settings.search, head_start=head_start)
+
+
+def _head_start(earlier: Attempt, problem: Problem, fitter: Fitter) -> HeadStart:
+    record, found = earlier.record, earlier.selection
+    assert found.requested
+    model = problem.model(record.labels)
+    model = model.union(*(fitter.terms.requires[term] for term in model))
+    to_beat = earlier.criterion - comparable_criterion(problem, 0.0, fitter.cost)
+    if problem.design.chooses_power or not record.converged:
+        to_beat = math.inf  # another power, or any fit that converges, may still win
+    family, effort = found.requested.family, found.fitter.effort
+    return HeadStart(model, family, found.held, to_beat - LEAST_GAIN, effort)
 
 
 def _check_width(problem: Problem, settings: Settings) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 from smoothic._core.notes import Kind, Note, Seriousness
 from smoothic._core.wording import listing
@@ -12,6 +11,7 @@ from smoothic._model.record import Record
 from smoothic._selection import guard
 from smoothic._selection.guard import Objection
 from smoothic._selection.selection import Selection
+from smoothic._selection.shapes import fit_as_under
 from smoothic._solver.maximizer import MOST_SCALE_ORDERS
 
 _NO_GUARD = "control=Control(guard=False)"
@@ -77,22 +77,22 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
         f"{shape.name.capitalize()} was held at {value:g}{choice}, because "
         f"{reason}{lost}.",
         f"pass {shape.rule.cure} or {_NO_GUARD}",
-        _gain_from_estimating(record, selection, shape),
+        _gain_from_estimating(selection, shape),
         is_doubt=bool(lost),
     )
 
 
-def _gain_from_estimating(record: Record, selection: Selection, shape: Shape) -> float:
+def _gain_from_estimating(selection: Selection, shape: Shape) -> float:
     """The fall in the criterion if a held shape is free in its supported range.
 
     A gain beyond that range is no evidence: a few extreme rows can make it any size.
     """
-    family = record.requested_family
+    fitter, fit = selection.requested, selection.fit
+    assert fitter
     for name, value in selection.held.items():
         if name != shape.name:
-            family = family.held_at(name, value)
-    fitter = replace(selection.fitter, family=family, is_guarded=True)
-    fit = fitter.fit(selection.fit.model)
+            fitter = fitter.held_at(name, value)
+    fit = fit_as_under(fitter, fit.model, selection.fitter, fit)
     return selection.criterion - fitter.criterion(fit) if fit.is_maximum else math.nan
 
 

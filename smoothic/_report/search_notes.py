@@ -58,7 +58,7 @@ def _convergence(selection: Selection, record: Record) -> Iterator[Note]:
         yield Note(
             "The search was cut short, so a better model may exist. Its refits made "
             "very slow progress, as they do when the columns determine the response "
-            "almost exactly in many rows.",
+            "almost exactly in some of the rows.",
             "Remove any columns that the response is computed from or sums with, or "
             "offer fewer terms. Control(shortcuts=False) searches on without a limit.",
             Seriousness.DOUBT,

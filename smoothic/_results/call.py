@@ -13,16 +13,16 @@ from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.frame import is_partitioned, snapshot
 from smoothic._families.registry import resolve_families
 from smoothic._inference.refitter import Refitter
-from smoothic._model.fitting import select_and_estimate
+from smoothic._model.fitting import Attempt, select_and_estimate
 from smoothic._model.keep import resolve_keep
-from smoothic._model.powers import on_subsample, with_power
+from smoothic._model.powers import on_subsample
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.settings import CRITERIA, Settings
 from smoothic._report.curve_notes import curve_notes
 from smoothic._report.data_notes import data_notes
 from smoothic._report.error_notes import error_notes
 from smoothic._report.search_notes import search_notes
-from smoothic._results.codings import Attempt, best_coding
+from smoothic._results.codings import Coded, best_coding
 from smoothic._selection.select import SEARCHES
 from smoothic._solver.control import Control
 
@@ -47,24 +47,23 @@ def run_call(
         settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
     )
 
-    def fit(coding: DesignOptions) -> Attempt:
+    def fit(coding: DesignOptions, earlier: Attempt | None) -> Coded:
         problem, on_rows = _problem(formula, data, caller, coding, settings, bar)
         keep = resolve_keep(options["keep"], problem.design, is_update)
         chosen, design = replace(settings, keep=keep), problem.design
         if design.chooses_power and coding.power is None and problem.is_partitioned:
-            trial = select_and_estimate(on_subsample(problem), chosen, bar)[0]
-            return fit(coding._replace(power=trial.design.power))
+            trial = select_and_estimate(on_subsample(problem), chosen, bar).record
+            return fit(coding._replace(power=trial.design.power), earlier)
         with problem.sample.opened():
-            record, selection = select_and_estimate(problem, chosen, bar)
-        if record.design.chooses_power:
-            problem = with_power(problem, record.design.power)
-        return Attempt(record, problem, selection, on_rows)
+            return Coded(select_and_estimate(problem, chosen, bar, earlier), on_rows)
 
     with Progress(settings.progress) as bar, numerics():
-        (record, problem, selection, on_rows), misfits = best_coding(fit, wanted)
+        ((record, problem, selection), on_rows), misfits = best_coding(fit, wanted)
+        # The search's sample has already looked for ties and exact rows.
+        searched = replace(problem, sample=selection.fitter.sample)
         notes = [
             *search_notes(record, problem, selection),
-            *data_notes(record, problem),
+            *data_notes(record, searched),
             *curve_notes(record, misfits),
             *error_notes(record),
             *on_rows,

@@ -5,9 +5,13 @@ from dataclasses import replace
 from functools import partial
 
 from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard
-from smoothic._selection.searches import MAGNIFICATIONS, Search, telescope_search
-from smoothic._selection.selection import Selection
+from smoothic._selection.searches import (
+    MAGNIFICATIONS,
+    Search,
+    telescope_search,
+    with_own_path,
+)
+from smoothic._selection.selection import HeadStart, NoGainError, Selection
 from smoothic._selection.shapes import ShapeSearch
 from smoothic._solver.newton import Status
 
@@ -20,31 +24,35 @@ _QUICK = Search(
 # In parameters' costs. With the same terms, a family that is further behind than this
 # seldom catches up with terms of its own, since the leader gains by a search too.
 _LONGEST_LEAD = 1.0
-# With fewer rows the order of the moves decides which bends are found, and a refit
-# costs little, so curves get the whole search.
-_ROWS_FOR_QUICK_CURVES = 1000
 
 
 def search_each_family(
-    fitters: Sequence[Fitter], search: Search
+    fitters: Sequence[Fitter], search: Search, head_start: HeadStart | None = None
 ) -> dict[Fitter, Selection]:
-    """The first family searches from the start, and the others go on from its terms."""
+    """One family searches first, and the others go on from its terms."""
     searches = {fitter: ShapeSearch(fitter) for fitter in fitters}
     if not search.may_resume:
         return {fitter: each.run(search) for fitter, each in searches.items()}
     first = fitters[0]
-    quick = _follow_up(first, search)
-    # Curves offer so many moves that trying every close call would take far longer.
-    last_used = quick if first.terms.bends else search
-    opening = searches[first].run(last_used)
-    found = _challenge(opening, searches, quick, {first: opening})
+    head_start = head_start if first.is_hurried else None
+    if head_start:
+        first = next(each for each in fitters if each.family is head_start.family)
+        opening = searches[first].restart(head_start, _QUICK)
+        if not opening.criterion < head_start.criterion:
+            raise NoGainError
+    else:
+        opening = searches[first].run(_QUICK if first.is_hurried else search)
+    found = _challenge(opening, searches, search, {first: opening})
     winner = min(found, key=lambda fitter: standing(found[fitter]))
-    best = found[winner]
-    if winner is not first:
-        best, last_used = _with_own_telescope(searches[winner], best, quick), quick
-    if last_used.is_quick:  # the answer must withstand every move, not just the likely
-        best = min(searches[winner].resume(best, search), best, key=standing)
-    return found | {winner: best}
+    best, shapes = found[winner], searches[winner]
+    if winner is not first or head_start:
+        best = _with_own_telescope(shapes, best, _follow_up(winner, search))
+    has_curves = bool(first.terms.bends) and first.control.shortcuts
+    if winner is not first or has_curves:
+        # The answer must withstand every move, and not just the likely ones.
+        last = search._replace(with_swaps=has_curves)
+        best = min(shapes.resume(best, last), best, key=standing)
+    return {fitter: found[fitter] for fitter in fitters} | {winner: best}
 
 
 def best_trial(
@@ -54,27 +62,23 @@ def best_trial(
     searches = {fitter: ShapeSearch(fitter) for fitter in fitters}
     if not search.may_resume:
         return min((each.run(search) for each in searches.values()), key=standing)
-    quick = _follow_up(start.fitter, search)
-    return min(_challenge(start, searches, quick, {}).values(), key=standing)
+    return min(_challenge(start, searches, search, {}).values(), key=standing)
 
 
 def _follow_up(fitter: Fitter, search: Search) -> Search:
     """The search for going on from terms that are already good."""
-    is_erratic = fitter.terms.bends and fitter.sample.size < _ROWS_FOR_QUICK_CURVES
-    return _QUICK if fitter.control.shortcuts and not is_erratic else search
+    is_quick = fitter.is_hurried if fitter.terms.bends else fitter.control.shortcuts
+    return _QUICK if is_quick else search
 
 
 def _with_own_telescope(
     shapes: ShapeSearch, best: Selection, search: Search
 ) -> Selection:
     """A winner's own telescope gives its paths, and may find a better model."""
-    fitter = best.fitter
-    if search.is_quick and fitter.terms.bends:  # too slow to bend every curve anew
-        own = search.run(fitter, Guard(fitter).offered - fitter.terms.bends)
-    else:
-        own = shapes.run(search)
-        best = min(own, best, key=standing)
-    return replace(best, path=own.path, grown=own.grown)
+    if best.fitter.is_hurried:  # too slow to bend every curve anew
+        return with_own_path(best)
+    own = shapes.run(search)
+    return replace(min(own, best, key=standing), path=own.path, grown=own.grown)
 
 
 def _challenge(
@@ -83,17 +87,24 @@ def _challenge(
     search: Search,
     finished: dict[Fitter, Selection],
 ) -> dict[Fitter, Selection]:
-    """Fit the same terms under each family, and search on under those near the lead."""
+    """Fit the leader's terms under each family, and search on from them.
+
+    A quick search is only for the families that end near the lead.
+    """
     found, hopes = dict(finished), {}
     for fitter in (fitter for fitter in searches if fitter not in finished):
         fitter.describe(f"Trying the {fitter.family.name} family")
         leader = min(found.values(), key=standing, default=start)
-        found[fitter], hopes[fitter] = searches[fitter].fit_terms_of(leader)
+        found[fitter], hope = searches[fitter].fit_terms_of(leader)
+        if _follow_up(fitter, search).is_quick:
+            hopes[fitter] = hope
+        else:
+            found[fitter] = searches[fitter].resume(found[fitter], search)
     have_all_failed, least = min(map(standing, found.values()))
     reach = least + _LONGEST_LEAD * start.fitter.cost
     for fitter, hope in hopes.items():
-        if hope <= reach or have_all_failed or not fitter.control.shortcuts:
-            found[fitter] = searches[fitter].resume(found[fitter], search)
+        if hope <= reach or have_all_failed:
+            found[fitter] = searches[fitter].resume(found[fitter], _QUICK)
     return found
 
 

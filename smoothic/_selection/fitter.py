@@ -14,14 +14,16 @@ from smoothic._families.law import Law
 from smoothic._selection.terms import Terms
 from smoothic._solver.censored_rows import informative_size
 from smoothic._solver.control import Control
+from smoothic._solver.effort import MOST_WASTE, Effort
 from smoothic._solver.fit import Fit, Model
-from smoothic._solver.maximizer import Effort, Maximizer, Rounding, shapes_at
+from smoothic._solver.maximizer import Maximizer, Rounding, shapes_at
 from smoothic._solver.newton import Bounds, Status
 from smoothic._solver.sample import Sample, View
 from smoothic._solver.start import cold_start
 
 # Ample for comparing criteria; only the final fit needs Control.tolerance.
 _SEARCH_TOLERANCE = 1e-5
+LEAST_GAIN = 10 * _SEARCH_TOLERANCE  # a smaller fall in the criterion may be that error
 # A trial move gets a fifth of the usual steps. One that needs more is crawling towards
 # a collapse.
 _TRIAL_STEP_DIVISOR, _LEAST_TRIAL_STEPS = 5, 10
@@ -29,6 +31,9 @@ _WORST_START = 0.5  # log-likelihood lost for each row, at which a cold start is
 # A pilot fit to this many rows starts the whole fit within two or three steps of its
 # end. On over a quarter of the rows it would cost more than the steps that it saves.
 _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN, _PILOT_GROWTH, _LARGEST_PILOT = 4000, 100, 8, 0.25
+# With fewer rows the order of the moves decides which bends are found, and a refit
+# costs little. So curves get the whole search, until its refits begin to crawl.
+_ROWS_FOR_HURRY, _WASTE_FOR_HURRY = 400, MOST_WASTE / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class Fitter:
     control: Control
     progress: Progress | None = None
     is_guarded: bool = False
-    effort: Effort = field(default_factory=Effort)  # shared by a whole selection
+    effort: Effort = field(default_factory=Effort)  # shared by a whole call
 
     @cached_property
     def size(self) -> int:
@@ -81,6 +86,29 @@ class Fitter:
     @cached_property
     def _roundings(self) -> list[Rounding]:
         return []
+
+    @cached_property
+    def _holdings(self) -> dict[tuple[str, float], "Fitter"]:
+        return {}
+
+    def held_at(self, name: str, value: float) -> "Fitter":
+        """With a shape fixed. It is the same object each time, so it keeps its fits."""
+        if (name, value) not in self._holdings:
+            family = self.family.held_at(name, value)
+            self._holdings[name, value] = replace(self, family=family)
+        return self._holdings[name, value]
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether curves offer too many moves to take them one at a time."""
+        is_slow = (
+            self.sample.size >= _ROWS_FOR_HURRY or self.effort.waste > _WASTE_FOR_HURRY
+        )
+        return bool(self.terms.bends) and self.control.shortcuts and is_slow
+
+    def must_wrap_up(self) -> bool:
+        """Whether to leave out what it can. If so, the fit will say as much."""
+        return self.control.shortcuts and self.effort.forbids_more()
 
     def criterion(self, fit: Fit) -> float:
         return -2 * fit.loglik + self.price(fit.model)
@@ -145,6 +173,10 @@ class Fitter:
         return self._remembered(
             model, False, beat, partial(climb, model, start, expected)
         )
+
+    def has_fitted(self, model: Model) -> bool:
+        known = self._known.get((model, False))
+        return known is not None and known[0].status is not Status.STOPPED
 
     def fit_without(self, fit: Fit, dropped: Model) -> Fit:
         """The fit of a model less some of its terms, started from the model's own."""
@@ -211,9 +243,11 @@ class Fitter:
             warm = maximizer.maximize(start[view.columns], floor, target, is_near=True)
         doubtful = [Status.FAILED] + ([] if self.is_guarded else [Status.AT_BOUND])
         fits = [warm]
-        # A failed move that did gain has collapsed, and would from any other start.
-        has_gained = warm is not None and -math.inf < target < warm.loglik
-        if warm is None or (warm.status in doubtful and not has_gained):
+        # A fit that collapsed would from any other start, as would a move that gained.
+        is_final = warm is not None and (
+            -math.inf < target < warm.loglik or (warm.has_collapsed and self.is_guarded)
+        )
+        if warm is None or (warm.status in doubtful and not is_final):
             start = self._cold_start(maximizer)
             fits.append(cold := maximizer.maximize(start))
             if cold and cold.status is Status.AT_BOUND and not self.is_guarded:

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from smoothic._core.types import Array
-from smoothic._selection.fitter import Fitter
+from smoothic._selection.fitter import LEAST_GAIN, Fitter
 from smoothic._selection.guard import Guard, Refusal
+from smoothic._selection.leaps import leap
 from smoothic._selection.screening import MOST_UNSCREENED, shortlist
 from smoothic._selection.selection import Selection
 from smoothic._selection.terms import Terms
@@ -15,7 +16,6 @@ from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
 
-_LEAST_GAIN = 1e-4  # in the criterion; ten times the error that a search's fits leave
 # At a cusp, this many neighbours are fitted, and the best few of them are sharpened.
 # Sharpening takes six more maximizations, and seldom changes their order.
 _CONTENDERS, _FINALISTS = 12, 3
@@ -31,11 +31,6 @@ _LEAST_SLACK, _SLACK_ROWS, _SHARP_PEAK_SLACK = 2, 1500, 3
 # A score statistic of this much a row is far beyond the reach of the quadratic, whose
 # step is then a worse start than none.
 _LARGEST_TRUSTED_SCORE = 0.25
-# Where a few rows can be fitted almost exactly, refits crawl and each finds some gain.
-# A run of moves ends once they have needed this many passes more than sound refits do.
-_MOST_EXCESS_PASSES = 1500
-# Quick moves among curves give up after two or three such refits, as more moves follow.
-_QUICK_EXCESS_PASSES = 400
 
 
 class _Move(NamedTuple):
@@ -54,29 +49,31 @@ def improve(
     add: Model,
     drop: Model,
     is_quick: bool = False,
+    with_swaps: bool = False,
 ) -> Selection:
     """Take the best permitted move among ``add`` and ``drop`` until none gains.
 
     If it ``is_quick``, it takes the first that gains, and tries only the likeliest.
+    Leaps come first if it is hurried, or if it is to try them ``with_swaps``.
     """
-    limit, likely = _limit(fitter), add
-    if is_quick and fitter.terms.bends:
-        limit = min(limit, fitter.effort.excess + _QUICK_EXCESS_PASSES)
+    likely = add
     while True:
+        if add == drop and (fitter.is_hurried or with_swaps):
+            fit = leap(fitter, guard, fit, add, with_swaps=with_swaps)
+        if fitter.must_wrap_up():
+            return Selection(fitter, fit)
         here, best, unfinished = fitter.criterion(fit), fit, False
         refused: dict[int, Refusal] = {}
         # The less the statistics can be trusted, the more moves a quick round tries.
         failures, misses, patience = 0, 0, _slack(fitter, fit)
         moves = _close_calls(fitter, fit, likely, drop)
         for move in moves:
-            if fitter.effort.excess > limit:
-                # A quick run that gives up is no cause for doubt until many have.
-                fitter.effort.cuts += fitter.effort.excess > _MOST_EXCESS_PASSES
+            if fitter.must_wrap_up():
                 return Selection(fitter, best, refused, unfinished)
             is_settled = is_quick and (best is not fit or misses > patience)
             if is_settled or failures == _MOST_FAILURES:
                 break
-            bar = fitter.criterion(best) - _LEAST_GAIN
+            bar = fitter.criterion(best) - LEAST_GAIN
             if here - move.most > bar:
                 continue
             candidate = fitter.fit(move.model, move.start, fit.loglik, beat=bar)
@@ -109,27 +106,19 @@ def improve(
         fit = best
 
 
-def _limit(fitter: Fitter) -> float:
-    """The excess of passes at which a run of moves that starts now must end."""
-    if not fitter.control.shortcuts:
-        return math.inf
-    # Once one run has been cut short, the next are likely to crawl too.
-    return fitter.effort.excess + _MOST_EXCESS_PASSES / (1 + fitter.effort.cuts) ** 2
-
-
 def sharpen_finalists(
     fitter: Fitter, guard: Guard, rounded: Fit, offered: Model
 ) -> Fit:
     """At a cusp the moves compared rounded fits. Redo the closest on real ones."""
-    fit, limit = fitter.sharpen(rounded), _limit(fitter)
-    while rounded.is_rounded and fitter.effort.excess <= limit:
+    fit = fitter.sharpen(rounded)
+    while rounded.is_rounded and offered and not fitter.must_wrap_up():
         reach = fitter.criterion(rounded) + fitter.cost
         near = [
             fitter.fit(move.model, move.start, rounded.loglik, beat=reach)
             for move in _close_calls(fitter, rounded, offered, offered)[:_CONTENDERS]
         ]
         near = [n for n in near if n.is_maximum and fitter.criterion(n) < reach]
-        bar = fitter.criterion(fit) - _LEAST_GAIN
+        bar = fitter.criterion(fit) - LEAST_GAIN
         for rounded in sorted(near, key=fitter.criterion)[:_FINALISTS]:
             sharp = fitter.sharpen(rounded, beat=bar)
             is_better = (

@@ -1,6 +1,6 @@
 """The searches that run under one given family."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class Search(NamedTuple):
     run: Callable[[Fitter, Model], Selection]
     may_resume: bool  # whether moves from another family's model can stand in for it
     is_quick: bool = False  # whether those try only the likeliest; see ``improve``
+    with_swaps: bool = False  # likewise
 
 
 def telescope_search(
@@ -38,29 +39,12 @@ def telescope_search(
     """A telescope for each magnification, then add-or-drop moves; the best wins."""
     guard, terms = Guard(fitter), fitter.terms
     moved = partial(improve, fitter, guard, is_quick=is_quick)
-    # The telescope sees every curve as straight. The moves then bend them.
-    straight = offered - terms.bends
-    location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
-    # The first sound start is used. Beside each are the parts that must then be grown.
-    # Equal starts merge into one, in the earlier's place and with the later's parts;
-    # below, a part with no terms left to add is struck out.
-    starts = {
-        straight: (),
-        terms.kept | location | scale: (),
-        terms.kept | location: ("scale",),
-        terms.kept: ("location", "scale"),
-    }
+    location = (offered & terms.by_part["location"]) - terms.bends
     best: tuple[tuple[float, int], Selection] | None = None
-    for model, grown in starts.items():
-        if model != terms.kept and not _is_sound_start(fitter, guard, model):
-            continue
-        full = fitter.fit(model)
+    for full, grown in _starts(fitter, guard, offered):
         unit, tried = _residual_scale(fitter, full), set()
-        grown = tuple(
-            part for part in grown if (straight - model) & terms.by_part[part]
-        )
         # With only kept terms nothing is penalized, so a second run would be the same.
-        is_penalized = model != terms.kept
+        is_penalized = full.model != terms.kept
         for magnification in magnifications if is_penalized else magnifications[:1]:
             fitter.describe("Selecting terms")
             survivors, path = telescope(fitter, full, magnification / unit)
@@ -84,6 +68,36 @@ def telescope_search(
             break
     assert best is not None  # the guard never objects to the kept terms alone
     return best[1]
+
+
+def with_own_path(found: Selection) -> Selection:
+    """With the path of one telescope under its family, and no search from that."""
+    fitter, guard = found.fitter, Guard(found.fitter)
+    full, grown = next(_starts(fitter, guard, guard.offered))
+    magnification = MAGNIFICATIONS[-1] / _residual_scale(fitter, full)
+    path = None if "location" in grown else telescope(fitter, full, magnification)[1]
+    return replace(found, path=path, grown=grown)
+
+
+def _starts(
+    fitter: Fitter, guard: Guard, offered: Model
+) -> Iterator[tuple[Fit, tuple[str, ...]]]:
+    """Sound fits to start from, the largest first, each with the parts left to grow."""
+    terms = fitter.terms
+    # The telescope sees every curve as straight. The moves then bend them.
+    straight = offered - terms.bends
+    location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
+    # Equal starts merge into one, in the earlier's place and with the later's parts.
+    starts = {
+        straight: (),
+        terms.kept | location | scale: (),
+        terms.kept | location: ("scale",),
+        terms.kept: ("location", "scale"),
+    }
+    for model, parts in starts.items():
+        if model == terms.kept or _is_sound_start(fitter, guard, model):
+            left = straight - model
+            yield fitter.fit(model), tuple(p for p in parts if left & terms.by_part[p])
 
 
 def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:

@@ -13,8 +13,8 @@ from smoothic._selection.searches import (
     stepwise_search,
     telescope_search,
 )
-from smoothic._selection.selection import Selection
-from smoothic._solver.maximizer import Effort
+from smoothic._selection.selection import HeadStart, Selection
+from smoothic._solver.effort import Effort
 
 SEARCHES = {
     "telescope": Search(telescope_search, may_resume=True),
@@ -26,14 +26,16 @@ RANKED_MODELS = 10
 
 
 def select(
-    fitters: Sequence[Fitter], search: str, ranked: int = RANKED_MODELS
+    fitters: Sequence[Fitter],
+    search: str,
+    ranked: int = RANKED_MODELS,
+    head_start: HeadStart | None = None,
 ) -> Selection:
     """Each fitter has one of the families on offer."""
-    effort = Effort()
-    fitters = [replace(fitter, effort=effort) for fitter in fitters]
+    fitters = _entered(fitters, head_start.effort if head_start else Effort())
     if search == "none":
         fitters = [_insisting_on_shapes(fitter) for fitter in fitters]
-    by_family = search_each_family(fitters, SEARCHES[search])
+    by_family = search_each_family(fitters, SEARCHES[search], head_start)
     requested = min(by_family, key=lambda fitter: standing(by_family[fitter]))
     best = by_family.pop(requested)
     fitter, fit, refused, ranking = best.fitter, best.fit, best.refused, None
@@ -57,7 +59,7 @@ def select(
         refused=refused | {term: Refusal(why) for term, why in guard.barred.items()},
         held={shape.name: float(values[shape.name]) for shape in held},
         fragile=is_forced and guard.is_fragile(fit),
-        is_cut_short=effort.cuts > 0,
+        requested=requested,
         ranking=ranking,
         other_families=tuple(sorted(by_family.values(), key=standing)),
     )
@@ -65,7 +67,12 @@ def select(
 
 def go_on_from(found: Selection, fitters: Sequence[Fitter], search: str) -> Selection:
     """A quick trial of another response on the same columns, under each family."""
-    return best_trial(found, fitters, SEARCHES[search])
+    return best_trial(found, _entered(fitters, Effort()), SEARCHES[search])
+
+
+def _entered(fitters: Sequence[Fitter], effort: Effort) -> list[Fitter]:
+    """Ready for a search: under the guard, and with one effort between them."""
+    return [replace(f, effort=effort, is_guarded=f.control.guard) for f in fitters]
 
 
 def _insisting_on_shapes(fitter: Fitter) -> Fitter:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 
 from smoothic._core.types import Array
+from smoothic._families.law import Law
 from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Refusal
-from smoothic._solver.fit import Fit
+from smoothic._solver.effort import Effort
+from smoothic._solver.fit import Fit, Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +34,30 @@ class Selection:
     # The rest is known only once the family has been chosen.
     held: dict[str, float] = field(default_factory=dict)  # shapes that the guard fixed
     fragile: bool = False  # whether forced scale terms rest on too few rows
-    is_cut_short: bool = False  # whether moves were given up, as their refits crawled
+    requested: Fitter | None = None  # its fitter before any shapes were held
     ranking: Ranking | None = None
     other_families: tuple["Selection", ...] = ()  # the best first
 
     @property
     def criterion(self) -> float:
         return self.fitter.criterion(self.fit)
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether moves were given up, as their refits crawled."""
+        return self.fitter.effort.has_cut
+
+
+@dataclass(frozen=True, eq=False)
+class HeadStart:
+    """What the same search found when its curves had lower ceilings."""
+
+    model: Model
+    family: Law  # as it was offered
+    held: dict[str, float]
+    criterion: float  # the one to beat, in the new search's units
+    effort: Effort
+
+
+class NoGainError(Exception):
+    """A search from a head start cannot beat it, so has been given up."""

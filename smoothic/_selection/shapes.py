@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from smoothic._selection.fitter import Fitter
 from smoothic._selection.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search
-from smoothic._selection.selection import Selection
+from smoothic._selection.selection import HeadStart, Selection
 from smoothic._solver.censored_rows import completed_rows, redrawn
-from smoothic._solver.fit import Fit
+from smoothic._solver.fit import Fit, Model
 from smoothic._solver.newton import Status
 
 _ROUNDS = 3  # of choosing shapes and terms by turns, which could otherwise alternate
@@ -42,22 +43,25 @@ class ShapeSearch:
     """Searches under one family, and under that family with some shapes held."""
 
     def __init__(self, fitter: Fitter) -> None:
-        self._free = replace(fitter, is_guarded=fitter.control.guard)
-        self._held: dict[tuple[Fitter, str, float], Fitter] = {}
+        self._free = fitter
 
     def run(self, search: Search) -> Selection:
         fitter = self._free
         if not Guard(fitter).may_estimate_shapes():
             for shape in Guard(fitter).holdable():
                 assert shape.rule
-                fitter = self._held_at(fitter, shape, shape.rule.usual)
+                fitter = fitter.held_at(shape.name, shape.rule.usual)
         return self._settle(search.run(fitter, Guard(fitter).offered), search)
 
     def fit_terms_of(self, other: Selection) -> Entry:
         """What another family selected, with no search but for the shapes."""
-        _, fitter, fit = self._choose(self._free, other.fitter, other.fit)
-        permitted = fitter.sharpen(_permitted(fitter, fit))
-        hopes = [fitter.criterion(each) for each in (fit, permitted) if each.is_maximum]
+        _, fitter, fit = self._choose_for(other.fitter, other.fit)
+        hopes = [fitter.criterion(fit)] if fit.is_maximum else []
+        if (permitted := _permitted(fitter, fit)).model != fit.model:
+            _, fitter, permitted = self._choose_for(fitter, permitted)
+            permitted = _permitted(fitter, permitted)
+        permitted = fitter.sharpen(permitted)
+        hopes += [fitter.criterion(permitted)] if permitted.is_maximum else []
         found = Selection(fitter, permitted, is_searched=False)
         return Entry(found, min(hopes, default=math.inf))
 
@@ -66,10 +70,20 @@ class ShapeSearch:
         rounded = found.fitter.fit(found.fit.model)
         return self._settle(_moved(found, found.fitter, rounded, search), search)
 
+    def restart(self, start: HeadStart, search: Search) -> Selection:
+        """Go on from what this family found on other columns."""
+        fitter, terms = self._free, self._free.terms
+        for name, value in start.held.items():
+            fitter = fitter.held_at(name, value)
+        # The scale's bends may only have stood for what the location missed.
+        model = start.model - (terms.bends & terms.by_part["scale"])
+        fit = fitter.fit(model & Guard(fitter).offered | terms.kept)
+        return self.resume(Selection(fitter, _permitted(fitter, fit)), search)
+
     def _settle(self, found: Selection, search: Search) -> Selection:
         """By turns, choose the shapes for the terms and the terms for the shapes."""
         for rounds_left in reversed(range(_ROUNDS)):
-            _, fitter, fit = self._choose(self._free, found.fitter, found.fit)
+            _, fitter, fit = self._choose_for(found.fitter, found.fit)
             if fitter is found.fitter:
                 break
             guard, fit = Guard(fitter), _permitted(fitter, fit)
@@ -96,6 +110,18 @@ class ShapeSearch:
             fit = sharpen_finalists(fitter, guard, simpler, frozenset())
         return replace(found, fit=fit, refused=refused)
 
+    def _choose_for(self, old: Fitter, last: Fit) -> _Candidate:
+        """A search that must wrap up keeps any held value that is still on offer."""
+        fitter = self._free
+        if last.status is Status.CONVERGED and fitter.must_wrap_up():
+            values = old.typical_shapes(last)
+            for shape in Guard(fitter).holdable():
+                assert shape.rule
+                ladders = shape.rule.ladders(*fitter.evidence(last.view))
+                if values.get(shape.name) in (shape.rule.usual, *chain(*ladders)):
+                    fitter = fitter.held_at(shape.name, values[shape.name])
+        return self._choose(fitter, old, last)
+
     def _choose(
         self, fitter: Fitter, old: Fitter, last: Fit, beat: float = math.inf
     ) -> _Candidate:
@@ -109,14 +135,14 @@ class ShapeSearch:
             fit = last
             if fitter is not old:
                 model = last.model & (guard.offered | fitter.terms.kept)
-                fit = fitter.fit(model, _translated(old, last, fitter))
+                fit = fit_as_under(fitter, model, old, last)
             if not shape or not (shape := guard.unsupported_shape(fitter.sharpen(fit))):
                 return _Candidate(self._score(fitter, fit, beat), fitter, fit)
             if fit.is_maximum:
                 old, last = fitter, fit
                 estimate = fitter.typical_shapes(fit)[shape.name]
         assert shape.rule
-        usual = self._choose(self._held_at(fitter, shape, shape.rule.usual), old, last)
+        usual = self._choose(fitter.held_at(shape.name, shape.rule.usual), old, last)
         return self._outwards(fitter, shape, usual, estimate)
 
     def _outwards(
@@ -133,7 +159,7 @@ class ShapeSearch:
                 continue  # the likelihood leans the other way
             last = usual
             for value in ladder:
-                held = self._held_at(fitter, shape, value)
+                held = fitter.held_at(shape.name, value)
                 here = self._choose(held, last.fitter, last.fit, last.score)
                 if last.score < math.inf and not here.score < last.score:
                     break  # past the best; but a value with no maximum shows nothing
@@ -156,13 +182,6 @@ class ShapeSearch:
         sharp = fitter.sharpen(fit)
         return fitter.criterion(sharp) + 2 * gain if sharp.is_maximum else math.inf
 
-    def _held_at(self, fitter: Fitter, shape: Shape, value: float) -> Fitter:
-        key = fitter, shape.name, value
-        if key not in self._held:
-            family = fitter.family.held_at(shape.name, value)
-            self._held[key] = replace(fitter, family=family)
-        return self._held[key]
-
 
 def _permitted(fitter: Fitter, fit: Fit) -> Fit:
     """The fit, less any terms that the guard objects to."""
@@ -174,7 +193,15 @@ def _moved(found: Selection, fitter: Fitter, fit: Fit, search: Search) -> Select
     """Add and drop terms from ``fit``, keeping the paths that were ``found``."""
     guard = Guard(fitter)
     every = guard.offered
-    moved = improve(fitter, guard, fit, add=every, drop=every, is_quick=search.is_quick)
+    moved = improve(
+        fitter,
+        guard,
+        fit,
+        add=every,
+        drop=every,
+        is_quick=search.is_quick,
+        with_swaps=search.with_swaps,
+    )
     return replace(moved, path=found.path, grown=found.grown)
 
 
@@ -193,6 +220,12 @@ def refit_with_shapes(fitter: Fitter, found: Selection) -> tuple[Fitter, Fit]:
             return fitter, fit
         family = fitter.family.held_at(shape.name, values[shape.name])
         fitter = replace(fitter, family=family)
+
+
+def fit_as_under(fitter: Fitter, model: Model, old: Fitter, last: Fit) -> Fit:
+    """A model's fit, started from what another family's fitter found."""
+    start = None if fitter.has_fitted(model) else _translated(old, last, fitter)
+    return fitter.fit(model, start)
 
 
 def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:

@@ -36,6 +36,7 @@ class Fit:
     gradient: Array
     pinned: tuple[int, ...]  # those of its columns that rest against a bound
     is_rounded: bool  # whether this is still the maximum on a rounded cusp
+    has_collapsed: bool = False  # whether it failed as some rows' scale fell to zero
 
     @property
     def columns(self) -> Array:

@@ -11,6 +11,7 @@ from smoothic._core import weighted
 from smoothic._core.progress import Progress
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
+from smoothic._solver.effort import Effort
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood, bounded
 from smoothic._solver.newton import (
@@ -30,7 +31,7 @@ MOST_SCALE_ORDERS = 7
 _WIDEST_SCALES = 2 * math.log(10**MOST_SCALE_ORDERS)
 # A scale this far below the typical one belongs to rows that are fitted exactly.
 _DEEPEST_DIP, _DEEPEST_TIED_DIP = 2 * math.log(1e5), 2 * math.log(1e3)
-_COSTLY_COLUMNS = 100  # from here the information is most of the work of a pass
+_COSTLY_COLUMNS = 25  # from here the information is most of the work of a pass
 # A cusp is approached through ever narrower roundings, in bandwidths: a wide one that
 # has no false maxima, the one on which models are compared, and then the sharpening.
 _WIDE, _SHARED, _SHARPENING = 3, 1, (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
@@ -38,16 +39,6 @@ _WIDE, _SHARED, _SHARPENING = 3, 1, (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # the one that gives the information, and the last, need more.
 _WIDE_TOLERANCE, _STAGE_TOLERANCE = 1e-1, 1e-3
 _SMOOTH_TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-7
-_AMPLE_PASSES = 10  # Newton's method needs three to six where the likelihood is smooth
-
-
-@dataclass
-class Effort:
-    """How hard the climbs have been. It counts work and not time, so that every
-    machine selects the same model."""
-
-    excess: int = 0  # passes over the rows, beyond an ample number for each climb
-    cuts: int = 0  # how often a search has given up because of them
 
 
 class Rounding(NamedTuple):
@@ -186,11 +177,11 @@ class Maximizer:
             bounds=self.bounds,
             value=likelihood.value if len(theta) >= _COSTLY_COLUMNS else None,
         )
-        self.effort.excess += max(likelihood.passes - _AMPLE_PASSES, 0)
         here, is_stuck = result.expansion, result.status is Status.OUT_OF_STEPS
         # Floating-point error can stall a collapse, so half of one counts as whole.
         if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
-            return result._replace(status=Status.FAILED)
+            result = result._replace(status=Status.FAILED)
+        self.effort.count(likelihood.passes, len(theta), result.status is Status.FAILED)
         return result
 
     def _fit(
@@ -198,7 +189,7 @@ class Maximizer:
     ) -> Fit:
         own, here, status, pinned = result
         is_estimate = all(self._is_limit(own, at) for at in pinned)
-        if status is Status.CONVERGED and not is_estimate:
+        if status is Status.CONVERGED and (not is_estimate or self._is_beyond(own)):
             status = Status.AT_BOUND
         loglik = here.value if loglik is None else loglik
         theta = np.zeros(self.sample.edges[-1])
@@ -215,6 +206,7 @@ class Maximizer:
             here.gradient,
             pinned,
             is_rounded=smooth is not self.family,
+            has_collapsed=status is Status.FAILED and self._collapsed(here),
         )
 
     def _is_limit(self, theta: Array, at: int) -> bool:
@@ -222,6 +214,17 @@ class Maximizer:
         return any(
             span.start == at and shape.is_at_limit(theta[at])
             for shape, span in zip(self.family.shapes, spans, strict=True)
+        )
+
+    def _is_beyond(self, theta: Array) -> bool:
+        """Whether a shape with terms has left its range in every row."""
+        if all(self.view.is_constant[_SHAPES]):
+            return False
+        etas = shapes_at(self.sample, self.family, self.view, theta)
+        return any(
+            np.ndim(eta)
+            and np.isin(eta, shape.bounds[:1] if shape.limit else shape.bounds).all()
+            for shape, eta in zip(self.family.shapes, etas, strict=True)
         )
 
     @cached_property

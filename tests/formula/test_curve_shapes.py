@@ -129,6 +129,7 @@ def test_a_strong_rough_signal_in_few_rows_warns():
 def test_a_search_that_misses_the_bends_on_offer_says_so(monkeypatch):
     frame, truth = seasons()
     monkeypatch.setattr("smoothic._selection.moves._few_for_each_curve", lambda *_: [])
+    monkeypatch.setattr("smoothic._selection.leaps._proposals", lambda *_: [])
     with pytest.warns(SmoothicWarning, match=r"search gave .* ns\(\) with df=98"):
         smoothic("y ~ s(x, k=70)", frame, "normal")
     assert error(quiet("y ~ ns(x, df=98) | 1", frame, "normal"), truth) < 0.15

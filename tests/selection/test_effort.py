@@ -7,8 +7,12 @@ from helpers import linear, quiet
 from pytest import approx
 
 from smoothic import Control, SmoothicWarning, smoothic
-from smoothic._selection import moves
-from smoothic._solver import maximizer
+from smoothic._model import fitting
+from smoothic._model.misfit import Misfit
+from smoothic._report import guard_notes
+from smoothic._results import codings
+from smoothic._selection import leaps
+from smoothic._solver import effort
 from smoothic._solver.likelihood import Likelihood
 
 THOROUGH = Control(shortcuts=False)
@@ -46,8 +50,8 @@ def test_quick_moves_find_the_curves_of_a_thorough_search_with_far_less_work(cou
 def test_a_search_whose_refits_crawl_is_cut_short_and_says_so(counted, monkeypatch):
     data = curved(300)
     whole, many = counted("y ~ s(.)", data)
-    monkeypatch.setattr(maximizer, "_AMPLE_PASSES", 1)
-    monkeypatch.setattr(moves, "_MOST_EXCESS_PASSES", 2)
+    monkeypatch.setattr(effort, "_AMPLE_PASSES", 1)
+    monkeypatch.setattr(effort, "MOST_WASTE", 2)
     with pytest.warns(SmoothicWarning, match="cut short.*determine the response"):
         smoothic("y ~ s(.)", data, progress=False)
     cut, few = counted("y ~ s(.)", data)
@@ -63,3 +67,62 @@ def test_shares_that_sum_to_one_end_soon_and_say_why(counted):
     fit, passes = counted("y ~ s(.) + a:b", data, "auto")
     assert passes < 3000
     assert "determine the response almost exactly" in " ".join(fit.notes)
+
+
+def many_curves(n):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.uniform(-2, 2, (n, 10))).add_prefix("x")
+    waves = np.sin(data * np.linspace(1, 3, 10)).sum(axis=1)
+    return data.assign(y=waves + 0.3 * rng.normal(size=n))
+
+
+def test_leaps_bend_ten_curves_in_a_fraction_of_the_passes(counted, monkeypatch):
+    leapt, few = counted("y ~ s(.) | 1", many_curves(1000), "normal")
+    monkeypatch.setattr(leaps, "_proposals", lambda *_: [])
+    walked, many = counted("y ~ s(.) | 1", many_curves(1000), "normal")
+    assert leapt.bic <= walked.bic + 1e-6 and few < many / 2
+
+
+def rough(n):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(size=n)
+    y = np.sin(50 * x) + 0.3 * rng.standard_t(4, n)
+    return pd.DataFrame({"x": x, "z": rng.normal(size=n), "y": y})
+
+
+def test_a_head_start_at_a_higher_ceiling_loses_nothing(monkeypatch):
+    ahead = quiet("y ~ s(.)", rough(800), "auto")
+    monkeypatch.setattr(fitting, "_head_start", lambda *_: None)
+    afresh = quiet("y ~ s(.)", rough(800), "auto")
+    assert len(ahead.params["location"].dropna()) > 20
+    assert ahead.family == afresh.family and ahead.bic == approx(afresh.bic)
+    assert len(ahead.paths) == Control().steps
+    assert set(ahead.top_families().index) == set(afresh.top_families().index)
+
+
+def test_a_higher_ceiling_that_gains_nothing_leaves_the_first_fit_whole(monkeypatch):
+    data, whole = curved(600), quiet("y ~ s(c)", curved(600), "auto")
+    curve = next(
+        v.expression for v in whole._record.design.variables if v.expression.is_curve
+    )
+    false_alarm = [Misfit("location", curve, 20, 10, 75, 5)]
+    monkeypatch.setattr(codings, "misfits", lambda *_: false_alarm)
+    tried = quiet("y ~ s(c)", data, "auto")
+    pd.testing.assert_frame_equal(tried.top_families(), whole.top_families())
+    pd.testing.assert_frame_equal(tried.paths, whole.paths)
+
+
+def test_a_search_that_is_cut_short_raises_no_ceiling_and_says_so(monkeypatch):
+    monkeypatch.setattr(effort, "MOST_WASTE", -1)
+    fit = quiet("y ~ s(.)", rough(800), "auto")
+    assert fit.converged and len(fit.params["location"].dropna()) <= 21
+    assert "cut short" in " ".join(fit.notes)
+
+
+def test_the_note_on_a_held_shape_needs_no_further_pass(counted, monkeypatch):
+    rng, frame, mean = linear(200, 0)
+    data = frame.assign(y=mean + rng.uniform(-1, 1, 200))
+    fit, passes = counted("y ~ .", data)
+    assert "Kappa was held" in " ".join(fit.notes)
+    monkeypatch.setattr(guard_notes, "_gain_from_estimating", lambda *_: 0.0)
+    assert counted("y ~ .", data)[1] == passes

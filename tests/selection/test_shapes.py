@@ -1,11 +1,12 @@
 """What the rows can and cannot show of a shape."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import quiet
 from pytest import approx
 
-from smoothic import SGND, Control, Skewed
+from smoothic import SGND, Control, ConvergenceWarning, Skewed, smoothic
 
 
 @pytest.mark.parametrize(("rows", "selected"), [(98, []), (100, ["g"])])
@@ -25,3 +26,13 @@ def test_a_skewed_cusp_is_quantile_regression():
     fit = quiet("y ~ 1", {"y": y}, Skewed(SGND(kappa=1, tau=0), skew=np.log(2)))
     assert fit.converged and "kernel approximation" in " ".join(fit.notes)
     assert fit.params["location", "Intercept"] == approx(np.quantile(y, 0.2), abs=1e-4)
+
+
+def test_a_shape_with_terms_that_ends_at_its_limit_in_every_row_is_no_estimate():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=300), "y": np.linspace(-1, 1, 300)})
+    with pytest.warns(ConvergenceWarning, match="ran to the end of its range"):
+        fit = smoothic("y ~ 1 | 1 | x", data, search="none")
+    assert not fit.converged
+    # For the t, that limit is the normal, which is an answer.
+    assert quiet("y ~ 1 | 1 | x", data, "t", search="none").converged
