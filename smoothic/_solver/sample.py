@@ -18,6 +18,8 @@ from smoothic._solver.regression import exactly_fitted_share
 
 SUBSAMPLE_ROWS = 2**15  # enough for a median to within 1% of a standard deviation
 _BLOCK_CELLS = 2**18  # 2 MB, which stay in the processor's cache
+# Up to this size, a model's columns are copied once and not at every pass.
+_MOST_COPIED_ROWS, _MOST_COPIED_CELLS = 2**13, 2**20
 _RUNS = 16  # two for each of the most threads, and fixed so that sums round alike
 # A response is tied if one row in ten, and six at least, have one value. Fewer ties
 # arise from ordinary rounding.
@@ -227,7 +229,7 @@ class ArraySample(Sample):
                 add, (function(view.of(block), view, *args) for block in blocks)
             )
 
-        if self.row_count <= self._block_rows:
+        if self.row_count <= max(self._block_rows, _rows_kept_whole(view)):
             last = self._last  # a solver visits the same columns again and again
             if last is None or last[0] is not view:
                 last = self._last = view, view.of(self.rows)
@@ -280,6 +282,10 @@ class View:
             linear = theta[span.start] if is_constant else theta[span] @ matrix
             eta.append(linear if offset is None else linear + offset)
         return eta
+
+
+def _rows_kept_whole(view: View) -> int:
+    return min(_MOST_COPIED_ROWS, _MOST_COPIED_CELLS // max(len(view.columns), 1))
 
 
 def _picks(columns: list[int], first: int) -> Any:
