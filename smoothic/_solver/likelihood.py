@@ -37,8 +37,9 @@ class Likelihood:
         if self._progress:
             self._progress.advance()
         below, above = ends.value.tolist()
-        dip = scale_sum / self._sample.size + below
-        return Expansion(value, gradient, information, None, dip, below + above)
+        mean = scale_sum / self._sample.size
+        scales = mean + below, below + above, mean
+        return Expansion(value, gradient, information, None, *scales)
 
     def value(self, theta: Array) -> float:
         self.passes += 1

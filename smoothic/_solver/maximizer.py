@@ -31,6 +31,8 @@ MOST_SCALE_ORDERS = 7
 _WIDEST_SCALES = 2 * math.log(10**MOST_SCALE_ORDERS)
 # A scale this far below the typical one belongs to rows that are fitted exactly.
 _DEEPEST_DIP, _DEEPEST_TIED_DIP = 2 * math.log(1e5), 2 * math.log(1e3)
+# In least-squares residuals. Among exact rows, a smaller scale describes mere rounding.
+_LEAST_SCALE = 2 * math.log(1e-12)
 _COSTLY_COLUMNS = 25  # from here the information is most of the work of a pass
 # A cusp is approached through ever narrower roundings, in bandwidths: a wide one that
 # has no false maxima, the one on which models are compared, and then the sharpening.
@@ -232,7 +234,11 @@ class Maximizer:
         return _DEEPEST_TIED_DIP if self.sample.is_heavily_tied else _DEEPEST_DIP
 
     def _collapsed(self, here: Expansion) -> bool:
-        return here.scale_dip > self._deepest or here.scale_range > _WIDEST_SCALES
+        return (
+            here.scale_dip > self._deepest
+            or here.scale_range > _WIDEST_SCALES
+            or (here.scale_mean < _LEAST_SCALE and self.sample.exact_rows > 0)
+        )
 
     def _likelihood(self, family: Law) -> Likelihood:
         return Likelihood(self.sample, family, self.view, self.progress)

@@ -36,6 +36,7 @@ class Expansion(NamedTuple):
     # How far the smallest log squared scale lies below the mean, and the largest.
     scale_dip: float = 0.0
     scale_range: float = 0.0
+    scale_mean: float = 0.0
 
 
 class Status(Enum):

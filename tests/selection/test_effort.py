@@ -126,3 +126,15 @@ def test_the_note_on_a_held_shape_needs_no_further_pass(counted, monkeypatch):
     assert "Kappa was held" in " ".join(fit.notes)
     monkeypatch.setattr(guard_notes, "_gain_from_estimating", lambda *_: 0.0)
     assert counted("y ~ .", data)[1] == passes
+
+
+def test_a_scale_that_falls_to_rounding_in_every_row_is_soon_given_up(counted):
+    """A t has no maximum if nearly all the rows lie on one plane."""
+    rng, frame, mean = linear(400, 0)
+    data = frame.assign(y=mean + rng.normal(size=400) * (np.arange(400) < 4))
+    fit, passes = counted("y ~ .", data, "auto")
+    assert fit.converged and "t" not in fit.family.name.split("-")
+    assert passes < 500
+    # A gross outlier makes the true scale just as tiny, in least-squares residuals.
+    data = frame.assign(y=mean + rng.normal(size=400) + 1e15 * (np.arange(400) == 0))
+    assert quiet("y ~ .", data, "t").selected["location"] == ["a", "b"]
