@@ -20,6 +20,11 @@ from smoothic._solver.likelihood import bounded
 
 # In log s. The narrowest takes in scales within about a quarter of a row's own.
 _BANDWIDTHS = (1.0, 0.5, 0.25, 0.125)
+# Where scales are sparse the kernel widens until it holds this share of the rows, or an
+# average would rest on one residual. The count is kept within limits: fewer rows show
+# no spread, and more would bring in unlike rows for little gain in precision.
+_LEAST_SHARE, _LEAST_ROWS = 0.01, (5, 20)
+_BISECTIONS = 50  # down to rounding, as slopes are differences of nearby averages
 # Residuals are merged into this many points for each unit of their normal scores.
 # Either count moves a mean by under 0.1%; the coarser is for a pool split by scale.
 _FINE, _COARSE = 100, 10
@@ -96,8 +101,16 @@ class ResidualPool:
         if self.bandwidth == math.inf:
             return self.counts[:, None] / self.size
         own = np.clip(log_variance / 2, *self._scale_range)
-        distance = ((own - self._log_scales[:, None]) / self.bandwidth) ** 2
-        weights = self.counts[:, None] * np.exp((distance.min(axis=0) - distance) / 2)
+        distances = np.abs(own - self._log_scales[:, None]) / self.bandwidth
+        weights = self.counts[:, None] * np.exp(-(distances**2) / 2)
+        near = weights.sum(axis=0)  # a row at the kernel's centre counts as one
+        least = min(np.clip(_LEAST_SHARE * self.size, *_LEAST_ROWS), self.size / 2)
+        if (is_sparse := near < 2 * least).any():
+            # This parabola joins ``near`` with no corner, at which slopes would jump.
+            wanted = least + near[is_sparse] ** 2 / (4 * least)
+            weights[:, is_sparse] = _widened(
+                self.counts, distances[:, is_sparse], wanted
+            )
         return weights / weights.sum(axis=0)
 
     @cached_property
@@ -169,6 +182,20 @@ class ResidualPool:
             return u
         scores = normal_scores(self._family, shapes, u)
         return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
+
+
+def _widened(counts: Array, distances: Array, wanted: Array) -> Array:
+    """The kernel's weights, with a flat top just wide enough for each row's total.
+
+    That adds the nearest rows alone, where a larger bandwidth would reach them all.
+    """
+    low, high = np.zeros(len(wanted)), distances.max(axis=0)
+    for _ in range(_BISECTIONS):
+        top = (low + high) / 2
+        kernel = np.exp(-(np.maximum(distances - top, 0) ** 2) / 2)
+        is_short = counts @ kernel < wanted
+        low, high = np.where(is_short, top, low), np.where(is_short, high, top)
+    return counts[:, None] * kernel
 
 
 def _rank_scores(values: Array, counts: Array) -> Array:
