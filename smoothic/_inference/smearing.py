@@ -241,7 +241,9 @@ class Smeared:
     def _moment(self, some: _Batch) -> tuple[Array, Array]:
         """Each row's mean or sd, and the deviations from its mean."""
         mean = some.sums.by_row(some.y)
-        deviations = some.y - mean
+        with np.errstate(invalid="ignore"):  # a negative power allows an infinite y
+            deviations = some.y - mean
         if self.which == "mean":
             return mean, deviations
-        return np.sqrt(np.maximum(some.sums.by_row(deviations**2), 0.0)), deviations
+        sd = np.sqrt(np.maximum(some.sums.by_row(deviations**2), 0.0))
+        return np.where(np.isinf(mean), np.inf, sd), deviations

@@ -96,3 +96,14 @@ def test_calibration_widens_the_sd_and_outlives_only_a_plain_update():
     assert fit.update().predict_quantiles().equals(fit.predict_quantiles())
     with pytest.warns(SmoothicWarning, match="not calibrated"):
         fit.update(family="laplace")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("which", ["mean", "sd"])
+def test_an_infinite_moment_is_reported_in_plain_words_alone(which):
+    fit = quiet("boxcox(y, -0.5) ~ x | 1", lognormal(200, 0), "normal")
+    with pytest.warns(SmoothicWarning) as caught:
+        found = fit.predict({"x": [0, 4]}, which, back_transform=True)
+    assert np.isinf(found).tolist() == [False, True]
+    assert {each.category for each in caught} == {SmoothicWarning}
+    assert f"The {which} is infinite" in str(caught[-1].message)
