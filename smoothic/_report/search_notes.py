@@ -60,9 +60,10 @@ def _convergence(selection: Selection, record: Record) -> Iterator[Note]:
             "very slow progress, as they do when the columns determine the response "
             "almost exactly in some of the rows.",
             "Remove any columns that the response is computed from or sums with, or "
-            "offer fewer terms. Control(shortcuts=False) searches on without a limit.",
+            "offer fewer curves, in the scale above all. Control(shortcuts=False) "
+            "searches on without a limit, which can take minutes.",
             Seriousness.DOUBT,
-            Kind.SEARCH,
+            Kind.CONVERGENCE,
         )
     elif selection.unfinished:
         yield Note(

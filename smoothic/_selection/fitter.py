@@ -33,7 +33,7 @@ _WORST_START = 0.5  # log-likelihood lost for each row, at which a cold start is
 _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN, _PILOT_GROWTH, _LARGEST_PILOT = 4000, 100, 8, 0.25
 # With fewer rows the order of the moves decides which bends are found, and a refit
 # costs little. So curves get the whole search, until its refits begin to crawl.
-_ROWS_FOR_HURRY, _WASTE_FOR_HURRY = 400, MOST_WASTE / 3
+_ROWS_FOR_HURRY, _WASTE_FOR_HURRY = 400, MOST_WASTE / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -275,6 +275,7 @@ class Fitter:
             self.progress,
             self._roundings,
             self.effort,
+            self.terms.width(model & self.terms.bends),
         )
 
     def _cold_start(self, maximizer: Maximizer) -> Array:

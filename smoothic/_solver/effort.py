@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 _AMPLE_PASSES = 10  # Newton's method needs three to six where the likelihood is smooth
-# With this many columns the information takes as long as the rest of a pass. But a pass
-# counts at most so many times, or a wide model could not afford a single cusp.
-_EVEN_COLUMNS, _HEAVIEST_PASS = 35, 10
-# Without curves, a search on real data seldom wastes a third of this.
-MOST_WASTE = 4000
+# With this many bends the information takes as long as the rest of a pass. But a pass
+# counts at most so many times, or rough curves could not afford a single cusp. Other
+# columns do not count, since a search cannot pile up fixed effects as it can bends.
+_EVEN_BENDS, _HEAVIEST_PASS = 25, 10
+# Without curves, a search on real data seldom wastes half of this.
+MOST_WASTE = 3000
 
 
 @dataclass
@@ -21,9 +22,9 @@ class Effort:
     waste: float = 0.0
     has_cut: bool = False  # whether the search has left anything out because of it
 
-    def count(self, passes: int, columns: int, has_failed: bool) -> None:
+    def count(self, passes: int, bends: int, has_failed: bool) -> None:
         wasted = passes if has_failed else max(passes - _AMPLE_PASSES, 0)
-        self.waste += wasted * min(1 + (columns / _EVEN_COLUMNS) ** 2, _HEAVIEST_PASS)
+        self.waste += wasted * min(1 + (bends / _EVEN_BENDS) ** 2, _HEAVIEST_PASS)
 
     def forbids_more(self) -> bool:
         """To be asked before work that could be left out, as a yes is recorded."""

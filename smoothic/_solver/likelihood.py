@@ -27,7 +27,7 @@ class Likelihood:
     ) -> None:
         self._sample, self._family, self._view = sample, family, view
         self._progress = progress
-        self.passes = 0  # over the rows, so far
+        self.passes = 0  # for the information, so far; those for a value cost little
 
     def __call__(self, theta: Array) -> Expansion:
         self.passes += 1
@@ -42,7 +42,6 @@ class Likelihood:
         return Expansion(value, gradient, information, None, *scales)
 
     def value(self, theta: Array) -> float:
-        self.passes += 1
         return self._sample.total(self._view, _value, self._family, theta)[0]
 
 

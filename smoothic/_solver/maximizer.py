@@ -64,6 +64,7 @@ class Maximizer:
     progress: Progress | None = None
     roundings: list[Rounding] = field(default_factory=list)  # at most one
     effort: Effort = field(default_factory=Effort)
+    bends: int = 0  # how many of the model's columns are those of bends
 
     def maximize(
         self,
@@ -183,7 +184,7 @@ class Maximizer:
         # Floating-point error can stall a collapse, so half of one counts as whole.
         if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
             result = result._replace(status=Status.FAILED)
-        self.effort.count(likelihood.passes, len(theta), result.status is Status.FAILED)
+        self.effort.count(likelihood.passes, self.bends, result.status is Status.FAILED)
         return result
 
     def _fit(

@@ -6,7 +6,7 @@ import pytest
 from helpers import linear, quiet
 from pytest import approx
 
-from smoothic import Control, SmoothicWarning, smoothic
+from smoothic import Control, ConvergenceWarning, smoothic
 from smoothic._model import fitting
 from smoothic._model.misfit import Misfit
 from smoothic._report import guard_notes
@@ -52,7 +52,7 @@ def test_a_search_whose_refits_crawl_is_cut_short_and_says_so(counted, monkeypat
     whole, many = counted("y ~ s(.)", data)
     monkeypatch.setattr(effort, "_AMPLE_PASSES", 1)
     monkeypatch.setattr(effort, "MOST_WASTE", 2)
-    with pytest.warns(SmoothicWarning, match="cut short.*determine the response"):
+    with pytest.warns(ConvergenceWarning, match="cut short.*determine the response"):
         smoothic("y ~ s(.)", data, progress=False)
     cut, few = counted("y ~ s(.)", data)
     assert cut.converged and few < many
@@ -138,3 +138,11 @@ def test_a_scale_that_falls_to_rounding_in_every_row_is_soon_given_up(counted):
     # A gross outlier makes the true scale just as tiny, in least-squares residuals.
     data = frame.assign(y=mean + rng.normal(size=400) + 1e15 * (np.arange(400) == 0))
     assert quiet("y ~ .", data, "t").selected["location"] == ["a", "b"]
+
+
+def test_fixed_effects_make_a_wasted_pass_weigh_no_more(monkeypatch):
+    counts = []
+    monkeypatch.setattr(effort.Effort, "count", lambda _, *args: counts.append(args[1]))
+    data = curved(600).assign(g=np.arange(600) % 60)
+    quiet("y ~ s(c) + factor(g) | 1", data, "normal", keep=["factor(g)"])
+    assert 0 < max(counts) <= 9
