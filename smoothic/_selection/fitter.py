@@ -32,8 +32,8 @@ _WORST_START = 0.5  # log-likelihood lost for each row, at which a cold start is
 # end. On over a quarter of the rows it would cost more than the steps that it saves.
 _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN, _PILOT_GROWTH, _LARGEST_PILOT = 4000, 100, 8, 0.25
 # With fewer rows the order of the moves decides which bends are found, and a refit
-# costs little. So curves get the whole search, until its refits begin to crawl.
-_ROWS_FOR_HURRY, _WASTE_FOR_HURRY = 400, MOST_WASTE / 2
+# costs little. So a dozen curves get the whole search, until its refits begin to crawl.
+_ROWS_FOR_HURRY, _BENDS_FOR_HURRY, _WASTE_FOR_HURRY = 400, 250, MOST_WASTE / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,9 @@ class Fitter:
     def is_hurried(self) -> bool:
         """Whether curves offer too many moves to take them one at a time."""
         is_slow = (
-            self.sample.size >= _ROWS_FOR_HURRY or self.effort.waste > _WASTE_FOR_HURRY
+            self.sample.size >= _ROWS_FOR_HURRY
+            or len(self.terms.bends) > _BENDS_FOR_HURRY
+            or self.effort.waste > _WASTE_FOR_HURRY
         )
         return bool(self.terms.bends) and self.control.shortcuts and is_slow
 
