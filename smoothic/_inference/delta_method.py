@@ -26,9 +26,10 @@ class Quantity(Protocol):
 
     def summed(
         self, eta: Predictors, matrices: Sequence[Array], shares: Array
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         """The weighted sum over the rows, then its derivatives in all that is
-        estimated. ``matrices`` holds each predictor's columns on these rows."""
+        estimated; and each row's own value. ``matrices`` holds each predictor's
+        columns on these rows."""
 
     def variances(self, gradients: Array) -> Array:
         """For columns of such derivatives, or of any linear combinations of them."""
@@ -51,25 +52,23 @@ def standard_errors(
 
 def averaged(
     quantity: Quantity, eta: Predictors, matrices: Sequence[Array], shares: Array
-) -> Array:
-    """The weighted sum over the rows, followed by its column of derivatives."""
-    if quantity.batch < len(shares):
-        eta, matrices, shares = _merged(eta, matrices, shares)
-    return quantity.summed(eta, matrices, shares)
-
-
-def _merged(
-    eta: Predictors, matrices: Sequence[Array], shares: Array
-) -> tuple[Predictors, Sequence[Array], Array]:
-    """Rows with the same predictors as one. Derivatives are linear in the columns, so
-    it takes their average."""
-    rows = np.flatnonzero(shares)
+) -> tuple[Array, Array]:
+    """The weighted sum over the rows, followed by its column of derivatives; and the
+    value of each row that has a share."""
+    if quantity.batch >= len(shares):
+        return quantity.summed(eta, matrices, shares)
+    rows, values = np.flatnonzero(shares), np.zeros(len(shares))
     first, group = distinct_rows(taken(eta, rows))
+    # Rows with the same predictors count as one. Derivatives are linear in the
+    # columns, so it takes their average.
     totals = np.bincount(group, shares[rows])
     means = sparse.coo_array(
         (shares[rows] / totals[group], (group, rows)), shape=(len(totals), len(shares))
     )
-    return taken(eta, rows[first]), [(means @ m.T).T for m in matrices], totals
+    matrices = [(means @ m.T).T for m in matrices]
+    total, merged = quantity.summed(taken(eta, rows[first]), matrices, totals)
+    values[rows] = merged[group]
+    return total, values
 
 
 def distinct_rows(eta: Predictors) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,18 @@ from pandas.api.types import is_list_like
 from smoothic._core.checks import check_flag
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
+from smoothic._core.wording import listing
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Values
+from smoothic._design.response import required_transform
+from smoothic._design.transform import Transform
 from smoothic._formula.curves import REACH
 from smoothic._inference.accessors import with_accessors_as_columns
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.delta_method import Quantity, averaged, grouped
+from smoothic._inference.dominance import dominant_rows, named_rows
+from smoothic._inference.extrapolation import cause_of_far_row
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import (
@@ -42,6 +47,12 @@ from smoothic._model.record import Record
 _SLOPE_STEP = 1e-5  # in standard deviations of the variable
 _LARGEST_SLOPE_CHANGE = 0.05  # over a tenfold step; an infinite slope changes far more
 _MOST_JUMPS = 4  # below, between and above the quartiles; more would fill the table
+_ROUNDING = 1e-10  # of a row's value; a smaller change in it is no effect
+
+
+class _Effect(NamedTuple):
+    average: Array  # its value, then its derivatives
+    by_row: Array
 
 
 def marginal_effects(
@@ -55,12 +66,14 @@ def marginal_effects(
     function = quantity(record, which, check_flag("back_transform", back_transform))
     names, lists = variable_names(record, variables), _lists(at)
     moving = parts_that_move(record, which, back_transform)
-    tables, doubts = [], list[str]()
+    transform = required_transform(record.design) if back_transform else Transform()
+    tables, doubts, dominated = [], list[str](), ""
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
-        table, extrapolations = _effects(record, function, moving, names, fixed)
-        doubts += extrapolations
+        table, averager = _effects(record, function, moving, names, fixed)
+        doubts += averager.extrapolations
+        dominated = dominated or averager.dominance(transform)
         for name, value in reversed(chosen.items()):
             table.insert(
                 2, f"at {name}" if name in table else name, [value] * len(table)
@@ -72,6 +85,8 @@ def marginal_effects(
             f"Some effects reach beyond the data: {doubts[0]}. Distrust them, or "
             "choose values within the data with at=."
         )
+    if dominated:
+        warn(dominated)
     if not np.isfinite(table["estimate"]).all():
         warn(
             "Some effects are NaN: the tails are too heavy for that moment to exist, "
@@ -96,8 +111,8 @@ def _effects(
     moving_parts: Iterable[str],
     names: list[str],
     fixed: dict[str, Any],
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and any extrapolations behind it."""
+) -> tuple[pd.DataFrame, "_Averager"]:
+    """The table, and its maker, which knows of any doubts."""
     record, names, fixed = with_accessors_as_columns(record, names, fixed)
     averager = _Averager(record, function, moving_parts, fixed)
     # Infinite moments give NaN, of which the caller warns in plain words.
@@ -116,7 +131,7 @@ def _effects(
     estimates[is_zero] = 0.0
     errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
     table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
-    return table, averager.extrapolations
+    return table, averager
 
 
 def _far_values(record: Record, fixed: dict[str, Any]) -> Iterator[str]:
@@ -160,7 +175,9 @@ class _Averager:
             (columns[name] for name in columns if name in read and name not in fixed),
             len(self._every_row),
         )
-        self._frame = self._every_row.take(kept)
+        self._frame, self._group = self._every_row.take(kept), group
+        self._counts = np.bincount(group, record.design.frequencies)
+        self._dominated: dict[str, Array] = {}  # for a variable, rows of the frame
         self._shares = np.bincount(group, record.design.shares)
         self._moving_parts = list(moving_parts)
         self.extrapolations = list(_far_values(record, fixed))
@@ -173,6 +190,25 @@ class _Averager:
             far := outside_curves(rows, self._moving_parts)
         ):
             self.extrapolations.append(far.what)
+
+    def dominance(self, transform: Transform) -> str:
+        """A warning, if a few rows make up most of an effect that was asked for."""
+        record = self._record
+        moving = _columns_read(record, self._moving_parts) | _limit_columns(record)
+        if not (names := [name for name in self._dominated if name in moving]):
+            return ""
+        wild = self._dominated[names[0]]
+        rows = np.concatenate([np.flatnonzero(self._group == each) for each in wild])
+        with hushed():
+            linear = LinearPredictors(record, NewRows(record.design, self._every_row))
+            cause = cause_of_far_row(linear, rows[0], transform)
+        others = f" So it is with {listing(names[1:])}." if names[1:] else ""
+        return (
+            f"Most of the average effect of {names[0]!r} comes from "
+            f"{named_rows(record.design.rows.index, rows)}, so it does not describe "
+            f"the other rows.{others} {cause}For the effect on a typical row, fix the "
+            "variables with at=."
+        )
 
     @cached_property
     def _values(self) -> Values:
@@ -187,6 +223,13 @@ class _Averager:
             return NewRows(record.design, self._frame).values(list(used.values()))
 
     def contrasts(self, name: str) -> Iterator[tuple[str, Array]]:
+        for label, effect in self._contrasts(name):
+            wild = dominant_rows(effect.by_row, self._counts)
+            if len(wild) and np.isfinite(effect.average[0]):
+                self._dominated.setdefault(name, wild)
+            yield label, effect.average
+
+    def _contrasts(self, name: str) -> Iterator[tuple[str, _Effect]]:
         record = self._record
         if (counts := level_counts(record, name)) is not None:
             yield from self._level_contrasts(name, counts.index.tolist())
@@ -194,12 +237,13 @@ class _Averager:
             yield from self._value_contrasts(name, jumps)
         else:
             low, high = self._nudged(name, _SLOPE_STEP)
-            up, down = (self._average(name, x, 1 / (high - low)) for x in (high, low))
-            yield "slope", up - down
+            factors = 1 / (high - low)
+            up, down = (self._average(name, x, factors) for x in (high, low))
+            yield "slope", _difference(up, down)
 
     def _level_contrasts(
         self, name: str, levels: list[Any]
-    ) -> Iterator[tuple[str, Array]]:
+    ) -> Iterator[tuple[str, _Effect]]:
         # The reference is that of the coefficients, which relevel() can change.
         first = [
             v.levels[0]
@@ -214,11 +258,11 @@ class _Averager:
         base = self._average(name, reference)
         for level in (level for level in levels if level != reference):
             label = f"{level_name(level)} - {level_name(reference)}"
-            yield label, self._average(name, level) - base
+            yield label, _difference(self._average(name, level), base)
 
     def _value_contrasts(
         self, name: str, jumps: list[tuple[Any, Any]]
-    ) -> Iterator[tuple[str, Array]]:
+    ) -> Iterator[tuple[str, _Effect]]:
         """Between the quartiles, and then across each jump that those do not show."""
         low, high = distinct_quantiles(self._record, name, [0.25, 0.75])
         label, between = self._contrast(name, low, high)
@@ -226,10 +270,10 @@ class _Averager:
         above = [jump for jump in jumps if jump[0] >= high]
         inside = [jump for jump in jumps if jump not in below + above]
         # Two jumps, as at the ends of a band, may cancel. A whole staircase does not.
-        if between.any() and not 1 < len(inside) <= _MOST_JUMPS:
+        if between.average.any() and not 1 < len(inside) <= _MOST_JUMPS:
             inside = []
         others = below[-_MOST_JUMPS:] + inside[:_MOST_JUMPS] + above[:_MOST_JUMPS]
-        if between.any() or not others:
+        if between.average.any() or not others:
             yield label, between
         for jump in others:
             yield self._contrast(name, *jump)
@@ -243,7 +287,7 @@ class _Averager:
             return True
         if any(v.is_categorical or v.expression.may_jump for v in variables):
             ends = distinct_quantiles(self._record, name, [0.25, 0.75])
-            if self._contrast(name, *ends)[1].any():
+            if self._contrast(name, *ends)[1].average.any():
                 return False
 
         def slopes(step: float) -> Array:
@@ -256,9 +300,9 @@ class _Averager:
         change, size = np.abs([fine - coarse, fine]) @ self._shares
         return bool((change <= _LARGEST_SLOPE_CHANGE * size).all())
 
-    def _contrast(self, name: str, low: Any, high: Any) -> tuple[str, Array]:
+    def _contrast(self, name: str, low: Any, high: Any) -> tuple[str, _Effect]:
         label = f"{_shown(high)} - {_shown(low)}"
-        return label, self._average(name, high) - self._average(name, low)
+        return label, _difference(self._average(name, high), self._average(name, low))
 
     def _nudged(self, name: str, step: float) -> tuple[Array, Array]:
         """Each row's value, a little lower and a little higher. They stay inside the
@@ -278,12 +322,19 @@ class _Averager:
         rows = NewRows(self._record.design, data, known)
         return LinearPredictors(self._record, rows)
 
-    def _average(self, name: str, values: Any, factors: Any = 1.0) -> Array:
-        """The mean quantity with one variable set, and then that mean's derivatives."""
+    def _average(self, name: str, values: Any, factors: Any = 1.0) -> _Effect:
+        """The quantity with one variable set, times the factors."""
         rows, shares = self._set(name, values), self._shares * factors
         with hushed(), np.errstate(invalid="ignore", over="ignore"):
             eta = [*rows.eta, *limits(rows)]
-            return averaged(self._function, eta, rows.matrices, shares)
+            average, values = averaged(self._function, eta, rows.matrices, shares)
+            return _Effect(average, values * factors)
+
+
+def _difference(new: _Effect, old: _Effect) -> _Effect:
+    change = new.by_row - old.by_row
+    change[np.abs(change) < _ROUNDING * np.abs(old.by_row)] = 0.0
+    return _Effect(new.average - old.average, change)
 
 
 def _with_column(frame: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from smoothic._formula.tokens import quoted
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import limits
+from smoothic._model.record import Record
 from smoothic._solver.likelihood import bounded
 
 # In whole ranges of the fitted responses, how far outside them an answer may lie. The
@@ -54,40 +55,73 @@ def _far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> str:
     )
 
 
-def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool) -> str:
-    record = rows.record
-    family, observed = record.family, transform.inverse(record.design.y)
-    responses = f"the fitted responses ({observed.min():.4g} to {observed.max():.4g})"
-    if record.design.censoring is not None:  # those rows lie where the fit puts them
-        bounds = record.design.censoring.limits(record.design.y)
-        likely = transform.inverse(np.clip(record.fitted("location"), *bounds))
-        observed = np.append(observed, likely)
-    low, high = observed.min(), observed.max()
-    piles = limits(rows) if has_spread else []
+class _Excess:
+    """How far answers lie outside the fitted responses, in whole ranges of them."""
 
-    def outside(fitted: Array) -> Array:
-        y = transform.inverse(np.clip(fitted, *piles) if piles else fitted)
+    def __init__(self, record: Record, transform: Transform, piles: list[Any]) -> None:
+        self._family, self._transform, self._piles = record.family, transform, piles
+        observed = transform.inverse(record.design.y)
+        self.responses = (
+            f"the fitted responses ({observed.min():.4g} to {observed.max():.4g})"
+        )
+        if record.design.censoring is not None:  # they lie where the fit puts them
+            bounds = record.design.censoring.limits(record.design.y)
+            likely = transform.inverse(np.clip(record.fitted("location"), *bounds))
+            observed = np.append(observed, likely)
+        self._low, self._high = observed.min(), observed.max()
+
+    def of(self, fitted: Array) -> Array:
+        piles, low, high = self._piles, self._low, self._high
+        y = self._transform.inverse(np.clip(fitted, *piles) if piles else fitted)
         return np.maximum(low - y, y - high) / (high - low)
 
-    def interval_outside(eta: Predictors) -> Array:
-        location, log_variance, *shapes = bounded(family, list(eta))
-        standard, scale = family.standard(shapes), np.exp(log_variance / 2)
-        ends = (location + scale * standard.ppf(level) for level in (0.05, 0.95))
-        return np.maximum(*map(outside, ends))
+    def of_median(self, eta: Predictors) -> Array:
+        return self._of_quantiles(eta, [0.5])
 
+    def of_interval(self, eta: Predictors) -> Array:
+        return self._of_quantiles(eta, [0.05, 0.95])
+
+    def _of_quantiles(self, eta: Predictors, levels: list[float]) -> Array:
+        location, log_variance, *shapes = bounded(self._family, list(eta))
+        standard, scale = self._family.standard(shapes), np.exp(log_variance / 2)
+        return np.max([self.of(location + scale * standard.ppf(q)) for q in levels], 0)
+
+
+def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool) -> str:
+    excess = _Excess(rows.record, transform, limits(rows) if has_spread else [])
+    has_quantiles = has_spread and _has_distribution(rows)
+    outside = f"far outside {excess.responses}"
     with np.errstate(over="ignore", invalid="ignore"):
-        if (is_far := outside(rows["location"]) > _CENTRE_REACH).any():
-            return _doubt(rows, is_far, f"the prediction lies far outside {responses}")
+        is_far = excess.of(rows["location"]) > _CENTRE_REACH
+        if is_far.any() and has_quantiles and not rows.record.family.is_symmetric:
+            # Under a skew and a large scale, the location is far from the bulk.
+            is_far &= excess.of_median(rows.eta) > _CENTRE_REACH
+        if is_far.any():
+            centre = "predicted median" if has_quantiles else "prediction"
+            return _doubt(rows, is_far, f"the {centre} lies {outside}")
         if has_spread and (doubt := _far_scales(rows)):
             return doubt
-        if not has_spread or not _has_distribution(rows):
+        if not has_quantiles:
             return ""
-        if (is_far := interval_outside(rows.eta) > _INTERVAL_REACH).any():
-            row = int(is_far.argmax())
-            part = _culprit_part(rows, row, lambda eta: _at(interval_outside(eta), row))
-            what = f"the 90% interval reaches far outside {responses}"
-            return _doubt(rows, is_far, what, part)
+        if (is_far := excess.of_interval(rows.eta) > _INTERVAL_REACH).any():
+            part = _culprit_part(rows, int(is_far.argmax()), excess.of_interval)
+            return _doubt(rows, is_far, f"the 90% interval reaches {outside}", part)
     return ""
+
+
+def cause_of_far_row(rows: LinearPredictors, row: int, transform: Transform) -> str:
+    """If the row's 90% interval is far out, sentences on why and on what to do."""
+    if not _has_distribution(rows):
+        return ""
+    excess = _Excess(rows.record, transform, [])
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not excess.of_interval([_at(e, row) for e in rows.eta]) > _INTERVAL_REACH:
+            return ""
+        part = _culprit_part(rows, row, excess.of_interval)
+    if (term := _culprit_term(rows, row, part)) is None:
+        return ""
+    cure = _cure(term, part, rows.record.design.rows.columns)
+    return f"{_cause(rows, row, term, part)} To mend it, {cure}. "
 
 
 def _at(values: Array, row: int) -> Array:
@@ -128,7 +162,7 @@ def _culprit_part(
     """The part that, were it typical, would leave the least excess in this row."""
     own = [_at(values, row) for values in rows.eta]
     left = [
-        excess([*own[:at], typical, *own[at + 1 :]])
+        _at(excess([*own[:at], typical, *own[at + 1 :]]), row)
         for at, typical in enumerate(_typical_predictors(rows))
     ]
     return rows.record.family.parts[int(np.argmin(left))]
@@ -168,14 +202,17 @@ def _doubt(
             "Distrust those predictions, or try another family or another transform "
             "of the response."
         )
+    cause = _cause(rows, row, term, part)
+    return f"{text} {cause} Distrust those predictions, or {cure}."
+
+
+def _cause(rows: LinearPredictors, row: int, term: Term, part: str) -> str:
+    seen = rows.record.design.rows.columns
     values = " and ".join(
         _described(name, rows.column(name)[row], seen[name])
         for name in dict.fromkeys(term.columns)
     )
-    return (
-        f"{text} The cause is {term.group!r} in the {part}: there {values}. Distrust "
-        f"those predictions, or {cure}."
-    )
+    return f"The cause is {term.group!r} in the {part}: there {values}."
 
 
 def _is_ordinary(rows: LinearPredictors, row: int, term: Term) -> bool:

@@ -122,9 +122,10 @@ class _OfTheFamily:
 
     def summed(
         self, eta: Predictors, matrices: Sequence[Array], shares: Array
-    ) -> Array:
+    ) -> tuple[Array, Array]:
         sums = [each @ shares[rows] for rows, each in self._gradients(eta, matrices)]
-        return np.append(self(eta) @ shares, np.sum(sums, axis=0))
+        values = self(eta)
+        return np.append(values @ shares, np.sum(sums, axis=0)), values
 
     def row_variances(self, eta: Predictors, matrices: Sequence[Array]) -> Array:
         found = self._gradients(eta, matrices)

@@ -10,6 +10,7 @@ from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.limits import recording_limits
+from smoothic._design.new_rows import NewRows
 from smoothic._design.response import (
     original_response,
     response_name,
@@ -18,7 +19,10 @@ from smoothic._design.response import (
 from smoothic._design.transform import Transform
 from smoothic._formula.response_call import read_call
 from smoothic._inference.censored_values import log_likelihoods
+from smoothic._inference.dominance import dominant_rows, named_rows
+from smoothic._inference.extrapolation import cause_of_far_row
 from smoothic._inference.folds import Fold
+from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import error_law
 
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -80,7 +84,32 @@ def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
     table.insert(0, "observed", y[rows])
     table.insert(0, "fold", labels.repeat([len(fold.rows) for fold in folds]).array)
     table["weight"] = np.concatenate([fold.counts for fold in folds])
+    _warn_of_dominant_rows(design, folds, table)
     return table.iloc[np.argsort(rows, kind="stable")]
+
+
+def _warn_of_dominant_rows(
+    design: Design, folds: list[Fold], table: pd.DataFrame
+) -> None:
+    """The table's lines are in the order of the folds."""
+    crps = table["crps"].to_numpy()
+    lines = dominant_rows(crps, table["weight"].to_numpy())
+    if not len(lines) or np.isnan(crps[table["log_loss"].notna()]).any():
+        return
+    rows = np.concatenate([fold.rows for fold in folds])[lines]
+    ends = np.cumsum([len(fold.rows) for fold in folds])
+    record = folds[np.searchsorted(ends, lines[0], "right")].record
+    assert record is not None  # the row has a score
+    worst = pd.DataFrame(dict(design.rows.columns), range(len(design.y))).take(rows[:1])
+    with hushed():
+        linear = LinearPredictors(record, NewRows(record.design, worst))
+        transform = response_transform(record.design) or Transform()
+        cause = cause_of_far_row(linear, 0, transform)
+    warn(
+        f"Most of the CRPS comes from {named_rows(design.rows.index, rows)}, so it "
+        f"says little of the other rows. {cause}To compare fits on those, see each "
+        "row's own score in the result's rows."
+    )
 
 
 def _fold_scores(

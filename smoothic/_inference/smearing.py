@@ -106,8 +106,8 @@ class Smeared:
 
     def summed(
         self, eta: Predictors, matrices: Sequence[Array], shares: Array
-    ) -> Array:
-        totals = []
+    ) -> tuple[Array, Array]:
+        totals, values = [], np.empty(len(shares))
         for some in self._batches(eta):
             found, own = self._linearized(some, matrices), shares[some.rows]
             parts = (
@@ -117,7 +117,8 @@ class Smeared:
                 some.sums.by_point(found.by_weight, own),
             )
             totals.append(np.concatenate(parts))
-        return np.sum(totals, axis=0)
+            values[some.rows] = found.values
+        return np.sum(totals, axis=0), values
 
     def variances(self, gradients: Array) -> Array:
         pool, count = self.pool, len(self.record.usable_covariance)

@@ -236,6 +236,11 @@ class PredictionMethods(FitBase):
             the delta method), ``statistic``, ``p_value``, and the 95% limits
             ``conf_low`` and ``conf_high``.
 
+        Warns
+        -----
+        SmoothicWarning
+            If a few rows make up most of an effect. It names them.
+
         Notes
         -----
         A variable that enters through a step, as in ``I(age >= 65)``, gets contrasts

@@ -120,7 +120,7 @@ def test_a_function_too_steep_for_the_nodes_is_summed_exactly(verdicts):
 def test_the_derivatives_of_a_sum_match_central_differences(which):
     record = quiet("log(y) ~ x + g | x", sample(), "skew-t", search="none")._record
     smeared, rows = quantity(record, which, True), LinearPredictors(record)
-    found = smeared.summed(rows.eta, rows.matrices, np.ones(800))
+    found, _ = smeared.summed(rows.eta, rows.matrices, np.ones(800))
     pairs = zip(rows.matrices, slopes(smeared, rows.eta), strict=True)
     direct = np.concatenate([matrix @ slope for matrix, slope in pairs])
     assert found[0] == approx(smeared(rows.eta).sum())
