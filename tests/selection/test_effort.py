@@ -11,7 +11,8 @@ from smoothic._model import fitting
 from smoothic._model.misfit import Misfit
 from smoothic._report import guard_notes
 from smoothic._results import codings
-from smoothic._selection import leaps
+from smoothic._selection import contest, leaps
+from smoothic._selection.shapes import ShapeSearch
 from smoothic._solver import effort
 from smoothic._solver.likelihood import Likelihood
 
@@ -92,24 +93,48 @@ def rough(n):
 
 def test_a_head_start_at_a_higher_ceiling_loses_nothing(monkeypatch):
     ahead = quiet("y ~ s(.)", rough(800), "auto")
+    alone = quiet("y ~ s(.)", rough(800), "t")
     monkeypatch.setattr(fitting, "_head_start", lambda *_: None)
     afresh = quiet("y ~ s(.)", rough(800), "auto")
     assert len(ahead.params["location"].dropna()) > 20
     assert ahead.family == afresh.family and ahead.bic == approx(afresh.bic)
-    assert len(ahead.paths) == Control().steps
+    assert len(ahead.paths) == len(alone.paths) == Control().steps
     assert set(ahead.top_families().index) == set(afresh.top_families().index)
 
 
-def test_a_higher_ceiling_that_gains_nothing_leaves_the_first_fit_whole(monkeypatch):
-    data, whole = curved(600), quiet("y ~ s(c)", curved(600), "auto")
-    curve = next(
-        v.expression for v in whole._record.design.variables if v.expression.is_curve
-    )
+@pytest.fixture
+def unalarmed(monkeypatch):
+    """A fit. After it, the residuals of any other seem to call for more bends."""
+    fit = quiet("y ~ s(c)", curved(600), "auto")
+    expressions = (variable.expression for variable in fit._record.design.variables)
+    curve = next(each for each in expressions if each.is_curve)
     false_alarm = [Misfit("location", curve, 20, 10, 75, 5)]
     monkeypatch.setattr(codings, "misfits", lambda *_: false_alarm)
-    tried = quiet("y ~ s(c)", data, "auto")
-    pd.testing.assert_frame_equal(tried.top_families(), whole.top_families())
-    pd.testing.assert_frame_equal(tried.paths, whole.paths)
+    return fit
+
+
+def test_a_higher_ceiling_that_gains_nothing_gets_no_contest(unalarmed, monkeypatch):
+    contests, challenge = [], contest._challenge
+    monkeypatch.setattr(
+        contest, "_challenge", lambda *args: contests.append(1) or challenge(*args)
+    )
+    tried = quiet("y ~ s(c)", curved(600), "auto")
+    assert len(contests) == 1
+    pd.testing.assert_frame_equal(tried.top_families(), unalarmed.top_families())
+    pd.testing.assert_frame_equal(tried.paths, unalarmed.paths)
+
+
+def test_a_higher_ceiling_that_lost_by_being_cut_short_warns(unalarmed, monkeypatch):
+    restart = ShapeSearch.restart
+
+    def crawling(self, *args):
+        self._free.effort.waste = np.inf
+        return restart(self, *args)
+
+    monkeypatch.setattr(ShapeSearch, "restart", crawling)
+    with pytest.warns(ConvergenceWarning, match="cut short"):
+        fit = smoothic("y ~ s(c)", curved(600), "auto", progress=False)
+    assert fit.bic == unalarmed.bic
 
 
 def test_a_search_that_is_cut_short_raises_no_ceiling_and_says_so(monkeypatch):

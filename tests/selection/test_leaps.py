@@ -9,6 +9,8 @@ from helpers import quiet
 from pytest import approx
 
 from smoothic import Control
+from smoothic._selection.guard import Guard, Objection
+from smoothic._selection.leaps import _proposals, leap
 from smoothic._selection.quadratic import Descent, Offer, Peak
 from smoothic._selection.terms import Terms
 
@@ -144,3 +146,49 @@ def test_leaps_find_the_model_of_refitting_every_move(family):
     thorough = quiet("y ~ s(.)", data, family, control=Control(shortcuts=False))
     assert quick.bic <= thorough.bic + 1e-6
     assert quick.selected == {"location": ["s(a)", "s(b)"], "scale": ["s(b)"]}
+
+
+def fitter_of(formula, data):
+    return quiet(formula, data, "normal")._refitter.fitter()
+
+
+def test_a_leap_lands_on_the_least_squares_fit_however_strong_the_curve():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.uniform(-2, 2, 300)})
+    data["y"] = np.sin(3 * data.x) + 0.01 * rng.normal(size=300)
+    fitter = fitter_of("y ~ s(x, k=15) | 1", data)
+    guard, empty = Guard(fitter), fitter.fit(frozenset())
+    model, start = next(_proposals(fitter, guard, empty, guard.offered, 0, False))
+    chain = [fitter.fit(frozenset(range(df))) for df in range(16)]
+    best = min(chain, key=fitter.criterion)
+    assert model == best.model and start == approx(best.theta, abs=1e-3)
+
+
+def test_a_leap_keeps_no_scale_term_that_the_guard_refuses():
+    were_refused = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        data = pd.DataFrame(rng.normal(size=(40, 2)), columns=["a", "b"])
+        data["y"] = data.a + data.b + np.exp(data.a / 2) * rng.normal(size=40)
+        fitter = fitter_of("y ~ s(a) + s(b)", data)
+        guard, empty = Guard(fitter), fitter.fit(frozenset())
+        free = Guard(fitter, is_selecting=False)
+        guarded, unguarded = (
+            leap(fitter, each, empty, guard.offered, with_swaps=False)
+            for each in (guard, free)
+        )
+        assert guard.objection(guarded) is None
+        were_refused.append(guard.objection(unguarded))
+    assert Objection.FEW_ROWS in were_refused
+
+
+def test_only_the_last_leaps_of_a_search_try_swaps(monkeypatch):
+    tried = []
+    monkeypatch.setattr(Descent, "by_swaps", lambda _, peak: tried.append(peak) or [])
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(500, 2)), columns=["a", "b"])
+    data["y"] = data.a**2 + rng.normal(size=500)
+    quiet("y ~ a + b", data, "auto")
+    assert not tried
+    quiet("y ~ s(.)", data, "auto")
+    assert len(tried) == 2  # in the location, and in the scale
