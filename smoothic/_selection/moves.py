@@ -12,6 +12,7 @@ from smoothic._selection.leaps import leap
 from smoothic._selection.screening import MOST_UNSCREENED, shortlist
 from smoothic._selection.selection import Selection
 from smoothic._selection.terms import Terms
+from smoothic._selection.ties import best_first
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
@@ -147,7 +148,8 @@ def _moves(
 ) -> list[_Move]:
     """Those that a Wald or score statistic cannot rule out, likeliest first."""
     moves = [*_drops(fitter, fit, drop, slack), *_additions(fitter, fit, add, slack)]
-    moves.sort(key=lambda move: -move.promise)
+    order = best_first([-move.promise for move in moves], [move.term for move in moves])
+    moves = [moves[at] for at in order]
     terms = fitter.terms
     return list(_few_for_each_curve(terms, fit.model, moves)) if terms.bends else moves
 

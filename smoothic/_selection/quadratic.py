@@ -8,6 +8,7 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._selection.nested_moves import RIDGE, NestedMoves
 from smoothic._selection.terms import Terms
+from smoothic._selection.ties import best_first
 from smoothic._solver.fit import Model
 
 _LEAST_GAIN = 1e-2  # in the criterion; a quadratic cannot tell closer models apart
@@ -122,8 +123,9 @@ class Descent:
         )
         rises = self.deviance(peak.loss + np.concatenate([-gains, losses]))
         rises += self.cost * np.concatenate([paid, -saved]) - self.deviance(peak.loss)
-        order = np.argsort(rises)[: np.count_nonzero(rises < -_LEAST_GAIN)]
-        for term in np.concatenate([entering, leaving])[order].tolist():
+        is_gain = rises < -_LEAST_GAIN
+        gaining = np.concatenate([entering, leaving])[is_gain]
+        for term in gaining[best_first(rises[is_gain], gaining)].tolist():
             larger = peak.model | offer.terms.requires[term] | {term}
             if term in peak.model or not (term in banned or self.is_barred(larger)):
                 return int(term)

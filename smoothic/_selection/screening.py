@@ -1,6 +1,5 @@
 """Choosing, from very many terms, the few that are worth a closer look."""
 
-import heapq
 import math
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
 from smoothic._selection.fitter import Fitter
+from smoothic._selection.ties import best_first
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.likelihood import precisions, row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms
@@ -49,9 +49,9 @@ def shortlist(fitter: Fitter, fit: Fit, groups: dict[int, Model]) -> dict[int, M
     by_term = np.bincount(fitter.owners + 1, statistics)[1:]
     gains = (by_term - fitter.cost * np.array(terms.charges)).tolist()
     count = max(_SHORTLIST, math.isqrt(len(groups)) // 4)
-    best = heapq.nlargest(
-        count, groups, key=lambda t: sum(gains[added] for added in groups[t])
-    )
+    rises = [-sum(gains[term] for term in added) for added in groups.values()]
+    candidates = np.array(list(groups))
+    best = candidates[best_first(rises, candidates)[:count]].tolist()
     return {term: groups[term] for term in sorted(best)}
 
 

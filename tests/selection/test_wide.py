@@ -46,6 +46,17 @@ def test_more_columns_than_rows(tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    ("rows", "columns", "terms"),
+    [(100, 120, "."), (400, 450, "."), (400, 450, "s(x0) + s(x1) + .")],
+)
+def test_of_two_copies_the_first_is_selected(rows, columns, terms):
+    data = wide(rows, columns)
+    copies = (3 * data[[*TRUTH["location"], "x50"]] + 1).add_prefix("copy_")
+    selected = quiet(f"y ~ {terms}", data.join(copies)).selected
+    assert len(selected["location"]) >= 5 and "copy" not in str(selected)
+
+
 def test_the_extended_bic_is_its_cost_and_is_recommended():
     data = wide(600, 200, 1)
     plain, extended = smoothic("y ~ .", data), smoothic("y ~ .", data, criterion="ebic")
