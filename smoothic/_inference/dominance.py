@@ -35,9 +35,9 @@ def dominant_rows(values: Array, counts: Array) -> Array:
 
 
 def named_rows(index: pd.Index, rows: Array) -> str:
-    """The first few of them, each once."""
+    """The first few of them. A label that several share is given once."""
     rows = pd.unique(rows)
-    names = [row_name(index, row) for row in rows[:_MOST_NAMED]]
-    if len(rows) > _MOST_NAMED:
-        names.append(f"{len(rows) - _MOST_NAMED} more")
+    names = list(dict.fromkeys(row_name(index, row) for row in rows[:_MOST_NAMED]))
+    if len(rows) > len(names):
+        names.append(f"{len(rows) - len(names)} more")
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -121,6 +121,8 @@ def cause_of_far_row(rows: LinearPredictors, row: int, transform: Transform) -> 
     if (term := _culprit_term(rows, row, part)) is None:
         return ""
     cure = _cure(term, part, rows.record.design.rows.columns)
+    if cure == _CHECK:  # the row may simply be far larger than the rest
+        return ""
     return f"{_cause(rows, row, term, part)} To mend it, {cure}. "
 
 

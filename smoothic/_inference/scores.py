@@ -105,10 +105,11 @@ def _warn_of_dominant_rows(
         linear = LinearPredictors(record, NewRows(record.design, worst))
         transform = response_transform(record.design) or Transform()
         cause = cause_of_far_row(linear, 0, transform)
+    cause = cause and f"The fit to the other folds goes far astray there. {cause}"
     warn(
         f"Most of the CRPS comes from {named_rows(design.rows.index, rows)}, so it "
-        f"says little of the other rows. {cause}To compare fits on those, see each "
-        "row's own score in the result's rows."
+        f"says little of the other rows. {cause}"
+        "To compare fits, use the log loss, or each row's score in the result's rows."
     )
 
 
