@@ -34,6 +34,7 @@ from smoothic._inference.quantities import (
     parts_that_move,
     quantity,
 )
+from smoothic._inference.smearing_doubts import warn_of_misfit_in_effects
 from smoothic._inference.typical import (
     distinct_quantiles,
     fixed_values,
@@ -87,6 +88,8 @@ def marginal_effects(
         )
     if dominated:
         warn(dominated)
+    in_scale = _columns_read(record, ["scale"])
+    warn_of_misfit_in_effects(function, [name for name in names if name in in_scale])
     if not np.isfinite(table["estimate"]).all():
         warn(
             "Some effects are NaN: the tails are too heavy for that moment to exist, "

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +15,13 @@ from smoothic._core.wording import listing
 from smoothic._design.new_rows import NewRows, RowSource
 from smoothic._design.response import required_transform
 from smoothic._design.transform import Transform
-from smoothic._inference.delta_method import standard_errors
+from smoothic._inference.delta_method import Quantity, standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.negative_limits import warn_of_negative_limits
 from smoothic._inference.quantities import checked_quantity, error_law, limits, quantity
-from smoothic._inference.smearing import can_smear
+from smoothic._inference.smearing import Smeared, can_smear
+from smoothic._inference.smearing_doubts import warn_of_odd_moments
 from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
 from smoothic._solver.linalg import quadratic_forms
@@ -38,6 +39,7 @@ class Predictor:
         self._record, self._family = record, record.family
         self.linear = LinearPredictors(record, source)
         self.index = self.linear.index
+        self._smeared: dict[str, Smeared] = {}  # kept, as each pools the residuals
 
     @classmethod
     def of(cls, record: Record, data: Any) -> Self:
@@ -124,6 +126,8 @@ class Predictor:
         result = pd.Series(values, self.index, name=which, copy=True)
         if which in ("mean", "sd") and can_smear(self._record.design, transform):
             result.attrs["method"] = "smearing: an average over the residuals"
+            quantile = partial(self._value, back_transform=True)
+            warn_of_odd_moments(self._smeared[which], self.linear, values, quantile)
         elif which in ("mean", "sd") and transform.curve:
             result.attrs["method"] = "the family's own, as the long tail is censored"
             _warn_of_unseen_tail(self._record, transform, result)
@@ -227,7 +231,7 @@ class Predictor:
         return np.sort(transform.inverse(centre + reach * errors), axis=0)
 
     def _errors(self, which: str | float, back_transform: bool) -> Array:
-        function = quantity(self._record, which, back_transform)
+        function = self._quantity(which, back_transform)
         with np.errstate(invalid="ignore"):  # a moment may be infinite
             return standard_errors(
                 function, self.eta + self._piles, self.linear.matrices
@@ -257,12 +261,18 @@ class Predictor:
         covariance = self._record.usable_covariance[: len(matrix), : len(matrix)]
         return np.sqrt(quadratic_forms(covariance, matrix))
 
+    def _quantity(self, which: str | float, back_transform: bool) -> Quantity:
+        found = quantity(self._record, which, back_transform)
+        if isinstance(found, Smeared):
+            return self._smeared.setdefault(found.which, found)
+        return found
+
     def _value(self, which: str | float, back_transform: bool) -> Array:
         eta = self.eta
         is_smeared = isinstance(which, str) and self._transform(back_transform).curve
         if self._record.calibration and which != "mean" and not is_smeared:
             eta[:2] = self.uncertain[0], 2 * np.log(self.uncertain[1])
-        values = quantity(self._record, which, back_transform)(eta + self._piles)
+        values = self._quantity(which, back_transform)(eta + self._piles)
         if self._record.calibration and which == "sd" and is_smeared:
             # The residuals are not widened, so it grows as the fitted sd does.
             widening = error_law(self._record).sd_factor

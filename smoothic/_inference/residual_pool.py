@@ -14,6 +14,7 @@ from smoothic._families.law import Derivatives
 from smoothic._families.normal_scores import normal_scores
 from smoothic._inference.censored_values import likely_responses
 from smoothic._inference.delta_method import chained, slopes, taken
+from smoothic._inference.error_limit import upper_limit
 from smoothic._inference.linear import LinearPredictors
 from smoothic._model.record import Record
 from smoothic._solver.likelihood import bounded
@@ -167,6 +168,11 @@ class ResidualPool:
     @property
     def raw_residuals(self) -> Array:
         return self._responses(self._eta) - self._eta[0]
+
+    def limit(self, side: int) -> float:
+        """The farthest that a rescaled residual may go: down for -1, or up for 1."""
+        scales = np.exp(self._eta[1] / 2)
+        return side * upper_limit(side * self.raw_residuals, scales, self._counts)
 
     def _responses(self, eta: Predictors) -> Array:
         design, rows = self._record.design, self._rows

@@ -2,7 +2,7 @@
 
 The exponential of a heavy tail has no finite mean, so a row's response is averaged over
 the residuals themselves. One that came from a narrow row would be huge on a wide row.
-So none is stretched beyond the most extreme raw residual, and where the residuals
+So none is stretched far beyond the most extreme raw residual, and where the residuals
 differ with the scale, those from rows of a like scale count most.
 """
 
@@ -88,10 +88,12 @@ class Smeared:
 
     @cached_property
     def _limits(self) -> tuple[float, float]:
-        """The extreme raw residuals, on each side that the way back stretches."""
-        raw = self.pool.raw_residuals
+        """Of an error, on each side that the way back stretches."""
         low, high = _stretched(self.record.design, self.transform)
-        return raw.min() if low else -np.inf, raw.max() if high else np.inf
+        return (
+            self.pool.limit(-1) if low else -np.inf,
+            self.pool.limit(1) if high else np.inf,
+        )
 
     @property
     def batch(self) -> int:
@@ -103,6 +105,15 @@ class Smeared:
         for some in self._batches(taken(eta, first)):
             values[some.rows] = self._moment(some)[0]
         return values[group]
+
+    def shares_held(self, eta: Predictors) -> Array:
+        """Of each row's residuals, the share that a limit holds back."""
+        _, log_variance, *shapes = bounded(self.record.family, list(eta))
+        with np.errstate(over="ignore", invalid="ignore"):
+            errors = np.exp(log_variance / 2) * self.pool.residuals(shapes)
+        low, high = (1 + _OVERSHOOT) * np.array(self._limits)
+        is_held = (errors < low) | (errors > high)
+        return (self.pool.weights(log_variance) * is_held).sum(axis=0)
 
     def summed(
         self, eta: Predictors, matrices: Sequence[Array], shares: Array
