@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import stats
 from selective_rates import SELECTIVE_CASES
 
 from smoothic import SGND, Family, Normal, Skewed, SmoothicWarning, StudentT, smoothic
@@ -95,6 +96,20 @@ def mean_coverage(errors: str, slope: float, rows: int, seed: int) -> Rates:
     return rates
 
 
+def wide_row_coverage(rows: int, seed: int) -> Rates:
+    """Of the mean and sd of a lognormal y, at a scale that one row in 160 reaches."""
+    rng, data = covariates(rows, seed)
+    data["y"] = np.exp(data.a / 5 + rng.normal(0, 0.4 * np.exp(0.35 * data.a)))
+    truth = stats.lognorm(0.4 * np.exp(0.35 * 2.5), scale=np.exp(2.5 / 5))
+    result, rates = fit("log(y) ~ a", data), {}
+    for which, value in (("mean", truth.mean()), ("sd", truth.std())):
+        lower, upper = result.predict_interval(
+            {"a": [2.5]}, 0.95, "confidence", which, back_transform=True
+        ).iloc[0]
+        rates[which] = lower < value < upper
+    return rates
+
+
 def quantile_coverage(family: Family, shapes: list[float], seed: int) -> Rates:
     """At three values of a, which moves the location and the scale. 500 rows."""
     rng, data = covariates(500, seed)
@@ -127,6 +142,7 @@ CASES: dict[str, Callable[[int], Rates]] = {
     "mean of y, Laplace log(y)": partial(mean_coverage, "laplace", 0, 1000),
     "mean of y, normal log(y)": partial(mean_coverage, "normal", 0, 300),
     "mean of y, changing scale": partial(mean_coverage, "normal", 0.3, 1000),
+    "mean of y and its sd, in a wide row": partial(wide_row_coverage, 1000),
     "quantiles and sd, normal": partial(quantile_coverage, Normal(), []),
     "quantiles and sd, SGND": partial(quantile_coverage, SGND(), [np.log(1.3)]),
     "quantiles and sd, skew-t": partial(
