@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from smoothic._core.checks import check_flag
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
 from smoothic._design.columns import as_floats, is_factor, is_time
@@ -161,6 +162,12 @@ def required_transform(design: Design) -> Transform:
             "yourself on predict_quantiles()."
         )
     return transform
+
+
+def transform_to_undo(design: Design, back_transform: bool) -> Transform:
+    """For an answer with the user's ``back_transform``. The identity if that is off."""
+    is_wanted = check_flag("back_transform", back_transform)
+    return required_transform(design) if is_wanted else Transform()
 
 
 def original_response(design: Design, transform: Transform | None = None) -> Array:

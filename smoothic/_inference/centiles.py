@@ -12,7 +12,7 @@ from smoothic._core.errors import InputError, hushed
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import is_float, level_name, plotted_index
-from smoothic._design.response import original_response, required_transform
+from smoothic._design.response import original_response, transform_to_undo
 from smoothic._formula.response_call import read_call
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.quantities import limits
@@ -82,7 +82,7 @@ def centile_charts(
             }
             if (held and len(shown)) or is_drawn.any():
                 y = _moved(record, shown, {**typical, **fixed, x: columns[x][shown]})
-                y = required_transform(design).inverse(y) if back_transform else y
+                y = transform_to_undo(design, back_transform).inverse(y)
         curves = curves.set_axis(grid)
         charts.append(Chart(title, columns[x][shown], y, is_drawn, curves, bands, held))
     if all(chart.curves.isna().all(axis=None) for chart in charts):

@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from smoothic._core import weighted
 from smoothic._core.errors import SmoothicError, hushed, is_hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.columns import is_float, row_name
+from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Term
 from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
@@ -89,7 +91,7 @@ class _Excess:
 
 def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool) -> str:
     excess = _Excess(rows.record, transform, limits(rows) if has_spread else [])
-    has_quantiles = has_spread and _has_distribution(rows)
+    has_quantiles = has_spread and has_distribution(rows)
     outside = f"far outside {excess.responses}"
     with np.errstate(over="ignore", invalid="ignore"):
         is_far = excess.of(rows["location"]) > _CENTRE_REACH
@@ -109,21 +111,20 @@ def _far_answers(rows: LinearPredictors, transform: Transform, has_spread: bool)
     return ""
 
 
-def cause_of_far_row(rows: LinearPredictors, row: int, transform: Transform) -> str:
-    """If the row's 90% interval is far out, sentences on why and on what to do."""
-    if not _has_distribution(rows):
-        return ""
-    excess = _Excess(rows.record, transform, [])
-    with np.errstate(over="ignore", invalid="ignore"):
-        if not excess.of_interval([_at(e, row) for e in rows.eta]) > _INTERVAL_REACH:
+def cause_of_far_row(record: Record, row: pd.DataFrame, transform: Transform) -> str:
+    """If this one row's 90% interval is far out, sentences on why and on what to do."""
+    with hushed(), np.errstate(over="ignore", invalid="ignore"):
+        rows = LinearPredictors(record, NewRows(record.design, row))
+        excess = _Excess(record, transform, []).of_interval
+        if not (has_distribution(rows) and excess(rows.eta) > _INTERVAL_REACH):
             return ""
-        part = _culprit_part(rows, row, excess.of_interval)
-    if (term := _culprit_term(rows, row, part)) is None:
+        part = _culprit_part(rows, 0, excess)
+    if (term := _culprit_term(rows, 0, part)) is None:
         return ""
-    cure = _cure(term, part, rows.record.design.rows.columns)
+    cure = _cure(term, part, record.design.rows.columns)
     if cure == _CHECK:  # the row may simply be far larger than the rest
         return ""
-    return f"{_cause(rows, row, term, part)} To mend it, {cure}. "
+    return f"{_cause(rows, 0, term, part)} To mend it, {cure}. "
 
 
 def _at(values: Array, row: int) -> Array:
@@ -144,7 +145,8 @@ def _far_scales(rows: LinearPredictors) -> str:
     return ""
 
 
-def _has_distribution(rows: LinearPredictors) -> bool:
+def has_distribution(rows: LinearPredictors) -> bool:
+    """A family of the user's may have only a density."""
     try:
         rows.record.family.standard(_typical_predictors(rows)[2:])
     except SmoothicError:

@@ -8,20 +8,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from smoothic._core.checks import check_choice, check_flag, check_number
+from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import NewRows, RowSource
-from smoothic._design.response import required_transform
+from smoothic._design.response import transform_to_undo
 from smoothic._design.transform import Transform
 from smoothic._inference.delta_method import Quantity, standard_errors
 from smoothic._inference.extrapolation import warn_of_far_rows, warn_of_far_scales
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.negative_limits import warn_of_negative_limits
 from smoothic._inference.quantities import checked_quantity, error_law, limits, quantity
-from smoothic._inference.smearing import Smeared, can_smear
-from smoothic._inference.smearing_doubts import warn_of_odd_moments
+from smoothic._inference.smearing import Smeared
+from smoothic._inference.smearing_doubts import USE_QUANTILES, warn_of_odd_moments
 from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
 from smoothic._solver.linalg import quadratic_forms
@@ -124,11 +124,13 @@ class Predictor:
                 which, self._value(0.5 if which == "median" else which, back_transform)
             )
         result = pd.Series(values, self.index, name=which, copy=True)
-        if which in ("mean", "sd") and can_smear(self._record.design, transform):
+        if which not in ("mean", "sd") or not transform.curve:
+            return result
+        if isinstance(smeared := self._quantity(which, back_transform), Smeared):
             result.attrs["method"] = "smearing: an average over the residuals"
             quantile = partial(self._value, back_transform=True)
-            warn_of_odd_moments(self._smeared[which], self.linear, values, quantile)
-        elif which in ("mean", "sd") and transform.curve:
+            warn_of_odd_moments(smeared, self.linear, values, quantile)
+        else:
             result.attrs["method"] = "the family's own, as the long tail is censored"
             _warn_of_unseen_tail(self._record, transform, result)
         return result
@@ -280,8 +282,7 @@ class Predictor:
         return values
 
     def _transform(self, back_transform: bool) -> Transform:
-        is_wanted = check_flag("back_transform", back_transform)
-        return required_transform(self._record.design) if is_wanted else Transform()
+        return transform_to_undo(self._record.design, back_transform)
 
     def _existing(self, name: str, values: Any) -> Any:
         order = {"mean": 1, "sd": 2}.get(name)
@@ -294,12 +295,12 @@ class Predictor:
             ):
                 warn(
                     f"The fitted tails are so heavy that the {name} does not exist. "
-                    "Use which='median', or predict_quantiles()."
+                    f"{USE_QUANTILES}"
                 )
             elif np.isinf(values).any():
                 warn(
                     f"The {name} is infinite in some rows, where the fit allows an "
-                    "infinite response. Use which='median', or predict_quantiles()."
+                    f"infinite response. {USE_QUANTILES}"
                 )
         return values
 
@@ -337,7 +338,7 @@ def _warn_of_unseen_tail(
         warn(
             f"In {is_far.sum()} of the rows the {values.name} exceeds all that was "
             "observed. It rests on the family's tail beyond the censoring, which no "
-            "row can check. Use which='median', or predict_quantiles()."
+            f"row can check. {USE_QUANTILES}"
         )
 
 

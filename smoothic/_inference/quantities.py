@@ -9,7 +9,7 @@ import numpy as np
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.limits import recording_limits
-from smoothic._design.response import required_transform
+from smoothic._design.response import transform_to_undo
 from smoothic._design.transform import Transform
 from smoothic._families.base import Predictors
 from smoothic._inference.delta_method import Quantity, batches, chained, slopes
@@ -33,7 +33,7 @@ def quantity(record: Record, which: str | float, back_transform: bool) -> Quanti
 
     It takes the predictors followed by the rows' ``limits``.
     """
-    transform = required_transform(record.design) if back_transform else Transform()
+    transform = transform_to_undo(record.design, back_transform)
     if isinstance(which, str) and can_smear(record.design, transform):
         return Smeared(record, transform, which)
     return _OfTheFamily(record, transform, which)
@@ -53,7 +53,7 @@ def parts_that_move(
     family = record.family
     if record.is_as_recorded and (which != 0.5 or not family.is_symmetric):
         return family.parts
-    is_curved = back_transform and required_transform(record.design).curve
+    is_curved = transform_to_undo(record.design, back_transform).curve
     if family.is_symmetric and (which == 0.5 or (which == "mean" and not is_curved)):
         return family.parts[:SCALE]
     return family.parts[SCALE:] if which == "sd" and not is_curved else family.parts

@@ -10,7 +10,6 @@ from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.limits import recording_limits
-from smoothic._design.new_rows import NewRows
 from smoothic._design.response import (
     original_response,
     response_name,
@@ -22,7 +21,6 @@ from smoothic._inference.censored_values import log_likelihoods
 from smoothic._inference.dominance import dominant_rows, named_rows
 from smoothic._inference.extrapolation import cause_of_far_row
 from smoothic._inference.folds import Fold
-from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.quantities import error_law
 
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -100,11 +98,10 @@ def _warn_of_dominant_rows(
     ends = np.cumsum([len(fold.rows) for fold in folds])
     record = folds[np.searchsorted(ends, lines[0], "right")].record
     assert record is not None  # the row has a score
-    worst = pd.DataFrame(dict(design.rows.columns), range(len(design.y))).take(rows[:1])
-    with hushed():
-        linear = LinearPredictors(record, NewRows(record.design, worst))
-        transform = response_transform(record.design) or Transform()
-        cause = cause_of_far_row(linear, 0, transform)
+    worst = pd.DataFrame(dict(design.rows.take(rows[:1]).columns), [0])
+    cause = cause_of_far_row(
+        record, worst, response_transform(record.design) or Transform()
+    )
     cause = cause and f"The fit to the other folds goes far astray there. {cause}"
     warn(
         f"Most of the CRPS comes from {named_rows(design.rows.index, rows)}, so it "

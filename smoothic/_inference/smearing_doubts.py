@@ -4,16 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothic._core.errors import SmoothicError, is_hushed, warn
+from smoothic._core.errors import is_hushed, warn
 from smoothic._core.types import SCALE, Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import row_name
 from smoothic._inference.delta_method import Quantity, taken
+from smoothic._inference.extrapolation import has_distribution
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.smearing import Smeared
 
 _MOST_HELD = 0.1  # of a row's residuals; a limit that holds fewer trims only outliers
-_CURE = "Use which='median', or predict_quantiles()."
+USE_QUANTILES = "Use which='median', or predict_quantiles()."
 
 
 def warn_of_odd_moments(
@@ -26,7 +27,7 @@ def warn_of_odd_moments(
     if is_hushed() or not np.isfinite(values).any():
         return
     if doubt := _held(smeared, rows) or _stray(smeared, rows, values, quantile):
-        warn(f"{doubt} {_CURE}")
+        warn(f"{doubt} {USE_QUANTILES}")
 
 
 def _held(smeared: Smeared, rows: LinearPredictors) -> str:
@@ -47,12 +48,10 @@ def _stray(
     values: Array,
     quantile: Callable[[float], Array],
 ) -> str:
-    if rows.record.is_as_recorded:  # the whole interval may rightly lie on one limit
+    # As recorded, the whole interval may rightly lie on one limit.
+    if rows.record.is_as_recorded or not has_distribution(rows):
         return ""
-    try:
-        low, high = quantile(0.025), quantile(0.975)
-    except SmoothicError:  # a family of the user's may have no distribution
-        return ""
+    low, high = quantile(0.025), quantile(0.975)
     with np.errstate(invalid="ignore"):
         if smeared.which == "mean":
             is_odd, what = (values < low) | (values > high), "lies outside"

@@ -43,7 +43,8 @@ class PredictionMethods(FitBase):
         -----
         SmoothicWarning
             If the tails are too heavy for the mean or the sd to exist. The answer is
-            then not finite.
+            then not finite. Also if a row lies far beyond the data, or if a
+            back-transformed mean or sd departs from the row's fitted distribution.
 
         See Also
         --------
@@ -239,7 +240,9 @@ class PredictionMethods(FitBase):
         Warns
         -----
         SmoothicWarning
-            If a few rows make up most of an effect. It names them.
+            If a few rows make up most of an effect, which it names. Also if ``at``
+            lies beyond the data, or if a back-transformed effect takes in a misfit of
+            the scale.
 
         Notes
         -----
