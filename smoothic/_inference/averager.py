@@ -1,5 +1,6 @@
 """A quantity's slopes and contrasts in one variable, averaged over the rows."""
 
+import math
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
@@ -13,15 +14,14 @@ from smoothic._core.types import Array
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Values
+from smoothic._formula.bends import Tally
 from smoothic._formula.curves import REACH
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.delta_method import Quantity, averaged, grouped
 from smoothic._inference.dominance import dominant_rows
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.quantities import (
-    limits,
-)
+from smoothic._inference.quantities import limits
 from smoothic._inference.typical import (
     distinct_quantiles,
     level_counts,
@@ -29,6 +29,8 @@ from smoothic._inference.typical import (
 )
 from smoothic._model.record import Record
 
+SLOPE = "slope"
+_PILED_SHARE = 0.05  # of the rows, on one value
 _SLOPE_STEP = 1e-5  # in standard deviations of the variable
 _LARGEST_SLOPE_CHANGE = 0.05  # over a tenfold step; an infinite slope changes far more
 _MOST_JUMPS = 4  # below, between and above the quartiles; more would fill the table
@@ -140,10 +142,31 @@ class Averager:
         elif (jumps := jumps_in(record, name)) or not self._has_slope(name):
             yield from self._value_contrasts(name, jumps)
         else:
-            low, high = self._nudged(name, _SLOPE_STEP)
-            factors = 1 / (high - low)
-            up, down = (self._average(name, x, factors) for x in (high, low))
-            yield "slope", _difference(up, down)
+            yield SLOPE, self._slope(name, *self._nudged(name, _SLOPE_STEP))
+
+    def _slope(self, name: str, low: Array, high: Array) -> _Effect:
+        factors = 1 / (high - low)
+        up, down = (self._average(name, x, factors) for x in (high, low))
+        return _difference(up, down)
+
+    def wide_slope(self, name: str) -> float:
+        """The average slope between fitted values half an sd or more to either side.
+
+        It is NaN unless a curve bends, and many rows share a value: otherwise the
+        rows' own slopes already average over the curve.
+        """
+        record = self._record
+        terms = (t for p in self._moving_parts for t in record.part(p).terms)
+        if not any(term.curve_df > 1 and name in term.columns for term in terms):
+            return math.nan
+        seen = Tally.of(record.design.rows.columns[name], record.design.frequencies)
+        if seen.counts.max() < _PILED_SHARE * seen.counts.sum():
+            return math.nan
+        x, last = self._frame[name].to_numpy(float), len(seen.values) - 1
+        reach = math.sqrt(np.cov(seen.values, aweights=seen.counts, ddof=0)) / 2
+        below = np.clip(seen.values.searchsorted(x - reach) - 1, 0, last - 1)
+        above = np.clip(seen.values.searchsorted(x + reach), 1, last)
+        return float(self._slope(name, *seen.values[[below, above]]).average[0])
 
     def _level_contrasts(
         self, name: str, levels: list[Any]

@@ -14,7 +14,7 @@ from smoothic._core.wording import listing
 from smoothic._design.response import transform_to_undo
 from smoothic._design.transform import Transform
 from smoothic._inference.accessors import with_accessors_as_columns
-from smoothic._inference.averager import Averager, Contrast, columns_read
+from smoothic._inference.averager import SLOPE, Averager, Contrast, columns_read
 from smoothic._inference.delta_method import Quantity
 from smoothic._inference.dominance import named_rows
 from smoothic._inference.extrapolation import cause_of_far_row
@@ -31,6 +31,9 @@ from smoothic._inference.typical import (
 from smoothic._inference.wald import wald_table
 from smoothic._model.record import Record
 
+# A slope is in doubt if a wide one differs by two errors, and in sign or twofold.
+_LOCAL_ERRORS, _LOCAL_SHARE = 2, 0.5
+
 
 class _Found(NamedTuple):
     """A doubt is empty if all is well."""
@@ -38,6 +41,7 @@ class _Found(NamedTuple):
     table: pd.DataFrame
     extrapolation: str
     dominance: str
+    local: str
 
 
 def marginal_effects(
@@ -52,13 +56,13 @@ def marginal_effects(
     function = quantity(record, which, back_transform)
     names, lists = variable_names(record, variables), _lists(at)
     moving = parts_that_move(record, which, back_transform)
-    tables, far, dominated = [], "", ""
+    tables, far, dominated, local = [], "", "", ""
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
         found = _effects(record, function, transform, moving, names, fixed)
         table, far = found.table, far or found.extrapolation
-        dominated = dominated or found.dominance
+        dominated, local = dominated or found.dominance, local or found.local
         for name, value in reversed(chosen.items()):
             table.insert(
                 2, f"at {name}" if name in table else name, [value] * len(table)
@@ -70,8 +74,8 @@ def marginal_effects(
             f"Some effects reach beyond the data: {far}. Distrust them, or "
             "choose values within the data with at=."
         )
-    if dominated:
-        warn(dominated)
+    for doubt in filter(None, [dominated, local]):
+        warn(doubt)
     in_scale = columns_read(record, ["scale"])
     warn_of_misfit_in_effects(function, [name for name in names if name in in_scale])
     if not np.isfinite(table["estimate"]).all():
@@ -116,10 +120,30 @@ def _effects(
     is_zero = ~table["variable"].isin(averager.moving_columns)
     estimates[is_zero] = 0.0
     errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
+    table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
     return _Found(
-        table.join(wald_table(estimates, errors, 0.05, record.wald_df)),
+        table,
         next(iter(averager.extrapolations), ""),
         _dominance(record, transform, averager, rows),
+        _local_slopes(averager, table[table["contrast"] == SLOPE]),
+    )
+
+
+def _local_slopes(averager: Averager, slopes: pd.DataFrame) -> str:
+    """Rows that share a value lend all their weight to a curve's slope at one point."""
+    found = []
+    for name, slope, error in slopes[["variable", "estimate", "std_error"]].to_numpy():
+        wide = averager.wide_slope(name)
+        size = max(abs(wide), abs(slope))
+        if abs(wide - slope) > max(_LOCAL_ERRORS * error, _LOCAL_SHARE * size):
+            found.append(f"{wide:.3g} for {name!r}, not {slope:.3g}")
+    if not found:
+        return ""
+    return (
+        "Some slopes hold only for tiny changes, as many rows share a value near which "
+        "the curve bends. Over about a standard deviation, the slope is "
+        f"{'; and '.join(found)}. Look at plot_terms(), and compare predictions at "
+        "values that occur."
     )
 
 

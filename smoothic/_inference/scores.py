@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from smoothic._core import weighted
 from smoothic._core.censoring import is_exact
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
@@ -90,10 +91,17 @@ def _warn_of_dominant_rows(
     design: Design, folds: list[Fold], table: pd.DataFrame
 ) -> None:
     """The table's lines are in the order of the folds."""
-    crps = table["crps"].to_numpy()
-    lines = dominant_rows(crps, table["weight"].to_numpy())
-    if not len(lines) or np.isnan(crps[table["log_loss"].notna()]).any():
+    crps, loss, counts = table[["crps", "log_loss", "weight"]].to_numpy(float).T
+    if not (is_scored := ~np.isnan(loss)).any():
         return
+    # The units of y shift every log loss alike, so what counts is a row's excess.
+    excess = loss - weighted.median(loss[is_scored], counts[is_scored])
+    found = {"the log loss": dominant_rows(excess, counts)}
+    if not np.isnan(crps[is_scored]).any():
+        found["the CRPS"] = dominant_rows(crps, counts)
+    if not (found := {score: lines for score, lines in found.items() if len(lines)}):
+        return
+    lines = np.concatenate(list(found.values()))
     rows = np.concatenate([fold.rows for fold in folds])[lines]
     ends = np.cumsum([len(fold.rows) for fold in folds])
     record = folds[np.searchsorted(ends, lines[0], "right")].record
@@ -103,10 +111,12 @@ def _warn_of_dominant_rows(
         record, worst, response_transform(record.design) or Transform()
     )
     cause = cause and f"The fit to the other folds goes far astray there. {cause}"
+    other = "" if "the log loss" in found else "the log loss, or "
     warn(
-        f"Most of the CRPS comes from {named_rows(design.rows.index, rows)}, so it "
-        f"says little of the other rows. {cause}"
-        "To compare fits, use the log loss, or each row's score in the result's rows."
+        f"A few rows decide {' and '.join(found)} "
+        f"({named_rows(design.rows.index, rows)}), so the average says little of the "
+        f"other rows. {cause}To compare fits, use {other}each row's score in the "
+        "result's rows."
     )
 
 

@@ -219,7 +219,7 @@ class PredictionMethods(FitBase):
         ----------
         variables : list of str, optional
             Columns of the data; by default those of the selected terms.
-        which : "mean", "sd" or float, default "mean"
+        which : "mean", "median", "sd" or float, default "mean"
             What the effect is on. A number, such as 0.9, is that quantile.
         at : dict, optional
             Values that some columns take in every row, such as ``{"AGE": 60}``. A list,
@@ -241,8 +241,8 @@ class PredictionMethods(FitBase):
         -----
         SmoothicWarning
             If a few rows make up most of an effect, which it names. Also if ``at``
-            lies beyond the data, or if a back-transformed effect takes in a misfit of
-            the scale.
+            lies beyond the data, if a curve's slope holds only for tiny changes, or if
+            a back-transformed effect takes in a misfit of the scale.
 
         Notes
         -----

@@ -67,9 +67,9 @@ class ResamplingMethods(FitBase):
         -----
         SmoothicWarning
             If the folds split a cluster; if over a fifth of the rows cannot be scored;
-            if a few rows make up most of the CRPS; or if the response's transform
-            cannot be undone (see ``predict``), so that the scores are in transformed
-            units.
+            if a few rows decide the log loss or the CRPS; or if the response's
+            transform cannot be undone (see ``predict``), so that the scores are in
+            transformed units.
 
         Notes
         -----

@@ -10,7 +10,8 @@ from smoothic import SmoothicWarning
 from smoothic._inference.dominance import dominant_rows, named_rows
 
 BACK = {"back_transform": True}
-CAUSE = r"from row 'far',.*'z' in the scale: there z is 14 "
+BLAME = "'z' in the scale: there z is 14 "
+CAUSE = f"from row 'far',.*{BLAME}"
 
 
 @pytest.fixture(scope="module")
@@ -38,10 +39,22 @@ def test_an_effect_names_its_wild_row_and_both_cures_work(sample):
 
 def test_the_crps_names_its_wild_row_and_the_cure_works(sample):
     folds = np.arange(1500) % 3  # that row's fold is not the first
-    message = rf"Most of the CRPS.*{CAUSE}\(fitted from 1.* to [23].*without 'z'"
+    message = (
+        rf"decide the CRPS \(row 'far'\).*{BLAME}\(fitted from 1.* to [23].*without 'z'"
+    )
     with pytest.warns(SmoothicWarning, match=message):
         quiet("log(y) ~ x | z", sample, "normal").cross_validate(folds)
     assert quiet("log(y) ~ x | 1", sample, "normal").cross_validate(3).crps < 0.2
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+def test_the_log_loss_names_its_wild_row_in_any_units(sample, unit):
+    data = sample.assign(y=unit * (sample.x + sample.z.clip(upper=2.9)))
+    data.loc["far", "y"] += 60 * unit
+    with pytest.warns(SmoothicWarning, match=r"log loss \(row 'far'\).*use each row"):
+        wild = quiet("y ~ x", data, "normal").cross_validate(np.arange(1500) % 3)
+    tame = quiet("y ~ x", data.drop("far"), "normal").cross_validate(3)
+    assert wild.log_loss > tame.log_loss + 2
 
 
 def test_a_slope_that_is_huge_in_one_row(sample):

@@ -6,6 +6,8 @@ import pytest
 from helpers import ols, quiet
 from pytest import approx
 
+from smoothic import SmoothicWarning
+
 
 @pytest.fixture
 def people():
@@ -125,3 +127,22 @@ def test_an_infinite_slope_gives_way_to_a_contrast(people, term, youngest):
     high, low = map(float, row.contrast.split(" - "))
     assert high > low
     assert row.estimate == approx(np.diff(fit.predict({"k": [low, high]}))[0])
+
+
+@pytest.mark.parametrize("dip", [0, 6])
+def test_a_slope_that_a_pile_of_rows_decides_warns_and_gives_the_wider_one(dip):
+    rng = np.random.default_rng(0)
+    x = rng.integers(1, 40, 2000) * rng.integers(0, 2, 2000)
+    truth = (x / 30) ** 2 + x / 4 + dip * np.exp(-x / 3)
+    rows = pd.DataFrame({"x": x, "y": truth + rng.normal(size=2000) / 4})
+    fit = quiet("y ~ s(x) | 1", rows, "normal")
+    assert fit.params["location"].size > 2
+    if not dip:
+        assert fit.marginal_effects().estimate[0] == approx(0.27, abs=0.03)
+        return
+    reach = np.ceil(x.std() / 2)
+    low, high = (np.clip(x + step, 0, 39) for step in (-reach, reach))
+    rise = fit.predict({"x": high}) - fit.predict({"x": low})
+    wide = np.mean(rise / (high - low))
+    with pytest.warns(SmoothicWarning, match=f"tiny changes.*is {wide:.3g} for 'x'"):
+        assert fit.marginal_effects().estimate[0] < wide - 0.3
