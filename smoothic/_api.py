@@ -85,8 +85,8 @@ def smoothic(
         the family or the scale model is wrong.
     cluster : str or array, optional
         A label for each row, or their column's name. Errors are then robust and
-        clustered, and the selection, the bootstrap and the folds all respect the
-        clusters.
+        clustered, and the selection of terms, the bootstrap and the folds all respect
+        the clusters. The choice of a family or a power does not.
 
     Returns
     -------

@@ -299,8 +299,8 @@ class Predictor:
                 )
             elif np.isinf(values).any():
                 warn(
-                    f"The {name} is infinite in some rows, where the fit allows an "
-                    f"infinite response. {USE_QUANTILES}"
+                    f"The {name} is infinite in some rows, as their fitted tail is too "
+                    f"heavy in the response's own units. {USE_QUANTILES}"
                 )
         return values
 
