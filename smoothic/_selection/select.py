@@ -15,6 +15,7 @@ from smoothic._selection.searches import (
 )
 from smoothic._selection.selection import HeadStart, Selection
 from smoothic._solver.effort import Effort
+from smoothic._solver.newton import Status
 
 SEARCHES = {
     "telescope": Search(telescope_search, may_resume=True),
@@ -35,6 +36,12 @@ def select(
     fitters = _entered(fitters, head_start.effort if head_start else Effort())
     if search == "none":
         fitters = [_insisting_on_shapes(fitter) for fitter in fitters]
+    return _select(fitters, search, ranked, head_start)
+
+
+def _select(
+    fitters: Sequence[Fitter], search: str, ranked: int, head_start: HeadStart | None
+) -> Selection:
     by_family = search_each_family(fitters, SEARCHES[search], head_start)
     requested = min(by_family, key=lambda fitter: standing(by_family[fitter]))
     best = by_family.pop(requested)
@@ -46,7 +53,12 @@ def select(
         ranking = rank_models(fitter, guard.offered, fit, ranked)
         is_same = ranking.fits[0].model == fit.model
         fit, refused = ranking.fits[0], (refused if is_same else {}) | ranking.refused
-    fit = fitter.finish(fit)
+    was_converged, fit = fit.status is Status.CONVERGED, fitter.finish(fit)
+    if by_family and was_converged and fit.status is not Status.CONVERGED:
+        # It won on a false maximum, which only the tighter tolerance shows up.
+        rest = _select(list(by_family), search, ranked, None)
+        others = (*rest.other_families, replace(best, fitter=fitter, fit=fit))
+        return replace(rest, other_families=tuple(sorted(others, key=standing)))
 
     values = fitter.family.values(fitter.shapes(fit))
     held = (s for s in requested.family.shapes if s.part not in fitter.family.parts)

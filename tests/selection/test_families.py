@@ -1,6 +1,7 @@
 """Every family with everything, terms in the shapes, and the choice of family."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,6 +22,8 @@ from smoothic import (
     load,
     smoothic,
 )
+from smoothic._selection.fitter import Fitter
+from smoothic._solver.newton import Status
 
 FAMILIES = ["sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t"]
 
@@ -201,6 +204,26 @@ def test_auto_finds_the_true_family(family, shapes):
     whole = quiet("y ~ .", data, "auto", control=Control(shortcuts=False))
     assert whole.top_families().criterion.to_dict() == approx(alone, abs=0.01)
     assert all(name in str(fit.summary()).split("Families")[1] for name in FAMILIES)
+
+
+@pytest.mark.parametrize("search", ["telescope", "none"])
+def test_a_winner_that_fails_at_the_last_step_gives_way(search, monkeypatch):
+    """Real data meet this at a spike, but whether they do depends on the processor."""
+    formula, finish = "y ~ a + b + d | c", Fitter.finish
+    first, second = (
+        quiet(formula, SKEWED, "auto", search=search).top_families().index[:2]
+    )
+
+    def failing(fitter, fit):
+        fit = finish(fitter, fit)
+        is_first = fitter.family.name == first
+        return replace(fit, status=Status.AT_BOUND) if is_first else fit
+
+    monkeypatch.setattr(Fitter, "finish", failing)
+    fit = quiet(formula, SKEWED, "auto", search=search)
+    assert fit.converged and fit.family.name == second
+    assert fit.bic == approx(quiet(formula, SKEWED, second, search=search).bic)
+    assert f"{first} (not converged)" in str(fit.summary())
 
 
 def test_auto_puts_the_outer_centiles_right_on_wages():
