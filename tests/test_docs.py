@@ -26,6 +26,10 @@ def images(cell):
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 class TestInJupyter:
+    @pytest.fixture(autouse=True)
+    def inline_plots(self, monkeypatch):
+        monkeypatch.delenv("MPLBACKEND", raising=False)  # the kernel would inherit it
+
     @pytest.mark.parametrize(
         "name", ["getting-started", "boston", "diabetes", "recipes"]
     )
