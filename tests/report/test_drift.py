@@ -81,6 +81,13 @@ def test_a_sound_fit_is_quiet_whatever_its_tails(errors, response):
     assert not drift_note(quiet(f"{response} ~ a + b + c + d", rows, family))
 
 
+def test_chance_among_many_idle_terms_is_no_drift():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.normal(size=(150, 100))).add_prefix("x")
+    rows["y"] = rows.x0 + rng.normal(size=150)
+    assert not drift_note(quiet("y ~ . | 1", rows, "normal"))
+
+
 def test_a_skew_with_terms_may_move_the_mean():
     rng, rows, mean = linear(3000, 0)
     wider = np.exp(rows.c / 2)
