@@ -9,6 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from smoothic._core import weighted
 from smoothic._core.types import LOCATION, Array
@@ -66,13 +67,18 @@ def drifts(record: Record, problem: Problem, residuals: Residuals) -> dict[str, 
     for term in (term for term in part.terms if term.curve_df <= 1):
         span = part.spans[term.label][term is part.stand_in :]
         drift = math.hypot(*slopes[span])
+        if not part.intercept:  # the columns are then not centred
+            means = matrix[span] @ counts / size
+            covariance = np.eye(len(span)) - np.outer(means, means)
+            drift = math.sqrt(abs(_squared_length(slopes[span], covariance)))
         bar = len(span) * math.log(size) + _STRONG_GAIN
         # Both the plain statistic and the sandwich's must pass: the first is far
         # quicker, and the second allows for clusters and for a scale that is wrong.
         if (
             drift > _SLIGHT_DRIFT
             and size * drift**2 > bar
-            and _score_statistic(matrix[span], u, counts, clusters) > bar
+            and _p_value(matrix[span], u, counts, clusters)
+            < special.chdtrc(len(span), bar)
         ):
             found[term.label] = drift
     return dict(sorted(found.items(), key=lambda item: -item[1]))
@@ -90,15 +96,21 @@ def _by_row(residuals: Residuals) -> tuple[Array, Array]:
     return rows, np.bincount(where, u) / points
 
 
-def _score_statistic(
-    x: Array, u: Array, counts: Array, clusters: Array | None
-) -> float:
-    """Its variance is a sandwich, since the model is what is in doubt."""
+def _p_value(x: Array, u: Array, counts: Array, clusters: Array | None) -> float:
+    """Of a score test with a sandwich variance, as the model is what is in doubt."""
     scores = (x - np.average(x, axis=1, weights=counts)[:, None]) * u
     counted = scores * counts
     if clusters is None:
-        variance = counted @ scores.T
+        variance, units = counted @ scores.T, counts.sum()
     else:
-        variance = ClusterSums.of(clusters, counted).finished()[0]
-    total = counted.sum(axis=1)
-    return float(total @ np.linalg.lstsq(variance, total)[0])
+        variance, units = ClusterSums.of(clusters, counted).finished()
+    if units <= len(x):
+        return 1.0
+    # The statistic cannot exceed the number of clusters, so with few of them it is far
+    # from chi-squared. As a share of that number it is beta, as in Hotelling's test.
+    share = np.clip(_squared_length(counted.sum(axis=1), variance) / units, 0, 1)
+    return float(special.betainc((units - len(x)) / 2, len(x) / 2, 1 - share))
+
+
+def _squared_length(vector: Array, variance: Array) -> float:
+    return float(vector @ np.linalg.lstsq(variance, vector)[0])

@@ -36,17 +36,20 @@ def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[N
     if not (found := drifts(record, problem, residuals)):
         return
     what = (
-        f"The residuals drift with {listing(found, _MOST_NAMED)}, by "
+        f"The standardized residuals drift with {listing(found, _MOST_NAMED)}, by "
         f"{max(found.values()):.2f} of their standard deviation. The fit is too high "
         "for some rows and too low for others, so its centre and effects may be wrong."
     )
     cure = "Compare family='normal' with model='spr', which follows the mean."
-    if record.kappa >= _LIGHT_KAPPA:
+    location = record.design.part("location")
+    if not (location.intercept or location.stand_in):
+        cure = "The location has no intercept: compare a fit with one."
+    elif record.kappa >= _LIGHT_KAPPA:
         what += " Tails this light make it follow the edges of the data, not the bulk."
     elif record.family.name == "normal" and not record.varies("scale"):
         cure = "A few extreme rows may be pulling it: compare family='t'."
     else:
-        cure = f"Look for a missing curve, interaction or cluster=. {cure}"
+        cure = f"Look for a missing curve or interaction. {cure}"
     yield Note(what, cure, Seriousness.DOUBT)
 
 
