@@ -13,7 +13,7 @@ from smoothic._core.errors import hushed
 from smoothic._core.types import Array
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
-from smoothic._design.parts import Values
+from smoothic._design.parts import Term, Values
 from smoothic._formula.bends import Tally
 from smoothic._formula.curves import REACH
 from smoothic._inference.curve_range import outside_curves
@@ -152,12 +152,12 @@ class Averager:
     def wide_slope(self, name: str) -> float:
         """The average slope between fitted values half an sd or more to either side.
 
-        It is NaN unless a curve bends, and many rows share a value: otherwise the
-        rows' own slopes already average over the curve.
+        It is NaN unless a term bends, and many rows share a value: otherwise the
+        rows' own slopes already average over the bends.
         """
         record = self._record
         terms = (t for p in self._moving_parts for t in record.part(p).terms)
-        if not any(term.curve_df > 1 and name in term.columns for term in terms):
+        if not any(_bends_in(term, name) for term in terms):
             return math.nan
         seen = Tally.of(record.design.rows.columns[name], record.design.frequencies)
         if seen.counts.max() < _PILED_SHARE * seen.counts.sum():
@@ -256,6 +256,13 @@ class Averager:
             eta = [*rows.eta, *limits(rows)]
             average, values = averaged(self._function, eta, rows.matrices, shares)
             return _Effect(average, values * factors)
+
+
+def _bends_in(term: Term, name: str) -> bool:
+    read = [v.expression for v in term.variables if name in v.expression.columns]
+    is_plain = all(each.is_column or each.is_curve_of_column for each in read)
+    is_straight = is_plain and (term.curve is None or term.is_line)
+    return bool(read) and not is_straight
 
 
 def _difference(new: _Effect, old: _Effect) -> _Effect:

@@ -41,7 +41,7 @@ class _Found(NamedTuple):
     table: pd.DataFrame
     extrapolation: str
     dominance: str
-    local: str
+    local: list[str]
 
 
 def marginal_effects(
@@ -56,13 +56,15 @@ def marginal_effects(
     function = quantity(record, which, back_transform)
     names, lists = variable_names(record, variables), _lists(at)
     moving = parts_that_move(record, which, back_transform)
-    tables, far, dominated, local = [], "", "", ""
+    tables, far, dominated, local = [], "", "", []
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
         found = _effects(record, function, transform, moving, names, fixed)
         table, far = found.table, far or found.extrapolation
-        dominated, local = dominated or found.dominance, local or found.local
+        dominated = dominated or found.dominance
+        where = "".join(f", at {name} = {value}" for name, value in chosen.items())
+        local += [each + where for each in found.local]
         for name, value in reversed(chosen.items()):
             table.insert(
                 2, f"at {name}" if name in table else name, [value] * len(table)
@@ -74,8 +76,15 @@ def marginal_effects(
             f"Some effects reach beyond the data: {far}. Distrust them, or "
             "choose values within the data with at=."
         )
-    for doubt in filter(None, [dominated, local]):
-        warn(doubt)
+    if dominated:
+        warn(dominated)
+    if local:
+        warn(
+            "Some slopes hold only for tiny changes, as many rows share a value near "
+            "which the fit bends. Between observed values at least half a standard "
+            f"deviation to either side, the slope is {'; and '.join(local)}. Look at "
+            "plot_terms(), and compare predictions at values that occur."
+        )
     in_scale = columns_read(record, ["scale"])
     warn_of_misfit_in_effects(function, [name for name in names if name in in_scale])
     if not np.isfinite(table["estimate"]).all():
@@ -129,7 +138,7 @@ def _effects(
     )
 
 
-def _local_slopes(averager: Averager, slopes: pd.DataFrame) -> str:
+def _local_slopes(averager: Averager, slopes: pd.DataFrame) -> list[str]:
     """Rows that share a value lend all their weight to a curve's slope at one point."""
     found = []
     for name, slope, error in slopes[["variable", "estimate", "std_error"]].to_numpy():
@@ -137,14 +146,7 @@ def _local_slopes(averager: Averager, slopes: pd.DataFrame) -> str:
         size = max(abs(wide), abs(slope))
         if abs(wide - slope) > max(_LOCAL_ERRORS * error, _LOCAL_SHARE * size):
             found.append(f"{wide:.3g} for {name!r}, not {slope:.3g}")
-    if not found:
-        return ""
-    return (
-        "Some slopes hold only for tiny changes, as many rows share a value near which "
-        "the curve bends. Over about a standard deviation, the slope is "
-        f"{'; and '.join(found)}. Look at plot_terms(), and compare predictions at "
-        "values that occur."
-    )
+    return found
 
 
 def _dominance(
