@@ -197,6 +197,11 @@ class Part:
         """In the solver's basis, the first of these columns is the constant."""
         return self.spans[self.stand_in.label] if self.stand_in else np.zeros(0, int)
 
+    def droppable_span(self, term: Term) -> Array:
+        """The columns that leave the model with a term. A stand-in's constant stays."""
+        span = self.spans[term.label]
+        return span[1:] if term is self.stand_in else span
+
     def with_intercept_for_stand_in(self) -> "Part":
         """The same model, in which any term can be dropped whole."""
         if (old := self.stand_in) is None:

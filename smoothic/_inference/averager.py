@@ -96,6 +96,7 @@ class Averager:
         self._counts = np.bincount(group, record.design.frequencies)
         self._shares = np.bincount(group, record.design.shares)
         self._moving_parts = list(moving_parts)
+        self._moving_terms = [t for p in moving_parts for t in record.part(p).terms]
         self.moving_columns = columns_read(record, moving_parts) | _limit_columns(
             record
         )
@@ -156,8 +157,7 @@ class Averager:
         rows' own slopes already average over the bends.
         """
         record = self._record
-        terms = (t for p in self._moving_parts for t in record.part(p).terms)
-        if not any(_bends_in(term, name) for term in terms):
+        if not any(_bends_in(term, name) for term in self._moving_terms):
             return math.nan
         seen = Tally.of(record.design.rows.columns[name], record.design.frequencies)
         if seen.counts.max() < _PILED_SHARE * seen.counts.sum():
@@ -178,8 +178,7 @@ class Averager:
             if v.levels and v.levels[0] in levels
         ]
         reference = (first or levels)[0]
-        terms = (t for p in self._moving_parts for t in self._record.part(p).terms)
-        if any(term.ranges is not None and name in term.columns for term in terms):
+        if any(t.ranges is not None and name in t.columns for t in self._moving_terms):
             for level in levels:  # a group's curve meets the other groups' rows
                 self._check(_with_column(self._every_row, name, level))
         base = self._average(name, reference)

@@ -17,6 +17,7 @@ from smoothic._inference.censored_values import likely_responses
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.cluster_sums import ClusterSums
+from smoothic._solver.regression import root_mean_square
 
 _POINTS = 4  # for each censored row
 _CLIPPED_SHARE = 0.01  # at each end, or a few outliers would hide the bulk
@@ -65,7 +66,7 @@ def drifts(record: Record, problem: Problem, residuals: Residuals) -> dict[str, 
     slopes = matrix @ (u * counts) / size  # since each term's columns are orthonormal
     # Bends have a check of their own.
     for term in (term for term in part.terms if term.curve_df <= 1):
-        span = part.spans[term.label][term is part.stand_in :]
+        span = part.droppable_span(term)
         drift = math.hypot(*slopes[span])
         if not part.intercept:  # the columns are then not centred
             means = matrix[span] @ counts / size
@@ -89,7 +90,7 @@ def _by_row(residuals: Residuals) -> tuple[Array, Array]:
     u, counts, rows = residuals
     u = np.clip(u, *weighted.quantile(u, [_CLIPPED_SHARE, 1 - _CLIPPED_SHARE], counts))
     u = u - np.average(u, weights=counts)
-    u = np.nan_to_num(u / np.sqrt(np.average(u**2, weights=counts)))
+    u = np.nan_to_num(u / root_mean_square(u, counts))
     if counts is None:
         return rows, u
     rows, where, points = np.unique(rows, return_inverse=True, return_counts=True)

@@ -54,8 +54,7 @@ class Problem:
         for name, part in self.design.parts.items():
             first = self.sample.edges[self.sample.parts.index(name)]
             for term in part.terms:
-                span = part.spans[term.label] + first
-                columns.append(span[1:] if term is part.stand_in else span)
+                columns.append(part.droppable_span(term) + first)
                 requires.append(frozenset(position[name, r] for r in term.requires))
         kept = self.model(keep)
         kept = kept.union(*(requires[term] for term in kept))

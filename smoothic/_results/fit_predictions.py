@@ -241,8 +241,8 @@ class PredictionMethods(FitBase):
         -----
         SmoothicWarning
             If a few rows make up most of an effect, which it names. Also if ``at``
-            lies beyond the data, if a curve's slope holds only for tiny changes, or if
-            a back-transformed effect takes in a misfit of the scale.
+            lies beyond the data, if a slope holds only for tiny changes, or if a
+            back-transformed effect takes in a misfit of the scale.
 
         Notes
         -----
