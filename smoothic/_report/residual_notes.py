@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from smoothic._core.notes import Note, Seriousness
-from smoothic._core.types import Array
+from smoothic._core.types import LOCATION, Array
 from smoothic._core.wording import listing
 from smoothic._formula.tokens import quoted
 from smoothic._inference.drift import Residuals, drifts, standardized
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
+from smoothic._solver.regression import least_squares
 
 _LEAST_ROWS = 30  # with fewer, the 5th and 95th centiles are the extreme rows
 _SKEW_Z = 3.2  # about one symmetric sample in a thousand passes it
@@ -32,6 +33,18 @@ def residual_notes(
         yield from _drift(record, problem, residuals)
 
 
+def _has_constant(record: Record, problem: Problem) -> bool:
+    """An intercept, or selected columns that add up to one, as in ``y ~ g - 1``."""
+    if record.design.part("location").intercept:
+        return True
+    is_selected = record.is_estimated[record.spans["location"]]
+    if not is_selected.any():
+        return False
+    matrix = problem.rows.matrices[LOCATION][is_selected]
+    ones = np.ones(matrix.shape[1])
+    return np.allclose(least_squares(matrix, ones, None) @ matrix, ones)
+
+
 def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[Note]:
     if not (found := drifts(record, problem, residuals)):
         return
@@ -41,8 +54,7 @@ def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[N
         "for some rows and too low for others, so its centre and effects may be wrong."
     )
     cure = "Compare family='normal' with model='spr', which follows the mean."
-    location = record.design.part("location")
-    if not (location.intercept or location.stand_in):
+    if not _has_constant(record, problem):
         cure = "The location has no intercept: compare a fit with one."
     elif record.kappa >= _LIGHT_KAPPA:
         what += " Tails this light make it follow the edges of the data, not the bulk."
@@ -65,7 +77,7 @@ def _skew(
     # Signs vary less than coin tosses if the tails were fitted too. Under tails that
     # are too light they vary more, and tied rows change sides together.
     is_fair = family.shapes and not (family.own_code or problem.sample.exact_rows)
-    if not found and is_fair and design.parts["location"].intercept:
+    if not found and is_fair and _has_constant(record, problem):
         found = _uneven_sides(u, counts, size)
     if not found:
         return

@@ -66,6 +66,11 @@ def test_skew_that_the_scale_hides_shows_in_the_signs():
     smoothic("boxcox(accel) ~ mag + log(dist)", data, "auto")
 
 
+def test_the_signs_are_checked_when_dummies_replace_the_intercept():
+    data = dataset("datasets", "attenu").assign(g=lambda d: d.index % 2)
+    assert "of the rows lie above" in warning("accel ~ C(g) + mag + dist - 1", data)
+
+
 def test_no_transform_is_advised_for_a_response_that_is_not_positive():
     rng, frame, mean = linear(500, 0)
     text = warning("y ~ a + b", frame.assign(y=mean + rng.exponential(size=500)))

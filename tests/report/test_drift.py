@@ -80,6 +80,14 @@ def test_without_an_intercept_the_drift_is_still_a_correlation():
     assert re.search(f"by {size:.2f} of.*no intercept", drift_note(fit))
 
 
+@pytest.mark.parametrize("terms", ["clarity", "is_clear + is_not"])
+def test_columns_that_add_up_to_one_are_as_good_as_an_intercept(diamonds, terms):
+    is_clear = diamonds.clarity.isin(["IF", "VVS1", "VVS2"]).astype(float)
+    rows = diamonds.assign(is_clear=is_clear, is_not=1 - is_clear)
+    note = drift_note(quiet(f"y ~ {terms} - 1", rows))
+    assert "the edges" in note and "intercept" not in note
+
+
 @pytest.mark.parametrize("response", ["y", "censored(floored, left=1)"])
 @pytest.mark.parametrize("errors", ["uniform", "cauchy", "gamma"])
 def test_a_sound_fit_is_quiet_whatever_its_tails(errors, response):
