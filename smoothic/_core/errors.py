@@ -43,6 +43,10 @@ class NoSpreadError(InputError):
     """A response that is constant, or that the predictors fit exactly."""
 
 
+class UndefinedTermError(InputError):
+    """A term has no value in some rows, as a log has none below zero."""
+
+
 class SmoothicWarning(UserWarning):
     """The root of every warning that smoothic gives.
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from formulaic import FactorValues
 
-from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.errors import InputError, SmoothicError, UndefinedTermError
 from smoothic._core.types import Array
 from smoothic._design.columns import (
     Column,
@@ -185,7 +185,7 @@ def _check_defined(expression: Expression, rows: Rows, is_defined: Array) -> Non
     if _LOOKS_BACK.search(expression.code):
         cure = LAG_CURE.format(expression.columns[0])
     fault = "is infinite or undefined"
-    raise InputError(_about_rows(expression, rows, ~is_defined, fault, cure))
+    raise UndefinedTermError(_about_rows(expression, rows, ~is_defined, fault, cure))
 
 
 def _about_rows(

@@ -9,18 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import hushed
+from smoothic._core.errors import InputError, UndefinedTermError, hushed
 from smoothic._core.types import Array
 from smoothic._design.columns import is_float, level_name
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Term, Values
 from smoothic._formula.bends import Tally
 from smoothic._formula.curves import REACH
+from smoothic._formula.expressions import Expression
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.delta_method import Quantity, averaged, grouped
 from smoothic._inference.dominance import dominant_rows
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
+from smoothic._inference.nudges import Ends, finely_nudged, nudged
 from smoothic._inference.quantities import limits
 from smoothic._inference.typical import (
     distinct_quantiles,
@@ -31,8 +33,6 @@ from smoothic._model.record import Record
 
 SLOPE = "slope"
 _PILED_SHARE = 0.05  # of the rows, on one value
-_SLOPE_STEP = 1e-5  # in standard deviations of the variable
-_LARGEST_SLOPE_CHANGE = 0.05  # over a tenfold step; an infinite slope changes far more
 _MOST_JUMPS = 4  # below, between and above the quartiles; more would fill the table
 _ROUNDING = 1e-10  # of a row's value; a smaller change in it is no effect
 
@@ -128,7 +128,15 @@ class Averager:
             return NewRows(record.design, self._frame).values(list(used.values()))
 
     def contrasts(self, name: str) -> Iterator[Contrast]:
-        for label, effect in self._contrasts(name):
+        try:
+            found = list(self._contrasts(name))
+        except UndefinedTermError as error:
+            raise InputError(
+                f"A term is undefined in some rows once {name!r} changes and all else "
+                "stays, so it has no average effect. Leave it out of variables=, or "
+                "use at= to fix the term's other variables at values that allow it."
+            ) from error
+        for label, effect in found:
             wild = dominant_rows(effect.by_row, self._counts)
             is_real = name in self.moving_columns and np.isfinite(effect.average[0])
             rows = [np.flatnonzero(self._group == each) for each in wild if is_real]
@@ -140,10 +148,10 @@ class Averager:
         record = self._record
         if (counts := level_counts(record, name)) is not None:
             yield from self._level_contrasts(name, counts.index.tolist())
-        elif (jumps := jumps_in(record, name)) or not self._has_slope(name):
+        elif (jumps := jumps_in(record, name)) or not (ends := self._slope_ends(name)):
             yield from self._value_contrasts(name, jumps)
         else:
-            yield SLOPE, self._slope(name, *self._nudged(name, _SLOPE_STEP))
+            yield SLOPE, self._slope(name, *ends)
 
     def _slope(self, name: str, low: Array, high: Array) -> _Effect:
         factors = 1 / (high - low)
@@ -166,7 +174,10 @@ class Averager:
         reach = math.sqrt(np.cov(seen.values, aweights=seen.counts, ddof=0)) / 2
         below = np.clip(seen.values.searchsorted(x - reach) - 1, 0, last - 1)
         above = np.clip(seen.values.searchsorted(x + reach), 1, last)
-        return float(self._slope(name, *seen.values[[below, above]]).average[0])
+        try:
+            return float(self._slope(name, *seen.values[[below, above]]).average[0])
+        except UndefinedTermError:  # as log(x - z) may be, that far from the rows
+            return math.nan
 
     def _level_contrasts(
         self, name: str, levels: list[Any]
@@ -204,43 +215,30 @@ class Averager:
         for jump in others:
             yield self._contrast(name, *jump)
 
-    def _has_slope(self, name: str) -> bool:
-        """Not if it is infinite in some row, as that of a root is at zero."""
-        variables = readers(self._record, name)
-        if not is_float(self._record.design.rows.columns[name]):
-            return False
-        if all(v.expression.is_column or v.expression.is_curve for v in variables):
-            return True
+    def _slope_ends(self, name: str) -> Ends | None:
+        """None if the variable acts by steps, or its slope is infinite in some row."""
+        record = self._record
+        variables, seen = readers(record, name), record.design.rows.columns[name]
+        if not is_float(seen):
+            return None
+        x = self._frame[name].to_numpy(float)
+        if all(_is_plain(v.expression) for v in variables):
+            return nudged(x, seen)
         if any(v.is_categorical or v.expression.may_jump for v in variables):
-            ends = distinct_quantiles(self._record, name, [0.25, 0.75])
+            ends = distinct_quantiles(record, name, [0.25, 0.75])
             if self._contrast(name, *ends)[1].average.any():
-                return False
+                return None
 
-        def slopes(step: float) -> Array:
-            ends = self._nudged(name, step)
-            with hushed():
-                low, high = (np.vstack(self._set(name, x).matrices) for x in ends)
-            return np.nan_to_num(high - low) / (ends[1] - ends[0])
+        def columns_at(values: Array) -> Array:
+            parts = map(self._set(name, values).rows, record.family.parts)
+            return np.vstack([each for part in parts for each in part])
 
-        fine, coarse = slopes(_SLOPE_STEP), slopes(10 * _SLOPE_STEP)
-        change, size = np.abs([fine - coarse, fine]) @ self._shares
-        return bool((change <= _LARGEST_SLOPE_CHANGE * size).all())
+        with hushed():
+            return finely_nudged(x, seen, columns_at)
 
     def _contrast(self, name: str, low: Any, high: Any) -> tuple[str, _Effect]:
         label = f"{_shown(high)} - {_shown(low)}"
         return label, _difference(self._average(name, high), self._average(name, low))
-
-    def _nudged(self, name: str, step: float) -> tuple[Array, Array]:
-        """Each row's value, a little lower and a little higher. They stay inside the
-        data, beyond which a term may be undefined."""
-        seen = self._record.design.rows.columns[name]
-        x = self._frame[name].to_numpy(float)
-        steps = np.full(len(x), step * seen.std())
-        if min(seen.min(), x.min()) > 0:  # a log bends sharply near zero
-            steps = np.minimum(steps, 100 * step * x)
-        low = np.where(x >= seen.min(), np.maximum(x - steps, seen.min()), x - steps)
-        high = np.where(x <= seen.max(), np.minimum(x + steps, seen.max()), x + steps)
-        return low, high
 
     def _set(self, name: str, values: Any) -> LinearPredictors:
         data = _with_column(self._frame, name, values)
@@ -257,9 +255,13 @@ class Averager:
             return _Effect(average, values * factors)
 
 
+def _is_plain(expression: Expression) -> bool:
+    return expression.is_column or expression.is_curve_of_column
+
+
 def _bends_in(term: Term, name: str) -> bool:
     read = [v.expression for v in term.variables if name in v.expression.columns]
-    is_plain = all(each.is_column or each.is_curve_of_column for each in read)
+    is_plain = all(map(_is_plain, read))
     is_straight = is_plain and (term.curve is None or term.is_line)
     return bool(read) and not is_straight
 

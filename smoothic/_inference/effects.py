@@ -123,6 +123,9 @@ def _effects(
     table = pd.DataFrame(labels, columns=["variable", "contrast"])
     estimates = pd.Series([row.average[0] for row in rows], dtype=float)
     errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)))
+    # An effect in which no coefficient has a say, such as an offset's, is certain.
+    is_estimated = np.array([row.average[1:].any() for row in rows], bool)
+    errors[np.isfinite(estimates) & ~is_estimated] = 0.0
     # A variable may move only parts that this quantity does not depend on. Its effect
     # is then zero for certain, where differences would leave rounding errors.
     used = columns_read(record, record.family.parts)
