@@ -21,8 +21,8 @@ from smoothic._solver.regression import root_mean_square
 
 _POINTS = 4  # for each censored row
 _CLIPPED_SHARE = 0.01  # at each end, or a few outliers would hide the bulk
-_SLIGHT_DRIFT = 0.1  # in standard deviations: less is harmless, however significant
-_STRONG_GAIN = 15  # beyond the BIC's cost; chance gives it to under one term in 10,000
+SLIGHT_DRIFT = 0.1  # in standard deviations: less is harmless, however significant
+STRONG_GAIN = 15  # beyond the BIC's cost; chance gives it to under one term in 10,000
 
 
 class Residuals(NamedTuple):
@@ -72,11 +72,11 @@ def drifts(record: Record, problem: Problem, residuals: Residuals) -> dict[str, 
             means = matrix[span] @ counts / size
             covariance = np.eye(len(span)) - np.outer(means, means)
             drift = math.sqrt(abs(_squared_length(slopes[span], covariance)))
-        bar = len(span) * math.log(size) + _STRONG_GAIN
+        bar = len(span) * math.log(size) + STRONG_GAIN
         # Both the plain statistic and the sandwich's must pass: the first is far
         # quicker, and the second allows for clusters and for a scale that is wrong.
         if (
-            drift > _SLIGHT_DRIFT
+            drift > SLIGHT_DRIFT
             and size * drift**2 > bar
             and _p_value(matrix[span], u, counts, clusters)
             < special.chdtrc(len(span), bar)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from smoothic._core.notes import Note, Seriousness
-from smoothic._core.types import LOCATION, Array
+from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._formula.tokens import quoted
 from smoothic._inference.drift import Residuals, drifts, standardized
+from smoothic._inference.missing_constant import has_constant, needs_constant
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._solver.regression import least_squares
 
 _LEAST_ROWS = 30  # with fewer, the 5th and 95th centiles are the extreme rows
 _SKEW_Z = 3.2  # about one symmetric sample in a thousand passes it
@@ -27,22 +27,19 @@ _MOST_NAMED = 3
 def residual_notes(
     record: Record, problem: Problem, rows: Any, is_piled: bool
 ) -> Iterator[Note]:
-    if record.converged and record.design.size >= _LEAST_ROWS:
-        residuals = standardized(record, rows)
+    if not record.converged:
+        return
+    residuals = standardized(record, rows)
+    if needs_constant(record, problem, residuals):  # the cause of any skew or drift
+        yield Note(
+            "The location has no intercept, but the data clearly call for one. The fit "
+            "is off centre, so its slopes, scale and tails may all be wrong.",
+            "Compare a fit with an intercept.",
+            Seriousness.DOUBT,
+        )
+    elif record.design.size >= _LEAST_ROWS:
         yield from _skew(record, problem, residuals, is_piled)
         yield from _drift(record, problem, residuals)
-
-
-def _has_constant(record: Record, problem: Problem) -> bool:
-    """An intercept, or selected columns that add up to one, as in ``y ~ g - 1``."""
-    if record.design.part("location").intercept:
-        return True
-    is_selected = record.is_estimated[record.spans["location"]]
-    if not is_selected.any():
-        return False
-    matrix = problem.rows.matrices[LOCATION][is_selected]
-    ones = np.ones(matrix.shape[1])
-    return np.allclose(least_squares(matrix, ones, None) @ matrix, ones)
 
 
 def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[Note]:
@@ -54,9 +51,7 @@ def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[N
         "for some rows and too low for others, so its centre and effects may be wrong."
     )
     cure = "Compare family='normal' with model='spr', which follows the mean."
-    if not _has_constant(record, problem):
-        cure = "The location has no intercept: compare a fit with one."
-    elif record.kappa >= _LIGHT_KAPPA:
+    if record.kappa >= _LIGHT_KAPPA:
         what += " Tails this light make it follow the edges of the data, not the bulk."
     elif record.family.name == "normal" and not record.varies("scale"):
         cure = "A few extreme rows may be pulling it: compare family='t'."
@@ -77,7 +72,7 @@ def _skew(
     # Signs vary less than coin tosses if the tails were fitted too. Under tails that
     # are too light they vary more, and tied rows change sides together.
     is_fair = family.shapes and not (family.own_code or problem.sample.exact_rows)
-    if not found and is_fair and _has_constant(record, problem):
+    if not found and is_fair and has_constant(record, problem):
         found = _uneven_sides(u, counts, size)
     if not found:
         return

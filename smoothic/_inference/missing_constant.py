@@ -1,0 +1,64 @@
+"""Whether a location has no constant, and whether the data call for one."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from smoothic._core.types import LOCATION, Array
+from smoothic._families.normal_scores import normal_scores
+from smoothic._inference.drift import SLIGHT_DRIFT, STRONG_GAIN, Residuals
+from smoothic._model.problem import Problem
+from smoothic._model.record import Record
+from smoothic._solver.cluster_sums import ClusterSums
+from smoothic._solver.regression import least_squares, root_mean_square
+
+_LEVEL = 0.001
+
+
+def has_constant(record: Record, problem: Problem) -> bool:
+    """An intercept, or selected columns that add up to one, as in ``y ~ g - 1``."""
+    if record.design.part("location").intercept:
+        return True
+    ones = np.ones(len(record.design.y))
+    return np.allclose(_unexplained(ones, _columns(record, problem), None), 0)
+
+
+def needs_constant(record: Record, problem: Problem, residuals: Residuals) -> bool:
+    """Regresses the quantile residuals on what a constant would add to the model."""
+    if has_constant(record, problem):
+        return False
+    u, counts, rows = residuals
+    counts = np.ones(len(u)) if counts is None else counts
+    shapes = [values[rows] if np.ndim(values) else values for values in record.shapes]
+    scores = normal_scores(record.family, shapes, u)
+    scales = np.exp(record.fitted("scale")[rows] / 2)
+    columns = _columns(record, problem)
+    added = _unexplained(1 / scales, columns[:, rows] / scales, counts)
+    added /= root_mean_square(added, counts)
+    shift = np.average(added * scores, weights=counts)
+    left, size = scores - shift * added, counts.sum()
+    ratio = abs(shift) / root_mean_square(left, counts)
+    gain = (size - len(columns) - 1) * math.log1p(ratio**2)
+    if not (ratio > SLIGHT_DRIFT and gain > math.log(size) + STRONG_GAIN):
+        return False
+
+    # A sandwich must agree, as it allows for clusters and for a scale that is wrong.
+    if (clusters := problem.rows.clusters) is None:
+        variance, units = (added * left) ** 2 @ counts, size
+    else:
+        sums = ClusterSums.of(clusters[rows], (added * left * counts)[None], True)
+        (variance,), units = sums.finished()
+    error = math.sqrt(variance / max(units - 1, 1) * units) / size
+    return abs(shift) > special.stdtrit(units - 1, 1 - _LEVEL / 2) * error
+
+
+def _columns(record: Record, problem: Problem) -> Array:
+    is_selected = record.is_estimated[record.spans["location"]]
+    return problem.rows.matrices[LOCATION][is_selected]
+
+
+def _unexplained(values: Array, matrix: Array, counts: Array | None) -> Array:
+    if not len(matrix):
+        return values
+    return values - least_squares(matrix, values, counts) @ matrix
