@@ -22,7 +22,7 @@ from smoothic._inference.delta_method import Quantity, averaged, grouped
 from smoothic._inference.dominance import dominant_rows
 from smoothic._inference.jumps import jumps_in
 from smoothic._inference.linear import LinearPredictors
-from smoothic._inference.nudges import Ends, finely_nudged, nudged
+from smoothic._inference.nudges import Ends, nudged, row_steps, shrunk, step_for
 from smoothic._inference.quantities import limits
 from smoothic._inference.typical import (
     distinct_quantiles,
@@ -222,8 +222,9 @@ class Averager:
         if not is_float(seen):
             return None
         x = self._frame[name].to_numpy(float)
+        steps = row_steps(x, seen, step_for(record, seen))
         if all(_is_plain(v.expression) for v in variables):
-            return nudged(x, seen)
+            return nudged(x, seen, steps)
         if any(v.is_categorical or v.expression.may_jump for v in variables):
             ends = distinct_quantiles(record, name, [0.25, 0.75])
             if self._contrast(name, *ends)[1].average.any():
@@ -234,7 +235,8 @@ class Averager:
             return np.vstack([each for part in parts for each in part])
 
         with hushed():
-            return finely_nudged(x, seen, columns_at)
+            settled = shrunk(x, seen, steps, columns_at)
+        return None if settled is None else nudged(x, seen, settled)
 
     def _contrast(self, name: str, low: Any, high: Any) -> tuple[str, _Effect]:
         label = f"{_shown(high)} - {_shown(low)}"

@@ -51,7 +51,9 @@ def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[N
         "for some rows and too low for others, so its centre and effects may be wrong."
     )
     cure = "Compare family='normal' with model='spr', which follows the mean."
-    if record.kappa >= _LIGHT_KAPPA:
+    if not has_constant(record, problem):
+        cure = "The location has no intercept: compare a fit with one."
+    elif record.kappa >= _LIGHT_KAPPA:
         what += " Tails this light make it follow the edges of the data, not the bulk."
     elif record.family.name == "normal" and not record.varies("scale"):
         cure = "A few extreme rows may be pulling it: compare family='t'."

@@ -253,6 +253,10 @@ class PredictionMethods(FitBase):
         effect that is zero by the model's form, as for a scale term on a symmetric
         mean, has the error 0.
 
+        At a kink, as in ``abs(x)``, a row's slope is the mean of the two sides, or the
+        inner one at the end of the variable's range. Effects are estimates, which
+        ``calibrate()`` leaves as they are: it widens only predictions.
+
         Examples
         --------
         >>> from smoothic import load_diabetes, smoothic

@@ -118,8 +118,8 @@ class ResamplingMethods(FitBase):
         -------
         SmoothicResult
             A fit with the same estimates, whose intervals, quantiles and distributions
-            allow for estimating and selecting. Its means are unchanged, and no central
-            interval is narrower.
+            allow for estimating and selecting. Its means and marginal effects are
+            unchanged, and no central interval is narrower.
 
         Examples
         --------

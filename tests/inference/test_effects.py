@@ -157,6 +157,35 @@ def test_a_steep_slope_is_still_a_slope(people, shift):
     assert (row.estimate, row.std_error) == (approx(exact, 2e-4), 0)
 
 
+@pytest.mark.parametrize("least", [1e-17, 1e-12, 1e-6])
+@pytest.mark.parametrize("term", ["k", "poly(k, 2)"])
+def test_a_tiny_least_value_does_not_lose_the_slope_in_rounding(people, term, least):
+    people["k"] = people.age - people.age.min() + least
+    line = np.polyder(np.polyfit(people.k, people.y, 1 + ("poly" in term)))
+    fit = ols(f"y ~ {term}", people)
+    for at, k in [(None, people.k), ({"k": least}, least)]:
+        exact = np.polyval(line, k).mean()
+        assert fit.marginal_effects(at=at).estimate[0] == approx(exact, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "formula", ["I(y + 1e9) ~ age", "y ~ far", "y ~ np.float32(k)"]
+)
+def test_coarse_rounding_does_not_change_a_slope(people, formula):
+    people = people.assign(far=people.age + 1e11, k=people.age + people.x)
+    fit = ols(formula, people)
+    (row,) = fit.marginal_effects().itertuples()
+    assert row.estimate == approx(fit.params["location"].iloc[1], 2e-3)
+    assert row.std_error == approx(fit.bse["location"].iloc[1], 2e-3)
+
+
+def test_a_slope_below_the_data_is_taken_towards_them(people):
+    fit = ols("y ~ log1p(k)", people.assign(k=people.age * 1e5))
+    with pytest.warns(SmoothicWarning, match="beyond the data"):
+        slope = fit.marginal_effects(at={"k": 0}).estimate[0]
+    assert slope == approx(fit.params["location"].iloc[1], 2e-4)
+
+
 def test_a_term_of_two_columns_need_only_be_defined_near_the_rows(people):
     people["k"] = people.age.clip(30)
     people["z"] = people.k - 1 - people.x.abs()
