@@ -13,6 +13,11 @@ Predictors = Sequence[Any]
 """The location, the log squared scale, then any shapes: arrays or scalars."""
 
 
+def taken(eta: Predictors, rows: Any) -> list[Any]:
+    """The predictors of some rows. A constant shape stays a number."""
+    return [values[rows] if np.ndim(values) else values for values in eta]
+
+
 class Family(ABC):
     """A location-scale error distribution. Subclass it to add your own.
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from smoothic._core.censoring import Censoring
 from smoothic._core.types import LOCATION, SCALE, Array
-from smoothic._families.base import Predictors
+from smoothic._families.base import Predictors, taken
 from smoothic._families.law import Derivatives, Law
 
 # In scales. A difference of two tails this close has lost its digits, whereas the
@@ -34,11 +34,11 @@ def row_likelihood(
     with np.errstate(all="ignore"):
         found = _stacked(family.derivatives(y, eta))
         if len(rows := censoring.one_sided):
-            own, density = _on(rows, eta), _taken(found, rows)
+            own, density = taken(eta, rows), _derivatives_of(found, rows)
             beyond = _beyond(family, y[rows], censoring.side[rows], own, density)
             _put(found, rows, _floored(beyond, own))
         if len(rows := censoring.two_sided):
-            own, density = _on(rows, eta), _taken(found, rows)
+            own, density = taken(eta, rows), _derivatives_of(found, rows)
             between = _between(
                 family, y[rows], censoring.half_width[rows], own, density
             )
@@ -121,16 +121,12 @@ def _floored(rows: Derivatives, eta: Predictors) -> Derivatives:
     return rows
 
 
-def _on(rows: Array, eta: Predictors) -> list[Any]:
-    return [values[rows] if np.ndim(values) else values for values in eta]
-
-
 def _stacked(rows: Sequence[Any]) -> Derivatives:
     """As three new arrays, whose last axis runs over the rows."""
     return Derivatives(*(np.array(values, float) for values in rows))
 
 
-def _taken(every: Derivatives, rows: Array) -> Derivatives:
+def _derivatives_of(every: Derivatives, rows: Array) -> Derivatives:
     return Derivatives(*(values.take(rows, axis=-1) for values in every))
 
 

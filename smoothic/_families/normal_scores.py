@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from smoothic._core.types import Array
-from smoothic._families.base import Predictors
+from smoothic._families.base import Predictors, taken
 from smoothic._families.law import Law
 from smoothic._families.quadrature import nodes_and_weights
 
@@ -22,7 +22,7 @@ def normal_scores(family: Law, shapes: Predictors, u: Array) -> Array:
         if family.own_code:
             is_doubtful |= tail < log_ndtr(-_FAR)
         for row in np.flatnonzero(is_doubtful):
-            own = [shape[row] if np.ndim(shape) else shape for shape in shapes]
+            own = taken(shapes, row)
             integral = _log_tail(family, own, u[row], side[row])
             if not abs(integral - tail[row]) < _AGREEMENT:
                 tail[row] = integral

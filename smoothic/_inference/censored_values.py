@@ -10,7 +10,7 @@ import numpy as np
 
 from smoothic._core.censoring import Censoring
 from smoothic._core.types import Array
-from smoothic._families.base import Predictors
+from smoothic._families.base import Predictors, taken
 from smoothic._families.censored import NARROW
 
 
@@ -56,7 +56,7 @@ def likely_responses(
     if censoring is None:
         return y
     rows = np.flatnonzero(~censoring.is_exact)
-    location, log_variance, *shapes = (e[rows] if np.ndim(e) else e for e in eta)
+    location, log_variance, *shapes = taken(eta, rows)
     scale, level, standard = (
         np.exp(log_variance / 2),
         levels[rows],

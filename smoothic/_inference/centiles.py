@@ -13,6 +13,7 @@ from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import is_float, level_name, plotted_index
 from smoothic._design.response import original_response, transform_to_undo
+from smoothic._families.base import taken
 from smoothic._formula.response_call import read_call
 from smoothic._inference.prediction import Predictor
 from smoothic._inference.quantities import limits
@@ -124,7 +125,7 @@ def _moved(record: Record, rows: Array, values: dict[str, Any]) -> Array:
     old, new = Predictor(record), Predictor.of(record, pd.DataFrame(values))
     errors = (fitted_errors(record) / old.scale)[rows]
     if any(np.ndim(shape) for shape in old.shapes):
-        shapes = [shape[rows] if np.ndim(shape) else shape for shape in old.shapes]
+        shapes = taken(old.shapes, rows)
         before, after = map(record.family.standard, (shapes, new.shapes))
         # From the nearer tail, where a probability keeps its digits.
         below, above = before.cdf(errors), before.sf(errors)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from smoothic._core.types import LOCATION, SCALE, Array
-from smoothic._families.base import Predictors
+from smoothic._families.base import Predictors, taken
 
 # Of a central difference. Its truncation and rounding errors are both near 1e-9.
 _STEP = 1e-4
@@ -86,11 +86,6 @@ def grouped(columns: Iterable[Any], count: int) -> tuple[Array, Array]:
             break
     # Groups are numbered as they first appear.
     return np.flatnonzero(np.diff(np.maximum.accumulate(group), prepend=-1)), group
-
-
-def taken(eta: Predictors, rows: Any) -> list[Any]:
-    """The predictors of some rows. A constant shape stays a number."""
-    return [values[rows] if np.ndim(values) else values for values in eta]
 
 
 def batches(eta: Predictors, size: int) -> Iterator[tuple[slice, list[Any]]]:

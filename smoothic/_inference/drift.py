@@ -13,6 +13,7 @@ from scipy import special
 
 from smoothic._core import weighted
 from smoothic._core.types import LOCATION, Array
+from smoothic._families.base import taken
 from smoothic._inference.censored_values import likely_responses
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -40,8 +41,9 @@ def standardized(record: Record, rows: Any) -> Residuals:
         old, shares, levels = design.censoring.take(rows).spread_out(_POINTS)
         rows = rows[old]
     y, counts = design.y[rows], None if design.counts is None else design.counts[rows]
-    eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
-    eta = [values[rows] if np.ndim(values) else values for values in eta]
+    eta = taken(
+        [record.fitted("location"), record.fitted("scale"), *record.shapes], rows
+    )
     if design.censoring is not None:
         y = likely_responses(record.family, eta, y, design.censoring.take(rows), levels)
         counts = shares if counts is None else counts * shares
@@ -100,17 +102,23 @@ def _by_row(residuals: Residuals) -> tuple[Array, Array]:
 def _p_value(x: Array, u: Array, counts: Array, clusters: Array | None) -> float:
     """Of a score test with a sandwich variance, as the model is what is in doubt."""
     scores = (x - np.average(x, axis=1, weights=counts)[:, None]) * u
-    counted = scores * counts
-    if clusters is None:
-        variance, units = counted @ scores.T, counts.sum()
-    else:
-        variance, units = ClusterSums.of(clusters, counted).finished()
+    variance, units = variance_of_sum(scores, counts, clusters)
     if units <= len(x):
         return 1.0
     # The statistic cannot exceed the number of clusters, so with few of them it is far
     # from chi-squared. As a share of that number it is beta, as in Hotelling's test.
-    share = np.clip(_squared_length(counted.sum(axis=1), variance) / units, 0, 1)
+    share = np.clip(_squared_length(scores @ counts, variance) / units, 0, 1)
     return float(special.betainc((units - len(x)) / 2, len(x) / 2, 1 - share))
+
+
+def variance_of_sum(
+    scores: Array, counts: Array, clusters: Array | None
+) -> tuple[Array, float]:
+    """The middle of a sandwich, and the number of rows or clusters behind it."""
+    counted = scores * counts
+    if clusters is None:
+        return counted @ scores.T, counts.sum()
+    return ClusterSums.of(clusters, counted).finished()
 
 
 def _squared_length(vector: Array, variance: Array) -> float:

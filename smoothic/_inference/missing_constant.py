@@ -6,11 +6,16 @@ import numpy as np
 from scipy import special
 
 from smoothic._core.types import LOCATION, Array
+from smoothic._families.base import taken
 from smoothic._families.normal_scores import normal_scores
-from smoothic._inference.drift import SLIGHT_DRIFT, STRONG_GAIN, Residuals
+from smoothic._inference.drift import (
+    SLIGHT_DRIFT,
+    STRONG_GAIN,
+    Residuals,
+    variance_of_sum,
+)
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.regression import least_squares, root_mean_square
 
 _LEVEL = 0.001
@@ -25,13 +30,11 @@ def has_constant(record: Record, problem: Problem) -> bool:
 
 
 def needs_constant(record: Record, problem: Problem, residuals: Residuals) -> bool:
-    """Regresses the quantile residuals on what a constant would add to the model."""
-    if has_constant(record, problem):
-        return False
+    """Regresses the quantile residuals on what a constant would add to a model that
+    has none."""
     u, counts, rows = residuals
     counts = np.ones(len(u)) if counts is None else counts
-    shapes = [values[rows] if np.ndim(values) else values for values in record.shapes]
-    scores = normal_scores(record.family, shapes, u)
+    scores = normal_scores(record.family, taken(record.shapes, rows), u)
     scales = np.exp(record.fitted("scale")[rows] / 2)
     columns = _columns(record, problem)
     added = _unexplained(1 / scales, columns[:, rows] / scales, counts)
@@ -44,12 +47,9 @@ def needs_constant(record: Record, problem: Problem, residuals: Residuals) -> bo
         return False
 
     # A sandwich must agree, as it allows for clusters and for a scale that is wrong.
-    if (clusters := problem.rows.clusters) is None:
-        variance, units = (added * left) ** 2 @ counts, size
-    else:
-        sums = ClusterSums.of(clusters[rows], (added * left * counts)[None], True)
-        (variance,), units = sums.finished()
-    error = math.sqrt(variance / max(units - 1, 1) * units) / size
+    clusters = None if problem.rows.clusters is None else problem.rows.clusters[rows]
+    variance, units = variance_of_sum((added * left)[None], counts, clusters)
+    error = math.sqrt(variance.item() / max(units - 1, 1) * units) / size
     return abs(shift) > special.stdtrit(units - 1, 1 - _LEVEL / 2) * error
 
 

@@ -27,7 +27,7 @@ def step_for(record: Record, seen: Array) -> float:
     return seen.std() * np.clip(_VISIBLE * remoteness, _USUAL_STEP, _LONGEST_STEP)
 
 
-def nudged(x: Array, seen: Array, steps: Array | float) -> Ends:
+def nudged(x: Array, seen: Array, steps: Array) -> Ends:
     """No end lies further out than x and all those ``seen``: a term may stop there."""
     least, most = np.minimum(x, seen.min()), np.maximum(x, seen.max())
     return np.maximum(x - steps, least), np.minimum(x + steps, most)

@@ -9,11 +9,11 @@ from scipy import sparse
 from scipy.special import ndtr, ndtri
 
 from smoothic._core.types import Array
-from smoothic._families.base import Predictors
+from smoothic._families.base import Predictors, taken
 from smoothic._families.law import Derivatives
 from smoothic._families.normal_scores import normal_scores
 from smoothic._inference.censored_values import likely_responses
-from smoothic._inference.delta_method import chained, slopes, taken
+from smoothic._inference.delta_method import chained, slopes
 from smoothic._inference.error_limit import upper_limit
 from smoothic._inference.linear import LinearPredictors
 from smoothic._model.record import Record

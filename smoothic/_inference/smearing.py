@@ -16,8 +16,8 @@ import numpy as np
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.design import Design
 from smoothic._design.transform import Transform
-from smoothic._families.base import Predictors
-from smoothic._inference.delta_method import chained, distinct_rows, taken
+from smoothic._families.base import Predictors, taken
+from smoothic._inference.delta_method import chained, distinct_rows
 from smoothic._inference.point_sums import (
     CELLS,
     ExactSums,

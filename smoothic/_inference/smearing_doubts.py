@@ -8,7 +8,8 @@ from smoothic._core.errors import is_hushed, warn
 from smoothic._core.types import SCALE, Array
 from smoothic._core.wording import listing
 from smoothic._design.columns import row_name
-from smoothic._inference.delta_method import Quantity, taken
+from smoothic._families.base import taken
+from smoothic._inference.delta_method import Quantity
 from smoothic._inference.extrapolation import has_distribution
 from smoothic._inference.linear import LinearPredictors
 from smoothic._inference.smearing import Smeared

@@ -30,19 +30,22 @@ def residual_notes(
     if not record.converged:
         return
     residuals = standardized(record, rows)
-    if needs_constant(record, problem, residuals):  # the cause of any skew or drift
-        yield Note(
+    with_constant = has_constant(record, problem)
+    if not with_constant and needs_constant(record, problem, residuals):
+        yield Note(  # alone, as it is the cause of any skew or drift
             "The location has no intercept, but the data clearly call for one. The fit "
             "is off centre, so its slopes, scale and tails may all be wrong.",
             "Compare a fit with an intercept.",
             Seriousness.DOUBT,
         )
     elif record.design.size >= _LEAST_ROWS:
-        yield from _skew(record, problem, residuals, is_piled)
-        yield from _drift(record, problem, residuals)
+        yield from _skew(record, problem, residuals, is_piled, with_constant)
+        yield from _drift(record, problem, residuals, with_constant)
 
 
-def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[Note]:
+def _drift(
+    record: Record, problem: Problem, residuals: Residuals, with_constant: bool
+) -> Iterator[Note]:
     if not (found := drifts(record, problem, residuals)):
         return
     what = (
@@ -51,7 +54,7 @@ def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[N
         "for some rows and too low for others, so its centre and effects may be wrong."
     )
     cure = "Compare family='normal' with model='spr', which follows the mean."
-    if not has_constant(record, problem):
+    if not with_constant:
         cure = "The location has no intercept: compare a fit with one."
     elif record.kappa >= _LIGHT_KAPPA:
         what += " Tails this light make it follow the edges of the data, not the bulk."
@@ -63,7 +66,11 @@ def _drift(record: Record, problem: Problem, residuals: Residuals) -> Iterator[N
 
 
 def _skew(
-    record: Record, problem: Problem, residuals: Residuals, is_piled: bool
+    record: Record,
+    problem: Problem,
+    residuals: Residuals,
+    is_piled: bool,
+    with_constant: bool,
 ) -> Iterator[Note]:
     design, family = record.design, record.family
     if not record.requested_family.is_symmetric or record.ranked_families:
@@ -74,7 +81,7 @@ def _skew(
     # Signs vary less than coin tosses if the tails were fitted too. Under tails that
     # are too light they vary more, and tied rows change sides together.
     is_fair = family.shapes and not (family.own_code or problem.sample.exact_rows)
-    if not found and is_fair and has_constant(record, problem):
+    if not found and is_fair and with_constant:
         found = _uneven_sides(u, counts, size)
     if not found:
         return

@@ -9,6 +9,7 @@ from smoothic._core import weighted
 from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import Array
 from smoothic._design.columns import row_name
+from smoothic._families.base import taken
 from smoothic._model.influence import strongest_pull
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -38,7 +39,7 @@ def outlier_notes(record: Record, problem: Problem) -> Iterator[Note]:
         residuals = np.clip(0.0, *design.censoring.limits(residuals))
     scale = np.exp(record.fitted("scale") / 2)
     worst = int(np.abs(residuals / scale).argmax())
-    shapes = [shape[worst] if np.ndim(shape) else shape for shape in record.shapes]
+    shapes = taken(record.shapes, worst)
     u = np.array([0.0, residuals[worst] / scale[worst]])
     peak, tail = family.loglik(u, [np.zeros(2), np.zeros(2), *shapes])
     # Under the fitted law this drop is about gamma distributed, with shape 1 / kappa.

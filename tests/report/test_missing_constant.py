@@ -1,4 +1,4 @@
-"""A location without an intercept warns if, and only if, the data call for one."""
+"""A location without an intercept warns when the data clearly call for one."""
 
 import dask.dataframe as dd
 import numpy as np
@@ -9,7 +9,9 @@ from helpers import quiet
 
 
 def asks_for_one(fit):
-    return any("has no intercept" in note for note in fit.notes)
+    return any(
+        "has no intercept, but the data clearly call" in note for note in fit.notes
+    )
 
 
 @pytest.mark.parametrize(
