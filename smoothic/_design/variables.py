@@ -172,7 +172,7 @@ def is_rowwise(
     variable: Variable, result: Array, rows: Rows, scope: Mapping[str, Any]
 ) -> bool:
     """Whether a row's value stands without the others, as ``x - x.mean()`` does not."""
-    if variable.expression.is_column or variable.expression.is_curve_of_column:
+    if variable.expression.is_plain:
         return True
     rows = rows.only(variable.expression.columns)
     return all(

@@ -82,8 +82,10 @@ class Expression:
         return self.code.startswith("_curve(") and self.label.endswith(")")
 
     @property
-    def is_curve_of_column(self) -> bool:
-        return bool(re.fullmatch(r"_curve\(_c0(, *\w+ *= *[\w.]+)*\)", self.code))
+    def is_plain(self) -> bool:
+        """A column or a curve in one, with none of the user's own code between."""
+        curve = r"_curve\(_c0(, *\w+ *= *[\w.]+)*\)"
+        return self.is_column or bool(re.fullmatch(curve, self.code))
 
     @property
     def may_jump(self) -> bool:

@@ -16,7 +16,6 @@ from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Term, Values
 from smoothic._formula.bends import Tally
 from smoothic._formula.curves import REACH
-from smoothic._formula.expressions import Expression
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.delta_method import Quantity, averaged, grouped
 from smoothic._inference.dominance import dominant_rows
@@ -223,7 +222,7 @@ class Averager:
             return None
         x = self._frame[name].to_numpy(float)
         steps = row_steps(x, seen, step_for(record, seen))
-        if all(_is_plain(v.expression) for v in variables):
+        if all(v.expression.is_plain for v in variables):
             return nudged(x, seen, steps)
         if any(v.is_categorical or v.expression.may_jump for v in variables):
             ends = distinct_quantiles(record, name, [0.25, 0.75])
@@ -257,13 +256,9 @@ class Averager:
             return _Effect(average, values * factors)
 
 
-def _is_plain(expression: Expression) -> bool:
-    return expression.is_column or expression.is_curve_of_column
-
-
 def _bends_in(term: Term, name: str) -> bool:
     read = [v.expression for v in term.variables if name in v.expression.columns]
-    is_plain = all(map(_is_plain, read))
+    is_plain = all(expression.is_plain for expression in read)
     is_straight = is_plain and (term.curve is None or term.is_line)
     return bool(read) and not is_straight
 

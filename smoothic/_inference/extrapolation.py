@@ -239,7 +239,7 @@ def _described(name: str, value: Any, seen: Any) -> str:
 def _cure(term: Term, part: str, seen: Any) -> str:
     for expression in (variable.expression for variable in term.variables):
         x = seen[expression.columns[0]]
-        is_plain = is_float(x) and (expression.is_column or expression.is_curve)
+        is_plain = is_float(x) and expression.is_plain
         if is_plain and x.min() >= 0 and x.max() > 3 * np.median(x):  # a long tail
             name = quoted(expression.columns[0])
             logged = f"{'log' if x.min() > 0 else 'log1p'}({name})"

@@ -26,9 +26,7 @@ def jumps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
         v.expression: v
         for part in record.family.parts
         for v in record.part(part).variables
-        if name in v.expression.columns
-        and v.is_rowwise
-        and not (v.expression.is_column or v.expression.is_curve)
+        if name in v.expression.columns and v.is_rowwise and not v.expression.is_plain
     }
     if not suspects:
         return []

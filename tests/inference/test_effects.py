@@ -38,6 +38,17 @@ def test_a_step_beyond_the_quartiles_is_measured_across_it(people, term, contras
     assert row.std_error == approx(fit.bse["location"].iloc[1])
 
 
+@pytest.mark.parametrize("steps", ["age // 10", "floor(age / 10)", "age - age % 10"])
+def test_a_curve_in_steps_is_measured_across_them(people, steps):
+    people["y"] += people.age // 10
+    fit = ols(f"y ~ s({steps})", people)
+    effects = fit.marginal_effects().set_index("contrast")
+    assert "slope" not in effects.index
+    step = np.diff(fit.predict({"age": [69, 70]}))[0]
+    assert step > 0.5
+    assert effects.estimate["70 - 69"] == approx(step)
+
+
 def test_a_step_beside_a_slope_and_a_hinge(people):
     fit = ols("y ~ age + I(age >= 65) + I((x > 1) * (x - 1))", people)
     _, slope, step, hinge = fit.params["location"]
