@@ -13,7 +13,7 @@ from smoothic._design.columns import is_float, row_name
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Term
 from smoothic._design.transform import Transform
-from smoothic._families.base import Predictors
+from smoothic._families.base import Predictors, taken
 from smoothic._formula.tokens import quoted
 from smoothic._inference.curve_range import outside_curves
 from smoothic._inference.linear import LinearPredictors
@@ -164,7 +164,7 @@ def _culprit_part(
     rows: LinearPredictors, row: int, excess: Callable[[Predictors], Array]
 ) -> str:
     """The part that, were it typical, would leave the least excess in this row."""
-    own = [_at(values, row) for values in rows.eta]
+    own = taken(rows.eta, row)
     left = [
         _at(excess([*own[:at], typical, *own[at + 1 :]]), row)
         for at, typical in enumerate(_typical_predictors(rows))

@@ -16,7 +16,7 @@ from smoothic._inference.drift import (
 )
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._solver.regression import least_squares, root_mean_square
+from smoothic._solver.regression import root_mean_square, unexplained
 
 _LEVEL = 0.001
 
@@ -26,7 +26,7 @@ def has_constant(record: Record, problem: Problem) -> bool:
     if record.design.part("location").intercept:
         return True
     ones = np.ones(len(record.design.y))
-    return np.allclose(_unexplained(ones, _columns(record, problem), None), 0)
+    return np.allclose(unexplained(_columns(record, problem), ones, None), 0)
 
 
 def needs_constant(record: Record, problem: Problem, residuals: Residuals) -> bool:
@@ -37,7 +37,7 @@ def needs_constant(record: Record, problem: Problem, residuals: Residuals) -> bo
     scores = normal_scores(record.family, taken(record.shapes, rows), u)
     scales = np.exp(record.fitted("scale")[rows] / 2)
     columns = _columns(record, problem)
-    added = _unexplained(1 / scales, columns[:, rows] / scales, counts)
+    added = unexplained(columns[:, rows] / scales, 1 / scales, counts)
     added /= root_mean_square(added, counts)
     shift = np.average(added * scores, weights=counts)
     left, size = scores - shift * added, counts.sum()
@@ -56,9 +56,3 @@ def needs_constant(record: Record, problem: Problem, residuals: Residuals) -> bo
 def _columns(record: Record, problem: Problem) -> Array:
     is_selected = record.is_estimated[record.spans["location"]]
     return problem.rows.matrices[LOCATION][is_selected]
-
-
-def _unexplained(values: Array, matrix: Array, counts: Array | None) -> Array:
-    if not len(matrix):
-        return values
-    return values - least_squares(matrix, values, counts) @ matrix

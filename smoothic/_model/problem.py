@@ -19,7 +19,7 @@ from smoothic._design.parts import Values
 from smoothic._families.law import Law
 from smoothic._selection.terms import Terms
 from smoothic._solver.fit import Model
-from smoothic._solver.regression import least_squares, root_mean_square
+from smoothic._solver.regression import root_mean_square, unexplained
 from smoothic._solver.sample import ArraySample, Block, Sample
 
 
@@ -252,7 +252,7 @@ def _response_units(
     residuals = target - origin
     total = unit = root_mean_square(residuals, counts)
     for _ in range(2 if basis.is_full_rank else 0):
-        residuals = residuals - least_squares(matrix, residuals, counts) @ matrix
+        residuals = unexplained(matrix, residuals, counts)
         unit = root_mean_square(residuals, counts)
         if unit > 1e-3 * total:  # else sweep again: this may be mere rounding
             break

@@ -25,6 +25,13 @@ def least_squares(matrix: Array, y: Array, weights: Array | None) -> Array:
     return np.linalg.lstsq(gram, moments)[0] if solution is None else solution
 
 
+def unexplained(matrix: Array, y: Array, weights: Array | None) -> Array:
+    """The residuals of least squares."""
+    if not len(matrix):
+        return y
+    return y - least_squares(matrix, y, weights) @ matrix
+
+
 def root_mean_square(values: Array, counts: Array | None) -> float:
     return math.sqrt(np.average(values * values, weights=counts))
 
