@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from smoothic._core.caller import caller_names
 from smoothic._families.base import Family
+from smoothic._fitting.call import run_call
 from smoothic._inference.refitter import Refitter
-from smoothic._results.call import run_call
 from smoothic._results.fit import SmoothicResult
 from smoothic._solver.control import Control
 from smoothic._storage.files import load_record

@@ -8,9 +8,9 @@ import pandas as pd
 from smoothic._api import smoothic
 from smoothic._core.errors import InputError, NoSpreadError, warn
 from smoothic._core.types import Array
-from smoothic._design.columns import is_factor, is_time
-from smoothic._design.frame import Frame
-from smoothic._design.missing import read_weights
+from smoothic._frames.columns import is_factor, is_time
+from smoothic._frames.frame import Frame
+from smoothic._frames.missing import read_weights
 from smoothic._results.fit import SmoothicResult
 
 try:

@@ -1,1 +1,1 @@
-"""From a formula and a frame to matrices. Knows no family."""
+"""From a formula and its variables to a design matrix for each part."""

@@ -11,22 +11,22 @@ from smoothic._core.notes import Note
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
-from smoothic._design.curve_options import CurveOptions
 from smoothic._design.design import Design, Matrices
-from smoothic._design.evaluation import States
-from smoothic._design.frame import Frame, as_frame
 from smoothic._design.group_curves import with_groups_learnt
 from smoothic._design.limits import check_bounds
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
 from smoothic._design.row_order import sorted_order
-from smoothic._design.rows import Rows, gather_rows
-from smoothic._design.scope import Scope, borrow, scope_notes
 from smoothic._design.stand_ins import StandIns, stand_in_notes
-from smoothic._design.variables import Variable, depends_on_order, learn
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
 from smoothic._formula.response_call import read_call
+from smoothic._frames.frame import Frame, as_frame
+from smoothic._frames.rows import Rows, gather_rows
+from smoothic._variables.curve_options import CurveOptions
+from smoothic._variables.evaluation import States
+from smoothic._variables.scope import Scope, borrow, scope_notes
+from smoothic._variables.variables import Variable, depends_on_order, learn
 
 
 class Built(NamedTuple):

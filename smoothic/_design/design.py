@@ -14,11 +14,11 @@ from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values
 from smoothic._design.row_order import sorted_order
-from smoothic._design.rows import Rows, cluster_codes
-from smoothic._design.scope import Scope
-from smoothic._design.source import Source
-from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
+from smoothic._frames.rows import Rows, cluster_codes
+from smoothic._frames.source import Source
+from smoothic._variables.scope import Scope
+from smoothic._variables.variables import Variable
 
 _CONSTANT = Part(True, (), ())
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._design.curve_options import CurveOptions
 from smoothic._design.parts import OwnBend, Part, Term, Values, closed
 from smoothic._formula.bends import Tally
 from smoothic._formula.curves import FIRST_CEILING, REACH, learn_curve
+from smoothic._variables.curve_options import CurveOptions
 
 
 def with_groups_learnt(

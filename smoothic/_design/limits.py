@@ -12,12 +12,12 @@ import pandas as pd
 from smoothic._core.censoring import LEFT, RIGHT
 from smoothic._core.errors import InputError, NoSpreadError, hushed
 from smoothic._core.types import Array
-from smoothic._design.columns import Column, as_floats, is_missing, row_name
 from smoothic._design.design import Design
-from smoothic._design.evaluation import run
-from smoothic._design.rows import Rows
 from smoothic._formula.expressions import Expression
 from smoothic._formula.response_call import read_call
+from smoothic._frames.columns import Column, as_floats, is_missing, row_name
+from smoothic._frames.rows import Rows
+from smoothic._variables.evaluation import run
 
 
 def before_censoring(design: Design) -> Design | None:

@@ -12,16 +12,16 @@ from smoothic._core.censoring import Censoring, split_response
 from smoothic._core.errors import InputError, hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
-from smoothic._design.columns import Column, as_floats, conform, is_missing, row_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import broken_relations, left_out_columns
-from smoothic._design.frame import Frame
-from smoothic._design.missing import missing_values
 from smoothic._design.parts import Values
 from smoothic._design.response import response_transform
-from smoothic._design.rows import Rows
-from smoothic._design.variables import Variable
 from smoothic._formula.response_call import read_call
+from smoothic._frames.columns import Column, as_floats, conform, is_missing, row_name
+from smoothic._frames.frame import Frame
+from smoothic._frames.missing import missing_values
+from smoothic._frames.rows import Rows
+from smoothic._variables.variables import Variable
 
 
 class PartRows(NamedTuple):

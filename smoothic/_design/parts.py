@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smoothic._core.types import INTERCEPT, Array
-from smoothic._design.columns import level_name
-from smoothic._design.variables import Variable
 from smoothic._formula.bends import bends
 from smoothic._formula.expressions import Expression
+from smoothic._frames.columns import level_name
+from smoothic._variables.variables import Variable
 
 Values = Mapping[Expression, Array]
 

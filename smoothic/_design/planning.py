@@ -13,12 +13,12 @@ from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
 from smoothic._core.notes import Note, Seriousness
 from smoothic._core.types import INTERCEPT
 from smoothic._core.wording import listing
-from smoothic._design.contrasts import coding
 from smoothic._design.parts import Part, Term, closed
-from smoothic._design.variables import Variable
 from smoothic._formula.algebra import Product
 from smoothic._formula.expressions import Expression
 from smoothic._formula.formula import PartFormula
+from smoothic._variables.contrasts import coding
+from smoothic._variables.variables import Variable
 
 _Key = frozenset[Expression]
 

@@ -11,11 +11,11 @@ import numpy as np
 from smoothic._core.checks import check_flag
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
-from smoothic._design.columns import as_floats, is_factor, is_time
 from smoothic._design.design import Design
 from smoothic._design.limits import before_censoring
 from smoothic._design.transform import Transform
 from smoothic._formula.response_call import read_call
+from smoothic._frames.columns import as_floats, is_factor, is_time
 
 _LINEAR_CALLS = {"I", "_number", "center", "scale", "standardize"}
 _CONSTANT_CALLS = {"mean", "median", "sd"}

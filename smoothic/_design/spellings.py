@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
-from smoothic._design.columns import level_name
 from smoothic._design.design import Design
 from smoothic._design.response import boxcox_input
 from smoothic._formula.tokens import written_arguments
+from smoothic._frames.columns import level_name
 
 _ARGUMENTS = {"_censored": ("y", "left", "right"), "_surv": ("time", "time2", "event")}
 

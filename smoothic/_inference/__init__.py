@@ -1,1 +1,1 @@
-"""Estimates in the user's units, delta BIC and the bootstrap."""
+"""Tests and intervals for the coefficients, and the evidence for each term."""

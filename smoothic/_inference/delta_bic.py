@@ -7,8 +7,8 @@ import pandas as pd
 from smoothic._core.wording import listing
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 
 
 def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """How narrowly the selected terms won their places."""
 
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard
+from smoothic._guard.guard import Guard
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 
 
 def spare_shares(fitter: Fitter, fit: Fit) -> dict[Model, float]:

@@ -12,15 +12,15 @@ from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
+from smoothic._guard.guard import Guard
 from smoothic._inference.delta_bic import delta_bic_table
 from smoothic._inference.selective import Selective, selective_inference
 from smoothic._model.estimates import describe_ranking
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import RankedModel, Record
 from smoothic._selection.exact import rank_models
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 
 
 class Refitter:

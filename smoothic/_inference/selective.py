@@ -15,13 +15,18 @@ import pandas as pd
 from smoothic._core.checks import check_number
 from smoothic._core.types import Array
 from smoothic._inference.margins import spare_shares
+from smoothic._inference.small_samples import (
+    Covariances,
+    Support,
+    covariances,
+    supports,
+)
 from smoothic._inference.truncated import truncated_limits, truncated_p_value
 from smoothic._inference.wald import joint_test, term_columns, wald_table
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
-from smoothic._model.small_samples import Covariances, Support, covariances, supports
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit
+from smoothic._solver.fitter import Fitter
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""A call's settings, the fitted record, and names and units for arrays."""
+"""A call's settings, the problem to solve, its fit, and the record of the answer."""

@@ -12,8 +12,8 @@ from smoothic._families.censored import row_likelihood
 from smoothic._families.law import Derivatives, Law
 from smoothic._model.problem import Problem
 from smoothic._model.sandwich import score_variance
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.likelihood import (
     Likelihood,
     bounded,

@@ -9,9 +9,9 @@ from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._model.record import RankedFamily, RankedModel, Record
 from smoothic._model.settings import Settings
-from smoothic._selection.fitter import Fitter
 from smoothic._selection.selection import Ranking, Selection
 from smoothic._solver.fit import Fit
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 

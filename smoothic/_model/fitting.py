@@ -19,10 +19,10 @@ from smoothic._model.record import Record
 from smoothic._model.row_order import with_sorted_sample
 from smoothic._model.settings import Settings
 from smoothic._selection.clusters import design_effects
-from smoothic._selection.fitter import LEAST_GAIN, Fitter
 from smoothic._selection.select import select
 from smoothic._selection.selection import HeadStart, Selection
 from smoothic._solver.fit import Fit
+from smoothic._solver.fitter import LEAST_GAIN, Fitter
 from smoothic._solver.newton import Status
 
 

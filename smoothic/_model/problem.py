@@ -17,10 +17,10 @@ from smoothic._design.design import Design, Matrices
 from smoothic._design.limits import check_not_all_censored
 from smoothic._design.parts import Values
 from smoothic._families.law import Law
-from smoothic._selection.terms import Terms
 from smoothic._solver.fit import Model
 from smoothic._solver.regression import root_mean_square, unexplained
 from smoothic._solver.sample import ArraySample, Block, Sample
+from smoothic._solver.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
-from smoothic._selection.scale_support import FULL_LEVERAGE
+from smoothic._guard.scale_support import FULL_LEVERAGE
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.fit import Fit
 from smoothic._solver.likelihood import precisions, row_derivatives

@@ -10,8 +10,8 @@ from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._families.registry import AUTO
 from smoothic._model.problem import Problem
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.control import Control
+from smoothic._solver.fitter import Fitter
 
 CRITERIA = ("bic", "aic", "ebic")
 

@@ -9,17 +9,17 @@ import pandas as pd
 
 from smoothic._core.errors import hushed
 from smoothic._core.limits import MOST_MODEL_COLUMNS
-from smoothic._design.columns import level_name
 from smoothic._design.design import Design
 from smoothic._design.estimable import all_left_out, broken_relations
-from smoothic._design.evaluation import States, run, to_factor
 from smoothic._design.group_curves import rows_beyond_their_groups
-from smoothic._design.variables import Variable
 from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import FUNCTIONS
 from smoothic._formula.learnt import FROM_MOMENTS, Moments, floats
+from smoothic._frames.columns import level_name
 from smoothic._partitions.reading import Reader
 from smoothic._solver.sample import Sums
+from smoothic._variables.evaluation import States, run, to_factor
+from smoothic._variables.variables import Variable
 
 
 def uncoded_rows(

@@ -11,8 +11,8 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from smoothic._core.errors import InputError, hushed
-from smoothic._inference.prediction import Predictor
 from smoothic._model.record import Record
+from smoothic._prediction.prediction import Predictor
 
 Ask = Callable[[Predictor], Any]
 

@@ -20,12 +20,12 @@ from smoothic._core.notes import Note
 from smoothic._core.progress import Progress
 from smoothic._core.types import Array
 from smoothic._design.build import Built, DesignOptions, build_design, read_formula
-from smoothic._design.columns import is_factor
 from smoothic._design.design import Totals
-from smoothic._design.frame import Frame
-from smoothic._design.labels import MOST_SWEPT_LEVELS
-from smoothic._design.missing import missing_notes
-from smoothic._design.rows import unusable_notes
+from smoothic._frames.columns import is_factor
+from smoothic._frames.frame import Frame
+from smoothic._frames.labels import MOST_SWEPT_LEVELS
+from smoothic._frames.missing import missing_notes
+from smoothic._frames.rows import unusable_notes
 from smoothic._model.problem import Problem, make_problem
 from smoothic._partitions.checking import (
     centred_variables,
@@ -34,7 +34,7 @@ from smoothic._partitions.checking import (
     seeded_states,
     uncoded_rows,
 )
-from smoothic._partitions.footing import footing_sums
+from smoothic._partitions.observations import footing_sums
 from smoothic._partitions.reading import (
     Reader,
     labels_and_counts,

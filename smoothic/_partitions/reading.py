@@ -9,7 +9,8 @@ import pandas as pd
 
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.types import Array
-from smoothic._design.columns import (
+from smoothic._design.design import Design
+from smoothic._frames.columns import (
     Column,
     as_factor,
     as_floats,
@@ -19,11 +20,10 @@ from smoothic._design.columns import (
     is_missing,
     level_name,
 )
-from smoothic._design.design import Design
-from smoothic._design.frame import Frame
-from smoothic._design.labels import MOST_SWEPT_LEVELS
-from smoothic._design.missing import Missing, MissingCounts, find_missing
-from smoothic._design.rows import Rows
+from smoothic._frames.frame import Frame
+from smoothic._frames.labels import MOST_SWEPT_LEVELS
+from smoothic._frames.missing import Missing, MissingCounts, find_missing
+from smoothic._frames.rows import Rows
 from smoothic._model.problem import Problem
 from smoothic._solver.sample import Block
 

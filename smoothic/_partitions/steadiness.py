@@ -11,7 +11,7 @@ import dask
 import pandas as pd
 
 from smoothic._core.errors import InputError
-from smoothic._design.frame import Frame
+from smoothic._frames.frame import Frame
 
 Fingerprint = tuple[int, int]  # the number of rows, and the sum of their hashes
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from smoothic._core.numbers import number, p_value, rounded, row_decimals
 from smoothic._core.types import INTERCEPT
 from smoothic._families.law import Shape
 from smoothic._model.record import Record
 from smoothic._report.layout import INDENT, MOST_LEVELS, sections
-from smoothic._report.numbers import number, p_value, rounded, row_decimals
 from smoothic._report.pieces import Heading, Paragraph, Piece, Table
 
 _SHOWN_WHEN_FOLDED = 5

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.numbers import number, rounded, row_decimals
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
 from smoothic._report.document import Summary
-from smoothic._report.footing import Observations, common_footing
 from smoothic._report.layout import INDENT, MOST_LEVELS, Section, sections
-from smoothic._report.numbers import number, rounded, row_decimals
+from smoothic._report.observations import Observations, comparable_jacobians
 from smoothic._report.pieces import Heading, Piece, Table, note_lists
 
 
@@ -73,7 +73,9 @@ def comparison(
     digits: int | None,
 ) -> Summary:
     every = list(fits.values())
-    jacobians = common_footing({name: fit.observations for name, fit in fits.items()})
+    jacobians = comparable_jacobians(
+        {name: fit.observations for name, fit in fits.items()}
+    )
     llfs = [fit.llf + shift for fit, shift in zip(every, jacobians, strict=True)]
     bics = [fit.bic - 2 * shift for fit, shift in zip(every, jacobians, strict=True)]
     overall: dict[str, list[str]] = {

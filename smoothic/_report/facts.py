@@ -10,9 +10,9 @@ from smoothic._core import weighted
 from smoothic._core.notes import Note
 from smoothic._design.response import response_name, response_transform
 from smoothic._design.transform import Transform
+from smoothic._diagnostics.censoring_notes import censored_in_words
 from smoothic._formula.boxcox import POWERS
 from smoothic._model.record import Record
-from smoothic._report.censoring_notes import censored_in_words
 
 
 def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:

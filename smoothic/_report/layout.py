@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from smoothic._core.wording import listing
-from smoothic._design.columns import level_name
 from smoothic._design.parts import Part, Term
-from smoothic._design.variables import Variable
+from smoothic._frames.columns import level_name
+from smoothic._variables.variables import Variable
 
 INDENT = "  "
 MOST_LEVELS = 40  # a longer factor is folded

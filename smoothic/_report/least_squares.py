@@ -10,7 +10,7 @@ import pandas as pd
 from smoothic._core.types import INTERCEPT
 from smoothic._design.transform import Transform
 from smoothic._report.compare import ComparedFit, Entry
-from smoothic._report.footing import Observations, row_checksums
+from smoothic._report.observations import Observations, row_checksums
 
 _TRANSFORMS = {
     "log": Transform("log"),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from smoothic._core.notes import Note, Seriousness, doubts
-from smoothic._report.numbers import fraction_paddings
+from smoothic._core.numbers import fraction_paddings
 
 
 class Facts(NamedTuple):

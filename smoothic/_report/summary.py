@@ -8,17 +8,17 @@ import pandas as pd
 
 from smoothic._core.checks import check_count
 from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.numbers import rounded
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import failed_refits
-from smoothic._inference.resampling import Resamples, disputed_terms
 from smoothic._inference.selective import Selective
 from smoothic._inference.wald import term_tests, wald_table
 from smoothic._model.record import Record
 from smoothic._report.coefficients import CoefficientTables
 from smoothic._report.document import Summary
 from smoothic._report.facts import facts
-from smoothic._report.numbers import rounded
 from smoothic._report.pieces import Facts, Heading, Paragraph, Piece, Table, note_lists
+from smoothic._resampling.bootstrap import Resamples, disputed_terms
 
 _MOST_LISTED = 40  # terms, which fill about a page
 _CLUSTERED_CRITERION = (

@@ -9,10 +9,10 @@ from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import SmoothicError
 from smoothic._core.public_class import PublicClass
 from smoothic._inference.refitter import Refitter
-from smoothic._inference.resampling import Resamples, remarks
 from smoothic._inference.wald import wald_table
 from smoothic._report.document import Summary
 from smoothic._report.summary import bootstrap_summary
+from smoothic._resampling.bootstrap import Resamples, remarks
 from smoothic._storage.pickles import pickled, unpickled
 
 

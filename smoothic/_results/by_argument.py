@@ -4,9 +4,9 @@ from typing import Any
 
 from smoothic._core.errors import InputError
 from smoothic._core.wording import suggestion
-from smoothic._design.columns import Column
 from smoothic._design.design import Design
-from smoothic._design.frame import as_frame
+from smoothic._frames.columns import Column
+from smoothic._frames.frame import as_frame
 
 
 def read_by(name: Any, design: Design, given_data: Any) -> Column:

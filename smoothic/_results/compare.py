@@ -8,8 +8,8 @@ from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
 from smoothic._report.compare import ComparedFit, comparison, design_entries
 from smoothic._report.document import Summary
-from smoothic._report.footing import observations
 from smoothic._report.least_squares import compared_least_squares
+from smoothic._report.observations import observations
 from smoothic._results.fit import SmoothicResult
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_number
+from smoothic._core.numbers import rounded, short
 from smoothic._core.public_class import PublicClass
 from smoothic._report.document import Summary
-from smoothic._report.numbers import rounded, short
 from smoothic._report.pieces import Facts, Table
 from smoothic._storage.portable import with_pandas, without_pandas
 

@@ -9,6 +9,7 @@ import pandas as pd
 from smoothic._core.caller import caller_names
 from smoothic._core.checks import check_flag
 from smoothic._families.base import Family
+from smoothic._fitting.update import run_update
 from smoothic._inference.refitter import Refitter
 from smoothic._report.document import Summary
 from smoothic._report.regression_tables import (
@@ -22,7 +23,6 @@ from smoothic._results.fit_plots import PlotMethods
 from smoothic._results.fit_predictions import PredictionMethods
 from smoothic._results.fit_resampling import ResamplingMethods
 from smoothic._results.fit_selection import SelectionMethods
-from smoothic._results.update import run_update
 from smoothic._storage.files import save_record
 from smoothic._storage.pickles import pickled, unpickled
 

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from smoothic._design.response import response_name
-from smoothic._inference.centiles import centile_charts
+from smoothic._effects.centiles import centile_charts
+from smoothic._effects.densities import effect_curves
+from smoothic._effects.term_effects import term_effects
+from smoothic._effects.worms import worms
 from smoothic._inference.paths import paths_and_final
-from smoothic._inference.prediction import Predictor
-from smoothic._inference.residuals import plotted_scores
-from smoothic._inference.term_effects import term_effects
-from smoothic._inference.worms import worms
-from smoothic._report.captions import response_caption
-from smoothic._report.densities import effect_curves
-from smoothic._report.term_panels import term_note, term_panels
+from smoothic._plots.captions import response_caption
+from smoothic._plots.term_panels import term_note, term_panels
+from smoothic._prediction.prediction import Predictor
+from smoothic._prediction.residuals import plotted_scores
 from smoothic._results.by_argument import read_by
 from smoothic._results.fit_selection import SelectionMethods
 
@@ -46,7 +46,7 @@ class PlotMethods(SelectionMethods):
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> fit.plot_paths().savefig("paths.png")
         """
-        from smoothic._report.plots.paths import plot_paths
+        from smoothic._plots.paths import plot_paths
 
         owners = self._record.design.owners
         return plot_paths(*paths_and_final(self._record), owners, axes)
@@ -103,7 +103,7 @@ class PlotMethods(SelectionMethods):
         >>> figure = fit.plot_terms()
         >>> figure = fit.plot_terms("BMI", "location", level=0.9)
         """
-        from smoothic._report.plots.terms import plot_terms
+        from smoothic._plots.terms import plot_terms
 
         record = self._record
         effects = term_effects(record, terms, components, level)
@@ -144,7 +144,7 @@ class PlotMethods(SelectionMethods):
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> figure = fit.plot_effects(["BMI"], quantiles=(0.1, 0.9), at={"BP": 100})
         """
-        from smoothic._report.plots.effects import plot_effects
+        from smoothic._plots.effects import plot_effects
 
         panels = effect_curves(self._record, terms, quantiles, at)
         return plot_effects(panels, response_caption(self._record.design), axes)
@@ -198,7 +198,7 @@ class PlotMethods(SelectionMethods):
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> figure = fit.plot_centiles("BMI", quantiles=(0.1, 0.5, 0.9), level=0.95)
         """
-        from smoothic._report.plots.centiles import plot_centiles
+        from smoothic._plots.centiles import plot_centiles
 
         charts = centile_charts(
             self._record, x, quantiles, by, at, back_transform, level
@@ -239,8 +239,8 @@ class PlotMethods(SelectionMethods):
         >>> figure = fit.plot_diagnostics()
         >>> figure = fit.plot_diagnostics(by="AGE")
         """
-        from smoothic._report.plots.diagnostics import plot_diagnostics
-        from smoothic._report.plots.worms import plot_worms
+        from smoothic._plots.diagnostics import plot_diagnostics
+        from smoothic._plots.worms import plot_worms
 
         if by is not None:
             record = self._record
@@ -276,6 +276,6 @@ class PlotMethods(SelectionMethods):
         >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
         >>> figure = fit.plot_delta_bic()
         """
-        from smoothic._report.plots.delta_bic import plot_delta_bic
+        from smoothic._plots.delta_bic import plot_delta_bic
 
         return plot_delta_bic(self.delta_bic(), axes)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from smoothic._core.errors import SmoothicError
 from smoothic._core.parallel import Seed
-from smoothic._design.frame import is_partitioned
+from smoothic._effects.effects import marginal_effects
 from smoothic._formula.response_call import read_call
-from smoothic._inference.effects import marginal_effects
-from smoothic._inference.prediction import Predictor, warn_of_uncertain_scales
-from smoothic._inference.residuals import fitted_residuals, residuals
+from smoothic._frames.frame import is_partitioned
+from smoothic._prediction.prediction import Predictor, warn_of_uncertain_scales
+from smoothic._prediction.residuals import fitted_residuals, residuals
 from smoothic._results.fit_base import FitBase
 
 

@@ -5,14 +5,14 @@ from typing import Any, Literal, Self
 from smoothic._core.checks import check_count, check_flag
 from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._core.progress import Progress
-from smoothic._inference.calibration import calibrated
-from smoothic._inference.folds import run_folds
-from smoothic._inference.resampling import resample
-from smoothic._inference.scores import score_rows, scored_response
+from smoothic._resampling.bootstrap import resample
+from smoothic._resampling.calibration import calibrated
+from smoothic._resampling.folds import run_folds
+from smoothic._resampling.folds_argument import read_folds
+from smoothic._resampling.scores import score_rows, scored_response
 from smoothic._results.bootstrap import BootstrapResult
 from smoothic._results.cross_validation import CrossValidationResult
 from smoothic._results.fit_base import FitBase
-from smoothic._results.folds_argument import read_folds
 
 
 class ResamplingMethods(FitBase):

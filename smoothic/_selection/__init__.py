@@ -1,1 +1,1 @@
-"""Choosing terms: the searches, and the guard that limits them."""
+"""Choosing the terms and the family."""

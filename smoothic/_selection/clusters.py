@@ -9,9 +9,9 @@ import numpy as np
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.fit import Fit
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.likelihood import precisions, row_derivatives
 from smoothic._solver.linalg import inverse_gram
 from smoothic._solver.sample import Block, Sums, View

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from smoothic._selection.fitter import Fitter
 from smoothic._selection.searches import (
     MAGNIFICATIONS,
     Search,
@@ -13,6 +12,7 @@ from smoothic._selection.searches import (
 )
 from smoothic._selection.selection import HeadStart, NoGainError, Selection
 from smoothic._selection.shapes import ShapeSearch
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 # One telescope, which keeps more of the location, and only the likeliest moves.

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard, Objection, Refusal
+from smoothic._guard.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import neighbours
 from smoothic._selection.selection import Ranking
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 # Rival maxima of one model differ by far less than this in the criterion.

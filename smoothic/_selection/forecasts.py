@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.likelihood import Likelihood
 
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._selection.fitter import Fitter
+from smoothic._guard.guard import Guard
 from smoothic._selection.forecasts import Forecaster
-from smoothic._selection.guard import Guard
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 # On real data a probability errs by about a tenth of the share that is only forecast.

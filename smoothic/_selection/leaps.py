@@ -14,10 +14,10 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
-from smoothic._selection.fitter import LEAST_GAIN, Fitter
-from smoothic._selection.guard import Guard
+from smoothic._guard.guard import Guard
 from smoothic._selection.quadratic import Descent, Offer, Peak
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import LEAST_GAIN, Fitter
 from smoothic._solver.likelihood import precisions, row_derivatives
 from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.sample import Block, Sums, View

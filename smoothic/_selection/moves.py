@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from smoothic._core.types import Array
-from smoothic._selection.fitter import LEAST_GAIN, Fitter
-from smoothic._selection.guard import Guard, Refusal
+from smoothic._guard.guard import Guard, Refusal
 from smoothic._selection.leaps import leap
 from smoothic._selection.screening import MOST_UNSCREENED, shortlist
 from smoothic._selection.selection import Selection
-from smoothic._selection.terms import Terms
 from smoothic._selection.ties import best_first
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import LEAST_GAIN, Fitter
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Status
+from smoothic._solver.terms import Terms
 
 # At a cusp, this many neighbours are fitted, and the best few of them are sharpened.
 # Sharpening takes six more maximizations, and seldom changes their order.

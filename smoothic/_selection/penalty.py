@@ -3,9 +3,9 @@
 import numpy as np
 
 from smoothic._core.types import Array
-from smoothic._selection.terms import Terms
 from smoothic._solver.fit import Model
 from smoothic._solver.newton import Expansion
+from smoothic._solver.terms import Terms
 
 
 class Penalty:

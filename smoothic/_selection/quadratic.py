@@ -7,9 +7,9 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._selection.nested_moves import RIDGE, NestedMoves
-from smoothic._selection.terms import Terms
 from smoothic._selection.ties import best_first
 from smoothic._solver.fit import Model
+from smoothic._solver.terms import Terms
 
 _LEAST_GAIN = 1e-2  # in the criterion; a quadratic cannot tell closer models apart
 _MOST_MOVES_PER_TERM = 2  # rounding could otherwise send a descent round in circles

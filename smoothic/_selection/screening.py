@@ -6,9 +6,9 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
-from smoothic._selection.fitter import Fitter
 from smoothic._selection.ties import best_first
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.likelihood import precisions, row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms
 from smoothic._solver.sample import Block, Sums, View

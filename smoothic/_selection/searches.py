@@ -6,13 +6,13 @@ from functools import partial
 from typing import NamedTuple
 
 from smoothic._core.types import LOCATION
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
+from smoothic._guard.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
 from smoothic._selection.moves import improve
 from smoothic._selection.selection import Selection
 from smoothic._selection.telescope import telescope
 from smoothic._solver.censored_rows import completed_rows
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.regression import median_size, root_mean_square
 
 # How early the location meets the telescope, relative to the scale, decides which local

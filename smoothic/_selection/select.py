@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from smoothic._guard.guard import Guard, Refusal
 from smoothic._selection.contest import best_trial, search_each_family, standing
 from smoothic._selection.exact import rank_models
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard, Refusal
 from smoothic._selection.searches import (
     Search,
     no_search,
@@ -15,6 +14,7 @@ from smoothic._selection.searches import (
 )
 from smoothic._selection.selection import HeadStart, Selection
 from smoothic._solver.effort import Effort
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 SEARCHES = {

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 from smoothic._core.types import Array
 from smoothic._families.law import Law
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Refusal
+from smoothic._guard.guard import Refusal
 from smoothic._solver.effort import Effort
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,13 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
-from smoothic._selection.fitter import Fitter
-from smoothic._selection.guard import Guard, Objection, Refusal
+from smoothic._guard.guard import Guard, Objection, Refusal
 from smoothic._selection.moves import improve, sharpen_finalists
 from smoothic._selection.searches import Search
 from smoothic._selection.selection import HeadStart, Selection
 from smoothic._solver.censored_rows import completed_rows, redrawn
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 _ROUNDS = 3  # of choosing shapes and terms by turns, which could otherwise alternate

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from smoothic._core.types import LOCATION, Array
-from smoothic._selection.fitter import Fitter
 from smoothic._selection.penalty import Penalty
 from smoothic._solver.control import epsilons
 from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Expansion, Status, maximize
 

@@ -9,12 +9,12 @@ from smoothic._core.censoring import Censoring
 from smoothic._core.errors import SmoothicError, hushed
 from smoothic._design.design import Design, Totals
 from smoothic._design.parts import OwnBend, Part, Term, closed
-from smoothic._design.rows import Rows
-from smoothic._design.scope import Scope, plain_name
-from smoothic._design.source import Source
-from smoothic._design.variables import Variable, is_rowwise
 from smoothic._formula.expressions import Expression
+from smoothic._frames.rows import Rows
+from smoothic._frames.source import Source
 from smoothic._storage.values import UnsavableError, encode
+from smoothic._variables.scope import Scope, plain_name
+from smoothic._variables.variables import Variable, is_rowwise
 
 Tree = dict[str, Any]
 

@@ -14,8 +14,8 @@ from smoothic._core.wording import listing
 from smoothic._design.new_rows import EvaluatedRows
 from smoothic._families.base import Family
 from smoothic._families.censored import row_loglik
-from smoothic._inference.prediction import Predictor
 from smoothic._model.record import Record
+from smoothic._prediction.prediction import Predictor
 from smoothic._storage.archive import read_archive, write_archive
 from smoothic._storage.design import Tree
 from smoothic._storage.migration import migrate

@@ -7,8 +7,8 @@ from smoothic._families.base import Family
 from smoothic._families.law import Law
 from smoothic._families.registry import resolve_family
 from smoothic._model.problem import Problem
-from smoothic._selection.fitter import Fitter
 from smoothic._solver.control import Control
+from smoothic._solver.fitter import Fitter
 
 
 def rival_family(family: str | Family | None) -> Law:

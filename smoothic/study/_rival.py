@@ -18,7 +18,7 @@ from smoothic._families.law import Law
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.record import coefficient_index
 from smoothic._report.compare import ComparedFit, design_entries
-from smoothic._report.footing import observations
+from smoothic._report.observations import observations
 from smoothic._results.compare import as_compared
 
 

@@ -7,8 +7,8 @@ from helpers import assert_same_fit, ols, quiet
 from pytest import approx
 
 from smoothic import InputError, SmoothicWarning, smoothic
-from smoothic._design.frame import Frame
 from smoothic._formula.formula import parse_formula
+from smoothic._frames.frame import Frame
 
 # Names that a notebook might hold. Formulas must not pick them up.
 C = 1.0

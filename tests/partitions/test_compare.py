@@ -12,7 +12,7 @@ from pytest import approx
 
 from smoothic import InputError, compare, load
 from smoothic._design.design import Totals
-from smoothic._report.footing import common_footing, observations
+from smoothic._report.observations import comparable_jacobians, observations
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
 FRAME = plain_frame().assign(w=np.random.default_rng(1).uniform(0.5, 2, ROWS))
@@ -29,8 +29,8 @@ def relabelled(frame):
     return from_pieces([piece.reset_index(drop=True) for piece in quarters(frame)])
 
 
-def footing(*fits):
-    return common_footing(
+def jacobians(*fits):
+    return comparable_jacobians(
         {str(at): observations(fit._record.design) for at, fit in enumerate(fits)}
     )
 
@@ -44,10 +44,10 @@ def test_dask_and_pandas_fits_of_the_same_rows(split, frame, weights):
         ols("log(y) ~ x", data, weights=weights) for data in (split(frame), frame)
     )
     plain = ols("y ~ x", frame, weights=weights)
-    assert footing(remote, local) == [0, 0]
+    assert jacobians(remote, local) == [0, 0]
     used = frame.dropna()
     jacobian = -(np.log(used.y) * (used.w if weights else 1)).sum()
-    assert footing(plain, remote) == approx([0, jacobian], rel=1e-10)
+    assert jacobians(plain, remote) == approx([0, jacobian], rel=1e-10)
     assert str(compare({"y": plain, "log": remote})) == str(
         compare({"y": plain, "log": local})
     )
@@ -57,7 +57,7 @@ def test_dates_as_labels_may_change_their_unit(tmp_path):
     frame = GAPPY.set_axis(pd.date_range("2020", periods=ROWS, freq="min", unit="s"))
     frame.to_parquet(tmp_path / "rows.parquet")
     rows = dd.read_parquet(tmp_path / "rows.parquet")
-    assert footing(ols("y ~ x", rows), ols("y ~ x", frame)) == [0, 0]
+    assert jacobians(ols("y ~ x", rows), ols("y ~ x", frame)) == [0, 0]
 
 
 def test_other_orders_partitions_and_libraries(tmp_path):
@@ -108,8 +108,8 @@ def test_a_fit_that_was_saved_without_checksums_goes_by_its_subsample():
         for frame in (FRAME, FRAME.assign(y=FRAME.y + 1))
     )
     assert (
-        common_footing({"old": old, "same": same, "new": observations(design)})
+        comparable_jacobians({"old": old, "same": same, "new": observations(design)})
         == [0] * 3
     )
     with pytest.raises(InputError, match="different rows"):
-        common_footing({"old": old, "other": other})
+        comparable_jacobians({"old": old, "other": other})

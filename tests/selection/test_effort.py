@@ -7,10 +7,10 @@ from helpers import linear, quiet
 from pytest import approx
 
 from smoothic import Control, ConvergenceWarning, smoothic
+from smoothic._diagnostics import guard_notes
+from smoothic._fitting import codings
 from smoothic._model import fitting
-from smoothic._model.misfit import Misfit
-from smoothic._report import guard_notes
-from smoothic._results import codings
+from smoothic._model.oversmoothing import OversmoothedCurve
 from smoothic._selection import contest, leaps
 from smoothic._selection.shapes import ShapeSearch
 from smoothic._solver import effort
@@ -108,8 +108,8 @@ def unalarmed(monkeypatch):
     fit = quiet("y ~ s(c)", curved(600), "auto")
     expressions = (variable.expression for variable in fit._record.design.variables)
     curve = next(each for each in expressions if each.is_curve)
-    false_alarm = [Misfit("location", curve, 20, 10, 75, 5)]
-    monkeypatch.setattr(codings, "misfits", lambda *_: false_alarm)
+    false_alarm = [OversmoothedCurve("location", curve, 20, 10, 75, 5)]
+    monkeypatch.setattr(codings, "oversmoothed_curves", lambda *_: false_alarm)
     return fit
 
 

@@ -22,7 +22,7 @@ from smoothic import (
     load,
     smoothic,
 )
-from smoothic._selection.fitter import Fitter
+from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 FAMILIES = ["sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t"]

@@ -18,7 +18,7 @@ from smoothic import (
     sgnd,
     smoothic,
 )
-from smoothic._selection.scale_support import scale_support
+from smoothic._guard.scale_support import scale_support
 from smoothic._solver.sample import ArraySample, Block, View
 from smoothic.study import simulate
 

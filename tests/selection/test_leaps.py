@@ -9,10 +9,10 @@ from helpers import quiet
 from pytest import approx
 
 from smoothic import Control
-from smoothic._selection.guard import Guard, Objection
+from smoothic._guard.guard import Guard, Objection
 from smoothic._selection.leaps import _proposals, leap
 from smoothic._selection.quadratic import Descent, Offer, Peak
-from smoothic._selection.terms import Terms
+from smoothic._solver.terms import Terms
 
 # A curve of four terms; a factor; its products with the curve's first two; a wide
 # factor; and two lone columns. Column 0 is the intercept.

@@ -5,11 +5,11 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from smoothic import SGND
 from smoothic._selection.penalty import Penalty
-from smoothic._selection.terms import Terms
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.newton import Expansion
 from smoothic._solver.sample import ArraySample, Block, View
+from smoothic._solver.terms import Terms
 
 # Two main effects, one of two columns, and their interaction; then a scale term.
 TERMS = Terms(

@@ -1,0 +1,88 @@
+"""Finding a row that alone decides a selected term's coefficient.
+
+A flexible scale can absorb a wrong row, so that its residual looks ordinary. So the row
+with the most influence is found from the scores, and the model is refitted without it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._guard.scale_support import FULL_LEVERAGE
+from smoothic._model.covariance import covariance
+from smoothic._model.problem import Problem
+from smoothic._model.record import Record
+from smoothic._selection.selection import Selection
+from smoothic._solver.fit import Fit
+from smoothic._solver.likelihood import row_derivatives
+from smoothic._solver.linalg import inverse_gram, quadratic_forms, weighted_gram
+from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, Block
+
+# In standard errors of the fit without the row. Under a true model the change has a
+# smaller variance than that fit has, so even a row of high leverage stays well below.
+_DECISIVE_CHANGE = 3.0
+_WORTH_A_REFIT = 2.0  # the same by one Newton step, which can understate the change
+
+
+class Pull(NamedTuple):
+    row: int
+    coefficient: int  # its position in the record
+    without: float  # its value without the row
+    errors: float  # the change, in standard errors
+
+
+def strongest_pull(
+    record: Record, problem: Problem, selection: Selection
+) -> Pull | None:
+    """None unless it is decisive. Of a weighted row, one observation is left out."""
+    fitter, fit, rows = selection.fitter, selection.fit, problem.rows
+    # On a large frame the check would double the memory, and one row seldom decides.
+    is_large = problem.is_partitioned or len(rows.y) > SUBSAMPLE_ROWS
+    if is_large or not (record.converged and fit.model):
+        return None
+    steps = _step_lengths(fit, fit.view.of(rows))
+    row = int(steps.argmax())
+    if not steps[row] > _WORTH_A_REFIT:
+        return None
+
+    sample = ArraySample(problem.sample.parts, _without(rows, row))
+    fitter = replace(fitter, sample=sample, progress=None)
+    refit = fitter.refit(fit.model, fit.smooth_theta)
+    if not refit.is_maximum:
+        return None
+    variances = covariance(problem, fitter, refit, is_robust=False).matrix.diagonal()
+    without = problem.to_user(refit.theta, fit.columns)[fit.columns]
+    at = np.flatnonzero(record.is_estimated)
+    # A robust error may already allow for the row.
+    errors = np.sqrt(np.maximum(variances, record.covariance.diagonal()))
+    changes = np.nan_to_num(np.abs(without - record.coefficients[at]) / errors)
+    changes[fitter.owners[fit.columns] < 0] = 0.0  # intercepts are not terms
+    most = int(changes.argmax())
+    if changes[most] <= _DECISIVE_CHANGE:
+        return None
+    return Pull(row, int(at[most]), float(without[most]), float(changes[most]))
+
+
+def _step_lengths(fit: Fit, rows: Block) -> Array:
+    """For each row, how far leaving it out moves the location and the scale, in
+    standard errors. This is Cook's distance, from each part's score and leverage."""
+    eta = fit.view.predictors(rows, fit.smooth_theta[fit.columns])
+    score = row_derivatives(rows, fit.view, fit.smooth_family, eta).score
+    precision, squares = np.exp(-eta[SCALE]), np.zeros(len(rows.y))
+    for part, weights in ((LOCATION, precision), (SCALE, np.ones(len(rows.y)))):
+        x = rows.matrices[part]
+        inverse = inverse_gram(weighted_gram(x, rows.counted(weights)))
+        leverage = quadratic_forms(inverse, x) * weights
+        # Nothing can be estimated without the only row of a level.
+        leverage[leverage >= FULL_LEVERAGE] = 0.0
+        noise = score[part] ** 2 / weights
+        squares += noise / rows.mean(noise) * leverage / (1 - leverage) ** 2
+    return np.sqrt(squares)
+
+
+def _without(rows: Block, row: int) -> Block:
+    if rows.counts is None or rows.counts[row] <= 1:
+        return rows.take(np.delete(np.arange(len(rows.y)), row))
+    return rows._replace(counts=rows.counts - (np.arange(len(rows.y)) == row))

@@ -1,0 +1,1 @@
+"""How the predictions change with each of the user's variables."""

@@ -1,0 +1,1 @@
+"""Running a call, from its arguments to the record of the fitted model."""

@@ -1,0 +1,136 @@
+"""A call's way from its arguments to a record, and the arguments that repeat it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from smoothic._core.checks import check_choice, check_flag, check_number
+from smoothic._core.errors import InputError
+from smoothic._core.notes import Note, warn_once
+from smoothic._core.progress import Progress
+from smoothic._core.threads import numerics
+from smoothic._design.build import DesignOptions, build_design
+from smoothic._diagnostics.curve_notes import curve_notes
+from smoothic._diagnostics.data_notes import data_notes
+from smoothic._diagnostics.error_notes import error_notes
+from smoothic._diagnostics.search_notes import search_notes
+from smoothic._families.registry import resolve_families
+from smoothic._fitting.codings import Coded, fit_with_recoding
+from smoothic._fitting.keep import resolve_keep
+from smoothic._frames.frame import is_partitioned, snapshot
+from smoothic._inference.refitter import Refitter
+from smoothic._model.fitting import Attempt, select_and_estimate
+from smoothic._model.powers import on_subsample
+from smoothic._model.problem import Problem, make_problem
+from smoothic._model.settings import CRITERIA, Settings
+from smoothic._selection.select import SEARCHES
+from smoothic._solver.control import Control
+
+
+def run_call(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    options: dict[str, Any],
+    *,
+    is_update: bool = False,
+) -> tuple[Refitter, Any]:
+    """The fit, and a private copy of the data that is never saved or pickled.
+
+    ``options`` are the other arguments of ``smoothic``.
+    ``is_update`` lets ``keep`` name terms that the formula no longer has.
+    """
+    settings = _checked(**options)
+    weights = options["weights"]
+    cluster = options["cluster"]
+    wanted = DesignOptions(
+        settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
+    )
+
+    def fit(coding: DesignOptions, earlier: Attempt | None) -> Coded:
+        problem, on_rows = _problem(formula, data, caller, coding, settings, bar)
+        keep = resolve_keep(options["keep"], problem.design, is_update)
+        chosen, design = replace(settings, keep=keep), problem.design
+        if design.chooses_power and coding.power is None and problem.is_partitioned:
+            trial = select_and_estimate(on_subsample(problem), chosen, bar).record
+            return fit(coding._replace(power=trial.design.power), earlier)
+        with problem.sample.opened():
+            return Coded(select_and_estimate(problem, chosen, bar, earlier), on_rows)
+
+    with Progress(settings.progress) as bar, numerics():
+        ((record, problem, selection), on_rows), oversmoothed = fit_with_recoding(
+            fit, wanted
+        )
+        # The search's sample has already looked for ties and exact rows.
+        searched = replace(problem, sample=selection.fitter.sample)
+        notes = [
+            *search_notes(record, problem, selection),
+            *data_notes(record, searched),
+            *curve_notes(record, oversmoothed),
+            *error_notes(record),
+            *on_rows,
+        ]
+    warn_once(notes)
+    record = replace(record, notes=tuple(notes))
+    return Refitter(record, None, problem, selection.fit), snapshot(data)
+
+
+def _problem(
+    formula: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    wanted: DesignOptions,
+    settings: Settings,
+    bar: Progress,
+) -> tuple[Problem, list[Note]]:
+    if is_partitioned(data):
+        from smoothic._partitions.problem import partitioned_problem
+
+        return partitioned_problem(formula, data, caller, wanted, settings.parts, bar)
+    built = build_design(formula, data, caller, wanted)
+    return make_problem(built.design, built.matrices, settings.parts), built.notes
+
+
+def _checked(
+    *,
+    family: Any,
+    kappa: Any,
+    tau: Any,
+    criterion: Any,
+    hierarchy: Any,
+    control: Any,
+    keep: Any,
+    weights: Any,
+    cluster: Any,
+    cov_type: Any,
+    **plain: Any,
+) -> Settings:
+    families = resolve_families(family, kappa, tau)
+    check_choice("model", plain["model"], ("mpr", "spr"))
+    check_choice("search", plain["search"], SEARCHES)
+    check_choice("missing", plain["missing"], ("drop", "raise"))
+    check_choice("cov_type", cov_type, ("model", "robust"))
+    if isinstance(criterion, str):
+        check_choice("criterion", criterion, CRITERIA)
+    else:
+        criterion = check_number("criterion", criterion, 0, closed=True)
+    if not isinstance(control, Control | None):
+        raise InputError("control must be a Control, as in Control(time_limit=10).")
+    return Settings(
+        families=families,
+        criterion=criterion,
+        keep={},
+        hierarchy=check_flag("hierarchy", hierarchy),
+        weights=_spelt(weights),
+        cov_type=cov_type if cluster is None else "robust",
+        cluster=_spelt(cluster),
+        control=control or Control(),
+        **plain,
+    )
+
+
+def _spelt(per_row: Any) -> str | None:
+    """How the printed call shows a column's name or an array."""
+    if per_row is None:
+        return None
+    return repr(per_row) if isinstance(per_row, str) else "..."

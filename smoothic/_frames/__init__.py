@@ -1,0 +1,1 @@
+"""Reading a data frame: its columns, labels, weights and missing values."""

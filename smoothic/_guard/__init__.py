@@ -1,0 +1,1 @@
+"""The small-sample guard, which decides the models that the rows can support."""

@@ -1,0 +1,127 @@
+"""Measures of how few rows a fitted scale model rests on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from smoothic._core.types import SCALE, Array
+from smoothic._solver.censored_rows import information_shares
+from smoothic._solver.fit import Model
+from smoothic._solver.likelihood import location_gram, precisions
+from smoothic._solver.linalg import (
+    inverse_gram,
+    quadratic_forms,
+    weighted_gram,
+)
+from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
+from smoothic._solver.terms import Terms
+
+FULL_LEVERAGE = 1 - 1e-6  # that of a row with a coefficient to itself, less rounding
+_LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
+
+
+class ScaleSupport(NamedTuple):
+    # AICc's small-sample correction, for a scale with covariates. Take a row with
+    # leverage h in the location and g in the scale, and let b be the leverages h as the
+    # scale model smooths them. On a new response its squared standardized error is
+    # expected to be (1 + h) / (1 - b - 2g). A large-sample criterion allows for the
+    # first-order part of that, and this is the rest, summed over the rows. With a
+    # constant scale it is exactly AICc less AIC.
+    correction: float
+    # Whether b + 2g reaches 1 in some row, as it does for a level with three rows.
+    is_thin: bool
+    # The smallest scale, as a share of the geometric mean of them all.
+    smallest: float
+
+
+def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
+    gram_x, gram_z, log_sum, depth = sample.total(view, _grams, theta)
+    if not np.isfinite(gram_x).all():
+        return ScaleSupport(math.inf, True, 0.0)
+    inverses = inverse_gram(gram_x), inverse_gram(gram_z)
+    (pull,) = sample.total(view, _leverage_moments, theta, inverses[0])
+    correction, used = sample.total(
+        view, _correction, theta, inverses, inverses[1] @ pull
+    )
+    dip = log_sum / sample.size + depth.value
+    return ScaleSupport(
+        correction, bool(used.value > FULL_LEVERAGE), math.exp(-dip / 2)
+    )
+
+
+def _grams(block: Block, view: View, theta: Array) -> Sums:
+    z = block.matrices[SCALE]
+    slopes, shares = theta[view.spans[SCALE]] @ z, _shares(block, view, theta)
+    return (
+        *location_gram(block, view, theta),
+        weighted_gram(z, block.counts if shares is None else block.counted(shares)),
+        block.sum(slopes),
+        Greatest(-slopes.min()),
+    )
+
+
+def _shares(block: Block, view: View, theta: Array) -> Array | None:
+    """How much of a row each is to the scale. To be censored costs that more than it
+    costs the location, by about the square."""
+    if block.censoring is None:
+        return None
+    location, log_variance, *_ = view.predictors(block, theta)
+    return information_shares(block.y, block.censoring, location, log_variance) ** 2
+
+
+def _leverage_moments(block: Block, view: View, theta: Array, inverse: Array) -> Sums:
+    x, z = block.matrices[:2]
+    h = quadratic_forms(inverse, x) * precisions(block, view, theta)
+    return (z @ block.counted(h),)
+
+
+def _correction(
+    block: Block,
+    view: View,
+    theta: Array,
+    inverses: tuple[Array, Array],
+    smoother: Array,
+) -> Sums:
+    x, z = block.matrices[:2]
+    h = quadratic_forms(inverses[0], x) * precisions(block, view, theta)
+    used = smoother @ z + 2 * quadratic_forms(inverses[1], z)
+    if (shares := _shares(block, view, theta)) is not None:
+        used *= shares
+    error = (1 + h) / np.maximum(1 - used, _LEAST_SHARE)
+    return block.sum(error - 1 - h - used), Greatest(used.max())
+
+
+def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
+    """Terms that give one row a parameter of its own, with their dependents."""
+    key = "lone rows", part
+    if terms.by_part[part] and key not in sample.cache:
+        span, found = sample.span(part), set[int]()
+        peak = sample.total(View(sample, [part], span), _peaks)[0].value
+        # A standardized column's squares sum to the number of rows that it was scaled
+        # on, so only a huge square can give a leverage near 1.
+        huge = 0.4 * min(sample.size, SUBSAMPLE_ROWS / 2)
+        constant = span[terms.owners(sample.edges[-1])[span] < 0]
+        for term in terms.by_part[part] if peak.sum() + 1 >= huge else ():
+            group = terms.columns_of(terms.requires[term] | {term})
+            if peak[group - span[0]].sum() + 1 >= huge:
+                view = View(sample, [part], np.sort(np.append(constant, group)))
+                inverse = inverse_gram(sample.total(view, _gram)[0])
+                if sample.total(view, _leverage, inverse)[0].value > FULL_LEVERAGE:
+                    found |= terms.with_dependents[term]
+        sample.cache[key] = frozenset(found)
+    return sample.cache.get(key, frozenset())
+
+
+def _peaks(block: Block, view: View) -> Sums:
+    (z,) = block.matrices
+    return (Greatest(np.maximum(z.max(axis=1), -z.min(axis=1)) ** 2),)
+
+
+def _gram(block: Block, view: View) -> Sums:
+    (z,) = block.matrices
+    return (weighted_gram(z, block.counts),)
+
+
+def _leverage(block: Block, view: View, inverse: Array) -> Sums:
+    return (Greatest(quadratic_forms(inverse, block.matrices[0]).max()),)

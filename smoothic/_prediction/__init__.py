@@ -1,0 +1,1 @@
+"""The predictive distribution of a row, and the answers that it gives."""

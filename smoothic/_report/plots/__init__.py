@@ -1,1 +1,0 @@
-"""Plots, drawn from plain tables. Importing these modules imports matplotlib."""

@@ -1,0 +1,241 @@
+"""An expression, with whatever it learnt from the training rows."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from smoothic._core.errors import InputError, SmoothicError, hushed
+from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
+from smoothic._core.types import Array
+from smoothic._core.wording import suggestion
+from smoothic._formula.curves import FIRST_CEILING
+from smoothic._formula.expressions import Expression
+from smoothic._formula.functions import Coded
+from smoothic._frames.columns import cast_to_levels, is_boolean, is_factor, level_name
+from smoothic._frames.labels import check_not_numbers
+from smoothic._frames.rows import Rows
+from smoothic._variables.contrasts import coding
+from smoothic._variables.curve_options import CurveOptions
+from smoothic._variables.evaluation import States, is_labels, run, to_factor, to_numbers
+from smoothic._variables.probes import probes
+
+_MOST_REPEATED_ROWS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """Its value is an array (columns, rows), or for a factor the level codes."""
+
+    expression: Expression
+    states: States = field(default_factory=list)
+    suffixes: tuple[str, ...] = ("",)  # for a factor, those of its contrasts
+    levels: tuple[Any, ...] | None = None
+    contrasts: Array | None = None  # (levels, columns); None means treatment coding
+    is_rowwise: bool = True
+    is_boolean: bool = False  # a column of 0 and 1 that R would code as a factor
+    is_ordered: bool = False
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.is_boolean or self.levels is not None
+
+    @property
+    def period(self) -> float | None:
+        """That of a cyclic curve."""
+        return self.states[-1].get("period") if self.expression.is_curve else None
+
+    @cached_property
+    def steps(self) -> list[slice]:
+        """The columns that each term of a curve adds. A harmonic has two."""
+        width = 2 if self.period else 1
+        return [slice(at, at + width) for at in range(0, len(self.suffixes), width)]
+
+    def argument(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
+        """The x of a curve."""
+        straight = replace(self, states=[*self.states[:-1], {"knots": ()}])
+        return straight.evaluate(rows, scope)[0]
+
+    def evaluate(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
+        value = run(self.expression, rows, scope, copy.deepcopy(self.states))
+        if self.levels is None:
+            return to_numbers(self.expression, value, rows)[0]
+        factor = to_factor(self.expression, value, rows)
+        label = repr(self.expression.label)
+        return cast_to_levels(label, factor, list(self.levels)).codes
+
+    def names(self, full: bool) -> list[str]:
+        """``full`` asks for a dummy for every level, in place of contrasts."""
+        suffixes: Any = self.suffixes
+        if full:
+            levels = self.levels or (False, True)
+            suffixes = (f"[{level_name(level)}]" for level in levels)
+        return [self.expression.label + suffix for suffix in suffixes]
+
+    def width(self, full: bool) -> int:
+        return len(self.levels or (False, True)) if full else len(self.suffixes)
+
+    def encode(self, value: Array, full: bool) -> Array:
+        if self.levels is None:
+            return np.vstack([1 - value, value]) if full else value
+        if full or self.contrasts is None:
+            return value == np.arange(0 if full else 1, len(self.levels))[:, None]
+        return self.contrasts.T[:, value]
+
+
+def learn(
+    expression: Expression,
+    rows: Rows,
+    scope: Mapping[str, Any],
+    counts: Array | None,
+    seed: States,
+    curves: CurveOptions | None = None,
+) -> tuple[Variable, Array]:
+    """Fix an expression's state and levels on the training rows, and evaluate it."""
+    states = [dict(state) for state in seed]
+    rows = rows.only(expression.columns)
+    if expression.is_curve and all(map(is_factor, rows.columns.values())):
+        raise InputError(
+            f"{expression.label!r} needs numbers. Write a factor by itself, or as in "
+            "s(x) * g for a curve in each group."
+        )
+    value = run(expression, rows, scope, states)
+    if states and counts is not None:
+        # Knots and centres must be those of the repeated rows.
+        states = [dict(state) for state in seed]
+        with hushed():
+            run(expression, _repeated(rows, counts), scope, states)
+            value = run(expression, rows, scope, states)
+    if expression.is_curve and curves:
+        value = _relearn_curve(expression, rows, scope, counts, states, curves) or value
+
+    if is_labels(value):
+        variable, result = _learn_factor(expression, states, value, rows)
+    else:
+        result, suffixes = to_numbers(expression, value, rows)
+        source = (
+            rows.columns[expression.columns[0]]
+            if expression.code == "I(_c0)"
+            else value
+        )
+        is_flag = is_boolean(source) and len(result) == 1
+        variable = Variable(expression, states, suffixes, is_boolean=is_flag)
+    if not is_rowwise(variable, result, rows, scope):
+        variable = replace(variable, is_rowwise=False)
+    return variable, result
+
+
+def _repeated(rows: Rows, counts: Array) -> Rows:
+    thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
+    copies = np.ceil(counts * thinning).astype(int)
+    return rows.take(np.arange(len(counts)).repeat(copies))
+
+
+def _relearn_curve(
+    expression: Expression,
+    rows: Rows,
+    scope: Mapping[str, Any],
+    counts: Array | None,
+    states: States,
+    options: CurveOptions,
+) -> dict[int, Array] | None:
+    """The curve's columns under these options, or None if they change nothing."""
+    if expression not in options.ceilings and options.random_rows is None:
+        return None
+    first = states[-1]  # the outermost call is the last to run
+    states[-1] = {"ceiling": options.ceilings.get(expression, FIRST_CEILING)}
+    # A cyclic curve has no knots, and its arc must cover every row.
+    drawn = slice(None if "period" in first else options.random_rows)
+    counts = np.ones(len(rows.index)) if counts is None else counts
+    with hushed():
+        value = run(expression, _repeated(rows, counts[drawn]), scope, states)
+        states[-1]["range"] = first["range"]
+        is_same = options.random_rows is None and (counts == 1).all()
+        return dict(value if is_same else run(expression, rows, scope, states))
+
+
+def depends_on_order(
+    variable: Variable, result: Array, rows: Rows, scope: Mapping[str, Any]
+) -> bool:
+    """Whether shuffling the rows changes their values, as it does for a lag."""
+    shuffled = np.random.default_rng(0).permutation(len(rows.index))
+    return not (
+        variable.is_rowwise or _holds_on(shuffled, variable, result, rows, scope)
+    )
+
+
+def is_rowwise(
+    variable: Variable, result: Array, rows: Rows, scope: Mapping[str, Any]
+) -> bool:
+    """Whether a row's value stands without the others, as ``x - x.mean()`` does not."""
+    if variable.expression.is_plain:
+        return True
+    rows = rows.only(variable.expression.columns)
+    return all(
+        _holds_on(picks, variable, result, rows, scope)
+        for picks in probes(rows, result)
+    )
+
+
+def _holds_on(
+    picks: Array,
+    variable: Variable,
+    result: Array,
+    rows: Rows,
+    scope: Mapping[str, Any],
+) -> bool:
+    """Whether these rows, taken by themselves, keep their values."""
+    try:
+        with hushed():
+            alone = variable.evaluate(rows.take(picks), scope)
+    except SmoothicError:
+        return False
+    expected = result[..., picks]
+    tolerance = 1e-9 * np.abs(expected).max() + 1e-13 * np.abs(result).max()
+    return alone.shape == expected.shape and np.abs(alone - expected).max() <= tolerance
+
+
+def _learn_factor(
+    expression: Expression, states: States, value: Any, rows: Rows
+) -> tuple[Variable, Array]:
+    coded = value if isinstance(value, Coded) else Coded(value)
+    factor, label = to_factor(expression, value, rows), repr(expression.label)
+    is_ordered = factor.ordered and coded.contrasts is None
+    is_text = not (coded is value or is_factor(value)) and not isinstance(
+        pd.Series(value).dtype, pd.CategoricalDtype
+    )
+    if is_text and "astype(" not in expression.code:
+        list(
+            check_not_numbers(
+                expression.label, factor, rows.index, declared=False, swept=False
+            )
+        )
+    if coded.levels is not None:
+        factor = cast_to_levels(label, factor, list(dict.fromkeys(coded.levels)))
+    used = np.flatnonzero(np.bincount(factor.codes))
+    check_size(
+        f"{label}, with {len(used):,} levels,", len(used), most=MOST_MODEL_COLUMNS
+    )
+    if coded.reference is not None:
+        names = [level_name(level) for level in factor.categories[used]]
+        reference = level_name(coded.reference)
+        if reference not in names:
+            raise InputError(
+                f"{label} has no level {reference!r}. {suggestion(reference, names)}"
+            )
+        at = names.index(reference)
+        used = np.append(used[at], np.delete(used, at))
+    levels = factor.categories[used].tolist()
+    codes = np.zeros(len(factor.categories), factor.codes.dtype)
+    codes[used] = np.arange(len(used))
+    matrix, suffixes = None, tuple(f"[T.{level_name(level)}]" for level in levels[1:])
+    if coded.contrasts is not None and len(levels) > 1:
+        matrix, suffixes = coding(label, coded.contrasts, levels)
+    variable = Variable(
+        expression, states, suffixes, tuple(levels), matrix, is_ordered=is_ordered
+    )
+    return variable, codes[factor.codes]
