@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from smoothic._api import load, smoothic
 from smoothic._core.errors import (
     ConvergenceWarning,
+    DiagnosticWarning,
     GuardWarning,
     InputError,
     SmoothicError,
@@ -38,6 +39,7 @@ __all__ = [
     "Control",
     "ConvergenceWarning",
     "CrossValidationResult",
+    "DiagnosticWarning",
     "Family",
     "GuardWarning",
     "InputError",

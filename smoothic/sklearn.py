@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from smoothic._api import smoothic
-from smoothic._core.errors import InputError, NoSpreadError, warn
+from smoothic._core.errors import InputError, NoSpreadError
+from smoothic._core.notes import warn
 from smoothic._core.types import Array
 from smoothic._frames.columns import is_factor, is_time
 from smoothic._frames.frame import Frame
@@ -192,7 +193,10 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
             if self._has_labels:
                 raise
             # scikit-learn expects a regressor to fit such data, so give the exact line.
-            warn(f"{error} Using least squares instead, so result_ is None.")
+            warn(
+                "computed-response",
+                f"{error} Using least squares instead, so result_ is None.",
+            )
             is_feature = ~np.isin(features, named)
             line = LinearRegression().fit(
                 X[:, is_feature], y, read_weights(weights, Frame(frame))
@@ -258,8 +262,9 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         if _has_moment(result, 2):
             return centre, result.predict(frame, "sd").to_numpy(copy=True)
         warn(
-            "The fitted tails are so heavy that the standard deviation is infinite. "
-            "For the spread, use result_.predict_interval() on a frame of the features."
+            "undefined-answer",
+            "The fitted tails are so heavy that the standard deviation is infinite.",
+            "For the spread, call result_.predict_interval() on the features.",
         )
         return centre, np.where(np.isnan(centre), np.nan, np.inf)
 

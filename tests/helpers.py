@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from scipy import special, stats
 
 from smoothic import Family, SmoothicWarning, smoothic
@@ -12,6 +13,16 @@ def quiet(*args, **options):
     """A fit whose own warnings are beside the point. Any other still fails the test."""
     with warnings.catch_warnings(action="ignore", category=SmoothicWarning):
         return smoothic(*args, progress=False, **options)
+
+
+def warns(code, detail=""):
+    """Expect a warning with this code, and perhaps a name or a number in its line."""
+    return pytest.warns(SmoothicWarning, match=rf"(?:{detail}).*\[{code}\]")
+
+
+def codes(fit):
+    """The codes of a fit's notes."""
+    return {note.rpartition("[")[2].removesuffix("]") for note in fit.notes}
 
 
 def ols(formula, data, **options):

@@ -1,14 +1,6 @@
 """Errors and warnings."""
 
-import os
-import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-
-_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_is_hushed = ContextVar("is_hushed", default=False)
 
 
 class SmoothicError(Exception):
@@ -50,12 +42,13 @@ class UndefinedTermError(InputError):
 class SmoothicWarning(UserWarning):
     """The root of every warning that smoothic gives.
 
-    A fit gives at most one warning, with a line for each doubt and the most serious
-    first. The same sentences are in its ``notes`` and its summary.
+    A fit shows at most one warning, with a line for each doubt and the most serious
+    first. The same sentences are in its ``notes`` and its summary. Each ends with a
+    code in brackets, which stays the same from release to release.
 
     See Also
     --------
-    ConvergenceWarning, GuardWarning : The narrower categories.
+    ConvergenceWarning, GuardWarning, DiagnosticWarning : The narrower categories.
 
     Examples
     --------
@@ -92,32 +85,26 @@ class ConvergenceWarning(SmoothicWarning):
     """
 
 
-@contextmanager
-def hushed() -> Iterator[None]:
-    """Silence this package's warnings in this thread alone.
+class DiagnosticWarning(SmoothicWarning):
+    """Some of the model's checks are flagged.
 
-    ``warnings.catch_warnings`` would change the filters of the whole process.
+    How well a model fits is a result, which ``checks()`` and the summary report. So
+    Python ignores this warning unless a filter of yours asks for it.
+
+    See Also
+    --------
+    SmoothicResult.checks : The table of checks.
+
+    Examples
+    --------
+    To be warned of every flagged check:
+
+    >>> import warnings
+    >>> from smoothic import DiagnosticWarning, load_boston, smoothic
+    >>> with warnings.catch_warnings(action="always", category=DiagnosticWarning):
+    ...     fit = smoothic("lcmedv ~ .", load_boston())
     """
-    token = _is_hushed.set(True)
-    try:
-        yield
-    finally:
-        _is_hushed.reset(token)
 
 
-def is_hushed() -> bool:
-    return _is_hushed.get()
-
-
-def warn(message: str, category: type[Warning] = SmoothicWarning) -> None:
-    """Warn at the first line outside this package."""
-    if _is_hushed.get():
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back and (
-        frame.f_code.co_filename.startswith(_PACKAGE_FOLDER)
-        or frame.f_globals.get("__name__", "").startswith(("functools", "formulaic"))
-        or frame.f_code.co_filename == "<formula>"
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+# The filter goes last in the list, so that any filter of the user's comes before it.
+warnings.filterwarnings("ignore", category=DiagnosticWarning, append=True)

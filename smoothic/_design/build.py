@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from smoothic._core.censoring import split_response
 from smoothic._core.errors import InputError
 from smoothic._core.limits import check_enough_rows
-from smoothic._core.notes import Note
+from smoothic._core.notes import Note, note
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._core.wording import listing
 from smoothic._design.basis import Basis, standardize
@@ -122,9 +122,10 @@ def build_design(
 
     if left_out:
         notes.append(
-            Note(
+            note(
+                "left-out",
                 "Left out because they are constant, or collinear with earlier "
-                f"columns: {listing(dict.fromkeys(left_out), most=50)}."
+                f"columns: {listing(dict.fromkeys(left_out), most=50)}.",
             )
         )
     design = Design(

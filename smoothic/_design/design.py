@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.censoring import Censoring, censored_counts
-from smoothic._core.errors import SmoothicError, hushed
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import hushed
 from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.censoring import LEFT, RIGHT
-from smoothic._core.errors import InputError, NoSpreadError, hushed
+from smoothic._core.errors import InputError, NoSpreadError
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._formula.expressions import Expression

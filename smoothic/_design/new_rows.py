@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.censoring import Censoring, split_response
-from smoothic._core.errors import InputError, hushed, warn
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.design import Design
@@ -96,10 +97,11 @@ class NewRows:
         if (is_lost := np.isnan(known.offset)).any():
             first = row_name(rows.index, int(is_lost.argmax()))
             warn(
+                "undefined-answer",
                 f"The prediction is not estimable, and so is NaN, in {is_lost.sum()} "
                 f"of the rows, first in {first}. No fitted row has that combination in "
                 f"{listing({term.group: 0 for term in left_out.terms})}. Add such rows "
-                "to the data, or leave the term out."
+                "to the data, or leave the term out.",
             )
         if complete.all():
             return known
@@ -135,10 +137,11 @@ class NewRows:
         if (is_beyond := is_beyond & np.isfinite(y)).any():
             at = int(is_beyond.argmax())
             warn(
+                "undefined-answer",
                 f"In {is_beyond.sum()} of the rows, first in "
                 f"{row_name(self.index, at)}, {expression.label!r} has no value for "
                 f"the response ({y[at]:g}), so the answer is NaN. The fit holds such a "
-                "response impossible: check it."
+                "response impossible: check it.",
             )
         return is_beyond
 

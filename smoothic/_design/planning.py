@@ -10,7 +10,7 @@ from formulaic.transforms.contrasts import PolyContrasts
 
 from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.notes import Note, note
 from smoothic._core.types import INTERCEPT
 from smoothic._core.wording import listing
 from smoothic._design.parts import Part, Term, closed
@@ -148,11 +148,11 @@ def _as_r_codes(variable: Variable) -> Variable:
 def _lacking(product: Product, factor: Variable) -> Note:
     label = ":".join(e.label for e in product)
     margin = ":".join(e.label for e in product if e != factor.expression)
-    return Note(
+    return note(
+        "formula-meaning",
         f"As in R, {label!r} has only the contrasts of {factor.expression.label!r}, so "
         "the fit depends on how that is coded.",
         f"Add {margin!r} to the formula.",
-        Seriousness.MISTAKE,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from smoothic._core.notes import Note
+from smoothic._core.notes import Note, note
 from smoothic._core.types import Labels
 from smoothic._design.design import Design
 from smoothic._formula.expressions import Expression
@@ -36,7 +36,8 @@ def successors(design: Design, selected: Labels, tried: StandIns) -> StandIns:
 def stand_in_notes(stand_ins: StandIns) -> Iterator[Note]:
     for name, factor in stand_ins.items():
         if factor is None:
-            yield Note(
+            yield note(
+                "as-read",
                 f"The {name} has an intercept in spite of the formula. Its factors "
-                "make up a constant, which stays when they are dropped."
+                "make up a constant, which stays when they are dropped.",
             )

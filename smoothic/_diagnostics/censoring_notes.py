@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.censoring import LEFT, RIGHT, is_exact
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.wording import listing
 from smoothic._design.design import Design
 from smoothic._design.parts import Term, Values

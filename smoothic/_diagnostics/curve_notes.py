@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from smoothic._core.errors import hushed
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.catalogue import Seriousness
+from smoothic._core.notes import Note, hushed
 from smoothic._formula.bends import Tally
 from smoothic._formula.expressions import Expression
 from smoothic._frames.columns import row_name

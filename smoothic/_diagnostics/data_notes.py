@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from smoothic._core import weighted
+from smoothic._core.catalogue import Seriousness
 from smoothic._core.censoring import is_exact
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._diagnostics.censoring_notes import censoring_notes, pile_note

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from smoothic._core import weighted
+from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.censoring import is_exact
-from smoothic._core.notes import Kind, Note, Seriousness, doubts
+from smoothic._core.notes import Note, doubts
 from smoothic._core.wording import listing
 from smoothic._design.cells import rare_cells
 from smoothic._model.record import Record

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.catalogue import Kind, Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.wording import listing
 from smoothic._families.law import Shape
 from smoothic._guard import guard

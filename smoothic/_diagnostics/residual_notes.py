@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.catalogue import Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._diagnostics.drift import Residuals, drifts, standardized

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from smoothic._core import weighted
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.catalogue import Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.types import Array
 from smoothic._diagnostics.influence import strongest_pull
 from smoothic._families.base import taken

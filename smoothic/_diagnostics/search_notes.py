@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from smoothic._core import weighted
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.catalogue import Kind, Seriousness
+from smoothic._core.notes import Note
 from smoothic._diagnostics.guard_notes import guard_notes
 from smoothic._diagnostics.row_notes import influence_notes
 from smoothic._model.problem import Problem

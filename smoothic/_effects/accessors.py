@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from smoothic._core.errors import hushed
+from smoothic._core.notes import hushed
 from smoothic._design.design import Design
 from smoothic._design.parts import Part, Term
 from smoothic._formula.expressions import Expression

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, UndefinedTermError, hushed
+from smoothic._core.errors import InputError, UndefinedTermError
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Term, Values

@@ -8,7 +8,8 @@ import pandas as pd
 
 from smoothic._core.censoring import is_exact
 from smoothic._core.checks import check_choice, check_number
-from smoothic._core.errors import InputError, hushed
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.response import original_response, transform_to_undo

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from smoothic._core.errors import InputError, warn
+from smoothic._core.errors import InputError
+from smoothic._core.notes import warn
 from smoothic._core.wording import listing
 from smoothic._design.response import transform_to_undo
 from smoothic._design.transform import Transform
@@ -73,25 +74,28 @@ def marginal_effects(
     table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
     if far:
         warn(
+            "extrapolation",
             f"Some effects reach beyond the data: {far}. Distrust them, or "
-            "choose values within the data with at=."
+            "choose values within the data with at=.",
         )
     if dominated:
-        warn(dominated)
+        warn("unstable-average", dominated)
     if local:
         warn(
+            "local-slope",
             "Some slopes hold only for tiny changes, as many rows share a value near "
             "which the fit bends. Between observed values at least half a standard "
             f"deviation to either side, the slope is {'; and '.join(local)}. Look at "
-            "plot_terms(), and compare predictions at values that occur."
+            "plot_terms(), and compare predictions at values that occur.",
         )
     in_scale = columns_read(record, ["scale"])
     warn_of_misfit_in_effects(function, [name for name in names if name in in_scale])
     if not np.isfinite(table["estimate"]).all():
         warn(
+            "undefined-answer",
             "Some effects are NaN: the tails are too heavy for that moment to exist, "
             "or the data never show a level beside the other variables' values. Try a "
-            "quantile, or fix those variables with at=."
+            "quantile, or fix those variables with at=.",
         )
     return table
 

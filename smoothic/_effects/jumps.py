@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, hushed
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._frames.columns import Column, is_float

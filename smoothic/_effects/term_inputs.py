@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, hushed
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.parts import Part, Term, Values
 from smoothic._effects.typical import level_counts

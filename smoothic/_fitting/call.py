@@ -6,7 +6,7 @@ from typing import Any
 
 from smoothic._core.checks import check_choice, check_flag, check_number
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Note, warn_once
+from smoothic._core.notes import Note, collecting, issue
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
@@ -57,21 +57,22 @@ def run_call(
         with problem.sample.opened():
             return Coded(select_and_estimate(problem, chosen, bar, earlier), on_rows)
 
-    with Progress(settings.progress) as bar, numerics():
+    with Progress(settings.progress) as bar, numerics(), collecting() as notes:
         ((record, problem, selection), on_rows), oversmoothed = fit_with_recoding(
             fit, wanted
         )
         # The search's sample has already looked for ties and exact rows.
         searched = replace(problem, sample=selection.fitter.sample)
-        notes = [
+        notes += [
             *search_notes(record, problem, selection),
             *data_notes(record, searched),
             *curve_notes(record, oversmoothed),
             *error_notes(record),
             *on_rows,
         ]
-    warn_once(notes)
-    record = replace(record, notes=tuple(notes))
+    # A formula that is coded more than once repeats its messages.
+    record = replace(record, notes=tuple(dict.fromkeys(notes)))
+    issue(record.notes)
     return Refitter(record, None, problem, selection.fit), snapshot(data)
 
 

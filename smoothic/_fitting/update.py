@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from smoothic._core.checks import check_choice
-from smoothic._core.errors import InputError, warn
+from smoothic._core.errors import InputError
+from smoothic._core.notes import warn
 from smoothic._design.design import Design
 from smoothic._design.limits import check_same_coding
 from smoothic._fitting.call import run_call
@@ -85,7 +86,10 @@ def run_update(
         calibrated = replace(refitter.record, calibration=record.calibration)
         return refitter.with_record(calibrated), given_data
     if record.calibration:
-        warn("The updated fit is not calibrated. Call calibrate() on it.")
+        warn(
+            "not-carried-over",
+            "The updated fit is not calibrated. Call calibrate() on it.",
+        )
     return refitter, given_data
 
 
@@ -150,7 +154,8 @@ def _warn_of_lost_rows(old: Design, new: Design) -> None:
     lost = new.source.lost_rows if new.source else 0
     if lost and old.rows.columns.keys() - new.rows.columns.keys():
         warn(
+            "not-carried-over",
             f"The saved fit lacks the {lost} rows that were dropped for missing "
             "values, and some may be complete for the new formula. To use them, pass "
-            "the frame as data=."
+            "the frame as data=.",
         )

@@ -20,8 +20,9 @@ from formulaic.parser.types import (
     Token,
 )
 
-from smoothic._core.errors import InputError, warn
+from smoothic._core.errors import InputError
 from smoothic._core.limits import check_size
+from smoothic._core.notes import warn
 from smoothic._formula.expressions import CURVED_DOT, Expression
 
 Element = Expression | str
@@ -88,8 +89,9 @@ def _warn_of_bare_power(base: Element, power: str) -> None:
     if isinstance(base, Expression):
         name = base.spelling
         warn(
+            "formula-meaning",
             f"In a formula {name}^{power} means just {name}, as in R. For the power, "
-            f"write I({name}^{power})."
+            f"write I({name}^{power}).",
         )
 
 

@@ -10,7 +10,8 @@ from formulaic.transforms import (
 )
 
 from smoothic._core.checks import check_choice
-from smoothic._core.errors import InputError, warn
+from smoothic._core.errors import InputError
+from smoothic._core.notes import warn
 from smoothic._core.types import Array
 from smoothic._formula.learnt import State, check_width, floats
 
@@ -42,8 +43,9 @@ def bs(
     is_outside = ((x < low) | (x > high)).any()
     if is_outside and extrapolation is None:
         warn(
+            "extrapolation",
             f"Some values lie outside the range of a spline ({low:g} to {high:g}). "
-            "Their predictions extrapolate a polynomial and may be far off."
+            "Their predictions extrapolate a polynomial and may be far off.",
         )
     rule = extrapolation or "extend"
     return dict(basis_spline(x, None, inner, degree, intercept, low, high, rule))

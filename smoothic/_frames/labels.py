@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.notes import Note, note
 from smoothic._core.wording import listing
 from smoothic._formula.tokens import quoted
 from smoothic._frames.columns import Column, is_factor, row_name
@@ -68,10 +68,10 @@ def check_not_numbers(
     as_labels = f"If the values are labels, write factor({quoted(name)})."
     if not (is_code or (is_few and (declared or swept))):
         raise InputError(f"{found} {cure} {as_labels}")
-    yield Note(
+    yield note(
+        "doubtful-labels",
         f"{found} It was fitted as a factor of {len(levels)} levels.",
         f"{as_labels} If they are amounts, {cure[0].lower()}{cure[1:]}",
-        Seriousness.MISTAKE,
     )
 
 
@@ -134,10 +134,10 @@ def misspelt_levels(name: str, column: Column) -> Iterator[Note]:
             "NFKC", second
         )
         merge = f"{second!a}, {first!a}" if looks_same else f"{second!r}, {first!r}"
-        yield Note(
+        yield note(
+            "doubtful-labels",
             f"Levels of {name!r} differ only by spaces, case, a full stop or Unicode "
             f"form, and were kept apart: {listing(x for same in twins for x in same)}.",
             "If they are one level, merge them, as in "
             f"data[{name!r}].astype('string').replace({merge}).",
-            Seriousness.MISTAKE,
         )

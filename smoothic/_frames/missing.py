@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.notes import Note, note
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._formula.formula import ParsedFormula
@@ -132,11 +132,11 @@ def missing_notes(
                 "keep_default_na=False, na_values=[''] to pandas.read_csv."
             )
         causes = ", ".join(f"{name!r} in {count}" for name, count in worst)
-        yield Note(
+        yield note(
+            "rows-dropped",
             f"{tally.incomplete} of {tally.rows} rows were dropped, and the rest may "
             f"not be typical. Values are missing for {causes}.",
             cure,
-            Seriousness.MISTAKE,
         )
 
 

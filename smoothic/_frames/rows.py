@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Note, Seriousness
+from smoothic._core.notes import Note, note
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._formula.formula import ParsedFormula
@@ -149,15 +149,17 @@ def _unusable(
 def unusable_notes(empty: list[str], identifiers: list[str]) -> list[Note]:
     notes = []
     if empty:
-        notes.append(Note(f"Left out because they are empty: {listing(empty)}."))
+        notes.append(
+            note("left-out", f"Left out because they are empty: {listing(empty)}.")
+        )
     if identifiers:
         notes.append(
-            Note(
+            note(
+                "doubtful-labels",
                 "Left out because they have too many different labels, as names, "
                 f"identifiers or dates do: {listing(identifiers)}.",
                 f"To confirm that, write '. - {quoted(identifiers[0])}'; to use one as "
                 "a factor, name it in the formula.",
-                Seriousness.MISTAKE,
             )
         )
     return notes
@@ -170,7 +172,10 @@ def _trimmed(column: Column, name: str, notes: list[Note]) -> Column:
     trimmed = column if is_used.all() else column.remove_unused_categories()
     if unused := column.categories[~is_used].tolist():
         notes.append(
-            Note(f"Unused levels of {name!r} were left out: {listing(unused)}.")
+            note(
+                "left-out",
+                f"Unused levels of {name!r} were left out: {listing(unused)}.",
+            )
         )
     notes += misspelt_levels(name, trimmed)
     # A comparison with an ordered factor may name a level that no row has.
@@ -181,7 +186,8 @@ def _row_numbers(formula: ParsedFormula, rows: Rows) -> Iterator[Note]:
     for name, column in rows.columns.items():
         is_candidate = name in formula.swept and is_float(column) and len(column) >= 10
         if is_candidate and column[1] - column[0] == 1 and (np.diff(column) == 1).all():
-            yield Note(
+            yield note(
+                "as-read",
                 f"{name!r} counts up by one from row to row.",
                 f"If it only numbers the rows, leave it out with '- {quoted(name)}'.",
             )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import SmoothicError
-from smoothic._core.notes import Kind, Note, Seriousness, warn_once
+from smoothic._core.notes import Note, issue, note
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.wording import listing
@@ -35,7 +35,7 @@ def inclusion_table(refitter: Refitter) -> pd.DataFrame:
         fitter = replace(refitter.fitter(bar), is_guarded=record.settings.control.guard)
         selected = fitter.refit(refitter.model, refitter.theta)
         found = weigh_models(fitter, selected, list(groups.values()))
-    warn_once([*_doubts(record, found), *_refusals(list(groups), found)])
+    issue([*_doubts(record, found), *_refusals(list(groups), found)])
     shares = dict(zip(groups, found.probabilities, strict=True))
     index = pd.Index(list(dict.fromkeys(name for name, _ in groups)), name="term")
     rows = [
@@ -71,48 +71,43 @@ def _refusals(names: list[tuple[str, str]], found: Inclusion) -> Iterator[Note]:
             by_part[part].append(term)
     if by_part:
         terms = "; ".join(f"{listing(t)} in the {part}" for part, t in by_part.items())
-        yield Note(
+        yield note(
+            "guard-overruled",
             f"The guard lowered the probabilities of these terms: {terms}. It gives no "
             "weight to models that the rows cannot support, so a low figure is no "
             "evidence against such a term.",
             "To weigh those models too, refit with control=Control(guard=False).",
-            Seriousness.DOUBT,
-            Kind.GUARD,
         )
 
 
 def _doubts(record: Record, found: Inclusion) -> Iterator[Note]:
     if found.forecast_share > _MOST_FORECAST:
-        yield Note(
+        yield note(
+            "rough-probabilities",
             "These probabilities are rough, as the problem is too wide: after "
             f"{found.fit_count:,} fits, {found.forecast_share:.0%} or more of the "
             "weight may lie in other models.",
             "Offer fewer terms, in the scale above all.",
-            Seriousness.DOUBT,
-            Kind.SEARCH,
         )
     if found.unsteady_share > _MOST_UNSTEADY:
-        yield Note(
+        yield note(
+            "rough-probabilities",
             "These probabilities are rough, as some models have several maxima: "
             f"{found.unsteady_share:.0%} of the weight depends on where their fits "
             "start.",
             "With family='normal' and model='spr', each has just one.",
-            Seriousness.DOUBT,
-            Kind.SEARCH,
         )
     if found.unfinished_share > _MOST_UNSTEADY:
-        yield Note(
+        yield note(
+            "refit-failed",
             f"Models with {found.unfinished_share:.0%} or more of the weight are left "
             "out, as their fits ran out of iterations.",
             "Raise Control's max_iterations.",
-            Seriousness.DOUBT,
-            Kind.CONVERGENCE,
         )
     if found.lead > _STRONG_LEAD and record.settings.search != "none":
-        yield Note(
+        yield note(
+            "search-incomplete",
             f"The search missed a model whose criterion is lower by {found.lead:.1f}, "
             "so these probabilities disagree with the selected terms.",
             "Refit with search='exact'.",
-            Seriousness.DOUBT,
-            Kind.SEARCH,
         )

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import warn
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._core.types import Array
@@ -111,6 +112,6 @@ class Refitter:
             ranking = rank_models(fitter, Guard(fitter).offered, best, count)
         if not ranking.finished:
             warn(
-                "The time limit came first: models may be missing.", ConvergenceWarning
+                "search-incomplete", "The time limit came first: models may be missing."
             )
         return describe_ranking(self.problem, fitter, ranking)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core import weighted
-from smoothic._core.errors import hushed
+from smoothic._core.notes import hushed
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.design import Design
 from smoothic._design.group_curves import separable_lines

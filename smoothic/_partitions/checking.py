@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import hushed
 from smoothic._core.limits import MOST_MODEL_COLUMNS
+from smoothic._core.notes import hushed
 from smoothic._design.design import Design
 from smoothic._design.estimable import all_left_out, broken_relations
 from smoothic._design.group_curves import rows_beyond_their_groups

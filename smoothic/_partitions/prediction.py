@@ -10,7 +10,8 @@ import dask
 import pandas as pd
 from dask.dataframe.utils import make_meta
 
-from smoothic._core.errors import InputError, hushed
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed
 from smoothic._model.record import Record
 from smoothic._prediction.prediction import Predictor
 

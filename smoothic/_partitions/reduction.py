@@ -6,7 +6,7 @@ from typing import Any
 
 import dask
 
-from smoothic._core.errors import hushed
+from smoothic._core.notes import hushed
 from smoothic._core.threads import numerics
 
 _FAN_IN = 8

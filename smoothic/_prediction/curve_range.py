@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smoothic._core.errors import hushed
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.parts import Term
 from smoothic._formula.curves import REACH, phases

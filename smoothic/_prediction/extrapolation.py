@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core import weighted
-from smoothic._core.errors import SmoothicError, hushed, is_hushed, warn
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import hushed, is_hushed, issue, note
 from smoothic._core.types import Array
 from smoothic._design.new_rows import NewRows
 from smoothic._design.parts import Term
@@ -45,8 +46,7 @@ def warn_of_far_scales(rows: LinearPredictors) -> None:
 
 def _warn(*doubts: str) -> None:
     """Each is a message, or empty if all is well."""
-    if any(doubts):
-        warn("\n".join(filter(None, doubts)))
+    issue(note("extrapolation", doubt) for doubt in doubts if doubt)
 
 
 def _far_covariates(rows: LinearPredictors, parts: Iterable[str]) -> str:

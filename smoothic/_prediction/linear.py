@@ -4,7 +4,7 @@ import copy
 from typing import Any
 
 from smoothic._core.censoring import Censoring
-from smoothic._core.errors import hushed
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.new_rows import EvaluatedRows, NewRows, PartRows, RowSource
 from smoothic._frames.columns import Column

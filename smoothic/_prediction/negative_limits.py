@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import warn
+from smoothic._core.notes import warn
 from smoothic._design.design import Design
 from smoothic._design.response import response_name, response_transform
 from smoothic._design.spellings import call_arguments, spelt_response, spelt_value
@@ -47,8 +47,9 @@ def warn_of_negative_limits(design: Design, lower: pd.Series, is_back: bool) -> 
             f"censored({response}, left={floor}) as the response, and use as_recorded()"
         )
     warn(
+        "negative-limit",
         f"In {count} of the rows the interval reaches below zero, where "
-        f"{response_name(design)} never does. If it cannot, refit with {cure}."
+        f"{response_name(design)} never does. If it cannot, refit with {cure}.",
     )
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice, check_number
-from smoothic._core.errors import InputError, hushed, warn
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed, warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import NewRows, RowSource
@@ -299,13 +300,15 @@ class Predictor:
                 and not np.isfinite(self._family.absolute_moment(order, known)).all()
             ):
                 warn(
+                    "undefined-answer",
                     f"The fitted tails are so heavy that the {name} does not exist. "
-                    f"{USE_QUANTILES}"
+                    f"{USE_QUANTILES}",
                 )
             elif np.isinf(values).any():
                 warn(
+                    "undefined-answer",
                     f"The {name} is infinite in some rows, as their fitted tail is too "
-                    f"heavy in the response's own units. {USE_QUANTILES}"
+                    f"heavy in the response's own units. {USE_QUANTILES}",
                 )
         return values
 
@@ -341,9 +344,10 @@ def _warn_of_unseen_tail(
     reach = np.ptp(seen) if values.name == "sd" else np.abs(seen).max()
     if (is_far := np.isfinite(values) & (values.abs() > reach)).any():
         warn(
+            "unstable-average",
             f"In {is_far.sum()} of the rows the {values.name} exceeds all that was "
             "observed. It rests on the family's tail beyond the censoring, which no "
-            f"row can check. {USE_QUANTILES}"
+            f"row can check. {USE_QUANTILES}",
         )
 
 
@@ -353,9 +357,10 @@ def warn_of_uncertain_scales(record: Record) -> None:
     is_few = rows < _ROWS_PER_PARAMETER[0] * count
     if is_few and record.labels["scale"] and record.calibration is None:
         warn(
+            "narrow-intervals",
             f"With {rows:g} rows for {count} parameters and a changing scale, some "
             "rows' distributions may be far too narrow. Predict from fit.calibrate() "
-            "instead."
+            "instead.",
         )
 
 
@@ -365,7 +370,8 @@ def _warn_of_few_rows(record: Record) -> None:
     is_few = rows < least or rows <= min(most, _SMALL_SAMPLE)
     if is_few and record.calibration is None:
         warn(
+            "narrow-intervals",
             f"With {rows:g} rows for {count} parameters these intervals are too "
             "narrow, as they take the selection and the estimates as known. Use "
-            "fit.calibrate().predict_interval() instead."
+            "fit.calibrate().predict_interval() instead.",
         )

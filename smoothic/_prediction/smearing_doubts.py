@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from smoothic._core.errors import is_hushed, warn
+from smoothic._core.notes import is_hushed, warn
 from smoothic._core.types import SCALE, Array
 from smoothic._core.wording import listing
 from smoothic._families.base import taken
@@ -28,7 +28,7 @@ def warn_of_odd_moments(
     if is_hushed() or not np.isfinite(values).any():
         return
     if doubt := _held(smeared, rows) or _stray(smeared, rows, values, quantile):
-        warn(f"{doubt} {USE_QUANTILES}")
+        warn("unstable-average", f"{doubt} {USE_QUANTILES}")
 
 
 def _held(smeared: Smeared, rows: LinearPredictors) -> str:
@@ -72,9 +72,10 @@ def warn_of_misfit_in_effects(function: Quantity, in_scale: list[str]) -> None:
     """``in_scale`` are those variables, of the ones asked for, that move the scale."""
     if in_scale and isinstance(function, Smeared) and function.pool.bandwidth < np.inf:
         warn(
+            "unstable-average",
             "The standardized residuals differ between rows of small and large scale, "
             "which the model does not allow for. The back-transformed "
             f"{function.which} corrects for that, so the effects of "
             f"{listing(in_scale)} take in that misfit. Look for a missing curve or "
-            "interaction, or use which='median'."
+            "interaction, or use which='median'.",
         )

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.catalogue import Kind, Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.numbers import number, rounded, row_decimals
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from smoothic._core.notes import Note, Seriousness, doubts
+from smoothic._core.catalogue import Seriousness
+from smoothic._core.notes import Note, doubts
 from smoothic._core.numbers import fraction_paddings
 
 

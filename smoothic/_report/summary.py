@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.checks import check_count
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.notes import Note
 from smoothic._core.numbers import rounded
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import failed_refits

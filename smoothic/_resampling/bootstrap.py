@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smoothic._core.errors import SmoothicError
-from smoothic._core.notes import Kind, Note, Seriousness, warn_once
+from smoothic._core.notes import Note, issue, note
 from smoothic._core.parallel import run_tasks
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
@@ -93,13 +93,12 @@ def _disputes(record: Record, resamples: Resamples) -> Iterator[Note]:
             f"{listing(names)} in the {part}" for part, names in disputed.items()
         )
         is_stark = disputed_terms(record, resamples, _LARGE_MAJORITY)
-        yield Note(
+        yield note(
+            "resamples-disagree" if is_stark else "bootstrap",
             f"Most resamples disagree with the fit on whether to select {terms}. So "
             f"the bootstrap's errors and intervals for the {' and '.join(disputed)} "
             "describe a mix of other models, and give no test of the fit's estimates.",
             "For those, use summary(selective=True) on the fit, or reselect=False.",
-            Seriousness.DOUBT if is_stark else Seriousness.REMARK,
-            Kind.ERRORS,
         )
 
 
@@ -107,24 +106,24 @@ def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
     """What a reader of the bootstrap's summary must know of how it was made."""
     yield from _disputes(record, resamples)
     if resamples.frequency is not None and record.settings.search == "none":
-        yield Note(
+        yield note(
+            "bootstrap",
             "The resamples selected nothing, as the fit had no search. Each has every "
             "term, unless it left one with no finite estimate, which then counts as 0.",
             "For selection frequencies, fit without search='none'.",
-            kind=Kind.ERRORS,
         )
     elif resamples.frequency is not None:
         units = "clusters" if record.settings.cluster else "rows"
-        yield Note(
+        yield note(
+            "bootstrap",
             f"Each resample selected its terms on its distinct {units}, about 63% of "
             "them all, and estimated them on all its draws.",
-            kind=Kind.ERRORS,
         )
     choices = {"family": record.ranked_families, "power": record.design.chooses_power}
     if chosen := [*filter(choices.get, choices), *record.held]:
-        yield Note(
+        yield note(
+            "bootstrap",
             f"The resamples do not repeat the choice of {' or '.join(chosen)}.",
-            kind=Kind.ERRORS,
         )
 
 
@@ -173,10 +172,8 @@ def resample(
         )
     doubts = list(_disputes(record, resamples))
     if resamples.failures:
-        doubts.append(
-            Note(resamples.failure_note, "", Seriousness.DOUBT, Kind.CONVERGENCE)
-        )
-    warn_once(doubts)
+        doubts.append(note("refit-failed", resamples.failure_note))
+    issue(doubts)
     return resamples
 
 

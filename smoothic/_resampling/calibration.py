@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr
 
-from smoothic._core.errors import hushed
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._model.record import Calibration, Record

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smoothic._core.errors import ConvergenceWarning, SmoothicError, hushed, warn
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import hushed, warn
 from smoothic._core.parallel import run_tasks
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
@@ -57,9 +58,9 @@ def run_folds(
         raise SmoothicError(f"No fold could be fitted. In the first: {failures[0]}")
     if failures:
         warn(
+            "refit-failed",
             f"{len(failures)} of {len(splits)} folds could not be fitted, so their "
             f"rows are not scored. In the first: {failures[0]}",
-            ConvergenceWarning,
         )
     held_out = []
     for (label, seen, held), fitted in zip(splits, outcomes, strict=True):
@@ -106,10 +107,11 @@ def _warn_of_split_clusters(design: Design, splits: list[Split]) -> None:
         is_split[np.intersect1d(clusters[seen.rows], clusters[held.rows])] = True
     if is_split.any():
         warn(
+            "split-clusters",
             f"The folds split {is_split.sum()} of the {len(is_split)} clusters, so "
             "rows are predicted with the help of their own cluster, and the errors "
             "understate those for a new one. To keep clusters whole, pass a number of "
-            "folds, one label for all of a cluster's rows, or GroupKFold."
+            "folds, one label for all of a cluster's rows, or GroupKFold.",
         )
 
 
@@ -130,6 +132,7 @@ def _check_predictable(held_out: list[Fold]) -> None:
         raise SmoothicError(f"No held-out row can be predicted: all have {why}")
     if lost > LARGE_SHARE * total:
         warn(
+            "rows-dropped",
             f"{lost / total:.0%} of the held-out rows cannot be predicted, and the "
-            f"rest may not be typical. They have {why}"
+            f"rest may not be typical. They have {why}",
         )

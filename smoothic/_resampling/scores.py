@@ -7,7 +7,8 @@ import pandas as pd
 
 from smoothic._core import weighted
 from smoothic._core.censoring import is_exact
-from smoothic._core.errors import InputError, hushed, warn
+from smoothic._core.errors import InputError
+from smoothic._core.notes import hushed, warn
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.limits import recording_limits
@@ -38,9 +39,10 @@ def scored_response(design: Design) -> str:
         )
     if transform is None:
         warn(
+            "transformed-scores",
             f"The response {expression.label!r} cannot be undone, so the log loss and "
             "the CRPS are in transformed units. Compare them only with those of the "
-            "same response. A log, a power or np.arcsinh of one column can be undone."
+            "same response. A log, a power or np.arcsinh of one column can be undone.",
         )
         return f"{expression.label}, scored in these transformed units"
     y = original_response(design)
@@ -113,10 +115,11 @@ def _warn_of_dominant_rows(
     cause = cause and f"The fit to the other folds goes far astray there. {cause}"
     other = "" if "the log loss" in found else "the log loss, or "
     warn(
+        "unstable-average",
         f"A few rows decide {' and '.join(found)} "
         f"({named_rows(design.rows.index, rows)}), so the average says little of the "
         f"other rows. {cause}To compare fits, use {other}each row's score in the "
-        "result's rows."
+        "result's rows.",
     )
 
 

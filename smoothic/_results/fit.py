@@ -160,7 +160,7 @@ class SmoothicResult(
 
         Notes
         -----
-        The file (format version 3) is a zip archive with no pickle inside. Its
+        The file (format version 4) is a zip archive with no pickle inside. Its
         ``model.json`` has the keys ``format``, ``version``, ``written_by`` and
         ``model``, and refers by number to arrays stored as ``0.npy``, ``1.npy`` and so
         on.

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from smoothic._core.checks import check_count
-from smoothic._core.errors import ConvergenceWarning, SmoothicError, warn
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import warn
 from smoothic._inference.delta_bic import failed_refits
 from smoothic._inference.inclusion import inclusion_table
 from smoothic._inference.paths import paths_and_final
@@ -73,7 +74,7 @@ class SelectionMethods(FitBase):
         BP        30.5    NaN   30.5
         """
         for failure in failed_refits(self._record, self._deltas):
-            warn(failure, ConvergenceWarning)
+            warn("refit-failed", failure)
         return self._deltas.copy()
 
     def inclusion_probabilities(self) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from smoothic._core.version import __version__
 from smoothic._storage.sizes import Header, check_sizes
 from smoothic._storage.values import decode, encode
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MANIFEST = "model.json"
 
 

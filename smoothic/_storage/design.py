@@ -6,7 +6,8 @@ from types import ModuleType
 from typing import Any
 
 from smoothic._core.censoring import Censoring
-from smoothic._core.errors import SmoothicError, hushed
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import hushed
 from smoothic._design.design import Design, Totals
 from smoothic._design.parts import OwnBend, Part, Term, closed
 from smoothic._formula.expressions import Expression

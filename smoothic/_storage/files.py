@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, SmoothicError, hushed
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.notes import hushed
 from smoothic._core.types import LOCATION
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import EvaluatedRows

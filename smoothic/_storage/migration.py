@@ -8,8 +8,7 @@ import numpy as np
 from smoothic._formula.functions import NUMPY_FUNCTIONS
 from smoothic._formula.tokens import tokenize
 from smoothic._storage.design import Tree, variable_trees
-from smoothic._storage.old_notes import note_from_text
-from smoothic._storage.record import note_tree
+from smoothic._storage.old_notes import fields_from_text
 
 
 def migrate(version: int, tree: Tree) -> Tree:
@@ -17,11 +16,17 @@ def migrate(version: int, tree: Tree) -> Tree:
         _from_version_1(tree)
     if version <= 2:
         _from_version_2(tree)
+    if version <= 3:
+        _from_version_3(tree)
     return tree
 
 
+def _from_version_3(tree: Tree) -> None:
+    tree["notes"] = [[*fields, ""] for fields in tree["notes"]]  # they had no codes
+
+
 def _from_version_2(tree: Tree) -> None:
-    tree["notes"] = [note_tree(note_from_text(text)) for text in tree["notes"]]
+    tree["notes"] = [fields_from_text(text) for text in tree["notes"]]
     design = tree["design"]
     design["censoring"], tree["as_recorded"] = None, False
     for variable in variable_trees(design):

@@ -2,7 +2,7 @@
 
 import re
 
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.catalogue import Kind, Seriousness
 
 _REMARK, _DOUBT, _MISTAKE, _FAILURE = Seriousness
 # By how a note opens. Any other is a remark on the data.
@@ -27,10 +27,11 @@ _BEFORE_CURE = re.compile(
 )
 
 
-def note_from_text(text: str) -> Note:
-    """A note that prints as exactly this text."""
+def fields_from_text(text: str) -> list[str]:
+    """Return what version 3 would have saved for a note that prints as this text."""
     fields = (found for start, found in _OPENINGS.items() if re.match(start, text))
     what, cure = text, ""
     if split := _BEFORE_CURE.search(text):
         what, cure = text[: split.start()], text[split.end() :]
-    return Note(what, cure, *next(fields, (_REMARK, Kind.DATA)))
+    seriousness, kind = next(fields, (_REMARK, Kind.DATA))
+    return [what, cure, seriousness.name, kind.name]

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Kind, Note, Seriousness
+from smoothic._core.notes import Note
 from smoothic._families.base import Family
 from smoothic._families.custom import as_law
 from smoothic._families.law import Law
@@ -87,8 +88,8 @@ def restore_record(
         calibration=tree["calibration"] and Calibration(*tree["calibration"]),
         is_as_recorded=tree["as_recorded"],
         notes=tuple(
-            Note(what, cure, Seriousness[seriousness], Kind[kind])
-            for what, cure, seriousness, kind in tree["notes"]
+            Note(what, cure, Seriousness[seriousness], Kind[kind], code)
+            for what, cure, seriousness, kind, code in tree["notes"]
         ),
         **{name: tree["estimates"][key] for key, name in _ESTIMATES.items()},
     )
@@ -97,7 +98,7 @@ def restore_record(
 
 
 def note_tree(note: Note) -> list[str]:
-    return [note.what, note.cure, note.seriousness.name, note.kind.name]
+    return [note.what, note.cure, note.seriousness.name, note.kind.name, note.code]
 
 
 def _family_tree(family: Law) -> Tree:

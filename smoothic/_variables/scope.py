@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Note
+from smoothic._core.notes import Note, note
 from smoothic._formula.expressions import CALLERS_FIRST, Expression, names_for
 
 Scope = dict[str, Any]
@@ -51,13 +51,15 @@ def scope_notes(scope: Scope) -> Iterator[Note]:
     for key, value in scope.items():
         name, _, label = key.partition(_IN)
         if name in CALLERS_FIRST and callable(value):
-            yield Note(
+            yield note(
+                "as-read",
                 f"In the formula, {name}() is your own function of that name, not "
                 "smoothic's.",
                 "To use smoothic's, rename or delete yours.",
             )
         if label:
-            yield Note(
+            yield note(
+                "as-read",
                 f"{name!r} changed between the first fit and an update, so {label!r} "
                 "has another value of it than an earlier term has.",
                 "To give them all the present value, write out the whole formula.",

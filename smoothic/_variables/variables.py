@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import InputError, SmoothicError, hushed
+from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
+from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._core.wording import suggestion
 from smoothic._formula.curves import FIRST_CEILING

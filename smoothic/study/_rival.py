@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from smoothic._core.errors import ConvergenceWarning, InputError, SmoothicError, warn
+from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.limits import check_enough_rows
-from smoothic._core.notes import Kind, Note, Seriousness, warn_once
+from smoothic._core.notes import issue, note, warn
 from smoothic._design.basis import columnwise_basis
 from smoothic._design.build import DesignOptions, build_design
 from smoothic._design.design import Design
@@ -97,9 +97,7 @@ def _(fit: RivalFit, name: str) -> ComparedFit:
         fit.bic,
         "",
         {"kappa": fit.kappa},
-        []
-        if fit.converged
-        else [Note(fit.notes[0], "", Seriousness.FAILURE, Kind.CONVERGENCE)],
+        [] if fit.converged else [note("not-converged", fit.notes[0])],
     )
 
 
@@ -127,7 +125,7 @@ def rival_problem(
         n: columnwise_basis(p, p.matrix(values, len(design.y)))
         for n, p in parts.items()
     }
-    warn_once(built.notes)
+    issue(built.notes)
     problem = make_problem(design, built.matrices._replace(bases=bases), family.parts)
     return problem, [str(note) for note in built.notes]
 
@@ -157,7 +155,7 @@ def lowest_bic(
             f"The {method} did not converge, so do not report its numbers.",
             *notes,
         ]
-        warn(notes[0], ConvergenceWarning)
+        warn("not-converged", notes[0])
 
     index = coefficient_index(design, family)
     params = pd.Series(

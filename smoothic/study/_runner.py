@@ -8,7 +8,8 @@ import pandas as pd
 
 from smoothic._api import smoothic
 from smoothic._core.checks import check_count, check_number
-from smoothic._core.errors import SmoothicError, hushed
+from smoothic._core.errors import SmoothicError
+from smoothic._core.notes import hushed
 from smoothic._core.parallel import Seed, run_tasks, spawn_seeds
 from smoothic._core.progress import Progress
 from smoothic._core.types import INTERCEPT, Array

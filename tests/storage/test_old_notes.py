@@ -6,9 +6,9 @@ import pytest
 from helpers import FIXTURES
 
 from smoothic import load, load_boston, smoothic
-from smoothic._core.notes import Kind, Seriousness
+from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._storage.archive import read_archive
-from smoothic._storage.old_notes import note_from_text
+from smoothic._storage.old_notes import fields_from_text
 
 
 @pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
@@ -58,4 +58,5 @@ def test_an_old_file_keeps_its_sentences(name):
     ],
 )
 def test_a_released_sentence_regains_its_fields(what, cure, seriousness, kind):
-    assert note_from_text(f"{what} {cure}".strip()) == (what, cure, seriousness, kind)
+    fields = fields_from_text(f"{what} {cure}".strip())
+    assert fields == [what, cure, seriousness.name, kind.name]

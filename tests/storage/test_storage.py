@@ -135,7 +135,7 @@ def test_no_pickle_inside(data, path):
     smoothic(FORMULA, data).save(path)
     with zipfile.ZipFile(path) as zipped:
         manifest, *arrays = zipped.namelist()
-        assert json.loads(zipped.read(manifest))["version"] == 3
+        assert json.loads(zipped.read(manifest))["version"] == 4
         for name in arrays:
             with zipped.open(name) as member:
                 assert np.load(member, allow_pickle=False).dtype != object
