@@ -18,6 +18,8 @@ COLOURS = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#B5B5B5"
 INK = "#555555"  # of notes
 _DASHES = ("-", "--", "-.", ":")
+# Of small type, for deciding where to wrap or cut text and how tall to make a figure.
+CHARACTER_INCHES, LINE_INCHES = 0.07, 0.17
 _LONGEST_LABEL = 34
 
 
@@ -30,14 +32,14 @@ class _ShownOnce(Figure):
         return super()._repr_html_()  # type: ignore[misc]
 
 
-def blank_figure(inches: tuple[float, float], layout: Any = "none") -> Figure:
-    return plt.figure(figsize=inches, layout=layout, FigureClass=_ShownOnce)
+def blank_figure(inches: tuple[float, float]) -> Figure:
+    return plt.figure(figsize=inches, layout="constrained", FigureClass=_ShownOnce)
 
 
 def panels(
     axes: Any, count: int, columns: int, size: tuple[float, float]
 ) -> tuple[Figure, list[Axes]]:
-    """The caller's axes, or a new grid whose cells have ``size`` inches."""
+    """Return the caller's axes, or a new grid whose cells have ``size`` inches."""
     if axes is not None:
         given = list(np.ravel(np.asarray(axes, dtype=object)))
         if len(given) < count or not all(isinstance(ax, Axes) for ax in given):
@@ -47,7 +49,7 @@ def panels(
         return given[0].get_figure(root=True), given[:count]
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = blank_figure((size[0] * columns, size[1] * rows), "constrained")
+    figure = blank_figure((size[0] * columns, size[1] * rows))
     created = [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
     for ax in created:
         ax.spines[["top", "right"]].set_visible(False)
@@ -60,7 +62,9 @@ def line_style(position: int) -> dict[str, Any]:
 
 
 def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
-    """The user's text, not read as mathematics, and cut in the middle if long."""
+    """Escape text so that it is not read as mathematics, and cut out its middle if it
+    is too long.
+    """
     text = " ".join(text.splitlines())
     if len(text) > longest:
         half = (longest - 1) // 2
@@ -69,13 +73,13 @@ def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 
 def wrapped(text: str, width: int, most: int | None = None) -> list[str]:
-    """Its lines, as ``plain`` gives them."""
+    """Break text into at most ``most`` lines, each escaped as by ``plain``."""
     lines = textwrap.wrap(text, max(width, 12), max_lines=most, placeholder="…")
     return [plain(line, len(line)) for line in lines]
 
 
 def shortened(names: list[str], longest: int) -> list[str]:
-    """Each as ``plain`` gives it, but never cut so far that two become the same."""
+    """Apply ``plain`` to each name, but never cut so far that two become the same."""
     longest = max(longest, 5)
     while True:
         labels = [plain(name, longest) for name in names]

@@ -16,7 +16,7 @@ _MOST_EXTRA_DIGITS = 13  # beyond the usual four, with which any two floats diff
 
 
 def shown(value: object, extra: int = 0) -> str:
-    """``extra`` asks for more digits than a label usually needs."""
+    """Format a value for a label, with ``extra`` digits beyond the usual four."""
     if isinstance(value, float) and math.isfinite(value):
         return f"{value:.{4 + extra}g}" if extra else short(value)
     if isinstance(value, pd.Timestamp) and extra < len(_DATE_LENGTHS):
@@ -25,7 +25,7 @@ def shown(value: object, extra: int = 0) -> str:
 
 
 def extra_digits(values: Sequence[object]) -> int:
-    """The fewest that tell these different values apart."""
+    """Return the fewest extra digits that tell these different values apart."""
     for extra in range(_MOST_EXTRA_DIGITS):
         if len({shown(value, extra) for value in values}) == len(values):
             return extra
@@ -37,7 +37,7 @@ def described(settings: Iterable[tuple[str, object]]) -> str:
 
 
 def response_caption(design: Design) -> str:
-    """A chosen power comes last, where it survives a cut in the middle."""
+    """Name the response. A chosen power comes last, where shortening spares it."""
     label = design.response.expression.label
     if call := read_call(design.response.expression):  # plots are of the value itself
         given = call_arguments(design)

@@ -7,7 +7,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from smoothic._core.errors import SmoothicError
-from smoothic._plots.canvas import COLOURS, GREEN, panels, plain
+from smoothic._plots.canvas import (
+    CHARACTER_INCHES,
+    COLOURS,
+    GREEN,
+    LINE_INCHES,
+    panels,
+    plain,
+)
 
 
 def plot_delta_bic(deltas: pd.DataFrame, axes: Any) -> Figure:
@@ -22,7 +29,8 @@ def plot_delta_bic(deltas: pd.DataFrame, axes: Any) -> Figure:
     heights = tops[:, None] + np.cumsum(is_drawn, axis=1) - 1
 
     labels = [plain(term, 44) for term in deltas.index]
-    size = (5.5 + 0.07 * max(map(len, labels)), 1.3 + 0.17 * (tops[-1] + sizes[-1]))
+    width = 5.5 + CHARACTER_INCHES * max(map(len, labels))
+    size = (width, 1.3 + LINE_INCHES * (tops[-1] + sizes[-1]))
     figure, (ax,) = panels(axes, 1, 1, size)
     colours = [*COLOURS[:2], *COLOURS[3:]][: deltas.shape[1] - 1]
     for at, colour in enumerate([*colours, GREEN]):

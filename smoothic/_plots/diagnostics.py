@@ -59,7 +59,7 @@ def plot_diagnostics(
 def order_statistics(
     residuals: Array, counts: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Those seen, those expected of a normal sample, and their 95% limits."""
+    """Return the sorted residuals, their normal expectations and 95% limits."""
     size = max(round(counts.sum()), 1)
     ranks = np.arange(1, min(size, _MOST_POINTS) + 1)
     if size > _MOST_POINTS:
@@ -120,9 +120,9 @@ def _against(ax: Axes, x: Array, residuals: Array, counts: Array, label: str) ->
 def _equal_groups(
     x: Array, counts: Array, groups: int
 ) -> Iterator[tuple[Array, Array]]:
-    """Runs of rows in order of x, with the weight that each row has in its run.
+    """Yield groups of equal weight in order of x, with each row's weight in its group.
 
-    A row at the edge of two runs is shared, as its repeats would be.
+    A row at the edge of two groups is shared, as its repeats would be.
     """
     order = np.argsort(x)
     ends = np.cumsum(counts[order])

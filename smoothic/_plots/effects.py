@@ -5,13 +5,15 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from smoothic._effects.densities import Panel
-from smoothic._plots.canvas import line_style, panels, plain
+from smoothic._plots.canvas import LINE_INCHES, line_style, panels, plain
 
 
 def plot_effects(effects: list[Panel], response: str, axes: Any) -> Figure:
     columns = 2 if len(effects) == 4 else 3 if len(effects) <= 9 else 4
     legend_rows = max((len(panel.densities) + 1) // 2 for panel in effects)
-    figure, grid = panels(axes, len(effects), columns, (3.6, 2.7 + 0.17 * legend_rows))
+    figure, grid = panels(
+        axes, len(effects), columns, (3.6, 2.7 + LINE_INCHES * legend_rows)
+    )
     for ax, (variable, x, densities) in zip(grid, effects, strict=True):
         lines = []
         for at, density in enumerate(densities.values()):

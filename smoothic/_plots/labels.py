@@ -5,9 +5,7 @@ from matplotlib.axes import Axes
 from scipy.optimize import isotonic_regression
 
 from smoothic._core.types import Array
-from smoothic._plots.canvas import plain
-
-INCHES_PER_LABEL = 0.17
+from smoothic._plots.canvas import LINE_INCHES, plain
 
 
 def label_ends(
@@ -20,7 +18,7 @@ def label_ends(
     low, high = ax.get_ylim()
     inches = ax.get_window_extent().height / ax.figure.dpi
     wanted = (np.array([ends[term] for term in terms]) - low) / (high - low)
-    heights = _spread(wanted, min(INCHES_PER_LABEL / inches, 1 / len(terms)))
+    heights = _spread(wanted, min(LINE_INCHES / inches, 1 / len(terms)))
     for term, height in zip(terms, heights, strict=True):
         colour = colours[term]
         leader = {
@@ -43,7 +41,9 @@ def label_ends(
 
 
 def _spread(heights: Array, spacing: float) -> Array:
-    """The nearest heights in (0, 1) in the same order and ``spacing`` apart."""
+    """Return the nearest heights in (0, 1) that keep their order and lie ``spacing``
+    apart.
+    """
     steps = spacing * np.arange(len(heights))
     base = isotonic_regression(heights - steps).x
     return np.clip(base, spacing / 2, 1 - spacing / 2 - steps[-1]) + steps

@@ -9,8 +9,15 @@ from matplotlib.figure import Figure
 
 from smoothic._core.errors import SmoothicError
 from smoothic._core.types import COMPONENTS
-from smoothic._plots.canvas import GREY, line_style, panels, plain
-from smoothic._plots.labels import INCHES_PER_LABEL, label_ends
+from smoothic._plots.canvas import (
+    CHARACTER_INCHES,
+    GREY,
+    LINE_INCHES,
+    line_style,
+    panels,
+    plain,
+)
+from smoothic._plots.labels import label_ends
 
 
 def plot_paths(
@@ -19,7 +26,11 @@ def plot_paths(
     owners: Mapping[tuple[str, str], str],
     axes: Any,
 ) -> Figure:
-    """``owners`` gives each column's term; a term has one colour in both panels."""
+    """Draw each coefficient against the smoothing parameter, with a panel for each
+    part.
+
+    ``owners`` gives each column's term, which has one colour in all the panels.
+    """
     if paths.empty:
         raise SmoothicError(
             "This fit has no paths. They need a full model to start from, and "
@@ -31,7 +42,7 @@ def plot_paths(
     components = [c for c in COMPONENTS if any(key[0] == c for key in paths.columns)]
     most = max(len({owners[key] for key in chosen if key[0] == c}) for c in components)
     longest = max((len(plain(term)) for term in terms), default=0)
-    size = (4.6 + 0.07 * longest, max(4.2, 1.1 + INCHES_PER_LABEL * most))
+    size = (4.6 + CHARACTER_INCHES * longest, max(4.2, 1.1 + LINE_INCHES * most))
     figure, grid = panels(axes, len(components), 2, size)
 
     x = np.log10(paths.index.to_numpy())

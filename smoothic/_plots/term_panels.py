@@ -19,7 +19,9 @@ _TAIL = 0.005  # of the partial residuals, may lie off the panel at either end
 
 
 class TermPanel(NamedTuple):
-    """Its numbers are as drawn: for the scale, ratios. A level's x is its position."""
+    """What one panel shows. The scale's effects are ratios, and a level's x is its
+    position.
+    """
 
     component: str
     title: str
@@ -103,7 +105,7 @@ def _labels(curves: list[Curve]) -> list[str]:
 
 
 def _title(terms: list[str]) -> str:
-    """Without the terms that an interaction implies."""
+    """Name a group of terms, leaving out those that an interaction implies."""
     pieces = {term: set(term.split(":")) for term in terms}
     tops = [t for t in terms if not any(pieces[t] < other for other in pieces.values())]
     if len(tops) == 1 and len(terms) == 2 ** len(pieces[tops[0]]) - 1 > 1:
@@ -114,7 +116,10 @@ def _title(terms: list[str]) -> str:
 def _with_positions(
     curves: list[Curve], levels: list[str]
 ) -> tuple[list[Curve], list[str]]:
-    """Many levels that are merely in alphabetical order are sorted by their effect."""
+    """Give the commonest levels their positions along the axis.
+
+    Many levels that are merely in alphabetical order are sorted by their effect.
+    """
     means = pd.concat(c.table for c in curves).groupby("x")["estimate"].mean()
     sizes = pd.concat(c.rows["x"] for c in curves).value_counts()
     commonest = sizes.reindex(means.index, fill_value=0).nlargest(_MOST_LEVELS)
@@ -134,7 +139,7 @@ def _with_positions(
 
 
 def _limits(curves: list[Curve], has_levels: bool) -> tuple[float, float]:
-    """A few far rows or one wide band must not flatten the curves."""
+    """Choose the effect's axis so that no far row or wide band flattens the curves."""
     tables = [curve.table.to_numpy() for curve in curves]  # x, estimate, lower, upper
     table = np.vstack(tables)[:, 1:]
     partial = np.concatenate([np.asarray(c.rows.get("partial", [])) for c in curves])

@@ -1,97 +1,147 @@
 """Each term's effect, with its confidence band and the rows behind it."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.markers import TICKRIGHT, TICKUP
 
 from smoothic._core.types import COMPONENTS, Array
 from smoothic._effects.term_effects import Curve
-from smoothic._plots.canvas import COLOURS, INK, plain
-from smoothic._plots.sheet import FONT, grid_shape, sheet, width_with_margins
-from smoothic._plots.term_labels import (
-    EFFECT_TICKS,
-    Labels,
-    caption,
-    cell_for,
-    term_labels,
+from smoothic._plots.canvas import (
+    CHARACTER_INCHES,
+    COLOURS,
+    INK,
+    LINE_INCHES,
+    plain,
+    shortened,
+    wrapped,
 )
+from smoothic._plots.grid import Cell, caption, grid_shape, panel_grid, set_ticks
 from smoothic._plots.term_panels import TermPanel
-from smoothic._plots.ticks import set_ticks, ticks
 
 _LOG_AXIS_RATIO = 10  # of a logged variable's ends, above which its axis is logged too
 _LEVEL_WIDTH = 0.6  # of the space from one level to the next, its curves' share
-_CORNERS = ((0, 0), (1, 0), (1, 1), (0, 1))
-_LONG_TICK = 7  # characters, from which fewer labels fit along an axis
 _LEAST_QUANTITY = 23  # characters; half of them hold a chosen power
 _MOST_MIXED = 6  # with more panels, each component starts a row
 _MOST_VECTOR_DOTS = 500  # more go into a PDF or an SVG as an image, to keep it small
 
 
+class _Labels(NamedTuple):
+    """A panel's names of levels and of curves, cut to fit it."""
+
+    levels: list[str]
+    is_sideways: bool  # the levels run down the side, as they would collide below
+    legend: list[str]
+    legend_columns: int
+    room: int  # the characters that fit along the axes
+
+
 def plot_terms(panels: list[TermPanel], note: str, axes: Any) -> Figure:
-    columns, size = grid_shape(len(panels))
+    width, height = grid_shape(len(panels))[1]
+    inside = width - 0.8  # the usual margins take the rest
+    planned = [_labels(panel, inside) for panel in panels]
+    height += LINE_INCHES * max(len(p.legend) // p.legend_columns for p in planned)
     cells = []
-    for at, panel in enumerate(panels):
-        cell = cell_for(term_labels(panel, size[0]), size[1], len(panel.curves))
+    for at, (panel, labels) in enumerate(zip(panels, planned, strict=True)):
+        lines = len(labels.levels) * max(1, len(panel.curves) / 3) + 3
+        rows = math.ceil(LINE_INCHES * lines / height) if labels.is_sideways else 1
         is_first = panel.component != panels[at - 1].component
-        cells.append(cell._replace(starts_row=is_first and len(panels) > _MOST_MIXED))
-    figure, grid = sheet(axes, cells, columns, size, note)
+        starts_row = is_first and len(panels) > _MOST_MIXED
+        cells.append(Cell(rows, starts_row, labels.is_sideways))
+    figure, grid = panel_grid(axes, cells, (width, height), note)
     for ax, panel in zip(grid, panels, strict=True):
-        width = size[0] if axes is None else width_with_margins(ax)
-        labels, own = term_labels(panel, width), COMPONENTS.index(panel.component)
+        labels = _labels(panel, inside if axes is None else ax.bbox.width / figure.dpi)
+        own = COMPONENTS.index(panel.component)
         colours = [COLOURS[at] for at in (panel.colours if panel.legend else [own])]
-        _frame(ax, panel, labels, width)
+        _set_axes(ax, panel, labels)
         for at, colour in enumerate(colours):
             _draw(_Pen(ax, labels.is_sideways), panel, at, colour)
-        caption(ax, labels, COLOURS[own], colours)
+        _set_caption(ax, panel, labels, colours)
     return figure
 
 
-def _frame(ax: Axes, panel: TermPanel, labels: Labels, width: float) -> None:
+def _labels(panel: TermPanel, inches: float) -> _Labels:
+    """Fit a panel's labels to axes that are so many inches wide."""
+    room, levels = int(inches / CHARACTER_INCHES), panel.levels or []
+    longest = max(map(len, levels), default=0)
+    is_sideways = len(levels) * (1.2 * longest + 0.5) > room
+    levels = shortened(levels, room // 2 if is_sideways else longest)
+    if is_sideways:  # the usual margin holds about eight characters
+        room -= min(max(longest - 8, 0), room // 3)
+    names = list(panel.curves) if panel.legend else []
+    legend = shortened(names, room // (2 if len(names) > 3 else 1) - 3)
+    columns = max(room // (max(map(len, legend), default=0) + 3), 1)
+    return _Labels(levels, is_sideways, legend, columns, room)
+
+
+def _set_caption(
+    ax: Axes, panel: TermPanel, labels: _Labels, colours: list[str]
+) -> None:
+    """Put the title, the values that are held and the legend above the curves."""
+    remark = wrapped(panel.remark, labels.room, 3)
+    if labels.legend:
+        remark.append(f"by {plain(panel.legend, labels.room)}")
+        ax.legend(
+            [Line2D([], [], color=colour, linewidth=2) for colour in colours],
+            labels.legend,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=labels.legend_columns,
+            fontsize="small",
+            frameon=False,
+            handlelength=1.0,
+            handletextpad=0.5,
+            columnspacing=1.0,
+            labelspacing=0.3,
+            borderpad=0,
+            borderaxespad=0.25,
+        )
+    title = wrapped(f"{panel.component.capitalize()}: {panel.title}", labels.room, 3)
+    colour = COLOURS[COMPONENTS.index(panel.component)]
+    caption(ax, "\n".join(title), "\n".join(remark), colour)
+
+
+def _set_axes(ax: Axes, panel: TermPanel, labels: _Labels) -> None:
     is_sideways, is_ratio = labels.is_sideways, panel.component == "scale"
     along, up = ("y", "x") if is_sideways else ("x", "y")
     axis = {"x": ax.xaxis, "y": ax.yaxis}
-    ax.tick_params(labelsize=FONT, length=2.5, pad=2, color=INK)
-    if is_ratio:
-        ax.set(**{f"{up}scale": "log"})
+    ax.set(**{f"{up}scale": "log" if is_ratio else "linear"})
     ax.set(**{f"{up}lim": panel.limits})
     prefix = "\N{MULTIPLICATION SIGN}" if is_ratio else ""
-    set_ticks(axis[up], int(width) if is_sideways else EFFECT_TICKS, prefix)
-    axis[up].set_label_text(_quantity(panel, width), size=FONT)
+    set_ticks(axis[up], 3 if is_sideways else 5, prefix + "{x:,.8g}")
+    # A long response is cut in the middle, which spares the name of a transform.
+    longest = max(2 * labels.room // 3, _LEAST_QUANTITY)
+    effect = f"Effect on {plain(panel.quantity, longest)}"
+    axis[up].set_label_text("Ratio of spreads" if is_ratio else effect, size="small")
     if panel.levels is None:
-        _number_axis(ax, panel)
+        _set_number_axis(ax, panel)
     else:
         ends = (-0.6, len(panel.levels) - 0.4)
         ax.set(**{f"{along}lim": ends[::-1] if is_sideways else ends})
-        axis[along].set_ticks(range(len(panel.levels)), labels.levels)
+        axis[along].set_ticks(range(len(panel.levels)), labels.levels, size="small")
     if not is_sideways:
-        ax.set_xlabel(plain(panel.variable, int(11 * width)), size=FONT + 0.5)
+        ax.set_xlabel(plain(panel.variable, labels.room - 6), size="small")
     no_effect = ax.axvline if is_sideways else ax.axhline
     no_effect(float(is_ratio), color=INK, lw=0.6, dashes=(4, 3), zorder=1.5)
 
 
-def _quantity(panel: TermPanel, width: float) -> str:
-    """A long response is cut in the middle, where the name of a transform is not."""
-    if panel.component == "scale":
-        return "Ratio of spreads"
-    return f"Effect on {plain(panel.quantity, max(int(7 * width), _LEAST_QUANTITY))}"
-
-
-def _number_axis(ax: Axes, panel: TermPanel) -> None:
+def _set_number_axis(ax: Axes, panel: TermPanel) -> None:
     low, high = panel.span
     if panel.is_logged and 0 < _LOG_AXIS_RATIO * low < high:
-        ax.set_xscale("log")
         margin = (high / low) ** 0.03
-        ax.set_xlim(low / margin, high * margin)
+        ax.set(xscale="log", xlim=(low / margin, high * margin))
+        set_ticks(ax.xaxis, 5, "{x:g}")
     else:
         margin = 0.03 * (high - low) or 1.0
         ax.set_xlim(low - margin, high + margin)
-    usual = ticks(low, high, 5, False).values() if low < high else ()
-    set_ticks(ax.xaxis, 2 if max(map(len, usual), default=0) >= _LONG_TICK else 5)
+        ax.ticklabel_format(axis="x", scilimits=(-4, 6), useOffset=False)
+        set_ticks(ax.xaxis, 5)
 
 
 class _Pen:
@@ -110,7 +160,7 @@ class _Pen:
     def bars(
         self, along: tuple[Array, Array], up: tuple[Array, Array], **style: Any
     ) -> None:
-        """As one broken line, which is much quicker to draw than a line for each."""
+        """Draw segments as one broken line, which is much quicker than many lines."""
         gaps = np.full(len(along[0]), np.nan)
         lines = (np.column_stack([*ends, gaps]).ravel() for ends in (along, up))
         self.plot(*lines, solid_capstyle="butt", zorder=3, **style)
@@ -118,7 +168,7 @@ class _Pen:
     def boxes(
         self, along: tuple[Array, Array], up: tuple[Array, Array], **style: Any
     ) -> None:
-        corners = np.array([(along[a], up[u]) for a, u in _CORNERS]).transpose(2, 0, 1)
+        corners = np.stack([np.repeat(along, 2, axis=0), [*up, *up[::-1]]]).T
         corners = corners[..., ::-1] if self.is_sideways else corners
         self.ax.add_collection(PolyCollection(list(corners), zorder=2, **style), False)
 
@@ -153,7 +203,7 @@ def _draw(pen: _Pen, panel: TermPanel, at: int, colour: str) -> None:
 
 
 def _rows(pen: _Pen, panel: TermPanel, curve: Curve, x: Array, colour: str) -> None:
-    """The rug, and any partial residuals. Those off the panel are marks on its edge."""
+    """Draw the rug and any partial residuals, marking on the edge those beyond it."""
     count = max(sum(len(each.rows) for each in panel.curves.values()), 1)
     pale = tuple(0.55 * np.array(to_rgb(colour)) + 0.45)
     alpha = np.clip(14 / count**0.5, 0.3, 0.8)

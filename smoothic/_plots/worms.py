@@ -8,11 +8,17 @@ from matplotlib.figure import Figure
 
 from smoothic._core.numbers import short
 from smoothic._effects.worms import Worm
-from smoothic._plots.canvas import BLUE, GREY, INK, VERMILION, plain, shortened
+from smoothic._plots.canvas import (
+    BLUE,
+    CHARACTER_INCHES,
+    GREY,
+    VERMILION,
+    plain,
+    shortened,
+)
 from smoothic._plots.captions import extra_digits, shown
 from smoothic._plots.diagnostics import order_statistics
-from smoothic._plots.sheet import CHARACTER, FONT, LINE, Cell, grid_shape, sheet
-from smoothic._plots.ticks import set_ticks
+from smoothic._plots.grid import Cell, caption, grid_shape, panel_grid, set_ticks
 
 _NOTE = (
     "Under a right model a worm lies flat, with about 95% of its points in the band. A "
@@ -24,10 +30,9 @@ _LEAST_HEIGHT = 1.0  # on either side of zero, which holds the band of a large g
 
 
 def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> Figure:
-    columns, size = grid_shape(len(worms))
-    cells = [Cell(left=0.62, top=Cell().top + LINE)] * len(worms)
+    size = grid_shape(len(worms))[1]
     note = _NOTE + _CLUSTER_NOTE * has_clusters
-    figure, grid = sheet(axes, cells, columns, size, note)
+    figure, grid = panel_grid(axes, [Cell()] * len(worms), size, note)
 
     statistics = [order_statistics(worm.scores, worm.counts) for worm in worms]
     # The same limits for every panel, so that a fault's size can be compared.
@@ -38,7 +43,7 @@ def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> F
     width = np.median([np.max(high - low) / 2 for _, _, low, high in statistics])
     height = max(_LEAST_HEIGHT, 1.1 * width, 1.4 * bulk) * 1.1
     is_weighted = any((worm.counts != 1).any() for worm in worms)
-    titles = _titles(worms, name, int((size[0] - 0.8) / CHARACTER / 1.12))
+    titles = _titles(worms, name, int(0.7 * size[0] / CHARACTER_INCHES))
     for ax, worm, title, (observed, expected, low, high) in zip(
         grid, worms, titles, statistics, strict=True
     ):
@@ -55,14 +60,11 @@ def plot_worms(worms: list[Worm], name: str, has_clusters: bool, axes: Any) -> F
             if (is_off := sign * deviation > height).any():
                 edge = np.full(is_off.sum(), sign * height)
                 ax.plot(expected[is_off], edge, marker, color=BLUE, ms=4, clip_on=False)
-        ax.tick_params(labelsize=FONT, length=2.5, pad=2, color=INK)
         set_ticks(ax.xaxis, 7)
         set_ticks(ax.yaxis, 5)
-        ax.set_xlabel("Normal quantile", size=FONT)
-        ax.set_ylabel("Deviation", size=FONT)
-        ax.set_title(title, x=0, y=1, pad=5 + 72 * LINE, size=FONT + 1, ha="left")
-        place = ((0, 1), (0, 5), "axes fraction", "offset points")
-        ax.annotate(_moments(worm, is_weighted), *place, size=FONT, color=INK)
+        ax.set_xlabel("Normal quantile", size="small")
+        ax.set_ylabel("Deviation", size="small")
+        caption(ax, title, _moments(worm, is_weighted))
     return figure
 
 

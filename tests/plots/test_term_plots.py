@@ -8,7 +8,6 @@ from helpers import quiet
 from pytest import approx
 
 from smoothic import Control, InputError, load
-from smoothic._plots.ticks import ticks
 
 
 def fitted(formula, data, **options):
@@ -119,20 +118,24 @@ def test_given_axes_and_a_loaded_fit(data, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("low", "high", "is_log", "labels"),
-    [
-        (1990, 2021, False, "1990 2000 2010 2020"),
-        (-1, 2.2e6, False, "0 500k 1M 1.5M 2M"),
-        (0, 3.1e-9, False, "0 1e-9 2e-9 3e-9"),
-        (0.4, 6, True, "0.5 1 2 3 5"),
-        (1e-5, 1e6, True, "0.001 1 1k 1M"),
-    ],
+    ("term", "origin", "unit"),
+    [("x", 2000, 1), ("x", 1e5, 0.1), ("x", 0, 1e5), ("log(x)", 3, 1)],
 )
-def test_tick_labels_are_short_and_exact(low, high, is_log, labels):
-    assert (
-        list(ticks(low, high, 5, is_log).values())
-        == labels.replace("-", "\N{MINUS SIGN}").split()
-    )
+def test_tick_labels_are_exact_and_apart(data, term, origin, unit):
+    x = np.exp(3 * data.x) if term == "log(x)" else origin + unit * data.x
+    rows = data.assign(x=x, y=unit * data.y)
+    figure = fitted(f"y ~ {term} + p | z", rows).plot_terms()
+    figure.draw_without_rendering()
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = axis.get_view_interval()
+        ticks = [t for t in axis.get_major_ticks() if low <= t.get_loc() <= high]
+        assert len(ticks) >= 2
+        for tick in ticks:
+            text = tick.label1.get_text().replace("\N{MINUS SIGN}", "-")
+            number = text.replace(",", "").lstrip("\N{MULTIPLICATION SIGN}")
+            assert float(number) == approx(tick.get_loc(), rel=1e-9)
+        boxes = [tick.label1.get_window_extent() for tick in ticks]
+        assert not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
 
 
 def test_a_fit_that_did_not_converge_says_so(data):
