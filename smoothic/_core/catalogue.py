@@ -206,7 +206,93 @@ BEYOND_THE_DATA = {
     ),
 }
 
-CHECKS: dict[str, Message] = {}
+CHECKS = {
+    "mean": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "The fitted mean's squared error, as a relative excess over that of least "
+        "squares. That has a constant and the columns offered to the location, or only "
+        "the selected ones if there are 100, or one for every four rows. The limit is "
+        "0.3, and at least twice what chance would give. It is lower if the slopes "
+        "differ from those of least squares very clearly and by over a sixth. Under "
+        "skewness, light tails or a wrong scale model the location need not be the "
+        "mean. Gross outliers, which the fit may rightly resist, raise the value too.",
+        "Look for a missing curve, transform or intercept. If the mean is what you "
+        "want, compare `family='normal', model='spr'`.",
+    ),
+    "skewness": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "Kelley's skewness of the standardized residuals: how unevenly their 5th and "
+        "95th centiles lie about the median. The limit is 3.2 standard errors, and at "
+        "least 0.08. It needs a symmetric family and 30 rows.",
+        "Try `family='auto'`, or `boxcox(y)` for a positive response.",
+    ),
+    "ties": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "The share of the rows that have the commonest response, with the limit 0.2. "
+        "If rows are piled at the minimum or the maximum, it is their share, with the "
+        "limit 0.05, since a floor or a ceiling flattens the slopes.",
+        "Use `censored()` for a floor or a ceiling, give rounded values their "
+        "[bounds](formulas.md#censored-responses), or use a model for counts.",
+    ),
+    "outlier": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "How far the log density of the most extreme row lies below the peak. At the "
+        "limit, the odds against any such row are over 100,000 to 1.",
+        "Check that row, or use `family='t'`.",
+    ),
+    "influence": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "How far leaving out the most influential row moves a selected term, in "
+        "standard errors, with the limit 3. Under 2 it is a one-step approximation. "
+        "Two wrong rows can hide each other. It is not made on Dask, or on over 32,768 "
+        "rows.",
+        "Check that row, and compare a fit without it.",
+    ),
+    "scale-range": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "The orders of magnitude that the fitted scales span, with the limit 6. The "
+        "scale may have collapsed onto a few rows or tied ones.",
+        "Offer the scale fewer terms and no curves, or take logarithms.",
+    ),
+    "sharp-peak": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "With kappa below 1, fitting one row exactly lowers the deviance by about "
+        "2 / kappa. The value is that as a share of the BIC's cost, with the limit "
+        "0.6. The likelihood then has many maxima, and Wald intervals can be far too "
+        "narrow, robust ones too.",
+        "Use `bootstrap(reselect=True)`, or `family=StudentT(df=5)`.",
+    ),
+    "sample-size": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "The location's coefficients for each row, with the limit 0.25; a censored row "
+        "counts as part of one. With `cluster=` it is one over the number of clusters, "
+        "with the limit 1 / 15. Beyond either, the standard errors are too small.",
+        "Use `summary(selective=True)`.",
+    ),
+    "oversmoothing": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "How many more degrees of freedom a [score test](method.md#curves) calls for "
+        "in a curve. What the location misses may pass for a changing scale.",
+        "Raise `k` in `s()`, or offer the curve to the location too.",
+    ),
+    "refused-term": Message(
+        _DOUBT,
+        Kind.CHECK,
+        "The largest fall in the criterion that [the guard](method.md#the-guard) "
+        "refused, with the limit 15. It is infinite where a scale term has no finite "
+        "estimate.",
+        "Read the guard's note. `keep=` or `Control(guard=False)` overrules it.",
+    ),
+}
 
 REMARKS = {
     "left-out": Message(
@@ -244,7 +330,8 @@ REMARKS = {
         _REMARK,
         Kind.WALD_ERRORS,
         "The [standard errors](method.md#standard-errors) are approximate, because "
-        "there are few rows for each coefficient or the density has a sharp peak.",
+        "there are few rows for each coefficient, the density has a sharp peak, or "
+        "some rows' tails have reached the normal limit.",
         "Use `summary(selective=True)`, `cov_type='robust'` or `bootstrap()`.",
     ),
     "within-cluster": Message(

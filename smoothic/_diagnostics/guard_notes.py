@@ -1,18 +1,17 @@
-"""What the guard did. It warns if it overruled the call, or refused strong evidence."""
+"""What the guard did. It is only a remark, unless that overruled the call."""
 
 import math
 from collections.abc import Iterator
 
-from smoothic._core.catalogue import Kind, Seriousness
-from smoothic._core.notes import Note
+from smoothic._core.model_check import Check
+from smoothic._core.notes import Note, note
 from smoothic._core.wording import listing
 from smoothic._families.law import Shape
 from smoothic._guard import guard
-from smoothic._guard.guard import Objection
+from smoothic._guard.guard import Objection, Refusal
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._selection.selection import Selection
-from smoothic._selection.shapes import fit_as_under
 from smoothic._solver.maximizer import MOST_SCALE_ORDERS
 
 _NO_GUARD = "control=Control(guard=False)"
@@ -41,15 +40,40 @@ def guard_notes(
     for shape in record.requested_family.shapes:
         if shape.name in selection.held:
             yield _held_shape(record, selection, shape)
-    yield from _refused_terms(problem, selection)
+    yield from _refused_terms(record, problem, selection)
+    if selection.fragile:
+        yield note(
+            "guard",
+            "The scale model has the terms that you asked for, but too few rows to "
+            "support them, so some scales and standard errors may be far too small.",
+            "Use fewer scale terms.",
+        )
 
 
-def _note(what: str, cure: str, gain: float, is_doubt: bool) -> Note:
-    if gain > guard.DECISIVE_MARGIN:
-        what += f" That gives up a gain of {gain:.0f} in the criterion."
-        is_doubt = True
-    seriousness = Seriousness.DOUBT if is_doubt else Seriousness.REMARK
-    return Note(what, f"To overrule this, {cure}.", seriousness, Kind.GUARD)
+def refusal_check(selection: Selection) -> Check:
+    """Measure the largest fall in the criterion that the guard refused.
+
+    Where the likelihood has no maximum, that fall has no limit.
+    """
+    gains = [
+        math.inf if refusal.objection in _UNBOUNDED else refusal.gain
+        for refusal in _refusals(selection).values()
+    ]
+    gain = max((gain for gain in gains if gain > 0), default=0.0)
+    size = f"by {gain:.0f}" if math.isfinite(gain) else "without limit"
+    return Check(
+        "refused-term",
+        gain,
+        guard.DECISIVE_MARGIN,
+        f"The guard refused a change of terms that would lower the criterion {size}.",
+        f"The notes give the reason. To see that fit, pass {_NO_GUARD}.",
+    )
+
+
+def _refusals(selection: Selection) -> dict[int, Refusal]:
+    """Leave out the bends of curves, which are for the search to settle."""
+    bends = selection.fitter.terms.bends
+    return {t: refusal for t, refusal in selection.refused.items() if t not in bends}
 
 
 def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
@@ -74,43 +98,25 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
         lost = f", so the {shape.part} has no terms"
     elif shape.is_odd and value == 0 and not record.ranked_families:
         lost = ", so the fit is symmetric"
-    return _note(
+    return note(
+        "guard-overruled" if lost else "guard",
         f"{shape.name.capitalize()} was held at {value:g}{choice}, because "
         f"{reason}{lost}.",
-        f"pass {shape.rule.cure} or {_NO_GUARD}",
-        _gain_from_estimating(selection, shape),
-        is_doubt=bool(lost),
+        f"To overrule this, pass {shape.rule.cure} or {_NO_GUARD}.",
     )
 
 
-def _gain_from_estimating(selection: Selection, shape: Shape) -> float:
-    """The fall in the criterion if a held shape is free in its supported range.
-
-    A gain beyond that range is no evidence: a few extreme rows can make it any size.
-    """
-    fitter, fit = selection.requested, selection.fit
-    assert fitter
-    for name, value in selection.held.items():
-        if name != shape.name:
-            fitter = fitter.held_at(name, value)
-    fit = fit_as_under(fitter, fit.model, selection.fitter, fit)
-    return selection.criterion - fitter.criterion(fit) if fit.is_maximum else math.nan
-
-
-def _refused_terms(problem: Problem, selection: Selection) -> Iterator[Note]:
+def _refused_terms(
+    record: Record, problem: Problem, selection: Selection
+) -> Iterator[Note]:
+    refusals, model = _refusals(selection), selection.fit.model
     for objection, reason in _REASONS.items():
-        # How far a curve bends is for the search to settle, so needs no note.
-        gains = {
-            term: refusal.gain
-            for term, refusal in selection.refused.items()
-            if refusal.objection is objection
-            and term not in selection.fitter.terms.bends
-        }
+        refused = {t for t, each in refusals.items() if each.objection is objection}
         actions = [
             f"{verb} {listing(labels)} {preposition} the {component}"
             for verb, preposition, terms in (
-                ("kept", "out of", gains.keys() - selection.fit.model),
-                ("did not drop", "from", gains.keys() & selection.fit.model),
+                ("kept", "out of", refused - model),
+                ("did not drop", "from", refused & model),
             )
             for component, labels in problem.named(terms).items()
             if labels
@@ -120,11 +126,8 @@ def _refused_terms(problem: Problem, selection: Selection) -> Iterator[Note]:
         cure = "name the term in keep="
         if objection is Objection.LONE_ROW:
             cure = "merge rare levels or drop that row"
-        # Without a maximum the gain has no limit, so it cannot be called slight.
-        is_unbounded = objection in _UNBOUNDED
-        yield _note(
+        yield note(
+            "guard-overruled" if record.settings.search == "none" else "guard",
             f"The guard {' and '.join(actions)}: {reason}.",
-            f"{cure}, or pass {_NO_GUARD}",
-            math.nan if is_unbounded else max(gains.values()),
-            is_doubt=is_unbounded,
+            f"To overrule this, {cure}, or pass {_NO_GUARD}.",
         )

@@ -1,15 +1,16 @@
-"""Finding a row that alone decides a selected term's coefficient.
+"""The check for a row that alone decides a selected term's coefficient.
 
 A flexible scale can absorb a wrong row, so that its residual looks ordinary. So the row
 with the most influence is found from the scores, and the model is refitted without it.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from smoothic._core.model_check import Check
 from smoothic._core.types import LOCATION, SCALE, Array
+from smoothic._frames.columns import row_name
 from smoothic._guard.scale_support import FULL_LEVERAGE
 from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
@@ -26,32 +27,26 @@ _DECISIVE_CHANGE = 3.0
 _WORTH_A_REFIT = 2.0  # the same by one Newton step, which can understate the change
 
 
-class Pull(NamedTuple):
-    row: int
-    coefficient: int  # its position in the record
-    without: float  # its value without the row
-    errors: float  # the change, in standard errors
+def influence_check(record: Record, problem: Problem, selection: Selection) -> Check:
+    """Measure, in standard errors, how far the most influential row moves a term.
 
-
-def strongest_pull(
-    record: Record, problem: Problem, selection: Selection
-) -> Pull | None:
-    """None unless it is decisive. Of a weighted row, one observation is left out."""
+    Of a weighted row, one observation is left out.
+    """
     fitter, fit, rows = selection.fitter, selection.fit, problem.rows
     # On a large frame the check would double the memory, and one row seldom decides.
     is_large = problem.is_partitioned or len(rows.y) > SUBSAMPLE_ROWS
     if is_large or not (record.converged and fit.model):
-        return None
+        return Check("influence")
     steps = _step_lengths(fit, fit.view.of(rows))
     row = int(steps.argmax())
     if not steps[row] > _WORTH_A_REFIT:
-        return None
+        return Check("influence", steps[row], _DECISIVE_CHANGE)
 
     sample = ArraySample(problem.sample.parts, _without(rows, row))
     fitter = replace(fitter, sample=sample, progress=None)
     refit = fitter.refit(fit.model, fit.smooth_theta)
     if not refit.is_maximum:
-        return None
+        return Check("influence")
     variances = covariance(problem, fitter, refit, is_robust=False).matrix.diagonal()
     without = problem.to_user(refit.theta, fit.columns)[fit.columns]
     at = np.flatnonzero(record.is_estimated)
@@ -60,14 +55,23 @@ def strongest_pull(
     changes = np.nan_to_num(np.abs(without - record.coefficients[at]) / errors)
     changes[fitter.owners[fit.columns] < 0] = 0.0  # intercepts are not terms
     most = int(changes.argmax())
-    if changes[most] <= _DECISIVE_CHANGE:
-        return None
-    return Pull(row, int(at[most]), float(without[most]), float(changes[most]))
+    part, name = record.index[at[most]]
+    return Check(
+        "influence",
+        changes[most],
+        _DECISIVE_CHANGE,
+        f"The fit rests heavily on {row_name(record.design.rows.index, row)}: without "
+        f"it, the {part}'s coefficient of {name!r} would be {without[most]:.3g}, not "
+        f"{record.coefficients[at[most]]:.3g}.",
+        "Check that row, and compare a fit without it.",
+    )
 
 
 def _step_lengths(fit: Fit, rows: Block) -> Array:
-    """For each row, how far leaving it out moves the location and the scale, in
-    standard errors. This is Cook's distance, from each part's score and leverage."""
+    """Approximate how far leaving out each row moves the estimates, in standard errors.
+
+    This is Cook's distance, from the score and the leverage in the location and scale.
+    """
     eta = fit.view.predictors(rows, fit.smooth_theta[fit.columns])
     score = row_derivatives(rows, fit.view, fit.smooth_family, eta).score
     precision, squares = np.exp(-eta[SCALE]), np.zeros(len(rows.y))

@@ -10,10 +10,7 @@ from smoothic._core.notes import Note, collecting, issue
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
-from smoothic._diagnostics.curve_notes import curve_notes
-from smoothic._diagnostics.data_notes import data_notes
-from smoothic._diagnostics.error_notes import error_notes
-from smoothic._diagnostics.search_notes import search_notes
+from smoothic._diagnostics.diagnosis import diagnosed
 from smoothic._families.registry import resolve_families
 from smoothic._fitting.codings import Coded, fit_with_recoding
 from smoothic._fitting.keep import resolve_keep
@@ -58,22 +55,11 @@ def run_call(
             return Coded(select_and_estimate(problem, chosen, bar, earlier), on_rows)
 
     with Progress(settings.progress) as bar, numerics(), collecting() as notes:
-        ((record, problem, selection), on_rows), oversmoothed = fit_with_recoding(
-            fit, wanted
-        )
-        # The search's sample has already looked for ties and exact rows.
-        searched = replace(problem, sample=selection.fitter.sample)
-        notes += [
-            *search_notes(record, problem, selection),
-            *data_notes(record, searched),
-            *curve_notes(record, oversmoothed),
-            *error_notes(record),
-            *on_rows,
-        ]
-    # A formula that is coded more than once repeats its messages.
-    record = replace(record, notes=tuple(dict.fromkeys(notes)))
+        (attempt, on_rows), oversmoothed = fit_with_recoding(fit, wanted)
+        record = diagnosed(attempt, oversmoothed, notes + on_rows)
     issue(record.notes)
-    return Refitter(record, None, problem, selection.fit), snapshot(data)
+    refitter = Refitter(record, None, attempt.problem, attempt.selection.fit)
+    return refitter, snapshot(data)
 
 
 def _problem(

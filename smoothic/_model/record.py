@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothic._core.model_check import Check
 from smoothic._core.notes import Note
 from smoothic._core.types import Array, Labels
 from smoothic._design.design import Design
@@ -63,6 +64,7 @@ class Record:
     optimality_gap: float
     ranked_families: tuple[RankedFamily, ...]  # after family="auto"
     notes: tuple[Note, ...] = ()
+    checks: tuple[Check, ...] | None = None  # None in files from before there were any
     calibration: Calibration | None = None
     is_as_recorded: bool = False  # whether predictions are piled at censored()'s limits
 

@@ -14,7 +14,12 @@ from smoothic._design.design import Design
 from smoothic._report.document import Summary
 from smoothic._report.layout import INDENT, MOST_LEVELS, Section, sections
 from smoothic._report.observations import Observations, comparable_jacobians
-from smoothic._report.pieces import Heading, Piece, Table, note_lists
+from smoothic._report.pieces import Heading, Paragraph, Piece, Table, note_lists
+
+_WITH_JACOBIANS = (
+    "The log-likelihood and the BIC are all for the untransformed response, so they "
+    "can be compared. The estimates are on each fit's own scale."
+)
 
 
 class Entry(NamedTuple):
@@ -106,14 +111,9 @@ def comparison(
     rows += [[INDENT + name, *cells] for name, cells in overall.items()]
     title = "Estimates (standard errors); blank where not selected"
     pieces: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
-    notes = _notes(fits)
     if any(jacobians):
-        footing = (
-            "The log-likelihood and the BIC are all for the untransformed response, so "
-            "they can be compared. The estimates are on each fit's own scale."
-        )
-        notes.append(Note(footing))
-    return Summary("Comparison of fits", pieces + note_lists(notes))
+        pieces.append(Paragraph(_WITH_JACOBIANS))
+    return Summary("Comparison of fits", pieces + note_lists(_notes(fits)))
 
 
 def _notes(fits: Mapping[str, ComparedFit]) -> list[Note]:

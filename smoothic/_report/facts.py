@@ -8,10 +8,11 @@ import pandas as pd
 
 from smoothic._core import weighted
 from smoothic._core.notes import Note
+from smoothic._design.design import Design
 from smoothic._design.response import response_name, response_transform
 from smoothic._design.transform import Transform
-from smoothic._diagnostics.censoring_notes import censored_in_words
 from smoothic._formula.boxcox import POWERS
+from smoothic._formula.response_call import read_call
 from smoothic._model.record import Record
 
 
@@ -25,7 +26,7 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     if design.incomplete:
         used += f" ({design.incomplete} dropped for missing values)"
     yield "Rows used", used
-    if censored := censored_in_words(design):
+    if censored := _censored_in_words(design):
         yield "Censored", censored
     expression = design.response.expression
     if (
@@ -61,6 +62,18 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
         )
     if record.calibration:
         yield "Calibrated", "predictions are widened by what cross-validation showed"
+
+
+def _censored_in_words(design: Design) -> str:
+    """Count the censored rows, or say nothing if none could have been censored."""
+    if not read_call(design.response.expression):
+        return ""
+    counts = design.censored_counts
+    kinds = zip(counts, ("on the left", "on the right", "in an interval"), strict=True)
+    each = ", ".join(f"{count:.12g} {kind}" for count, kind in kinds if count)
+    share = counts.sum() / design.size
+    percent = f"{share:.0%}" if 0.01 <= share <= 0.99 or share == 1 else f"{share:.2%}"
+    return f"{each} ({percent})" if each else "none"
 
 
 def _shape_in_words(record: Record, table: pd.DataFrame, name: str, value: Any) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from smoothic._core.catalogue import Seriousness
+from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.notes import Note, doubts
 from smoothic._core.numbers import fraction_paddings
 
@@ -67,7 +67,10 @@ Piece = Facts | Table | Paragraph | Bullets
 
 
 def note_lists(notes: Sequence[Note]) -> list[Piece]:
-    """The doubts, apart from the mere remarks."""
-    remarks = [note for note in notes if note.seriousness is Seriousness.REMARK]
-    lists = {"Warnings": doubts(notes), "Notes": remarks}
+    """Set out the warnings, the flagged checks and the remarks as three lists."""
+    lists = {
+        "Warnings": [note for note in doubts(notes) if note.kind is not Kind.CHECK],
+        "Flagged checks": [note for note in notes if note.kind is Kind.CHECK],
+        "Notes": [note for note in notes if note.seriousness is Seriousness.REMARK],
+    }
     return [Bullets(title, items) for title, items in lists.items() if items]

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from smoothic._core.catalogue import Kind, Seriousness
+from smoothic._core.catalogue import Kind
 from smoothic._core.checks import check_count
-from smoothic._core.notes import Note
+from smoothic._core.notes import Note, note
 from smoothic._core.numbers import rounded
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import failed_refits
@@ -72,9 +72,7 @@ def bootstrap_summary(
     covariance = np.atleast_2d(np.cov(resamples.coefficients[:, record.is_estimated].T))
     notes = _notes_beyond_wald(record)
     if resamples.failures:
-        notes.append(
-            Note(resamples.failure_note, "", Seriousness.DOUBT, Kind.CONVERGENCE)
-        )
+        notes.append(note("refit-failed", resamples.failure_note))
     closing = (
         "Standard errors and percentile intervals are from "
         f"{len(resamples.coefficients)} bootstrap resamples of the "
@@ -103,7 +101,7 @@ def _joint_p_values(record: Record, covariance: Array) -> dict[tuple[str, str], 
 
 
 def _notes_beyond_wald(record: Record) -> list[Note]:
-    return [note for note in record.notes if note.kind is not Kind.WALD_ERRORS]
+    return [each for each in record.notes if each.kind is not Kind.WALD_ERRORS]
 
 
 def _summary(
@@ -139,10 +137,10 @@ def _summary(
     if dropped := list(_not_selected(record)):
         pieces.append(Facts(dropped))
     for what in failed_refits(record, tables.deltas):
-        notes.append(Note(what, "", Seriousness.DOUBT, Kind.CONVERGENCE))
+        notes.append(note("refit-failed", what))
     if tables.is_folded:
         what = "A long term shows only its first coefficients."
-        notes.append(Note(what, "tidy() has them all."))
+        pieces.append(Paragraph(Note(what, "tidy() has them all.")))
     pieces += note_lists(notes)
     return Summary("Distributional regression", [*pieces, Paragraph(closing)])
 
@@ -169,14 +167,14 @@ def _families(record: Record) -> Table:
     lines = [
         [
             ranked.family + ("" if ranked.converged else " (not converged)"),
-            "its own" if ranked.searched else "borrowed",
+            "this family" if ranked.searched else "another",
             str(ranked.parameters),
             rounded(ranked.criterion, 2),
             rounded(ranked.criterion - best, 2),
         ]
         for ranked in record.ranked_families
     ]
-    header = ["Family", "Terms", "Parameters", "Criterion", "Difference"]
+    header = ["Family", "Terms selected under", "Parameters", "Criterion", "Difference"]
     return Table("Families", header, lines)
 
 

@@ -21,7 +21,7 @@ def compare(
 ) -> Summary:
     """Set fits side by side: estimates, standard errors, the BIC and the shapes.
 
-    Fits of ``y`` and of ``log(y)`` are put on one footing, through the Jacobian. For
+    The Jacobian is included, so fits of ``y`` and of ``log(y)`` can be compared. For
     Word tables and more layouts, pass fits to PyPI's maketables: ``ETable([fit])``.
 
     Parameters

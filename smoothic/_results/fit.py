@@ -8,6 +8,8 @@ import pandas as pd
 
 from smoothic._core.caller import caller_names
 from smoothic._core.checks import check_flag
+from smoothic._core.threads import numerics
+from smoothic._diagnostics.checks import checks_table, record_checks
 from smoothic._families.base import Family
 from smoothic._fitting.update import run_update
 from smoothic._inference.refitter import Refitter
@@ -51,7 +53,7 @@ class SmoothicResult(
     SmoothicResult.summary : The report to read first.
     SmoothicResult.tidy : The coefficients as one table.
     SmoothicResult.predict : Answers for new rows.
-    SmoothicResult.plot_diagnostics : Whether the model fits.
+    SmoothicResult.checks, SmoothicResult.plot_diagnostics : Whether the model fits.
 
     Examples
     --------
@@ -75,9 +77,54 @@ class SmoothicResult(
     def notes(self) -> list[str]:
         """A list of sentences on whatever you should know of this fit.
 
-        The summary shows them too. Those that call for action were also warnings.
+        They are its warnings, its flagged ``checks`` and any remarks, and the summary
+        shows them too. Each ends with a code in brackets, which the manual explains.
         """
         return [str(note) for note in self._record.notes]
+
+    def checks(self) -> pd.DataFrame:
+        """Check how well the model fits.
+
+        Each check has a statistic and a limit. The limit allows for chance, and for a
+        least size of effect, so that a harmless departure is not flagged in a large
+        sample. The summary and ``notes`` have a line for each flagged check.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by ``code``. A check is ``flagged`` if its ``value`` is over its
+            ``limit``, and then has ``advice``. The value is NaN where a check does not
+            apply. The checks measure:
+
+            - "mean": the fitted mean's squared error, as an excess over that of least
+              squares.
+            - "skewness": the skewness of the residuals, under a symmetric family.
+            - "ties": the share of rows at one value, or at a floor and a ceiling.
+            - "outlier": the drop in log density at the most extreme row.
+            - "influence": how many standard errors one row moves a coefficient.
+            - "scale-range": the orders of magnitude that the fitted scales span.
+            - "sharp-peak": the gain from fitting a row exactly, over a term's cost.
+            - "sample-size": the coefficients for each row, or one over the clusters.
+            - "oversmoothing": the degrees of freedom that a curve lacks.
+            - "refused-term": the largest gain that the guard refused.
+
+        See Also
+        --------
+        SmoothicResult.plot_diagnostics : The residuals, as plots.
+        DiagnosticWarning : How to be warned of a flagged check.
+
+        Examples
+        --------
+        >>> from smoothic import load_boston, smoothic
+        >>> checks = smoothic("crim ~ rad + llstat", load_boston()).checks()
+        >>> checks.index[checks.flagged].tolist()
+        ['mean', 'skewness', 'sharp-peak']
+        """
+        checks = self._record.checks
+        if checks is None:
+            with numerics():
+                checks = tuple(record_checks(self._record, self._refitter.problem))
+        return checks_table(checks)
 
     def summary(self, digits: int | None = None, selective: bool = False) -> Summary:
         """Report the coefficients, the measures of fit and the notes.

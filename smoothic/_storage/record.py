@@ -8,6 +8,7 @@ import pandas as pd
 
 from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.errors import InputError
+from smoothic._core.model_check import Check
 from smoothic._core.notes import Note
 from smoothic._families.base import Family
 from smoothic._families.custom import as_law
@@ -62,6 +63,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "calibration": record.calibration and tuple(record.calibration),
         "as_recorded": record.is_as_recorded,
         "notes": [note_tree(note) for note in record.notes],
+        "checks": record.checks and [tuple(check) for check in record.checks],
         "delta_bic": [deltas.to_numpy(), list(deltas.index), list(deltas.columns)],
     }
 
@@ -91,6 +93,7 @@ def restore_record(
             Note(what, cure, Seriousness[seriousness], Kind[kind], code)
             for what, cure, seriousness, kind, code in tree["notes"]
         ),
+        checks=tree["checks"] and tuple(Check(*check) for check in tree["checks"]),
         **{name: tree["estimates"][key] for key, name in _ESTIMATES.items()},
     )
     values, terms, columns = tree["delta_bic"]

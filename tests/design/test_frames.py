@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import assert_same_fit, ols, quiet
+from helpers import assert_same_fit, ols, quiet, warns
 from pytest import approx
 
-from smoothic import GuardWarning, InputError, smoothic
+from smoothic import InputError, smoothic
 
 NAMES = [
     "Sepal.Length",
@@ -152,7 +152,7 @@ def test_redundant_columns_are_left_out_with_a_note(data):
 @pytest.mark.parametrize("search", ["telescope", "none", "stepwise", "exact"])
 def test_a_level_seen_once_stays_out_of_the_scale(data, search):
     data.loc[0, "g"] = "rare"
-    with pytest.warns(GuardWarning, match="kept 'g' out of the scale: a single row"):
+    with warns("guard-overruled" if search == "none" else "refused-term"):
         fit = smoothic("y ~ x + z + g", data, search=search)
     assert (
         fit.converged

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 import pytest
-from helpers import linear, quiet
+from helpers import codes, linear, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning
+from smoothic import InputError
 from smoothic._plots.captions import response_caption
 
 
@@ -38,7 +38,7 @@ def fitted(response, rows):
     ],
 )
 def test_an_interval_below_zero_warns_with_a_cure_that_works(rows, response, cure):
-    with pytest.warns(SmoothicWarning, match=f"below zero.*{re.escape(cure)} as"):
+    with warns("negative-limit", f"{re.escape(cure)} as"):
         fitted(response, rows).predict_interval(back_transform=True)
     cured = fitted(cure, rows)
     cured = cured.as_recorded() if "left=" in cure else cured
@@ -46,7 +46,7 @@ def test_an_interval_below_zero_warns_with_a_cure_that_works(rows, response, cur
 
 
 def test_only_impossible_limits_warn(rows):
-    with pytest.warns(SmoothicWarning, match="below zero"):
+    with warns("negative-limit"):
         fitted("censored(y, right=4)", rows).as_recorded().predict_interval()
     for response in ("censored(zeroed, left=0)", "Surv(log(y), seen)", "log1p(zeroed)"):
         assert fitted(response, rows).predict_interval().lower.min() < 0
@@ -55,7 +55,6 @@ def test_only_impossible_limits_warn(rows):
 @pytest.mark.parametrize("response", ["boxcox(piled)", "boxcox(piled + 1, 1/3)"])
 def test_the_cure_for_a_pile_under_boxcox_censors_the_pile(rows, response):
     notes = " ".join(fitted(response, rows).notes)
-    assert "minimum, 0.75." in notes
     cured = fitted(re.search(r"write (.*?) before", notes)[1], rows)
     assert cured._record.design.censored_counts[0] == (rows.piled == 0.75).sum()
 
@@ -65,16 +64,15 @@ def test_ties_at_limits_that_differ_by_row(rows):
     rows["y"] = rows.y.clip(rows.limit)
     rows.loc[299, "y"] = 0.02
     assert "censored(y, left=limit)" in " ".join(fitted("y", rows).notes)
-    assert "ties" not in " ".join(fitted("censored(y, left=limit)", rows).notes)
-    share = (rows.y == 1.2).sum() / (rows.y < 3).sum()
-    notes = " ".join(fitted("censored(y, right=3)", rows).notes)
-    assert f"{share:.0%} of the uncensored rows" in notes
+    assert "ties" not in codes(fitted("censored(y, left=limit)", rows))
+    value = fitted("censored(y, right=3)", rows).checks().value["ties"]
+    assert value == approx((rows.y == 1.2).mean())
 
 
 def test_a_far_interval_within_the_data_quotes_the_recorded_range(rows):
     rows = rows.assign(y=12.0 * (rows.c + rows.a > 1) * rows.d.abs().clip(upper=1))
     fit = fitted("censored(log1p(y), left=0)", rows).as_recorded()
-    with pytest.warns(SmoothicWarning, match=r"\(0 to 12\)\. That row lies within"):
+    with warns("extrapolation", "0 to 12"):
         fit.predict(back_transform=True)
     capped = fitted("censored(log1p(y), left=0, right=log1p(12))", rows).as_recorded()
     assert capped.predict_quantiles(quantiles=[0.95], back_transform=True).max(
@@ -84,7 +82,7 @@ def test_a_far_interval_within_the_data_quotes_the_recorded_range(rows):
 
 def test_effects_on_an_infinite_mean_warn_only_in_our_words(rows):
     fit = quiet("Surv(log(y), seen) ~ a + b | 1", rows[:80], "t", search="none")
-    with pytest.warns(SmoothicWarning, match="Some effects are NaN"):
+    with warns("undefined-answer"):
         fit.marginal_effects(back_transform=True)
 
 

@@ -4,14 +4,12 @@ import re
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, linear, quiet
-from pytest import approx
+from helpers import FIXTURES, codes, linear, quiet, warns
 
 from smoothic import (
     Control,
     ConvergenceWarning,
     GuardWarning,
-    SmoothicWarning,
     compare,
     load,
     smoothic,
@@ -31,32 +29,20 @@ def flat(summary):
 
 def test_a_held_shape_warns_only_if_the_call_asked_for_more():
     frame = sample(40)
-    assert "Kappa was held" in smoothic("y ~ a + b", frame).notes[0]
-    assert "was held" in smoothic("y ~ a + b", frame, "auto").notes[0]
-    with pytest.warns(GuardWarning, match="the shape has no terms") as caught:
+    assert "guard" in codes(smoothic("y ~ a + b", frame))
+    assert "guard" in codes(smoothic("y ~ a + b", frame, "auto"))
+    with warns("guard-overruled") as caught:
         smoothic("y ~ a + b | 1 | c", frame)
-    assert len(caught) == 1 and caught[0].filename == __file__
-    with pytest.warns(GuardWarning, match="the fit is symmetric"):
+    assert [(w.category, w.filename) for w in caught] == [(GuardWarning, __file__)]
+    with warns("guard-overruled"):
         smoothic("y ~ a + b", frame, "skew-t")
 
 
-def test_a_shape_held_against_strong_evidence_warns_with_the_gain():
-    frame = sample(2000, "uniform")
-    with pytest.warns(GuardWarning, match="Kappa was held at 16") as caught:
-        fit = smoothic("y ~ a + b | 1", frame)
-    gain = float(re.search(r"gain of (\d+)", str(caught[0].message))[1])
-    at_the_edge = quiet("y ~ a + b | 1", frame, kappa=40)
-    assert gain == approx(fit.bic - at_the_edge.bic - np.log(2000), abs=0.6)
-
-
-def test_a_term_refused_against_strong_evidence_warns_with_the_gain():
-    rng, frame, _ = linear(18, 0)
-    frame["y"] = np.exp(2 * frame.c) * rng.normal(size=18)
-    with pytest.warns(GuardWarning, match="each scale term needs") as caught:
-        fit = smoothic("y ~ 1 | c", frame, "normal")
-    gain = float(re.search(r"gain of (\d+)", str(caught[0].message))[1])
-    free = quiet("y ~ 1 | c", frame, "normal", control=Control(guard=False))
-    assert gain == approx(fit.bic - free.bic, abs=0.6)
+def test_a_term_refused_without_a_search_warns(data):
+    data.loc[0, "g"] = "lone"
+    with warns("guard-overruled", "'g'"):
+        fit = smoothic("y ~ x + g", data, "normal", search="none")
+    assert fit.selected["scale"] == ["x"]
 
 
 def test_the_most_serious_doubt_comes_first_and_each_has_a_line():
@@ -64,9 +50,9 @@ def test_the_most_serious_doubt_comes_first_and_each_has_a_line():
     with pytest.warns(GuardWarning) as caught:
         fit = smoothic("y ~ a + b + g | 1 | c", frame)
     first, second = str(caught[0].message).split("\n")
-    assert first.startswith("Levels of 'g'") and second.startswith("Kappa was held")
+    assert first.endswith("[doubtful-labels]") and second.endswith("[guard-overruled]")
     assert f"Warnings: - {first} - {second}" in flat(fit.summary())
-    with pytest.warns(ConvergenceWarning, match="^The fit did not.*\n(.*\n)*Levels"):
+    with pytest.warns(ConvergenceWarning, match=r"^.*\[not-converged\]\n"):
         smoothic("y ~ a + b + g", frame, control=Control(max_iterations=1))
 
 
@@ -93,13 +79,6 @@ def test_a_column_named_lifeguard_is_not_the_guard(data):
     fit = smoothic("y ~ x + lifeguard | z", data.assign(lifeguard=1.0))
     assert "lifeguard" in fit.notes[-1]
     assert "lifeguard" not in str(compare({"one": fit}))
-
-
-def test_at_a_floor_the_location_is_doubted_and_no_skewed_family_is_advised():
-    frame = sample(1000).assign(y=lambda f: (f.y - 1.7 * f.a + f.b).clip(20.5))
-    with pytest.warns(SmoothicWarning, match="the location's too") as caught:
-        smoothic("y ~ a | 1", frame, "normal")
-    assert "skewed" in str(caught[0].message) and "auto" not in str(caught[0].message)
 
 
 def test_a_clustered_criterion_is_explained(data):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from curve_cases import CASES, noisy, uniform
-from helpers import ols, quiet
+from helpers import codes, ols, quiet, warns
 from pytest import approx
 
 from smoothic import InputError, SmoothicWarning, load, smoothic
@@ -68,14 +68,11 @@ def test_the_bends_are_orthonormal_and_ever_rougher(df):
 
 
 @pytest.mark.parametrize("far", [1e3, 1e9, -1e15, 1e36])
-def test_a_far_value_is_named(far):
+def test_a_far_value_leaves_the_curve_alone_or_is_flagged(far):
     frame, truth = wavy(1, 400)
     frame.loc[7, "x"] = far
-    with pytest.warns(
-        SmoothicWarning, match=r"row 7, 's\(x\)' has a value .* far from"
-    ):
-        fit = smoothic("y ~ s(x) | 1", frame)
-    assert abs(far) > 1e20 or error(fit, truth) < 0.08
+    fit = smoothic("y ~ s(x) | 1", frame)
+    assert error(fit, truth) < 0.08 if abs(far) < 1e20 else "mean" in codes(fit)
 
 
 def test_few_values_stay_plain_unless_they_bend():
@@ -94,35 +91,33 @@ def test_a_first_fit_stands_if_more_bends_would_leave_no_spread():
 
 def test_k_is_a_ceiling_that_warns_and_its_cure_works():
     frame, truth = wavy()
-    with pytest.warns(
-        SmoothicWarning, match="ceiling of 6 .* changing scale"
-    ) as caught:
+    with warns("oversmoothing"):
         low = smoothic("y ~ s(x, k=6)", frame)
-    assert len(low.params["location"]) == 7 and "ceiling of 6" in str(low.summary())
-    k = str(caught[0].message).partition("with k=")[2].split()[0]
+    assert len(low.params["location"]) == 7
+    k = low.checks().advice["oversmoothing"].partition("k=")[2].split()[0]
     assert error(smoothic(f"y ~ s(x, k={k})", frame), truth) < 0.035
 
 
-def test_a_ceiling_that_is_reached_but_suffices_is_only_remarked_on():
+def test_a_ceiling_that_is_reached_but_suffices_is_not_flagged():
     x = uniform(200)
     fit = smoothic("y ~ s(x, k=2) | 1", noisy(x, 4 * x * (1 - x)))
-    assert "ends at its ceiling of 2" in " ".join(fit.notes)
+    assert len(fit.params["location"]) == 3 and "oversmoothing" not in codes(fit)
 
 
 @pytest.mark.parametrize(("waves", "search"), [(45, "telescope"), (5, "none")])
 def test_a_curve_beyond_the_default_ceiling_warns(waves, search):
-    with pytest.warns(SmoothicWarning, match="Raise the ceiling with k="):
+    with warns("oversmoothing", "k="):
         smoothic("y ~ s(x) | 1", wavy(waves)[0], "normal", search=search)
 
 
 @pytest.mark.parametrize(("waves", "n"), [(30, 1000), (10, 200)])
 def test_waves_that_slip_between_the_middle_knots_warn(waves, n):
-    with pytest.warns(SmoothicWarning, match="Raise the ceiling with k="):
+    with warns("oversmoothing", "k="):
         smoothic("y ~ s(x)", wavy(waves, n)[0], "normal")
 
 
 def test_a_strong_rough_signal_in_few_rows_warns():
-    with pytest.warns(SmoothicWarning, match="ceiling of 30 .* with k=98"):
+    with warns("oversmoothing", "k=98"):
         smoothic("y ~ s(x)", seasons()[0], "normal")
 
 
@@ -130,13 +125,13 @@ def test_a_search_that_misses_the_bends_on_offer_says_so(monkeypatch):
     frame, truth = seasons()
     monkeypatch.setattr("smoothic._selection.moves._few_for_each_curve", lambda *_: [])
     monkeypatch.setattr("smoothic._selection.leaps._proposals", lambda *_: [])
-    with pytest.warns(SmoothicWarning, match=r"search gave .* ns\(\) with df=98"):
+    with warns("oversmoothing", "df=98"):
         smoothic("y ~ s(x, k=70)", frame, "normal")
     assert error(quiet("y ~ ns(x, df=98) | 1", frame, "normal"), truth) < 0.15
 
 
 def test_a_scale_does_not_hide_a_missing_curve():
-    with pytest.warns(SmoothicWarning, match=r"call for 's\(x\)' in the location"):
+    with warns("oversmoothing", r"location, 's\(x\)'"):
         smoothic("y ~ x | s(x)", wavy(1, 500)[0], "normal")
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import patsy
 import pytest
 import statsmodels.formula.api as smf
-from helpers import assert_same_fit, ols, quiet
+from helpers import assert_same_fit, ols, quiet, warns
 from pytest import approx
 
 from smoothic import InputError, SmoothicWarning, smoothic
@@ -162,7 +162,7 @@ def test_a_bare_power_warns_at_the_users_line(data):
 def test_small_formulas(data):
     assert smoothic("y ~ 1", data).selected == {"location": [], "scale": []}
     assert_same_fit(smoothic("y ~ x | 1", data), smoothic("y ~ x", data, model="spr"))
-    with pytest.warns(SmoothicWarning, match="no intercept, but the data clearly call"):
+    with warns("mean", "intercept"):
         fit = smoothic("y ~ p - 1", data, search="none")
     assert abs(np.corrcoef(fit.residuals(), data.p)[0, 1]) > 0.2
     assert (columns(fit), columns(fit, "scale")) == (["p"], ["Intercept", "p"])

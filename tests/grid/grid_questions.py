@@ -146,6 +146,7 @@ def without_a_term(fit, case, new):
 QUESTIONS = {
     "formula": attribute("formula", is_literal=True),
     "notes": attribute("notes", is_literal=True),
+    "checks": Question(lambda fit, *_: fit.checks().drop("influence"), 0),
     "selected": attribute("selected", is_literal=True),
     "summary": Question(lambda fit, *_: fit.summary().as_text(), is_literal=True),
     "family": Question(lambda fit, *_: fit.family.name, 0),

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import linear, ols, quiet
+from helpers import linear, ols, quiet, warns
 from pytest import approx
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
@@ -170,7 +170,7 @@ def test_levels_nested_in_clusters_cost_no_degrees_of_freedom():
     theirs = smf.ols("y ~ x", within).fit(cov_type="cluster", cov_kwds={"groups": ids})
     ours = ols("y ~ x + factor(id)", frame, cluster="id")
     assert ours.bse["location", "x"] == approx(theirs.bse["x"])
-    with pytest.warns(SmoothicWarning, match="101 coef.*30% too small.*cluster"):
+    with warns("sample-size", "101"):
         plain = smoothic("y ~ x + factor(id)", frame, "normal", "spr", search="none")
     least_squares = smf.ols("y ~ x + C(id)", frame).fit().bse["x"]
     assert plain.bse["location", "x"] == approx(0.7 * least_squares, rel=0.01)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_same_fit, linear, quiet
+from helpers import assert_same_fit, linear, quiet, warns
 from pytest import approx
 from scipy import stats
 
@@ -71,7 +71,7 @@ def test_a_level_that_is_all_censored_is_reported_and_harms_no_other(family, lev
     frame["g"] = rng.choice(["m", "n", level], 300)
     frame["y"] = (mean + rng.standard_t(3, 300)).clip(0).where(frame.g != level, 0)
     formula = "censored(y, left=0) ~ a + b + g"
-    with pytest.warns(SmoothicWarning, match=f"g = {level}.* no finite estimate"):
+    with warns("no-finite-estimate", f"g = {level}"):
         fit = smoothic(formula, frame, family)
     assert fit.converged
     assert "g" not in fit.selected["scale"]
@@ -120,7 +120,7 @@ def cells():
 
 @pytest.mark.parametrize("response", ["censored(y, left=0)", "censored(-y, right=0)"])
 def test_a_cell_of_additive_factors_that_is_all_censored_is_reported(cells, response):
-    with pytest.warns(SmoothicWarning, match="'z'.*'u' can push.*z = a and u = a"):
+    with warns("no-finite-estimate", "'z', 'u'.*z = a and u = a"):
         smoothic(f"{response} ~ a + z + u | 1", cells, "normal", search="none")
     for terms, rows in [("z", cells), ("z + u", cells[cells.z != cells.u])]:
         fit = smoothic(f"{response} ~ a + {terms} | 1", rows, "normal", search="none")
@@ -137,7 +137,7 @@ def test_a_cell_that_is_censored_on_both_sides_has_an_estimate(cells):
 
 def test_numbers_that_differ_only_on_censored_rows_are_reported(cells):
     cells["e"] = cells.c + (cells.y == 0) * cells.d.abs()
-    with pytest.warns(SmoothicWarning, match="no finite estimate: 'c'.*'e' can push"):
+    with warns("no-finite-estimate", "'c', 'e'"):
         smoothic("censored(y, left=0) ~ a + c + e | 1", cells, "normal", search="none")
 
 

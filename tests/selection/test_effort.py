@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import linear, quiet
+from helpers import codes, linear, quiet
 from pytest import approx
 
 from smoothic import Control, ConvergenceWarning, smoothic
-from smoothic._diagnostics import guard_notes
 from smoothic._fitting import codings
 from smoothic._model import fitting
 from smoothic._model.oversmoothing import OversmoothedCurve
@@ -67,7 +66,7 @@ def test_shares_that_sum_to_one_end_soon_and_say_why(counted):
     data["y"] += np.random.default_rng(1).uniform(-1e-5, 1e-5, 1000)
     fit, passes = counted("y ~ s(.) + a:b", data, "auto")
     assert passes < 3000
-    assert "determine the response almost exactly" in " ".join(fit.notes)
+    assert "computed-response" in codes(fit)
 
 
 def many_curves(n):
@@ -142,15 +141,6 @@ def test_a_search_that_is_cut_short_raises_no_ceiling_and_says_so(monkeypatch):
     fit = quiet("y ~ s(.)", rough(800), "auto")
     assert fit.converged and len(fit.params["location"].dropna()) <= 21
     assert "cut short" in " ".join(fit.notes)
-
-
-def test_the_note_on_a_held_shape_needs_no_further_pass(counted, monkeypatch):
-    rng, frame, mean = linear(200, 0)
-    data = frame.assign(y=mean + rng.uniform(-1, 1, 200))
-    fit, passes = counted("y ~ .", data)
-    assert "Kappa was held" in " ".join(fit.notes)
-    monkeypatch.setattr(guard_notes, "_gain_from_estimating", lambda *_: 0.0)
-    assert counted("y ~ .", data)[1] == passes
 
 
 def test_a_scale_that_falls_to_rounding_in_every_row_is_soon_given_up(counted):

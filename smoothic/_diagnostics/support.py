@@ -1,0 +1,95 @@
+"""Checks of whether the rows can support the model that was fitted."""
+
+import math
+
+import numpy as np
+
+from smoothic._core.model_check import Check
+from smoothic._model.oversmoothing import HEADROOM, OversmoothedCurve
+from smoothic._model.problem import Problem
+from smoothic._model.record import Record
+from smoothic._solver.censored_rows import informative_size
+
+_MOST_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
+_EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
+_FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
+_CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
+
+
+def scale_range_check(record: Record) -> Check:
+    """Measure how many orders of magnitude the fitted scales span."""
+    orders = np.ptp(record.fitted("scale")) / 2 / math.log(10)
+    return Check(
+        "scale-range",
+        orders,
+        _MOST_ORDERS,
+        f"The fitted scales span {orders:.0f} orders of magnitude, so the scale has "
+        "collapsed onto a few rows or the response mixes different quantities.",
+        "Offer the scale fewer terms and no curves, or take logarithms.",
+    )
+
+
+def sharp_peak_check(record: Record) -> Check:
+    """Compare the deviance gained by fitting one row exactly with the BIC's cost.
+
+    Below kappa 1 that gain is about 2 / kappa, and each exact row is a local maximum.
+    """
+    kappa = record.kappa
+    return Check(
+        "sharp-peak",
+        2 / kappa / math.log(record.design.size) if kappa < 1 else 0.0,
+        _EXACT_ROW_SHARE,
+        f"With kappa at {kappa:.2f} a term can earn its place by fitting a few rows "
+        "exactly, so it may be noise, and its standard error far too small.",
+        "Use bootstrap(reselect=True), or refit with family=StudentT(df=5).",
+    )
+
+
+def sample_size_check(record: Record, problem: Problem) -> Check:
+    """Measure the location's coefficients for each row, or each cluster's share."""
+    if clusters := record.cluster_count:
+        what = (
+            f"There are only {clusters} clusters, so the clustered errors are "
+            "themselves uncertain, and tend to be too small."
+        )
+        cure = "Use summary(selective=True)."
+        return Check("sample-size", 1 / clusters, 1 / _FEW_CLUSTERS, what, cure)
+    columns = len(record.part_coefficients("location"))
+    return Check(
+        "sample-size",
+        columns / informative_size(problem.sample),
+        _CROWDED,
+        f"The location has {columns} coefficients for {rows_in_words(problem)}, so the "
+        "fitted scale and the default standard errors are too small.",
+        "Use summary(selective=True), or cluster= if they are the levels of a group.",
+    )
+
+
+def rows_in_words(problem: Problem) -> str:
+    if problem.design.censoring is None:
+        return f"{problem.design.size:g} rows"
+    return f"censored data worth {informative_size(problem.sample):.0f} exact rows"
+
+
+def oversmoothing_check(record: Record, curves: list[OversmoothedCurve]) -> Check:
+    """Measure the degrees of freedom that the residuals call for, beyond a curve's.
+
+    A curve is passed over if a higher ceiling was tried for it and gained nothing.
+    """
+    offered = {variable.expression for variable in record.design.variables}
+    was_retried = record.settings.search != "none"
+    for part, curve, df, ceiling, most, used in curves:
+        if curve not in offered or (was_retried and 0 < ceiling < df <= most):
+            continue
+        cure = f"Raise its ceiling with k={HEADROOM * df} in s()."
+        if not ceiling:
+            cure = "Add that term there."
+        elif df <= ceiling:
+            cure = f"Try search='exact', or ns() with df={HEADROOM * df} for s()."
+        what = (
+            f"In the {part}, {curve.label!r} has {used} degrees of freedom but the "
+            f"residuals call for about {df}."
+        )
+        return Check("oversmoothing", df - used, 0, what, cure)
+    has_curves = any(expression.is_curve for expression in offered)
+    return Check("oversmoothing", 0 if has_curves else math.nan, 0)
