@@ -1,24 +1,11 @@
 """Expanding ``a * b``, ``(a + b)^2`` and the like into terms, as R does.
 
-formulaic parses the text. It is given R's operators, because its own ``%in%`` means
-something else, and it drops a ``- 1`` that stands in brackets.
+formulaic's parser will not serve: its ``%in%`` means something else, and it drops a
+``- 1`` that stands in brackets.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import reduce
-from operator import mul
-from typing import Any
-
-from formulaic.errors import FormulaicError
-from formulaic.parser.types import (
-    Factor,
-    FormulaParser,
-    Operator,
-    OperatorResolver,
-    OrderedSet,
-    Term,
-    Token,
-)
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 
 from smoothic._core.errors import InputError
 from smoothic._core.limits import check_size
@@ -27,62 +14,132 @@ from smoothic._formula.expressions import CURVED_DOT, Expression
 
 Element = Expression | str
 Product = tuple[Expression, ...]
+_Terms = dict[frozenset[Expression], Product]  # so that a:b and b:a are one term
 
-# formulaic reads one character as one operator. "$" is a 0 or a 1: it has no terms.
-_SYMBOLS = {"**": "^", "%in%": "@", "0": "$", "1": "$", CURVED_DOT: "?"}
-_SYMBOLS |= {symbol: symbol for symbol in "+-*/:^()."}
+# The binary operators, from the loosest to the tightest. A power binds tighter still.
+_PRECEDENCE = (("+", "-"), ("*", "/"), ("%in%",), (":",))
+_POWER = ("^", "**")
+_SYMBOLS = {*chain(*_PRECEDENCE), *_POWER, *"01().", CURVED_DOT, ""}
 
 
 def expand(
     elements: list[Element], dots: Mapping[str, Sequence[Expression]], formula: str
 ) -> tuple[bool, list[Product]]:
-    """Whether there is an intercept, and the terms in order of their degree.
+    """Return whether there is an intercept, and the terms in order of their degree.
 
     ``dots`` gives the meaning of "." and "s(.)", where the elements hold them.
     """
-    names: dict[Expression, str] = {}
-
-    def placeholder(expression: Expression) -> str:
-        return names.setdefault(expression, f"e{len(names)}")
-
-    words = []
-    for at, element in enumerate(elements):
-        if isinstance(element, Expression):
-            words.append(placeholder(element))
-        elif (
-            at
-            and elements[at - 1] in ("^", "**")
-            and element.isdigit()
-            and int(element)
-        ):
-            _warn_of_bare_power(elements[at - 2], element)
-            words.append(element)
-        elif element in _SYMBOLS:
-            words.append(_SYMBOLS[element])
-        else:
-            raise InputError(
-                f"Cannot read {element!r} in the formula {formula!r}. Put arithmetic "
-                "inside I(...), and a name that holds spaces, symbols or only digits "
-                "in backticks."
-            )
-    swept = {_SYMBOLS[dot]: list(map(placeholder, each)) for dot, each in dots.items()}
-    expressions = {name: expression for expression, name in names.items()}
-    summed = [name for word in words[::2] for name in swept.get(word, [word])]
-    is_sum = len(words) % 2 == 1 and set(words[1::2]) <= {"+"}
-    if is_sum and expressions.keys() >= set(summed):  # most need no slow parser
-        return True, [(expressions[name],) for name in dict.fromkeys(summed)]
-    try:
-        parser = FormulaParser(_ROperators(swept, formula))
-        terms: Any = parser.get_terms(" ".join(words))
-        products = [tuple(expressions[f.expr] for f in t.factors) for t in terms]
-    except InputError:
-        raise
-    except (FormulaicError, ValueError, TypeError, KeyError) as error:
-        raise InputError(
-            f"Cannot read the formula {formula!r}. Join terms with + - : * / or ^, "
-            "match every bracket, and put arithmetic inside I(...)."
-        ) from error
+    products = _Parser(elements, dots, formula).terms_before("").values()
     return _has_intercept(elements), sorted(products, key=len)
+
+
+class _Parser:
+    """Reads the elements from left to right, by recursive descent."""
+
+    def __init__(
+        self,
+        elements: list[Element],
+        dots: Mapping[str, Sequence[Expression]],
+        formula: str,
+    ) -> None:
+        # An expression that is written twice keeps the spacing of its first mention.
+        first = {e: e for e in reversed(elements)}
+        self._elements = [*(first[e] for e in elements), ""]
+        self._dots, self._formula, self._at = dots, formula, 0
+
+    def terms_before(self, end: str) -> _Terms:
+        """Read a sum up to a closing bracket or, for "", to the end."""
+        terms = self._operation(0)
+        if (element := self._take()) != end:
+            raise self._unreadable(element)
+        return terms
+
+    def _operation(self, level: int) -> _Terms:
+        if level == len(_PRECEDENCE):
+            return self._power()
+        has_sign = level == 0 and self._elements[self._at] in ("+", "-")
+        terms = {} if has_sign else self._operation(level + 1)
+        while self._elements[self._at] in _PRECEDENCE[level]:
+            terms = self._apply(self._take(), terms, self._operation(level + 1))
+        return terms
+
+    def _power(self) -> _Terms:
+        terms = self._operand()
+        while self._elements[self._at] in _POWER:
+            written, _, power = self._elements[self._at - 1], self._take(), self._take()
+            if not (isinstance(power, str) and power.isdecimal() and int(power)):
+                raise self._unreadable(power)
+            _warn_of_bare_power(written, power)
+            base = terms
+            for _ in range(min(int(power), len(base)) - 1):
+                terms = self._cross(base, terms)
+        return terms
+
+    def _operand(self) -> _Terms:
+        element = self._take()
+        if isinstance(element, Expression):
+            return _terms([(element,)])
+        if element in self._dots:
+            return _terms((e,) for e in self._dots[element])
+        if element in ("0", "1"):
+            return {}
+        if element == "(":
+            return self.terms_before(")")
+        raise self._unreadable(element)
+
+    def _apply(self, operator: Element, left: _Terms, right: _Terms) -> _Terms:
+        match operator:
+            case "+":
+                return left | {k: term for k, term in right.items() if k not in left}
+            case "-":
+                return {k: term for k, term in left.items() if k not in right}
+            case "*":
+                both = self._apply("+", left, right)
+                return self._apply("+", both, self._cross(left, right))
+            case "/":
+                return self._apply("+", left, self._cross(_joined(left), right))
+            case "%in%":
+                return self._cross(left, _joined(right))
+        return self._cross(left, right)
+
+    def _cross(self, left: _Terms, right: _Terms) -> _Terms:
+        if not left or not right:
+            raise InputError(
+                f"A product in the formula {self._formula!r} has no terms on one side. "
+                "Remove that product."
+            )
+        # Repeated products collapse, so this overstates the terms many times over.
+        check_size(f"The formula {self._formula[:80]!r}", len(left) * len(right) / 10)
+        return _terms(a + b for a in left.values() for b in right.values())
+
+    def _take(self) -> Element:
+        self._at += 1
+        return self._elements[self._at - 1]
+
+    def _unreadable(self, element: Element) -> InputError:
+        if isinstance(element, Expression) or element in _SYMBOLS:
+            return InputError(
+                f"Cannot read the formula {self._formula!r}. Join terms with + - : * / "
+                "or ^, match every bracket, and put arithmetic inside I(...)."
+            )
+        return InputError(
+            f"Cannot read {element!r} in the formula {self._formula!r}. Put arithmetic "
+            "inside I(...), and a name that holds spaces, symbols or only digits in "
+            "backticks."
+        )
+
+
+def _terms(products: Iterable[Product]) -> _Terms:
+    """Drop repeated variables within each product, and then repeated products."""
+    terms: _Terms = {}
+    for product in products:
+        terms.setdefault(frozenset(product), tuple(dict.fromkeys(product)))
+    return terms
+
+
+def _joined(terms: _Terms) -> _Terms:
+    """Return the one product of all the terms' variables."""
+    return terms and _terms([tuple(chain(*terms.values()))])
 
 
 def _warn_of_bare_power(base: Element, power: str) -> None:
@@ -96,7 +153,7 @@ def _warn_of_bare_power(base: Element, power: str) -> None:
 
 
 def _has_intercept(elements: list[Element]) -> bool:
-    """The last 0 or 1 decides, wherever it stands. Each minus over it reverses it."""
+    """Return whether the last 0 or 1, reversed by each minus over it, asks for one."""
     has_intercept, is_negated, before = True, [False], None
     for element in elements:
         if element == "(":
@@ -104,78 +161,8 @@ def _has_intercept(elements: list[Element]) -> bool:
         elif element == ")":
             is_negated.pop()
         elif element in ("+", "-"):
-            is_sign = before in ("+", "-")
-            is_negated[-1] = (is_sign and is_negated[-1]) != (element == "-")
-        elif element in ("0", "1") and before not in ("^", "**"):
+            is_negated[-1] = element == "-"
+        elif element in ("0", "1") and before not in _POWER:
             has_intercept = (element == "1") == (sum(is_negated) % 2 == 0)
         before = element
     return has_intercept
-
-
-class _ROperators(OperatorResolver):
-    def __init__(self, swept: dict[str, list[str]], formula: str) -> None:
-        self._swept, self._formula = swept, formula
-
-    @property
-    def operators(self) -> list[Operator]:
-        def infix(
-            symbol: str, precedence: int, to_terms: Callable[..., Any]
-        ) -> Operator:
-            return Operator(
-                symbol,
-                arity=2,
-                precedence=precedence,
-                associativity="left",
-                to_terms=to_terms,
-            )
-
-        def atom(symbol: str, names: Iterable[str]) -> Operator:
-            terms = OrderedSet(Term([Factor(name)]) for name in names)
-            return Operator(
-                symbol, arity=0, precedence=9, fixity="postfix", to_terms=lambda: terms
-            )
-
-        def sign(symbol: str, to_terms: Callable[..., Any]) -> Operator:
-            return Operator(
-                symbol,
-                arity=1,
-                precedence=1,
-                associativity="right",
-                fixity="prefix",
-                to_terms=to_terms,
-            )
-
-        return [
-            infix("+", 1, lambda a, b: a | b),
-            infix("-", 1, lambda a, b: a - b),
-            sign("+", lambda a: a),
-            sign("-", lambda a: OrderedSet()),
-            infix("*", 2, lambda a, b: a | b | self._cross(a, b)),
-            infix("/", 2, lambda a, b: a | self._cross([reduce(mul, a)], b)),
-            infix("@", 3, lambda a, b: self._cross(a, [reduce(mul, b)])),
-            infix(":", 4, self._cross),
-            infix("^", 5, self._power),
-            *(atom(symbol, names) for symbol, names in self._swept.items()),
-            atom("$", ()),
-        ]
-
-    def resolve(self, token: Token) -> Iterator[tuple[Token, list[Operator]]]:  # type: ignore[override]
-        for symbol in token.token:  # adjacent operators arrive as one token
-            yield token, self.operator_table[symbol]
-
-    def _cross(self, left: Any, right: Any) -> OrderedSet[Term]:
-        if not left or not right:
-            raise InputError(
-                f"A product in the formula {self._formula!r} has no terms on one side. "
-                "Remove that product."
-            )
-        # Repeated products collapse, so this overstates the terms many times over.
-        what = f"The formula {self._formula[:80]!r}"
-        check_size(what, len(left) * len(right) / 10)
-        return OrderedSet(a * b for a in left for b in right)
-
-    def _power(self, terms: OrderedSet[Term], power: Any) -> OrderedSet[Term]:
-        result = terms
-        for _ in range(min(int(str(*power)), len(terms)) - 1):
-            result = self._cross(terms, result)
-        return result
