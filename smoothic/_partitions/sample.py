@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from smoothic._design.design import Totals
-from smoothic._partitions.holding import StoredBlock, held_blocks
+from smoothic._partitions.holding import held_blocks
 from smoothic._partitions.reduction import reduced
 from smoothic._solver.sample import (
     ArraySample,
@@ -35,7 +35,7 @@ class PartitionedSample(Sample):
 
     @contextmanager
     def opened(self) -> Iterator[None]:
-        """A cluster keeps as many blocks as fit. Each pass reads the others anew.
+        """Keep as many blocks on the cluster as fit. Each pass reads the others anew.
 
         Without a cluster none is kept, as they would fill this process.
         """
@@ -69,7 +69,6 @@ def _partition_total(
     view: View,
     function: Callable[..., Sums],
     args: Any,
-    block: Block | StoredBlock,
+    block: Block,
 ) -> Sums:
-    block = block.read() if isinstance(block, StoredBlock) else block
     return ArraySample(parts, block).unfinished_total(view, function, *args)

@@ -1,6 +1,5 @@
 import itertools
 import os
-import pickle
 import signal
 import time
 
@@ -8,6 +7,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from distributed import Client
 from helpers import linear, local_cluster, quiet
@@ -246,30 +246,43 @@ def test_the_notes_count_all_the_partitions():
     assert remote.notes == local.notes and "13334 of 40000" in " ".join(remote.notes)
 
 
-def test_blocks_beyond_memory_are_read_from_disk_not_from_the_source(
-    cluster, monkeypatch, tmp_path
+@pytest.mark.parametrize("max_spill", [False, 1])
+def test_blocks_beyond_memory_are_spilled_as_the_workers_allow(
+    tmp_path, monkeypatch, max_spill
 ):
-    def counted(ends):
+    def counted(start):
         with (tmp_path / "reads").open("a") as reads:
-            reads.write("x")
-        return FRAME.iloc[ends[0] : ends[1]]
+            reads.write(f"{psutil.Process().num_fds()}\n")
+        return FRAME.iloc[start : start + ROWS // 20]
 
-    def fit_and_reads():
-        (tmp_path / "reads").write_text("")
-        frame = dd.from_map(counted, [(0, 9000), (9000, ROWS)], meta=FRAME[:0])
-        fit = quiet("y ~ a + b | c", frame, "normal")
-        return fit, len((tmp_path / "reads").read_text())
-
-    in_memory, fewest = fit_and_reads()
+    frame = dd.from_map(counted, range(0, ROWS, ROWS // 20), meta=FRAME[:0])
     monkeypatch.setattr(holding, "_OWN_BYTES", 1e15)
-    on_disk, reads = fit_and_reads()
-    assert on_disk.params.equals(in_memory.params) and reads == fewest
-    monkeypatch.setattr(holding, "_MOST_FILES", 0)
-    assert fit_and_reads()[1] > fewest
-
-
-def test_a_stored_block_can_move_to_another_worker():
-    stored = holding.StoredBlock(block := {"y": np.arange(5.0)})
-    moved = pickle.loads(pickle.dumps(stored))
-    del stored
-    assert (moved.read()["y"] == block["y"]).all()
+    memory = {"max-spill": max_spill} if max_spill else {"target": 1e-9}
+    with (
+        dask.config.set(
+            {f"distributed.worker.memory.{k}": v for k, v in memory.items()}
+        ),
+        Client(
+            processes=False,
+            protocol="inproc://",
+            n_workers=1,
+            threads_per_worker=1,
+            dashboard_address=None,
+            local_directory=tmp_path,
+        ) as client,
+    ):
+        before = psutil.Process().num_fds()
+        fit = quiet("y ~ a | 1", frame, "normal", search="none")
+        spilled = client.run(
+            lambda dask_worker: dask_worker.data.cumulative_metrics[
+                "disk-write", "count"
+            ]
+        )
+    assert_equal_fits(fit, quiet("y ~ a | 1", FRAME, "normal", search="none"))
+    open_files = np.loadtxt(tmp_path / "reads")
+    assert open_files.max() < before + 10
+    # The design takes four readings, and a fifth makes the blocks.
+    if max_spill:
+        assert len(open_files) > 5 * 20 and not any(spilled.values())
+    else:
+        assert len(open_files) == 5 * 20 and min(spilled.values()) >= 20
