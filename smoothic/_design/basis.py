@@ -29,7 +29,7 @@ _LEAST_SLOPE = 1e-5  # a column with a smaller one has no part in a dependence
 
 
 class Mix(NamedTuple):
-    """Some columns were replaced by ``weights`` times some sources."""
+    """One linear step, which replaces ``columns`` by ``weights`` times ``sources``."""
 
     columns: Array
     sources: Array
@@ -38,7 +38,11 @@ class Mix(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Its columns are the user's less ``origin``, over ``unit``, and then mixed."""
+    """A part's standardized columns, and the steps that made them from the user's.
+
+    Each of the user's columns has ``origin`` subtracted and is divided by ``unit``. The
+    ``mixes`` are then applied in turn.
+    """
 
     matrix: Array  # (columns, rows)
     origin: Array
@@ -217,7 +221,7 @@ class _Mixer:
         self.mixes.append(Mix(columns, sources, weights))
 
     def orthonormalize(self, own: Array, parents: Array) -> None:
-        """One term's columns, among themselves and against their parents."""
+        """Make one term's columns orthonormal, and orthogonal to their parents."""
         if len(parents):
             both, others = np.concatenate([parents, own]), self.matrix[parents]
             gram = _gram(others, self.counts)
@@ -235,8 +239,11 @@ class _Mixer:
         self.combine(own, own, _inverse(factor) / norms)
 
     def orthonormalize_chain(self, own: Array, parents: Array) -> bool:
-        """The same for a whole chain, by one factorization. That is accurate only for
-        columns that are clearly apart; any others are left, and the answer is False."""
+        """Orthonormalize a whole chain by one factorization, and say whether it did.
+
+        That is accurate only for columns that are clearly apart, so any others are left
+        as they were.
+        """
         both = np.concatenate([parents, own])
         factor, failure = dpotrf(_gram(self.matrix[both], self.counts), lower=True)
         if failure:
@@ -255,7 +262,7 @@ class _Mixer:
 
 
 def _inverse(lower: Array) -> Array:
-    """Of a lower triangular matrix."""
+    """Invert a lower triangular matrix."""
     return np.asarray(dtrtri(lower, lower=True)[0])
 
 

@@ -22,11 +22,12 @@ from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
 from smoothic._formula.response_call import read_call
 from smoothic._frames.frame import Frame, as_frame
+from smoothic._frames.missing import RowRules
 from smoothic._frames.rows import Rows, gather_rows
 from smoothic._variables.curve_options import CurveOptions
 from smoothic._variables.evaluation import States
 from smoothic._variables.scope import Scope, borrow, scope_notes
-from smoothic._variables.variables import Variable, depends_on_order, learn
+from smoothic._variables.variables import TrainingRows, Variable, depends_on_order
 
 
 class Built(NamedTuple):
@@ -46,6 +47,10 @@ class DesignOptions(NamedTuple):
     power: float | None = None  # of boxcox(y), once it has been chosen
     curves: CurveOptions = CurveOptions()
 
+    @property
+    def row_rules(self) -> RowRules:
+        return RowRules(self.weights, self.cluster, self.missing)
+
 
 def read_formula(
     formula: str, frame: Frame, caller: Mapping[str, Any], options: DesignOptions
@@ -55,10 +60,7 @@ def read_formula(
             "The first argument must be a formula such as 'y ~ x', not "
             f"{type(formula).__name__}. The data come second."
         )
-    named = [
-        name for name in (options.weights, options.cluster) if isinstance(name, str)
-    ]
-    reserved = [*named, *options.unusable]
+    reserved = [*options.row_rules.columns, *options.unusable]
     frame = frame.with_curves(options.curves.ceilings)
     return parse_formula(
         formula, frame, caller, constant_scale=options.constant_scale, reserved=reserved
@@ -72,20 +74,19 @@ def build_design(
     options: DesignOptions,
     seeds: Mapping[Expression, States] | None = None,
 ) -> Built:
-    """``seeds`` are states for some expressions to start learning from."""
+    """Read the formula and the data into a design and its standardized matrices.
+
+    ``seeds`` gives some expressions states that are known in advance.
+    """
     frame = as_frame(data if isinstance(formula, str) else {})
     parsed = read_formula(formula, frame, caller, options)
-    gathered = gather_rows(
-        parsed, frame, options.weights, options.cluster, options.missing
-    )
+    gathered = gather_rows(parsed, frame, options.row_rules)
     parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
     scope = borrow(parsed.expressions, caller, len(frame.index))
-    learnt = {
-        e: learn(e, rows, scope, counts, (seeds or {}).get(e, []), options.curves)
-        for e in parsed.expressions
-    }
-    variables = {e: variable for e, (variable, _) in learnt.items()}
-    values = {e: value for e, (_, value) in learnt.items()}
+    training = TrainingRows(rows, scope, counts, options.curves)
+    variables, values = {}, {}
+    for e in parsed.expressions:
+        variables[e], values[e] = training.learn(e, (seeds or {}).get(e, []))
     if len(rows.index) < len(frame.index):
         _refuse_lags(variables, values, rows, scope)
     response = variables[parsed.response]

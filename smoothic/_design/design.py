@@ -99,13 +99,13 @@ class Design:
 
     @property
     def every_variable(self) -> list[Variable]:
-        """Those of the response, and of the terms that were left out, too."""
+        """The variables, with those of the response and of terms that were left out."""
         lost = (v for p in self.parts.values() for t in p.lost for v in t.variables)
         return [self.response, *self.variables, *lost]
 
     @cached_property
     def power(self) -> float:
-        """That of ``boxcox()``, or NaN."""
+        """The power of a response in ``boxcox()``, or NaN."""
         is_boxcox = self.response.expression.is_boxcox
         return self.response.states[-1]["power"] if is_boxcox else math.nan
 
@@ -115,7 +115,7 @@ class Design:
 
     @property
     def power_parameters(self) -> int:
-        """A chosen transform counts as a parameter, and choosing none does not."""
+        """The parameters that a chosen power costs: one, unless the power is 1."""
         return int(self.chooses_power and self.power != 1)
 
     def with_power(self, power: float) -> "Design":
@@ -143,7 +143,7 @@ class Design:
         return [n for n, p in self.parts.items() if n in COMPONENTS[:2] or p.terms]
 
     def grouped(self, labels: Labels) -> Labels:
-        """As the user sees them, with each curve once."""
+        """Return the labels as the user sees them, with each curve once."""
         groups = {t.label: t.group for part in self.parts.values() for t in part.terms}
         return {
             n: list(dict.fromkeys(map(groups.__getitem__, some)))
@@ -184,6 +184,14 @@ class Design:
         with hushed():
             return self.values(self.variables, self.rows)
 
+    def response_piece(self, piece: Expression) -> Array:
+        """Evaluate a piece of the response on the rows, finite or not."""
+        with hushed():
+            value = replace(self.response, expression=piece).raw_value(
+                self.rows, self.scope
+            )
+        return np.broadcast_to(np.asarray(value, float), self.y.shape)
+
     def matrices(self) -> Matrices:
         values, rows = self.training_values(), len(self.y)
         order = sorted_order(self.y, values, self.counts, self.clusters)
@@ -208,8 +216,10 @@ class Design:
         )
 
     def subset(self, rows: Array, values: Values) -> tuple["Design", Matrices]:
-        """The same terms on some rows, whose ``values`` are given, less any columns
-        that those rows cannot tell apart."""
+        """Return the design on some rows, whose ``values`` are given.
+
+        Columns that those rows cannot tell apart are left out.
+        """
         counts = None if self.counts is None else self.counts[rows]
         clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
         order = sorted_order(self.y[rows], values, counts, clusters)

@@ -12,10 +12,9 @@ import numpy as np
 from smoothic._core.types import Array
 from smoothic._design.parts import Part
 
-# A relation holds if it is out by less than these shares of the column's size (for
-# floating point) and of its spread (a column that is nearly collinear is left out too).
-_OF_SIZE, _OF_SPREAD = 1e-8, 1e-3
-_OF_PRODUCTS = 1e-9  # the floating-point error in a new row, which may be far larger
+# A relation holds if it is out by less than these shares of its numbers' size (for
+# floating point) and of the column's spread (a nearly collinear one is left out too).
+_OF_SIZE, _OF_SPREAD = 1e-9, 1e-3
 
 
 def all_left_out(part: Part) -> Part:
@@ -29,7 +28,7 @@ def all_left_out(part: Part) -> Part:
 
 
 def left_out_columns(part: Part) -> Part:
-    """Those of them that a model of this part's terms could read."""
+    """Return the left-out columns that read only the data of this part's terms."""
     readable = {name for term in part.terms for name in term.columns}
     lost = tuple(
         term
@@ -52,5 +51,5 @@ def broken_relations(
     # Only a relation that holds in the fitted rows can be broken. None may, if the
     # column was collinear with terms that were then not selected.
     holds = (np.abs(left_out - slopes @ kept) <= slack).all(axis=1)[:, None]
-    allowed = slack + _OF_PRODUCTS * (np.abs(slopes) @ np.abs(new_kept))
+    allowed = slack + _OF_SIZE * (np.abs(slopes) @ np.abs(new_kept))
     return holds & (np.abs(new_left_out - slopes @ new_kept) > allowed)

@@ -16,7 +16,7 @@ from smoothic._variables.curve_options import CurveOptions
 def with_groups_learnt(
     part: Part, values: Values, counts: Array | None, options: CurveOptions
 ) -> Part:
-    """With each group's range, and if the options ask for them, its own bends."""
+    """Give each group its range of x and, if the options ask, its own bends."""
     if not any(term.is_grouped_line for term in part.terms):
         return part
     terms = [

@@ -1,6 +1,5 @@
 """The limits of a censored response, and the response before they were applied."""
 
-import copy
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,13 +11,10 @@ import pandas as pd
 from smoothic._core.censoring import LEFT, RIGHT
 from smoothic._core.errors import InputError, NoSpreadError
 from smoothic._core.notes import hushed
-from smoothic._core.types import Array
 from smoothic._design.design import Design
-from smoothic._formula.expressions import Expression
 from smoothic._formula.response_call import read_call
 from smoothic._frames.columns import Column, as_floats, is_missing, row_name
 from smoothic._frames.rows import Rows
-from smoothic._variables.evaluation import run
 
 
 def before_censoring(design: Design) -> Design | None:
@@ -32,16 +28,17 @@ def before_censoring(design: Design) -> Design | None:
     first = call.values[0]
     if any(len(v.columns) != 1 or v.code != first.code for v in call.values):
         return None
-    values = np.concatenate([_evaluated(design, value) for value in call.values])
+    values = np.concatenate([design.response_piece(value) for value in call.values])
     columns = [as_floats(design.rows.columns[v.columns[0]]) for v in call.values]
     if not (is_finite := np.isfinite(values)).any():
         return None
-    column, calls = np.concatenate(columns)[is_finite], list[Any]()
-    run(first, design.rows, design.scope, copy.deepcopy(design.response.states), calls)
+    column = np.concatenate(columns)[is_finite]
+    inside = replace(design.response, expression=first)
+    calls = inside.stateful_calls(design.rows, design.scope)
     states = design.response.states[: len(calls)]
     return replace(
         design,
-        response=replace(design.response, expression=first, states=states),
+        response=replace(inside, states=states),
         rows=Rows({first.columns[0]: column}, pd.RangeIndex(len(column))),
         y=values[is_finite],
         censoring=None,
@@ -61,9 +58,9 @@ def recording_limits(
 
     def on(rows: Rows) -> list[Any]:
         code = expression.code.replace("_censored(", "_limits(", 1)
-        states = copy.deepcopy(design.response.states)
+        limits = replace(design.response, expression=replace(expression, code=code))
         with hushed():
-            return list(run(replace(expression, code=code), rows, design.scope, states))
+            return list(limits.raw_value(rows, design.scope))
 
     known = on(trained)
     pairs = zip(call.limits, known, strict=True)
@@ -88,13 +85,13 @@ def recording_limits(
 
 
 def check_bounds(design: Design) -> None:
-    """A bound that cannot be computed, as log(-1), must not pass for an open one."""
+    """Refuse a bound that is undefined, as log(-1) is, lest it pass for an open one."""
     call = read_call(design.response.expression)
     for bound in call.values if call and call.is_interval else ():
         if re.search(r"nan|None|\b(where|mask|replace)\(", bound.code):
             continue  # it makes bounds missing on purpose
         absent = [is_missing(design.rows.columns[name]) for name in bound.columns]
-        is_lost = np.isnan(_evaluated(design, bound)) & ~np.any(absent, axis=0)
+        is_lost = np.isnan(design.response_piece(bound)) & ~np.any(absent, axis=0)
         if bound.columns and is_lost.any():
             raise InputError(
                 f"In {bound.label!r}, the bound from {bound.columns[0]!r} is undefined "
@@ -105,7 +102,10 @@ def check_bounds(design: Design) -> None:
 
 
 def check_not_all_censored(design: Design) -> None:
-    """Rows with one limit fix a scale only if the two kinds overlap."""
+    """Refuse rows that are all one-sided, unless the two sides overlap.
+
+    Only then do they determine a scale.
+    """
     censoring, y = design.censoring, design.y
     if censoring is None or not censoring.side.all():
         return
@@ -119,7 +119,10 @@ def check_not_all_censored(design: Design) -> None:
 
 
 def check_same_coding(old: Design, new: Design) -> None:
-    """Event codes that are all 1 pass for events, unless the fit knew of 1 and 2."""
+    """Refuse an update whose event codes are all 1, if the fit's were 1 and 2.
+
+    A new fit would take them all for events.
+    """
     before, now = (read_call(design.response.expression) for design in (old, new))
     if not (before and now and now.event) or before.event != now.event:
         return
@@ -130,11 +133,3 @@ def check_same_coding(old: Design, new: Design) -> None:
             "no finite estimate: all the codes are 1, and the fit's events were coded "
             "2. If 1 now marks an event, call smoothic() afresh."
         )
-
-
-def _evaluated(design: Design, piece: Expression) -> Array:
-    """Without a check that it is finite."""
-    with hushed():
-        states = copy.deepcopy(design.response.states)
-        value = run(piece, design.rows, design.scope, states)
-    return np.broadcast_to(np.asarray(value, float), design.y.shape)

@@ -172,7 +172,7 @@ class Part:
 
     @property
     def straight_columns(self) -> Array:
-        """All but those that bend a curve."""
+        """The positions of all the columns but those that bend a curve."""
         spans = (self.spans[term.label] for term in self.terms if term.curve_df <= 1)
         return np.concatenate([np.arange(int(self.intercept)), *spans])
 
@@ -194,7 +194,7 @@ class Part:
 
     @property
     def stand_in_span(self) -> Array:
-        """In the solver's basis, the first of these columns is the constant."""
+        """The stand-in's columns. In the solver's basis the first is the constant."""
         return self.spans[self.stand_in.label] if self.stand_in else np.zeros(0, int)
 
     def droppable_span(self, term: Term) -> Array:
@@ -211,7 +211,11 @@ class Part:
         return replace(self, intercept=True, terms=terms)
 
     def requiring_stand_in(self) -> "Part":
-        """For a stand-in whose dummies cannot be split into a constant and the rest."""
+        """Return the part with every other factor requiring the stand-in.
+
+        This serves a stand-in whose dummies cannot be split into a constant and the
+        rest.
+        """
         if (first := self.stand_in) is None:
             return self
         at = self.terms.index(first)
@@ -241,7 +245,7 @@ class Part:
         return matrix
 
     def straight_beyond_groups(self, values: Values) -> Values:
-        """A curve that differs between groups leaves each group's rows on a tangent."""
+        """Return the values with each group's curve straight beyond its own rows."""
         limits: dict[Variable, Array] = {}  # the nearest x that its groups have seen
         curves: dict[Expression, Variable] = {}
         for term in self.terms:
@@ -265,7 +269,10 @@ class Part:
 
 
 def closed(terms: Iterable[Term]) -> tuple[Term, ...]:
-    """Each term made to require whatever its requirements do, and no absent term."""
+    """Return the terms with the transitive closure of their requirements.
+
+    A requirement of a term that is absent is dropped.
+    """
     done: dict[str, Term] = {}
     for term in terms:
         if term.requires:

@@ -137,7 +137,7 @@ def _r_lacks(
 
 
 def _as_r_codes(variable: Variable) -> Variable:
-    """Here the contrasts change the fit, so an ordered factor needs R's."""
+    """Give an ordered factor R's polynomial contrasts, where they change the fit."""
     if not variable.is_ordered or len(variable.levels or ()) < 2:
         return variable
     label, levels = variable.expression.label, list(variable.levels or ())

@@ -1,4 +1,4 @@
-"""The way back from a transformed response, such as ``log(y)``, to its own units."""
+"""The back-transform from a response such as ``log(y)`` to the units of y."""
 
 import ast
 import math
@@ -32,9 +32,10 @@ class _Step(NamedTuple):
 
 
 def response_transform(design: Design) -> Transform | None:
-    """None unless the response is one column under a line or a known monotone curve.
+    """Return the response's transform, or None if it has no known inverse.
 
-    The code suggests the curve, and the fitted values must then bear it out.
+    The response must be one column under a line or a known monotone curve. Its code
+    suggests the curve, and its values on the fitted rows must then bear that out.
     """
     expression = design.response.expression
     if read_call(expression):
@@ -72,7 +73,7 @@ def response_transform(design: Design) -> Transform | None:
 
 
 def _boxcox_transform(design: Design) -> Transform | None:
-    """Even at the power 1 it keeps predictions from going below zero."""
+    """Return Box and Cox's transform, whose inverse is positive even at the power 1."""
     inner, power = _line(original_response(design), boxcox_input(design)), design.power
     if inner and power:
         return Transform("power", inner, (1 / power, -1 / power), power)
@@ -90,7 +91,7 @@ def boxcox_input(design: Design) -> Array:
 
 
 def _steps(node: ast.AST) -> Iterator[_Step]:
-    """The outermost comes first."""
+    """Yield the operations on the response that are not linear, outermost first."""
     match node:
         case ast.Call(function, arguments) if _varies(node):
             name = ast.unparse(function).rpartition(".")[2]
@@ -128,7 +129,10 @@ def _varies(node: ast.AST) -> bool:
 
 
 def _suggested_curve(design: Design, steps: list[_Step]) -> Transform:
-    """Powers of powers multiply, and the log of a power is a multiple of the log."""
+    """Return the one curve that the steps amount to.
+
+    Powers of powers multiply, and the log of a power is a multiple of the log.
+    """
     names = {step.name for step in steps}
     if not all(step.exponent for step in steps):
         return Transform("log" if names & _LOGS else "arcsinh")
@@ -146,10 +150,8 @@ def _suggested_curve(design: Design, steps: list[_Step]) -> Transform:
 
 
 def _evaluated(design: Design, code: str) -> Array:
-    """A piece of the response's code, on the fitted rows."""
-    piece = replace(design.response.expression, code=code)
-    variable = replace(design.response, expression=piece)
-    return variable.evaluate(design.rows, design.scope)[0]
+    """Evaluate a piece of the response's code on the fitted rows."""
+    return design.response_piece(replace(design.response.expression, code=code))
 
 
 def required_transform(design: Design) -> Transform:
@@ -165,7 +167,7 @@ def required_transform(design: Design) -> Transform:
 
 
 def transform_to_undo(design: Design, back_transform: bool) -> Transform:
-    """For an answer with the user's ``back_transform``. The identity if that is off."""
+    """Return the response's transform, or the identity without ``back_transform``."""
     is_wanted = check_flag("back_transform", back_transform)
     return required_transform(design) if is_wanted else Transform()
 

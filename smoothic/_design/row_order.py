@@ -11,7 +11,7 @@ _MOST_SORTED_ROWS = 2**15  # a copy of more would cost too much time and memory
 def sorted_order(
     y: Array, values: Values, counts: Array | None, clusters: Array | None
 ) -> Array | None:
-    """By the response, and then by each variable in turn. None for a large frame."""
+    """Sort by the response and then by each variable. A large frame gives None."""
     if len(y) > _MOST_SORTED_ROWS:
         return None
     order = np.argsort(y)

@@ -11,14 +11,14 @@ _ARGUMENTS = {"_censored": ("y", "left", "right"), "_surv": ("time", "time2", "e
 
 
 def call_arguments(design: Design) -> dict[str, str]:
-    """Those of censored() or Surv(), by name."""
+    """Return the text of each argument of censored() or Surv(), by name."""
     expression = design.response.expression
     names = _ARGUMENTS[expression.code.partition("(")[0]]
     return written_arguments(expression.label, (*names, "type"))
 
 
 def spelt_response(design: Design) -> str:
-    """With any chosen power fixed, as it must be inside censored()."""
+    """Return the response's text with any chosen power fixed, as censored() needs."""
     expression = design.response.expression
     if not design.chooses_power:
         return expression.spelling
@@ -27,7 +27,7 @@ def spelt_response(design: Design) -> str:
 
 
 def spelt_value(design: Design, row: int) -> str:
-    """A row's response, with every digit that a limit needs to reach it."""
+    """Return a row's response as text, with every digit that a limit needs."""
     expression = design.response.expression
     if expression.is_boxcox:
         value = level_name(boxcox_input(design)[row])

@@ -1,4 +1,9 @@
-"""Passing the constant on, when a search drops the factor that stood in for it."""
+"""Choosing which factor carries the constant, in a part that has no intercept.
+
+In ``g + h - 1`` the first factor has a dummy for every level (cell-means coding), and
+so stands in for the intercept. It is called the part's stand-in. If a search drops it,
+another factor or a real intercept must take over.
+"""
 
 from collections.abc import Iterator, Mapping
 
@@ -12,7 +17,7 @@ StandIns = Mapping[str, Expression | None]
 
 
 def successors(design: Design, selected: Labels, tried: StandIns) -> StandIns:
-    """For each part that lost its stand-in, the first selected factor, as in R.
+    """Return the first selected factor of each part that lost its stand-in, as in R.
 
     A part that has been ``tried`` with another gets an intercept, which cannot be lost.
     """

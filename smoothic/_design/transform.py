@@ -67,7 +67,7 @@ class Transform(NamedTuple):
         return (end, math.inf) if self.inner[0] > 0 else (-math.inf, end)
 
     def forward(self, y: Any) -> Any:
-        """A value outside the domain goes to the nearer infinity."""
+        """Transform y. A value outside the domain goes to the nearer infinity."""
         x = self.inner[0] * y + self.inner[1]
         with np.errstate(all="ignore"):
             curved = self._curve.forward(x)
@@ -82,9 +82,10 @@ class Transform(NamedTuple):
         return curved + math.log(abs(self.inner[0] * self.outer[0]))
 
     def inverse(self, z: Any) -> Any:
-        """A power that the model puts below zero counts as zero.
+        """Back-transform z to the units of y.
 
-        Under a negative power, such as 1 / y, that makes y infinite.
+        A power that the model puts below zero counts as zero. Under a negative power,
+        such as 1 / y, that makes y infinite.
         """
         with np.errstate(over="ignore", divide="ignore"):
             x = self._curve.inverse((z - self.outer[1]) / self.outer[0])

@@ -13,7 +13,10 @@ from smoothic._formula.tokens import spelling
 
 
 def resolve_keep(keep: Any, design: Design, is_lenient: bool = False) -> Labels:
-    """If ``is_lenient``, names that the design lacks are passed over."""
+    """Return the labels of the terms to keep, by part.
+
+    If ``is_lenient``, names that the design lacks are passed over.
+    """
     offered = {
         c: [t.label for t in design.parts[c].terms if t.curve_df <= 1]
         for c in design.components

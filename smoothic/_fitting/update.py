@@ -94,13 +94,13 @@ def run_update(
 
 
 def _column_name(spelt: str | None) -> str | None:
-    """None for an array, too."""
+    """Return the column that weights= or cluster= named, or None for an array."""
     name = ast.literal_eval(spelt or "None")
     return name if isinstance(name, str) else None
 
 
 def _family_options(settings: Settings, new: Any) -> dict[str, Any]:
-    """A new family starts from its own defaults."""
+    """Return the fit's family arguments, or the defaults if the family is ``new``."""
     family = settings.families[0]
     options: dict[str, Any] = {"family": family.public, "kappa": None, "tau": None}
     if new is None and (name := settings.family_name):
@@ -134,7 +134,10 @@ def _no_longer_reserved(
 def _names(
     design: Design, written: str, whole: str, caller: Mapping[str, Any]
 ) -> UpdateNames:
-    """Terms ``written`` in this call see the caller's names. The rest keep theirs."""
+    """Return the names that an update may borrow.
+
+    Terms ``written`` in this call see the caller's names. The rest keep the fit's.
+    """
     carried = term_keys(whole) - term_keys(written)
     own = {}
     for expression in (variable.expression for variable in design.every_variable):

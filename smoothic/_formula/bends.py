@@ -15,9 +15,8 @@ from smoothic._formula.learnt import State
 
 # Beyond each outer knot, so that no curve hangs on its last row.
 _ROWS_BEYOND, _LARGEST_SHARE_BEYOND = 3, 0.02
-# Knots any closer, beside their median spacing or their range, differ only by rounding.
-_LEAST_SPACING, _LEAST_SHARE_OF_RANGE = 1e-4, 1e-12
-_FARTHEST = 1e12  # in ranges of the knots; a value beyond would leave no digits
+_LEAST_SPACING = 1e-4  # of the knots' median spacing; closer ones differ by rounding
+_WIDEST_RATIO = 1e12  # of two distances; beyond it the smaller has hardly any digits
 _SPANS_PER_NEIGHBOUR = 10  # a tenth of the rows on each side steadies their spacing
 # The knots in the middle of the rows lie this many times their mean spacing apart.
 MIDDLE_SPACING = (1 + np.pi) / 3
@@ -55,7 +54,7 @@ class Tally(NamedTuple):
 
 
 def bends(x: Array, state: State, derivative: int = 0) -> Array:
-    """An array (bends, rows). Beyond the outer knots they go on straight."""
+    """Evaluate the bends as an array (bends, rows), straight beyond the outer knots."""
     from scipy.interpolate import CubicSpline
 
     if len(knots := state["knots"]) < 3:
@@ -70,13 +69,15 @@ def bends(x: Array, state: State, derivative: int = 0) -> Array:
 
 
 def learn_bends(tally: Tally, df: int) -> State:
-    """The ``knots``, and the ``values`` there of at most ``df - 1`` bends."""
+    """Return the ``knots``, and the ``values`` there of at most ``df - 1`` bends."""
     knots = _knots(tally, df)
     if len(knots) < 3:
         return {"knots": np.zeros(0)}
     starts = np.arange(0, len(tally.values), 1 + len(tally.values) // _MOST_VALUES)
     x, counts = tally.values[starts], np.add.reduceat(tally.counts, starts)
-    x = np.clip(x, *(knots[[0, -1]] + _FARTHEST * np.ptp(knots) * np.array([-1, 1])))
+    x = np.clip(
+        x, *(knots[[0, -1]] + _WIDEST_RATIO * np.ptp(knots) * np.array([-1, 1]))
+    )
     # At the knots: the two lines, then for each inner knot a spline that is 1 there.
     line = (knots - np.median(knots)) / np.ptp(knots)
     inner = np.eye(len(knots))[:, 1:-1]
@@ -115,9 +116,7 @@ def _knots(tally: Tally, df: int) -> Array:
     if len(knots) < 3:
         return np.zeros(0)
     spacings = np.diff(knots)
-    least = max(
-        _LEAST_SPACING * np.median(spacings), _LEAST_SHARE_OF_RANGE * spacings.sum()
-    )
+    least = max(_LEAST_SPACING * np.median(spacings), spacings.sum() / _WIDEST_RATIO)
     return knots[np.append(True, spacings > least)]
 
 

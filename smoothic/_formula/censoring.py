@@ -15,7 +15,7 @@ _ROUNDING = (
 
 
 class BadRowsError(Exception):
-    """Its arguments are which rows, their fault, and the cure."""
+    """A fault in some rows. Its arguments are their mask, the fault and its cure."""
 
 
 def censored(y: Any, left: Any = None, right: Any = None) -> Array:
@@ -33,7 +33,7 @@ def censored(y: Any, left: Any = None, right: Any = None) -> Array:
 
 
 def limits(y: Any, left: Any = None, right: Any = None) -> tuple[Array, Array]:
-    """It takes the arguments of ``censored``, and gives only the two limits."""
+    """Return only the two limits, from the arguments of ``censored``."""
     return (
         _numbers(-np.inf if left is None else left, "The left limit"),
         _numbers(np.inf if right is None else right, "The right limit"),
@@ -41,7 +41,7 @@ def limits(y: Any, left: Any = None, right: Any = None) -> tuple[Array, Array]:
 
 
 def reaches(y: Any, ceiling: Any) -> Array:
-    """Whether y is at or above it, to within rounding or single precision."""
+    """Whether y is at or above the ceiling, to within rounding or single precision."""
     with np.errstate(over="ignore", invalid="ignore"):
         is_near = y >= ceiling - _ROUNDING * np.abs(ceiling)
         return is_near | (y == np.asarray(ceiling, np.float32)) & np.isfinite(ceiling)
@@ -55,7 +55,7 @@ def surv(
     *,
     _state: State,
 ) -> Array:
-    """With R's arguments, of which ``read_call`` has checked the combination."""
+    """Code a response as R's Surv does. ``read_call`` has checked the arguments."""
     time, second = _numbers(time, "A time in Surv()"), event if time2 is None else time2
     if type == "interval2":
         return _interval(time, _numbers(second, "A time in Surv()"))

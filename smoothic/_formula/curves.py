@@ -41,7 +41,7 @@ _OTHER_SPELLING = (
 def curve(
     x: Any, *others: Any, k: Any = None, period: Any = None, _state: State, **rest: Any
 ) -> dict[int, Array]:
-    """A state that holds only a ``ceiling`` is learnt with that one."""
+    """Return the columns of ``s(x)``. A new state may bring a ``ceiling`` on the df."""
     x = floats(x)
     if "knots" not in _state:
         _check(others, k, period, rest, len(x))

@@ -71,7 +71,7 @@ class Expression:
 
     @property
     def is_boxcox(self) -> bool:
-        """Whether that is its outermost step."""
+        """Whether its outermost call is ``boxcox()``."""
         if not self.code.startswith("_boxcox("):
             return False
         node = ast.parse(self.code, mode="eval").body
@@ -83,7 +83,7 @@ class Expression:
 
     @property
     def is_plain(self) -> bool:
-        """A column or a curve in one, with none of the user's own code between."""
+        """Whether it is a column or a curve in one, with none of the user's code."""
         curve = r"_curve\(_c0(, *\w+ *= *[\w.]+)*\)"
         return self.is_column or bool(re.fullmatch(curve, self.code))
 
@@ -97,7 +97,7 @@ class Expression:
 
     @property
     def spelling(self) -> str:
-        """As a formula must write it."""
+        """Its text as a formula must write it."""
         return quoted(self.label) if self.is_column else self.label
 
     @property
@@ -125,7 +125,7 @@ def names_for(label: str, names: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def term_key(label: str) -> str:
-    """The same for any spacing."""
+    """Return an expression's text without its spaces."""
     return "".join(token.source for token in tokenize(label) if token.kind != "space")
 
 
@@ -171,7 +171,7 @@ def _following(tokens: list[Token], at: int) -> str:
 
 
 def _end_of_expression(tokens: list[Token], start: int, formula: str) -> int:
-    """Past a name's calls and attributes, as in ``x.abs().round(1)``."""
+    """Return the position after a name and its calls, as in ``x.abs().round(1)``."""
     if tokens[start].kind not in ("name", "quoted") and tokens[start].source != "{":
         return start + 1
     depth = 0
@@ -286,7 +286,10 @@ def _expression(
 
 
 def _has_own(name: str, scope: Mapping[str, Any], label: str) -> bool:
-    """SciPy's ``boxcox`` is often imported, but without a power it gives no column."""
+    """Whether the caller's function of this name takes the place of ours.
+
+    SciPy's ``boxcox`` is often imported, but without a power it gives no column.
+    """
     function = scope.get(name)
     is_scipy = function is special.boxcox or "scipy.stats" in str(
         getattr(function, "__module__", "")
@@ -312,7 +315,7 @@ def _unknown_function(
 
 
 def _check_numpy_calls(tree: ast.AST, label: str, names: Mapping[str, Any]) -> None:
-    """NumPy takes an extra argument as the place for its output, and so ignores it."""
+    """Refuse an extra argument, which NumPy would take as the place for its output."""
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
         root, *attributes = ast.unparse(call.func).split(".")
         function = names.get(root)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from smoothic._core.errors import InputError
@@ -30,7 +31,7 @@ class PartFormula:
         return [*(e for term in self.terms for e in term), *self.offsets]
 
     def led_by(self, factor: Expression | None) -> "PartFormula":
-        """With this factor as its first term; for None, with an intercept."""
+        """Return the part with this factor first or, for None, with an intercept."""
         if factor is None:
             return replace(self, intercept=True)
         others = (term for term in self.terms if term != (factor,))
@@ -43,12 +44,12 @@ class ParsedFormula:
     parts: tuple[PartFormula, ...]
     swept: frozenset[str]  # columns that only "." brought in
 
-    @property
+    @cached_property
     def expressions(self) -> list[Expression]:
         every = [self.response, *(e for part in self.parts for e in part.expressions)]
         return list(dict.fromkeys(every))
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(n for e in self.expressions for n in e.columns))
 
@@ -86,7 +87,7 @@ def parse_formula(
     constant_scale: bool,
     reserved: Collection[str] = (),
 ) -> ParsedFormula:
-    """``reserved`` columns, such as the weights, stay out of "."."""
+    """Parse a formula. ``reserved`` columns, such as the weights, stay out of a dot."""
     elements = list(read_elements(formula, frame, scope))
     sides = _split(elements, "~")
     if len(sides) != 2 or not sides[0]:
@@ -129,7 +130,10 @@ def parse_formula(
 def _refuse_own_predictors(
     response: Expression, call: ResponseCall | None, offered: list[Expression]
 ) -> None:
-    """The limits of censored() are known in advance, so they may be predictors."""
+    """Refuse a response that is also a predictor.
+
+    The limits of censored() are known in advance, so they may be predictors.
+    """
     read = {name for expression in offered for name in expression.columns}
     for columns in (e.columns for e in (call.outcomes if call else [response])):
         if columns and read.issuperset(columns):

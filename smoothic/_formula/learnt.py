@@ -1,6 +1,6 @@
-"""Transforms that learn from the training rows, and keep that for new ones.
+"""Stateful transforms, which keep the training rows' centre or basis for new rows.
 
-Each takes a dict ``_state``, empty at first. Its keys go into saved files.
+Each takes a dict ``_state``, which is empty at first. Its keys go into saved files.
 """
 
 from collections.abc import Callable
@@ -26,7 +26,7 @@ def floats(values: Any) -> Array:
 
 
 class Moments(NamedTuple):
-    """Of some rows. Adding those of two sets of rows gives those of both."""
+    """The size, mean and sum of squares of some rows. They can be added."""
 
     size: float
     mean: Any
@@ -46,7 +46,7 @@ class Moments(NamedTuple):
 
 
 def _moments(x: Array, state: State) -> Moments:
-    """A state may come with those of more rows than x has."""
+    """Return the moments of x, unless the state has those of a whole Dask frame."""
     return state.pop("moments") if "moments" in state else Moments.of(x)
 
 

@@ -21,7 +21,7 @@ _SURV_FORMS = (
 
 
 class ResponseCall(NamedTuple):
-    """Each argument is an expression of its own."""
+    """The arguments of censored() or Surv(), each as an expression of its own."""
 
     values: tuple[Expression, ...]  # the response, or the two bounds of an interval
     event: Expression | None = None
@@ -38,7 +38,7 @@ class ResponseCall(NamedTuple):
 
 
 def read_call(response: Expression) -> ResponseCall | None:
-    """None for any other response."""
+    """Return the arguments of censored() or Surv(), or None for any other response."""
     return _read(response, response.label) if _CALL.search(response.code) else None
 
 

@@ -1,4 +1,4 @@
-"""Spline bases. The knots are learnt here, by R's rules, and kept in ``_state``."""
+"""Spline bases. The knots are placed by R's rules, and kept in ``_state``."""
 
 from typing import Any
 

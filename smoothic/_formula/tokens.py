@@ -43,7 +43,10 @@ def split_outside_brackets(tokens: list[Token], separator: str) -> list[list[Tok
 
 
 def written_arguments(call: str, names: tuple[str, ...]) -> dict[str, str]:
-    """The text of each argument of the first call. ``names`` go to those without."""
+    """Return the text of each argument of the first call.
+
+    ``names`` are given in turn to the arguments that have none.
+    """
     tokens = tokenize(call[call.index("(") + 1 :])
     found, depth = [""], 0
     for token in tokens:
@@ -62,7 +65,7 @@ def written_arguments(call: str, names: tuple[str, ...]) -> dict[str, str]:
 
 
 def spelling(label: str) -> frozenset[tuple[str, ...]]:
-    """The same for 'a:b' and 'b : a', and with or without backticks."""
+    """Return a key for a term that ignores spaces, backticks and the order in a:b."""
     tokens = tokenize(label.replace("`", "").replace("**", "^").replace('"', "'"))
     return frozenset(
         tuple(token.text for token in variable if token.kind != "space")

@@ -7,7 +7,10 @@ from smoothic._formula.tokens import Token, quoted, split_outside_brackets, toke
 
 
 def updated_formula(old: str, new: str, implied_scale: str) -> str:
-    """``implied_scale`` is the old scale's text, if the old formula left it out."""
+    """Return the new formula with the old one's text in place of each dot.
+
+    ``implied_scale`` is the old scale's text, if the old formula left it out.
+    """
     if not isinstance(new, str):
         raise InputError("The formula must be text, such as '. ~ . + x'.")
     *left, right = split_outside_brackets(tokenize(new), "~")

@@ -77,7 +77,7 @@ def row_name(index: pd.Index, position: int) -> str:
 
 
 def read_column(name: str, values: pd.Series) -> Column:
-    """A private copy of the column."""
+    """Return a private copy of the column, in one of the kinds of ``Column``."""
     if values.dtype == np.float64:
         return values.to_numpy(copy=True)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
@@ -195,7 +195,7 @@ def _numbers(values: pd.Series, kind: str) -> Array:
 
 
 def _as_times(name: str, column: Column, trained: Column) -> Column:
-    """In the unit and the zone of the fit, on which ``.dt.hour`` and the like rest."""
+    """Convert to the fit's unit and time zone, on which ``.dt.hour`` depends."""
     try:
         if is_float(column) and not is_missing(column).all():
             raise TypeError("numbers")

@@ -215,7 +215,7 @@ def _as_pandas(data: Any) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> pd.Series:
-    """Without ``to_pandas``, which needs pyarrow."""
+    """Convert a polars column without ``to_pandas``, which needs pyarrow."""
     dtype, kind = column.dtype, type(column.dtype).__name__
     if kind == "Enum":
         levels = dtype.categories.to_list()

@@ -30,15 +30,20 @@ _NUMBER = re.compile(
 
 
 def check_not_numbers(
-    name: str, column: Column, index: pd.Index, *, declared: bool, swept: bool
-) -> Iterator[Note]:
+    name: str,
+    column: Column,
+    index: pd.Index,
+    *,
+    declared: bool = False,
+    swept: bool = False,
+) -> list[Note]:
     """Refuse labels that are mostly numbers: each value would get a dummy.
 
     A ``declared`` category, or a column that "." ``swept`` in, may be meant as a
     factor, and so passes if it has few levels.
     """
     if not is_factor(column) or column.categories.dtype != object:
-        return
+        return []
     counts = np.bincount(column.codes[column.codes >= 0])
     levels = column.categories[np.flatnonzero(counts)].tolist()
     counts, is_few = counts[counts > 0], len(levels) <= _FEW_LEVELS
@@ -53,12 +58,12 @@ def check_not_numbers(
     is_number = np.array([match is not None for match in matches], bool)
     is_most_rows = counts[is_number].sum() > counts[~is_number].sum()
     if not is_number.any() or not (is_most_rows or is_number.mean() > _NUMERIC_LEVELS):
-        return
+        return []
 
     is_plain = np.array([bool(re.fullmatch(r"\s*-?\d+\s*", text)) for text in levels])
     is_code = declared and (is_plain.all() or (is_few and is_number.all()))
     if is_code and (is_few or not swept):
-        return
+        return []
     odd = int(np.argmin(is_number if not is_number.all() else is_plain))
     where = row_name(index, int(np.argmax(column == levels[odd])))
     found = (
@@ -68,15 +73,13 @@ def check_not_numbers(
     as_labels = f"If the values are labels, write factor({quoted(name)})."
     if not (is_code or (is_few and (declared or swept))):
         raise InputError(f"{found} {cure} {as_labels}")
-    yield note(
-        "doubtful-labels",
-        f"{found} It was fitted as a factor of {len(levels)} levels.",
-        f"{as_labels} If they are amounts, {cure[0].lower()}{cure[1:]}",
-    )
+    what = f"{found} It was fitted as a factor of {len(levels)} levels."
+    cure = f"{as_labels} If they are amounts, {cure[0].lower()}{cure[1:]}"
+    return [note("doubtful-labels", what, cure)]
 
 
 def _cure(name: str, matches: dict[str, re.Match[str] | None]) -> str:
-    """Code that keeps every number, and names whatever else it would blank."""
+    """Advise code that converts the text, and name any labels that it makes missing."""
     words = [text for text, match in matches.items() if match is None]
     numbers = [match for match in matches.values() if match]
     units = {m["after"].strip(" .+*)-").removesuffix("s") for m in numbers} - {""}

@@ -39,36 +39,40 @@ class MissingCounts(NamedTuple):
 
 
 class Missing(NamedTuple):
-    by_column: dict[str, Array]
-    incomplete: Array
+    tally: MissingCounts
     used: Array
     counts: Array | None
     clusters: Column | None
 
-    def tally(self) -> MissingCounts:
-        by_column = Counter(
-            {name: int(is_absent.sum()) for name, is_absent in self.by_column.items()}
-        )
-        return MissingCounts(len(self.used), int(self.incomplete.sum()), by_column)
+
+class RowRules(NamedTuple):
+    """The arguments of the call that decide which rows are used."""
+
+    weights: Any
+    cluster: Any
+    missing: str
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the weights and the clusters name."""
+        return [name for name in (self.weights, self.cluster) if isinstance(name, str)]
 
 
 def find_missing(
     columns: Mapping[str, Column],
     frame: Frame,
-    weights: Any,
-    cluster: Any,
-    missing: str,
-    open_bounds: Sequence[Sequence[str]] = (),
+    rules: RowRules,
+    open_bounds: Sequence[Sequence[str]],
 ) -> Missing:
+    """Find the rows that are complete and have a positive weight."""
+    weights, cluster, missing = rules
     counts = read_weights(weights, frame)
     clusters = None if cluster is None else frame.per_row("cluster", cluster)
     every = dict(columns)
-    for name, given, values in (
-        ("weights", weights, counts),
-        ("cluster", cluster, clusters),
-    ):
-        if values is not None:
-            every[given if isinstance(given, str) else name] = values
+    if counts is not None:
+        every[weights if isinstance(weights, str) else "weights"] = counts
+    if clusters is not None:
+        every[cluster if isinstance(cluster, str) else "cluster"] = clusters
     absent = missing_values(every, open_bounds)
     if absent and missing == "raise":
         worst = max(absent, key=lambda name: absent[name].sum())
@@ -80,14 +84,19 @@ def find_missing(
     incomplete = reduce(
         np.logical_or, absent.values(), np.zeros(len(frame.index), bool)
     )
+    by_column = Counter({name: int(rows.sum()) for name, rows in absent.items()})
+    tally = MissingCounts(len(incomplete), int(incomplete.sum()), by_column)
     used = ~incomplete if counts is None else ~incomplete & (counts > 0)
-    return Missing(absent, incomplete, used, counts, clusters)
+    return Missing(tally, used, counts, clusters)
 
 
 def missing_values(
     columns: Mapping[str, Column], open_bounds: Sequence[Sequence[str]]
 ) -> dict[str, Array]:
-    """By column, where any are missing. A bound counts only if the other is too."""
+    """Return the missing rows of each column that has any.
+
+    An interval's bound counts as missing only where the other bound is missing too.
+    """
     absent = {name: is_missing(column) for name, column in columns.items()}
     lacking = (np.any([absent[n] for n in bound], axis=0) for bound in open_bounds)
     lacks_both = reduce(np.logical_and, lacking, True)
@@ -102,7 +111,7 @@ def missing_notes(
     formula: ParsedFormula,
     is_text: Callable[[str], bool],
 ) -> Iterator[Note]:
-    """It raises an error instead if the rows that are left cannot be fitted."""
+    """Yield a note if many rows were dropped, or refuse if none are left."""
     worst = tally.by_column.most_common(5)
     if tally.incomplete == tally.rows:
         raise InputError(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +20,7 @@ from smoothic._frames.columns import (
 )
 from smoothic._frames.frame import Frame
 from smoothic._frames.labels import check_not_numbers, is_identifier, misspelt_levels
-from smoothic._frames.missing import find_missing, missing_notes, read_weights
+from smoothic._frames.missing import RowRules, find_missing, missing_notes, read_weights
 from smoothic._frames.source import Source
 
 
@@ -42,6 +41,8 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Gathered:
+    """The rows that a fit uses, and the formula without its unusable columns."""
+
     formula: ParsedFormula
     rows: Rows
     counts: Array | None
@@ -51,14 +52,13 @@ class Gathered:
     notes: list[Note]
 
 
-def gather_rows(
-    formula: ParsedFormula, frame: Frame, weights: Any, cluster: Any, missing: str
-) -> Gathered:
+def gather_rows(formula: ParsedFormula, frame: Frame, rules: RowRules) -> Gathered:
     """Drop incomplete rows once, on the used columns only, before any transform."""
     if len(frame.index) == 0:
         raise InputError("The data have no rows. Check how they were read or filtered.")
     frame.check_unique(formula.columns)
-    in_call = {*formula.columns, *(n for n in (weights, cluster) if isinstance(n, str))}
+    weights, cluster, _ = rules
+    in_call = {*formula.columns, *rules.columns}
     names = [n for n in frame.names if n in in_call or n not in formula.swept]
     identifiers = [
         n for n in frame.identifiers if n in formula.swept & {*formula.columns}
@@ -73,10 +73,8 @@ def gather_rows(
     formula = formula.without(empty + found)
     rows = Rows(columns, frame.index.copy()).only(formula.columns)
 
-    absent = find_missing(
-        rows.columns, frame, weights, cluster, missing, formula.open_bounds
-    )
-    used, tally = absent.used, absent.tally()
+    absent = find_missing(rows.columns, frame, rules, formula.open_bounds)
+    used, tally = absent.used, absent.tally
     notes += missing_notes(
         tally, int(used.sum()), formula, lambda name: is_factor(columns[name])
     )
@@ -100,7 +98,8 @@ def gather_rows(
     )
     if not is_whole:
         rows, counts = rows.take(used), None if counts is None else counts[used]
-    rows = Rows({n: _trimmed(c, n, notes) for n, c in rows.columns.items()}, rows.index)
+    notes += [each for n, c in rows.columns.items() for each in _level_notes(n, c)]
+    rows = Rows({n: _trimmed(c) for n, c in rows.columns.items()}, rows.index)
     notes += _row_numbers(formula, rows)
     clusters = None if absent.clusters is None else cluster_codes(absent.clusters[used])
     incomplete = tally.incomplete + frame.lost_rows
@@ -134,7 +133,7 @@ def _numbers_as_text(
 def _unusable(
     formula: ParsedFormula, columns: Mapping[str, Column], counts: Array | None
 ) -> tuple[list[str], list[str]]:
-    """Of the columns that "." swept in, the empty ones and the identifiers."""
+    """Return the empty columns and the identifiers, of those that "." brought in."""
     empty, identifiers = [], []
     for name in (name for name in columns if name in formula.swept):
         is_known = ~is_missing(columns[name])
@@ -165,21 +164,24 @@ def unusable_notes(empty: list[str], identifiers: list[str]) -> list[Note]:
     return notes
 
 
-def _trimmed(column: Column, name: str, notes: list[Note]) -> Column:
+def _is_used(factor: Column) -> Array:
+    return np.bincount(factor.codes, minlength=len(factor.categories)) > 0
+
+
+def _trimmed(column: Column) -> Column:
+    """Drop unused levels. An ordered factor keeps them, for comparisons to name."""
+    is_whole = not is_factor(column) or column.ordered or _is_used(column).all()
+    return column if is_whole else column.remove_unused_categories()
+
+
+def _level_notes(name: str, column: Column) -> Iterator[Note]:
     if not is_factor(column):
-        return column
-    is_used = np.bincount(column.codes, minlength=len(column.categories)) > 0
-    trimmed = column if is_used.all() else column.remove_unused_categories()
-    if unused := column.categories[~is_used].tolist():
-        notes.append(
-            note(
-                "left-out",
-                f"Unused levels of {name!r} were left out: {listing(unused)}.",
-            )
-        )
-    notes += misspelt_levels(name, trimmed)
-    # A comparison with an ordered factor may name a level that no row has.
-    return column if column.ordered else trimmed
+        return
+    if not (is_used := _is_used(column)).all():
+        unused = listing(column.categories[~is_used].tolist())
+        yield note("left-out", f"Unused levels of {name!r} were left out: {unused}.")
+        column = column.remove_unused_categories()
+    yield from misspelt_levels(name, column)
 
 
 def _row_numbers(formula: ParsedFormula, rows: Rows) -> Iterator[Note]:

@@ -16,7 +16,7 @@ from smoothic._frames.frame import Frame
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """What a design's own rows lack of that table. The fields go into saved files."""
+    """What a design's rows lack of the user's table. The fields go into saved files."""
 
     names: list[str]  # the columns that the call mentioned or swept in, in their order
     index: pd.Index | None  # of every row; None if all were used

@@ -1,40 +1,37 @@
-"""Checking a design that was learnt on a subsample against all the rows."""
-
-import copy
-import re
-from typing import Any
+"""Checking a design that was built on a subsample against all the rows."""
 
 import numpy as np
 import pandas as pd
 
 from smoothic._core.limits import MOST_MODEL_COLUMNS
-from smoothic._core.notes import hushed
+from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.estimable import all_left_out, broken_relations
 from smoothic._design.group_curves import rows_beyond_their_groups
 from smoothic._formula.expressions import Expression
-from smoothic._formula.functions import FUNCTIONS
 from smoothic._formula.learnt import FROM_MOMENTS, Moments, floats
 from smoothic._frames.columns import level_name
+from smoothic._frames.rows import Rows
 from smoothic._partitions.reading import Reader
-from smoothic._solver.sample import Sums
-from smoothic._variables.evaluation import States, run, to_factor
-from smoothic._variables.variables import Variable
+from smoothic._variables.evaluation import States, to_factor
+
+Seeds = dict[Expression, States]
 
 
 def uncoded_rows(
     reader: Reader, design: Design, partition: pd.DataFrame
 ) -> pd.DataFrame:
-    """A few rows with a level that the design lacks, or that tell apart columns which
-    it took for collinear, or that widen the range of a group's curve. Any value that
-    cannot be used raises its error here."""
+    """Return a few rows of the partition that the design cannot code.
+
+    They have a level that it lacks, tell apart columns that it took for collinear, or
+    widen the range of a group's curve. Any value that cannot be used raises its error
+    here.
+    """
     partition, (rows, _) = reader.usable(partition), reader.rows(design, partition)
     variables = design.every_variable
     found = [np.zeros(0, int)]
     for variable in (v for v in variables if v.levels and not v.expression.is_column):
-        value = run(
-            variable.expression, rows, design.scope, copy.deepcopy(variable.states)
-        )
+        value = variable.raw_value(rows, design.scope)
         factor = to_factor(variable.expression, value, rows)
         known = set(map(level_name, variable.levels or ()))
         codes, first = np.unique(factor.codes, return_index=True)
@@ -55,61 +52,46 @@ def uncoded_rows(
 
 
 def needs_checking(design: Design) -> bool:
-    """Landmark rows have already shown every plain column's levels and range."""
+    """Whether the design has more than plain columns.
+
+    The subsample already shows every plain column's levels and range.
+    """
     has_left_out = any(all_left_out(part).terms for part in design.parts.values())
     return has_left_out or not all(
         v.expression.is_column for v in design.every_variable
     )
 
 
-def moment_sums(reader: Reader, design: Design, partition: pd.DataFrame) -> Sums:
-    """For each call of scale(), mean() and the like, the moments of its argument."""
-    rows, counts = reader.rows(design, partition)
-    found = []
-    for variable in centred_variables(design):
-        seen: list[tuple[Any, Any]] = []
-        run(
-            variable.expression,
-            rows,
-            design.scope,
-            copy.deepcopy(variable.states),
-            seen,
-        )
-        found += [
-            Moments.of(floats(x), counts)
-            for function, x in seen
-            if function in FROM_MOMENTS
+def centring_depth(design: Design) -> int:
+    """Return the most calls of scale(), mean() and the like in any one variable."""
+    seeds = _moments(design, design.rows, None).values()
+    return max((sum(map(bool, states)) for states in seeds), default=0)
+
+
+def partition_moments(reader: Reader, design: Design, partition: pd.DataFrame) -> Seeds:
+    return _moments(design, *reader.rows(design, partition))
+
+
+def merge_moments(first: Seeds, second: Seeds) -> Seeds:
+    return {
+        expression: [
+            a and {"moments": a["moments"] + b["moments"]}
+            for a, b in zip(states, second[expression], strict=True)
         ]
-    return tuple(found)
+        for expression, states in first.items()
+    }
 
 
-def centred_variables(design: Design) -> list[Variable]:
+def _moments(design: Design, rows: Rows, counts: Array | None) -> Seeds:
+    """Return states that give each such call the moments of its argument here."""
     variables = {v.expression: v for v in (design.response, *design.variables)}
-    names = "|".join(
-        name for name, function in FUNCTIONS.items() if function in FROM_MOMENTS
-    )
-    return [
-        v
-        for v in variables.values()
-        if re.search(rf"(?<![\w.])({names})\(", v.expression.code)
-    ]
-
-
-def seeded_states(design: Design, moments: Sums) -> dict[Expression, States]:
-    """States from which those calls will learn these moments, not the subsample's."""
-    seeds, remaining = {}, iter(moments)
-    for variable in centred_variables(design):
-        seen: list[tuple[Any, Any]] = []
-        with hushed():
-            run(
-                variable.expression,
-                design.rows,
-                design.scope,
-                copy.deepcopy(variable.states),
-                seen,
-            )
-        seeds[variable.expression] = [
-            {"moments": next(remaining)} if function in FROM_MOMENTS else {}
-            for function, _ in seen
+    return {
+        expression: [
+            {"moments": Moments.of(floats(x), counts)}
+            if function in FROM_MOMENTS
+            else {}
+            for function, x in variable.stateful_calls(rows, design.scope)
         ]
-    return seeds
+        for expression, variable in variables.items()
+        if variable.states
+    }

@@ -18,10 +18,13 @@ from smoothic._report.observations import comparable_responses, row_checksums
 from smoothic._solver.sample import Sums, add
 
 
-def footing_sums(
+def comparison_sums(
     reader: Reader, design: Design, partitions: list[Any], lengths: list[int]
 ) -> dict[str, Any]:
-    """The fields of ``Totals`` for it. ``lengths`` count the usable rows."""
+    """Return the fields of ``Totals`` that ``compare`` needs.
+
+    ``lengths`` count each partition's usable rows.
+    """
     starts = np.cumsum([0, *lengths[:-1]]).tolist()
     placed = [dask.delayed(pair) for pair in zip(partitions, starts, strict=True)]
     light = design.bare_rows(np.zeros(0, int))

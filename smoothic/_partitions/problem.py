@@ -1,9 +1,10 @@
-"""From a Dask DataFrame to a problem, by way of a design learnt on a subsample.
+"""From a Dask DataFrame to a problem, by way of a design built on a subsample.
 
 That subsample has the same random rows that a fit in memory would start from, and then
-landmarks: whatever other rows are needed to show every level and every range.
+the extreme rows: those that are needed to show every level and every range.
 """
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -28,23 +29,27 @@ from smoothic._frames.missing import missing_notes
 from smoothic._frames.rows import unusable_notes
 from smoothic._model.problem import Problem, make_problem
 from smoothic._partitions.checking import (
-    centred_variables,
-    moment_sums,
+    centring_depth,
+    merge_moments,
     needs_checking,
-    seeded_states,
+    partition_moments,
     uncoded_rows,
 )
-from smoothic._partitions.observations import footing_sums
+from smoothic._partitions.fingerprints import (
+    Fingerprint,
+    checked_partitions,
+    fingerprint,
+)
+from smoothic._partitions.observations import comparison_sums
 from smoothic._partitions.reading import (
     Reader,
-    labels_and_counts,
     merge_labels,
+    sample_labels,
     stacked,
 )
 from smoothic._partitions.reduction import mapped, reduced
 from smoothic._partitions.sample import PartitionedSample
-from smoothic._partitions.steadiness import Fingerprint, fingerprint, steady
-from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, add, random_rows
+from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, random_rows
 
 _MOST_ROUNDS = 20  # each takes a pass, and one or two are the rule
 
@@ -65,7 +70,7 @@ def partitioned_problem(
     build = partial(build_design, formula, caller=caller, options=options)
     empty = Frame(make_meta(data))
     parsed = read_formula(formula, empty, caller, options)
-    wanted = [*parsed.columns, *filter(None, [options.weights, options.cluster])]
+    wanted = [*parsed.columns, *options.row_rules.columns]
     empty.check_unique(wanted)
     for name in wanted:
         empty[name]  # an unknown name raises its error
@@ -82,48 +87,40 @@ def partitioned_problem(
 
     progress.describe("Reading the data")
     swept = [name for name in parsed.columns if name in parsed.swept]
-    fingerprints, (row_count, seen) = reduced(
+    fingerprints, labels = reduced(
         partitions, partial(_first_reading, swept), _merge_first_readings
     )
-    partitions = steady(partitions, fingerprints)
+    partitions = checked_partitions(partitions, fingerprints)
     progress.advance()
-    if row_count <= SUBSAMPLE_ROWS:  # the subsample is all there is
+    if (
+        sum(rows for rows, _ in fingerprints) <= SUBSAMPLE_ROWS
+    ):  # the subsample is all there is
         built = build(completed(stacked(dask.compute(*partitions))))
         rows = len(built.design.y)
         design = replace(built.design, totals=Totals(rows, built.design.size, rows))
         return make_problem(design, built.matrices, parts), built.notes
 
-    blank = [name for name, (known, _) in seen.items() if not known]
-    identifiers = [
-        n for n, (_, labels) in seen.items() if len(labels) > MOST_SWEPT_LEVELS
-    ]
+    blank = [name for name in swept if name not in labels]
+    identifiers = [n for n in swept if len(labels.get(n, ())) > MOST_SWEPT_LEVELS]
     unusable = blank + identifiers
     parsed = parsed.without(unusable)
-    reader = Reader(
-        parsed.columns,
-        options.weights,
-        options.cluster,
-        options.missing,
-        parsed.open_bounds,
+    reader = Reader(parsed.columns, options.row_rules, parsed.open_bounds)
+    lengths, absent, size, extreme_rows = reduced(
+        partitions, reader.census, reader.merge
     )
-    lengths, absent, size, landmarks = reduced(partitions, reader.census, reader.merge)
     notes = [
         *unusable_notes(blank, identifiers),
         *missing_notes(
             absent,
             sum(lengths),
             parsed,
-            lambda name: is_factor(Frame(landmarks).column(name)),
+            lambda name: is_factor(Frame(extreme_rows).column(name)),
         ),
     ]
     is_weighted = options.weights is not None
     check_enough_rows("location", 1, size, absent.incomplete, is_weighted=is_weighted)
     progress.advance()
-    partitions = [
-        partition
-        for partition, length in zip(partitions, lengths, strict=True)
-        if length
-    ]
+    partitions = list(itertools.compress(partitions, lengths))
     lengths = [length for length in lengths if length]
     drawn = _random_rows(reader, partitions, lengths)
     progress.advance()
@@ -132,11 +129,11 @@ def partitioned_problem(
     options = options._replace(unusable=unusable, curves=curves)
     build = partial(build, options=options)
     built = _design_for_all_rows(
-        build, completed, reader, partitions, [drawn, landmarks], progress
+        build, completed, reader, partitions, [drawn, extreme_rows], progress
     )
-    footing = footing_sums(reader, built.design, partitions, lengths)
+    sums = comparison_sums(reader, built.design, partitions, lengths)
     progress.advance()
-    totals = Totals(sum(lengths), size, len(drawn), **footing)
+    totals = Totals(sum(lengths), size, len(drawn), **sums)
     design = replace(built.design, totals=totals, incomplete=absent.incomplete)
     problem = make_problem(design, built.matrices, parts)
     local = ArraySample(problem.sample.parts, problem.rows.take(slice(len(drawn))))
@@ -148,7 +145,7 @@ def partitioned_problem(
 def _first_reading(
     swept: list[str], partition: pd.DataFrame
 ) -> tuple[list[Fingerprint], Any]:
-    return [fingerprint(partition)], labels_and_counts(swept, partition)
+    return [fingerprint(partition)], sample_labels(swept, partition)
 
 
 def _merge_first_readings(first: Any, second: Any) -> Any:
@@ -184,7 +181,7 @@ def _design_for_all_rows(
     frames: list[pd.DataFrame],
     progress: Progress,
 ) -> Built:
-    """A design that has every level, and every distinct column, of all the rows.
+    """Build a design that has every level, and every distinct column, of all the rows.
 
     Rows that it cannot code are added to the subsample until there are none. Its
     centres and scales are those of all the rows.
@@ -202,8 +199,8 @@ def _design_for_all_rows(
             )
         if not needs_checking(design):
             return built
-        task = partial(uncoded_rows, reader, design)
-        frames.append(reduced(partitions, task, _merge_uncoded))
+        find = partial(uncoded_rows, reader, design)
+        frames = [*frames, reduced(partitions, find, _merge_uncoded)]
         progress.advance()
         if not len(frames[-1]):
             break
@@ -213,9 +210,9 @@ def _design_for_all_rows(
             "rare levels, or offer fewer interactions."
         )
     # A call inside another changes the outer one's argument, so each takes a pass.
-    for _ in range(max((len(v.states) for v in centred_variables(design)), default=0)):
-        moments = reduced(partitions, partial(moment_sums, reader, built.design), add)
-        built = build(rows, seeds=seeded_states(built.design, moments))
+    for _ in range(centring_depth(design)):
+        task = partial(partition_moments, reader, built.design)
+        built = build(rows, seeds=reduced(partitions, task, merge_moments))
         progress.advance()
     return built
 

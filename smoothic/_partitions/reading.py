@@ -13,7 +13,6 @@ from smoothic._design.design import Design
 from smoothic._frames.columns import (
     Column,
     as_factor,
-    as_floats,
     conform,
     is_factor,
     is_float,
@@ -22,7 +21,13 @@ from smoothic._frames.columns import (
 )
 from smoothic._frames.frame import Frame
 from smoothic._frames.labels import MOST_SWEPT_LEVELS
-from smoothic._frames.missing import Missing, MissingCounts, find_missing
+from smoothic._frames.missing import (
+    Missing,
+    MissingCounts,
+    RowRules,
+    find_missing,
+    read_weights,
+)
 from smoothic._frames.rows import Rows
 from smoothic._model.problem import Problem
 from smoothic._solver.sample import Block
@@ -35,35 +40,33 @@ class Reader:
     """Finds a partition's usable rows: complete in ``names``, and of some weight."""
 
     names: list[str]
-    weights: str | None
-    cluster: str | None
-    missing: str
-    open_bounds: tuple[tuple[str, ...], ...] = ()
+    rules: RowRules
+    open_bounds: tuple[tuple[str, ...], ...]
 
     def find(self, partition: pd.DataFrame) -> Missing:
         frame = Frame(partition)
         columns = {name: frame.column(name) for name in self.names}
-        return find_missing(
-            columns, frame, self.weights, self.cluster, self.missing, self.open_bounds
-        )
+        return find_missing(columns, frame, self.rules, self.open_bounds)
 
     def census(
         self, partition: pd.DataFrame
     ) -> tuple[list[int], MissingCounts, float, pd.DataFrame]:
-        """Its usable rows, missing values, total weight and landmark rows."""
+        """Return its number of usable rows, missing values, weight and extreme rows."""
         absent = self.find(partition)
         used, length = absent.used, int(absent.used.sum())
         size = length if absent.counts is None else absent.counts[used].sum()
-        return [length], absent.tally(), float(size), self.landmarks(partition[used])
+        return [length], absent.tally, float(size), self.extreme_rows(partition[used])
 
     def merge(self, first: Any, second: Any) -> Any:
         *sums, rows = zip(first, second, strict=True)
-        return *(a + b for a, b in sums), self.landmarks(stacked(rows))
+        return *(a + b for a, b in sums), self.extreme_rows(stacked(rows))
 
-    def landmarks(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """A row for each level, and the least and greatest of each number."""
+    def extreme_rows(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return a row for each level, and the least and greatest of each number."""
         frame, found = Frame(rows), [np.zeros(0, int)]
-        for name in [*self.names, *filter(None, [self.cluster])] if len(rows) else ():
+        for name in (
+            [*self.names, *filter(None, [self.rules.cluster])] if len(rows) else ()
+        ):
             column = frame.column(name)
             if is_factor(column):
                 most = 2 if name not in self.names else _MOST_LABELS
@@ -79,52 +82,48 @@ class Reader:
     def rows(
         self, design: Design, partition: pd.DataFrame
     ) -> tuple[Rows, Array | None]:
-        """The usable rows, in the design's kinds of column, and their weights."""
+        """Return the usable rows, in the design's kinds of column, and weights."""
         frame, trained = Frame(self.usable(partition)), design.rows.columns
         columns = {name: conform(name, frame[name], trained[name]) for name in trained}
-        counts = None if self.weights is None else as_floats(frame.column(self.weights))
+        counts = read_weights(self.rules.weights, frame)
         return Rows(columns, frame.index), counts
 
     def block(self, problem: Problem, partition: pd.DataFrame) -> Block:
         design, clusters = problem.design, None
         rows, counts = self.rows(design, partition)
-        if self.cluster is not None:
-            labels = Frame(self.usable(partition)).column(self.cluster)
+        if self.rules.cluster is not None:
+            labels = Frame(self.usable(partition)).column(self.rules.cluster)
             clusters = _cluster_numbers(labels)
         values = design.values([design.response, *design.variables], rows)
         return problem.block(values, counts, clusters)
 
 
-def labels_and_counts(
-    names: list[str], partition: pd.DataFrame
-) -> tuple[int, dict[str, tuple[int, set[Any]]]]:
-    """Its rows; for each column, the values that are known and some of the labels."""
+def sample_labels(names: list[str], partition: pd.DataFrame) -> dict[str, set[Any]]:
+    """Return enough of each column's labels to recognize an identifier.
+
+    A numeric column has no labels, and an empty column has no entry.
+    """
     frame, found = Frame(partition), {}
     for name in names:
-        column = frame.column(name)
-        labels = (
-            column.remove_unused_categories().categories if is_factor(column) else []
-        )
-        found[name] = (
-            int((~is_missing(column)).sum()),
-            set(labels[: MOST_SWEPT_LEVELS + 1]),
-        )
-    return len(partition), found
+        if not is_missing(column := frame.column(name)).all():
+            used = (
+                column.remove_unused_categories().categories
+                if is_factor(column)
+                else []
+            )
+            found[name] = set(used[: MOST_SWEPT_LEVELS + 1])
+    return found
 
 
-def merge_labels(first: Any, second: Any) -> Any:
-    merged = {
-        name: (
-            known + second[1][name][0],
-            set(list(labels | second[1][name][1])[: MOST_SWEPT_LEVELS + 1]),
-        )
-        for name, (known, labels) in first[1].items()
-    }
-    return first[0] + second[0], merged
+def merge_labels(
+    first: dict[str, set[Any]], second: dict[str, set[Any]]
+) -> dict[str, set[Any]]:
+    merged = {n: {*first.get(n, ()), *second.get(n, ())} for n in first | second}
+    return {n: set(list(some)[: MOST_SWEPT_LEVELS + 1]) for n, some in merged.items()}
 
 
 def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """As Dask itself would join them, with the categories of all."""
+    """Join frames as Dask itself would, with the categories of them all."""
     from dask.dataframe.dispatch import concat
 
     frames = list(frames)
@@ -134,7 +133,7 @@ def stacked(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _cluster_numbers(labels: Column) -> Array:
-    """A number for each cluster that every partition agrees on without being told.
+    """Hash each cluster's label to a number, on which all the partitions agree.
 
     One odd label changes the type of its whole partition, so the number must not depend
     on the type. As in memory, 4, 4.0 and "4" are one cluster.

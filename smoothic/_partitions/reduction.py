@@ -18,7 +18,10 @@ def reduced(
     merge: Callable[[Any, Any], Any],
     finish: Callable[[Any], Any] = lambda result: result,
 ) -> Any:
-    """The order of merging is fixed, so the rounding never depends on the timing."""
+    """Run the task on each partition, and merge the results.
+
+    The order of merging is fixed, so the rounding never depends on the timing.
+    """
     results = mapped(partitions, task)
     while len(results) > _FAN_IN:
         groups = (results[at : at + _FAN_IN] for at in range(0, len(results), _FAN_IN))
@@ -27,7 +30,7 @@ def reduced(
 
 
 def mapped(partitions: Sequence[Any], task: Callable[[Any], Any]) -> list[Any]:
-    """Lazily, the task's result for each partition."""
+    """Return the task's lazy result for each partition."""
     # One node holds the task, so that it is sent once and not with every partition.
     shared = dask.delayed(_Sealed(task), traverse=False)
     return [dask.delayed(_run)(shared, partition) for partition in partitions]

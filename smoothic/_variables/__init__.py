@@ -1,1 +1,1 @@
-"""Evaluating a formula's variables on the rows, and keeping what they learn there."""
+"""Evaluating a formula's variables, with the levels and knots of the training rows."""

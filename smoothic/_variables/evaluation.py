@@ -33,7 +33,9 @@ from smoothic._frames.rows import Rows
 from smoothic._variables.scope import borrowed_by
 
 States = list[dict[Any, Any]]
-"""What each call of a learning transform has learnt, in the order of the calls."""
+"""A state for each call of a stateful transform, such as scale(), in their order."""
+Calls = list[tuple[Any, Any]]
+"""The function and the first argument of each such call."""
 
 _LOOKS_BACK = re.compile(r"\b(shift|diff|pct_change|rolling|expanding)\(")
 _TELLS_APART = re.compile(r"[=!]=|%|_remainder|is_?in\(")
@@ -44,9 +46,13 @@ def run(
     rows: Rows,
     scope: Mapping[str, Any],
     states: States,
-    seen: list[tuple[Any, Any]] | None = None,
+    seen: Calls | None = None,
 ) -> Any:
-    """``seen`` collects each learning call's function and first argument."""
+    """Evaluate an expression's code on the rows.
+
+    A stateful transform whose state is empty or absent fills it in from these rows.
+    ``seen`` collects the calls of such transforms.
+    """
     if expression.is_column:
         return rows.columns[expression.columns[0]]
     if absent := [name for name in expression.borrowed if name not in scope]:
@@ -66,7 +72,7 @@ def run(
 
     names = HELPERS | FUNCTIONS | borrowed_by(expression, scope)
     for name in set(re.findall(r"(\w+)\(", expression.code)) & names.keys():
-        if _learns(names[name]):
+        if _is_stateful(names[name]):
             names[name] = partial(with_state, names[name])
     for at, name in enumerate(expression.columns):
         names[f"_c{at}"] = _as_series(rows.columns[name], expression)
@@ -106,7 +112,7 @@ def _not_positive(expression: Expression, rows: Rows, values: Array) -> InputErr
     )
 
 
-def _learns(function: Any) -> bool:
+def _is_stateful(function: Any) -> bool:
     """Whether it takes ``_state``, as ours and formulaic's stateful transforms do."""
     if not inspect.isfunction(function):
         return False
@@ -136,7 +142,7 @@ def is_labels(value: Any) -> bool:
 def to_numbers(
     expression: Expression, value: Any, rows: Rows
 ) -> tuple[Array, tuple[str, ...]]:
-    """An array (columns, rows), and a suffix for each column's name."""
+    """Return an array (columns, rows), and a suffix for each column's name."""
     if is_time(value) and expression.is_column:
         raise time_error(expression.label, value)
     if is_time(value):

@@ -33,7 +33,7 @@ def borrow(
 
 
 def borrowed_by(expression: Expression, scope: Mapping[str, Any]) -> Scope:
-    """A loaded fit may lack some of its names."""
+    """Return the caller's values that it uses. A loaded fit may lack some."""
     return {
         name: scope[key]
         for name in expression.borrowed

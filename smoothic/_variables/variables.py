@@ -1,10 +1,10 @@
-"""An expression, with whatever it learnt from the training rows."""
+"""A variable: an expression with the levels and states that the training rows fixed."""
 
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,25 @@ from smoothic._frames.labels import check_not_numbers
 from smoothic._frames.rows import Rows
 from smoothic._variables.contrasts import coding
 from smoothic._variables.curve_options import CurveOptions
-from smoothic._variables.evaluation import States, is_labels, run, to_factor, to_numbers
-from smoothic._variables.probes import probes
+from smoothic._variables.evaluation import (
+    Calls,
+    States,
+    is_labels,
+    run,
+    to_factor,
+    to_numbers,
+)
+from smoothic._variables.trial_rows import trial_rows
 
 _MOST_REPEATED_ROWS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """Its value is an array (columns, rows), or for a factor the level codes."""
+    """One expression of a formula, ready to be evaluated on any rows.
+
+    Its value is an array (columns, rows), or for a factor the level codes.
+    """
 
     expression: Expression
     states: States = field(default_factory=list)
@@ -47,7 +57,7 @@ class Variable:
 
     @property
     def period(self) -> float | None:
-        """That of a cyclic curve."""
+        """The period of a cyclic curve, or None."""
         return self.states[-1].get("period") if self.expression.is_curve else None
 
     @cached_property
@@ -57,12 +67,25 @@ class Variable:
         return [slice(at, at + width) for at in range(0, len(self.suffixes), width)]
 
     def argument(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
-        """The x of a curve."""
+        """Return the x of a curve."""
         straight = replace(self, states=[*self.states[:-1], {"knots": ()}])
         return straight.evaluate(rows, scope)[0]
 
+    def raw_value(
+        self, rows: Rows, scope: Mapping[str, Any], calls: Calls | None = None
+    ) -> Any:
+        """Run the expression without checking its value or changing its states."""
+        return run(self.expression, rows, scope, copy.deepcopy(self.states), calls)
+
+    def stateful_calls(self, rows: Rows, scope: Mapping[str, Any]) -> Calls:
+        """Return each call of a stateful transform, with its first argument."""
+        calls: Calls = []
+        with hushed():
+            self.raw_value(rows, scope, calls)
+        return calls
+
     def evaluate(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
-        value = run(self.expression, rows, scope, copy.deepcopy(self.states))
+        value = self.raw_value(rows, scope)
         if self.levels is None:
             return to_numbers(self.expression, value, rows)[0]
         factor = to_factor(self.expression, value, rows)
@@ -70,7 +93,7 @@ class Variable:
         return cast_to_levels(label, factor, list(self.levels)).codes
 
     def names(self, full: bool) -> list[str]:
-        """``full`` asks for a dummy for every level, in place of contrasts."""
+        """Return the columns' names. ``full`` asks for a dummy for every level."""
         suffixes: Any = self.suffixes
         if full:
             levels = self.levels or (False, True)
@@ -88,75 +111,73 @@ class Variable:
         return self.contrasts.T[:, value]
 
 
-def learn(
-    expression: Expression,
-    rows: Rows,
-    scope: Mapping[str, Any],
-    counts: Array | None,
-    seed: States,
-    curves: CurveOptions | None = None,
-) -> tuple[Variable, Array]:
-    """Fix an expression's state and levels on the training rows, and evaluate it."""
-    states = [dict(state) for state in seed]
-    rows = rows.only(expression.columns)
-    if expression.is_curve and all(map(is_factor, rows.columns.values())):
-        raise InputError(
-            f"{expression.label!r} needs numbers. Write a factor by itself, or as in "
-            "s(x) * g for a curve in each group."
-        )
-    value = run(expression, rows, scope, states)
-    if states and counts is not None:
-        # Knots and centres must be those of the repeated rows.
+class TrainingRows(NamedTuple):
+    """The rows that fix a variable's levels, and the centres or knots in its states."""
+
+    rows: Rows
+    scope: Mapping[str, Any]
+    counts: Array | None
+    curves: CurveOptions
+
+    def learn(self, expression: Expression, seed: States) -> tuple[Variable, Array]:
+        """Return the expression as a variable, and its value on these rows.
+
+        ``seed`` holds any states that are known in advance.
+        """
+        rows, scope = self.rows.only(expression.columns), self.scope
+        if expression.is_curve and all(map(is_factor, rows.columns.values())):
+            raise InputError(
+                f"{expression.label!r} needs numbers. Write a factor by itself, or as "
+                "in s(x) * g for a curve in each group."
+            )
         states = [dict(state) for state in seed]
+        value = run(expression, rows, scope, states)
+        if states and (revised := self._revised(expression, seed, states)):
+            with hushed():
+                states, value = revised, run(expression, rows, scope, revised)
+
+        if is_labels(value):
+            variable, result = _learn_factor(expression, states, value, rows)
+        else:
+            result, suffixes = to_numbers(expression, value, rows)
+            is_column = expression.code == "I(_c0)"
+            source = rows.columns[expression.columns[0]] if is_column else value
+            is_flag = is_boolean(source) and len(result) == 1
+            variable = Variable(expression, states, suffixes, is_boolean=is_flag)
+        if not is_rowwise(variable, result, rows, scope):
+            variable = replace(variable, is_rowwise=False)
+        return variable, result
+
+    def _revised(
+        self, expression: Expression, seed: States, plain: States
+    ) -> States | None:
+        """Return the states under the weights and the curves' options, if any apply.
+
+        ``plain`` are the states without either.
+        """
+        states, (ceilings, _, random_rows) = None, self.curves
+        if self.counts is not None:
+            states = self._states(expression, seed, slice(None))
+        if expression.is_curve and (expression in ceilings or random_rows is not None):
+            *inner, curve = states or plain  # the outermost call is the last to run
+            ceiling = {"ceiling": ceilings.get(expression, FIRST_CEILING)}
+            # A cyclic curve has no knots, and its arc must cover every row.
+            drawn = slice(None if "period" in curve else random_rows)
+            states = self._states(expression, [*inner, ceiling], drawn)
+            states[-1]["range"] = curve["range"]
+        return states
+
+    def _states(self, expression: Expression, seed: States, drawn: slice) -> States:
+        """Return the states from the rows ``drawn``, each repeated by its weight."""
+        rows, states = self.rows.only(expression.columns), [dict(s) for s in seed]
+        counts = (np.ones(len(rows.index)) if self.counts is None else self.counts)[
+            drawn
+        ]
+        thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
+        repeats = np.arange(len(counts)).repeat(np.ceil(counts * thinning).astype(int))
         with hushed():
-            run(expression, _repeated(rows, counts), scope, states)
-            value = run(expression, rows, scope, states)
-    if expression.is_curve and curves:
-        value = _relearn_curve(expression, rows, scope, counts, states, curves) or value
-
-    if is_labels(value):
-        variable, result = _learn_factor(expression, states, value, rows)
-    else:
-        result, suffixes = to_numbers(expression, value, rows)
-        source = (
-            rows.columns[expression.columns[0]]
-            if expression.code == "I(_c0)"
-            else value
-        )
-        is_flag = is_boolean(source) and len(result) == 1
-        variable = Variable(expression, states, suffixes, is_boolean=is_flag)
-    if not is_rowwise(variable, result, rows, scope):
-        variable = replace(variable, is_rowwise=False)
-    return variable, result
-
-
-def _repeated(rows: Rows, counts: Array) -> Rows:
-    thinning = min(1, _MOST_REPEATED_ROWS / counts.sum())
-    copies = np.ceil(counts * thinning).astype(int)
-    return rows.take(np.arange(len(counts)).repeat(copies))
-
-
-def _relearn_curve(
-    expression: Expression,
-    rows: Rows,
-    scope: Mapping[str, Any],
-    counts: Array | None,
-    states: States,
-    options: CurveOptions,
-) -> dict[int, Array] | None:
-    """The curve's columns under these options, or None if they change nothing."""
-    if expression not in options.ceilings and options.random_rows is None:
-        return None
-    first = states[-1]  # the outermost call is the last to run
-    states[-1] = {"ceiling": options.ceilings.get(expression, FIRST_CEILING)}
-    # A cyclic curve has no knots, and its arc must cover every row.
-    drawn = slice(None if "period" in first else options.random_rows)
-    counts = np.ones(len(rows.index)) if counts is None else counts
-    with hushed():
-        value = run(expression, _repeated(rows, counts[drawn]), scope, states)
-        states[-1]["range"] = first["range"]
-        is_same = options.random_rows is None and (counts == 1).all()
-        return dict(value if is_same else run(expression, rows, scope, states))
+            run(expression, rows.take(repeats), self.scope, states)
+        return states
 
 
 def depends_on_order(
@@ -178,7 +199,7 @@ def is_rowwise(
     rows = rows.only(variable.expression.columns)
     return all(
         _holds_on(picks, variable, result, rows, scope)
-        for picks in probes(rows, result)
+        for picks in trial_rows(rows, result)
     )
 
 
@@ -210,11 +231,7 @@ def _learn_factor(
         pd.Series(value).dtype, pd.CategoricalDtype
     )
     if is_text and "astype(" not in expression.code:
-        list(
-            check_not_numbers(
-                expression.label, factor, rows.index, declared=False, swept=False
-            )
-        )
+        check_not_numbers(expression.label, factor, rows.index)
     if coded.levels is not None:
         factor = cast_to_levels(label, factor, list(dict.fromkeys(coded.levels)))
     used = np.flatnonzero(np.bincount(factor.codes))

@@ -1,4 +1,4 @@
-"""Choices of rows on which a term that reads other rows gives itself away."""
+"""Subsets of rows that reveal whether a term's value depends on the other rows."""
 
 from collections.abc import Iterator
 
@@ -12,8 +12,8 @@ from smoothic._frames.rows import Rows
 _CROWD = 1000
 
 
-def probes(rows: Rows, result: Array) -> Iterator[Array]:
-    """Positions of rows, with repeats. ``result`` is the term's value on all of them.
+def trial_rows(rows: Rows, result: Array) -> Iterator[Array]:
+    """Yield positions of rows, with repeats. ``result`` is the term on all the rows.
 
     Each extreme row stands alone, and then in a crowd of its copies beside the other
     extremes. The inputs' extremes are needed as well as the result's: a term that clips

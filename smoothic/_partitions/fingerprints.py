@@ -17,7 +17,7 @@ Fingerprint = tuple[int, int]  # the number of rows, and the sum of their hashes
 
 
 def fingerprint(partition: pd.DataFrame) -> Fingerprint:
-    """It ignores the rows' order and labels, which a shuffle or a merge may vary."""
+    """Hash the rows, ignoring their order and labels, which a shuffle may vary."""
     try:
         hashes = pd.util.hash_pandas_object(partition, index=False)
     except (TypeError, ValueError):
@@ -28,8 +28,10 @@ def fingerprint(partition: pd.DataFrame) -> Fingerprint:
     return len(partition), int(hashes.to_numpy().sum())
 
 
-def steady(partitions: Sequence[Any], fingerprints: Sequence[Fingerprint]) -> list[Any]:
-    """The same lazy partitions, which raise an error if they ever read otherwise."""
+def checked_partitions(
+    partitions: Sequence[Any], fingerprints: Sequence[Fingerprint]
+) -> list[Any]:
+    """Wrap the lazy partitions so that they raise an error if they ever change."""
     return [
         dask.delayed(_unchanged)(partition, *expected)
         for partition, expected in zip(partitions, fingerprints, strict=True)
