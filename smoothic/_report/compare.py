@@ -16,6 +16,11 @@ from smoothic._report.layout import INDENT, MOST_LEVELS, Section, sections
 from smoothic._report.observations import Observations, comparable_jacobians
 from smoothic._report.pieces import Heading, Paragraph, Piece, Table, note_lists
 
+MODEL_ERRORS = "model-based"
+_AS_FREQUENCIES = (
+    "The log-likelihood, the BIC and the scale all take the weights as frequencies, so "
+    "they can be compared. The standard errors are each fit's own."
+)
 _WITH_JACOBIANS = (
     "The log-likelihood and the BIC are all for the untransformed response, so they "
     "can be compared. The estimates are on each fit's own scale."
@@ -44,6 +49,8 @@ class ComparedFit(NamedTuple):
     shapes: dict[str, float]  # the median, for a shape with covariates
     notes: Sequence[Note]
     held: Collection[str] = ()  # the shapes that the guard fixed
+    errors: str = ""  # the kind of the standard errors, if there are any
+    weights: str = ""  # the kind of the weights, if there are any
 
 
 def design_entries(
@@ -91,6 +98,10 @@ def comparison(
     overall = {
         name: cells for name, cells in overall.items() if len(set(cells) - {""}) > 1
     }
+    if any(fit.errors not in ("", MODEL_ERRORS) for fit in every):
+        overall["Std. errors"] = [fit.errors for fit in every]
+    if any(fit.weights for fit in every):
+        overall["Weights"] = [fit.weights or "none" for fit in every]
     overall |= {
         "Rows": [f"{fit.observations.size:.12g}" for fit in every],
         "Terms": [str(fit.terms) for fit in every],
@@ -113,6 +124,8 @@ def comparison(
     pieces: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
     if any(jacobians):
         pieces.append(Paragraph(_WITH_JACOBIANS))
+    if {"precision", "frequency"} <= {fit.weights for fit in every}:
+        pieces.append(Paragraph(_AS_FREQUENCIES))
     return Summary("Comparison of fits", pieces + note_lists(_notes(fits)))
 
 

@@ -1,5 +1,6 @@
 """The lines at the head of a summary."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from smoothic._design.transform import Transform
 from smoothic._formula.boxcox import POWERS
 from smoothic._formula.response_call import read_call
 from smoothic._model.record import Record
+from smoothic._report.observations import observations
 
 
 def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:
@@ -29,10 +31,10 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     if censored := _censored_in_words(design):
         yield "Censored", censored
     expression = design.response.expression
-    if (
-        all(n in design.scope for n in expression.borrowed)
-        and (response_transform(design) or Transform()).curve
-    ):
+    is_transformed = all(n in design.scope for n in expression.borrowed) and bool(
+        (response_transform(design) or Transform()).curve
+    )
+    if is_transformed:
         note = Note(
             f"{expression.label}, and the estimates are on that scale.",
             f"To predict {response_name(design)} itself pass back_transform=True"
@@ -50,7 +52,7 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
             yield name.capitalize(), _shape_in_words(record, table, name, value)
     count = record.parameter_count
     yield "Log-likelihood", f"{record.loglik:.2f} ({count} parameters)"
-    yield "BIC", f"{record.bic:.2f}"
+    yield from _bics(record, is_transformed)
     if settings.criterion == "aic":
         yield "AIC", f"{record.criterion(2):.2f}"
     if settings.criterion_for(design) == "ebic":
@@ -62,6 +64,18 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
         )
     if record.calibration:
         yield "Calibrated", "predictions are widened by what cross-validation showed"
+
+
+def _bics(record: Record, is_transformed: bool) -> Iterator[tuple[str, str]]:
+    """Only the BIC of the response itself compares fits with different transforms."""
+    design = record.design
+    jacobian = observations(design).jacobian if is_transformed else 0.0
+    if not (jacobian and math.isfinite(jacobian)):
+        yield "BIC", f"{record.bic:.2f}"
+        return
+    yield "BIC", f"{record.bic:.2f}, of the transformed response"
+    bic = record.bic - 2 * jacobian
+    yield f"BIC of {response_name(design)}", f"{bic:.2f}, for comparing transforms"
 
 
 def _censored_in_words(design: Design) -> str:

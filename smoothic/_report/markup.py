@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from tabulate import tabulate
 
@@ -11,6 +11,8 @@ from smoothic._report.latex import escape_latex
 from smoothic._report.pieces import Bullets, Facts, Heading, Piece, Table, label_cell
 
 _LONG_LABEL = 44  # a longer one may wrap, after a mark such as "_" or ":"
+_LATEX_LABEL = 22  # the characters that fit on one line of a table's first column
+_LATEX_LINES = 40  # of a table in one box; the standard article's page holds 47
 
 # No colours: the notebook's own, light or dark, show through.
 _STYLE = """<style>
@@ -100,12 +102,7 @@ def as_latex(title: str, pieces: Sequence[Piece]) -> str:
                 f"\n{rows}\\end{{tabular}}"
             )
         elif isinstance(piece, Table):
-            heading = rf"\textbf{{{escape(piece.title)}}}\\[2pt]" if piece.title else ""
-            # One box, so that a page never ends between a table and its title.
-            parts.append(
-                f"\\noindent\\parbox{{\\linewidth}}{{{heading}\n"
-                f"{size}{_latex_table(piece)}}}"
-            )
+            parts += _latex_boxes(piece, size)
         elif isinstance(piece, Bullets):
             items = "".join(f"\\item {escape(_fact(item))}\n" for item in piece.items)
             parts.append(
@@ -127,13 +124,39 @@ def _is_wide(table: Table) -> bool:
     return min(label, 20) + sum(numbers) > 66
 
 
-def _latex_table(table: Table) -> str:
-    is_long = any(
-        len(row[0]) > 22 and not isinstance(row, Heading) for row in table.rows
-    )
+def _latex_boxes(table: Table, size: str) -> Iterator[str]:
+    """Set a table in boxes, each with its title and header.
+
+    A page never ends within a box. Without a package it cannot end within a table
+    either, so a long table takes several boxes.
+    """
+    title = escape_latex(table.title)
+    for rows in _runs_of_rows(table):
+        heading = rf"\textbf{{{title}}}\\[2pt]" if title else ""
+        body = _latex_table(table, rows)
+        yield f"\\noindent\\parbox{{\\linewidth}}{{{heading}\n{size}{body}}}"
+        title = escape_latex(f"{table.title} (continued)".lstrip())
+
+
+def _runs_of_rows(table: Table) -> Iterator[slice]:
+    """Split the rows, but keep a heading with its first row and an error with its
+    estimate."""
+    start, lines = 0, 0
+    for at, row in enumerate(table.rows):
+        may_split = row[0] and not isinstance(table.rows[at - 1], Heading)
+        if lines >= _LATEX_LINES and may_split:
+            yield slice(start, at)
+            start, lines = at, 0
+        lines += 1 + len(row[0]) // (_LATEX_LABEL + 1)
+    yield slice(start, None)
+
+
+def _latex_table(table: Table, rows: slice) -> str:
+    labels = (row[0] for row in table.rows if not isinstance(row, Heading))
+    is_long = any(len(label) > _LATEX_LABEL for label in labels)
     columns = (r"p{0.27\linewidth}" if is_long else "l") + "r" * (len(table.header) - 1)
     lines = [" & ".join(map(escape_latex, table.header)) + r" \\ \hline"]
-    for row, paddings in zip(table.rows, table.paddings, strict=True):
+    for row, paddings in zip(table.rows[rows], table.paddings[rows], strict=True):
         label, depth, span = label_cell(row)
         text = escape_latex(label)
         text = (

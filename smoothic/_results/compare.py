@@ -6,7 +6,12 @@ from typing import Any
 
 from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
-from smoothic._report.compare import ComparedFit, comparison, design_entries
+from smoothic._report.compare import (
+    MODEL_ERRORS,
+    ComparedFit,
+    comparison,
+    design_entries,
+)
 from smoothic._report.document import Summary
 from smoothic._report.least_squares import compared_least_squares
 from smoothic._report.observations import observations
@@ -28,7 +33,7 @@ def compare(
     ----------
     fits : dict
         Fits by their headings: results of ``smoothic()`` (on Dask frames too), of
-        ``smoothic.study``'s methods, or of statsmodels' OLS.
+        ``smoothic.study``'s methods, or of statsmodels' OLS and WLS.
     seconds : dict, optional
         Running times by the same headings, to show in a last row.
     digits : int, optional
@@ -37,7 +42,8 @@ def compare(
     Returns
     -------
     Summary
-        A table with a column for each fit.
+        A table with a column for each fit. It names any weights, and any standard
+        errors that are not model-based.
 
     Raises
     ------
@@ -58,24 +64,39 @@ def compare(
         )
     if digits is not None:
         check_count("digits", digits, 1)
-    return comparison(
-        {n: as_compared(fit, n) for n, fit in fits.items()}, seconds, digits
+    own = (
+        fit._record.design for fit in fits.values() if isinstance(fit, SmoothicResult)
     )
+    has_counts = any(design.counts is not None for design in own)
+    columns = {
+        name: compared_least_squares(fit, has_counts)
+        if _is_least_squares(fit)
+        else as_compared(fit, name)
+        for name, fit in fits.items()
+    }
+    return comparison(columns, seconds, digits)
+
+
+def _is_least_squares(fit: Any) -> bool:
+    kind = type(getattr(fit, "model", None)).__name__
+    return kind in ("OLS", "WLS") and hasattr(fit, "bse")
 
 
 @singledispatch
 def as_compared(fit: Any, name: str) -> ComparedFit:
-    if type(getattr(fit, "model", None)).__name__ == "OLS" and hasattr(fit, "bse"):
-        return compared_least_squares(fit)
+    """Return what the table shows of a fit. Each of our result classes registers."""
     raise InputError(
         f"{name!r} is a {type(fit).__name__}. Pass fitted models: smoothic's, or "
-        "statsmodels' OLS."
+        "statsmodels' OLS or WLS."
     )
 
 
 @as_compared.register
 def _(fit: SmoothicResult, name: str) -> ComparedFit:
-    record = fit._record
+    record, errors = fit._record, MODEL_ERRORS
+    if record.settings.cov_type == "robust":
+        count = record.cluster_count
+        errors = f"clustered ({count})" if count else "robust (HC3)"
     return ComparedFit(
         observations(record.design),
         design_entries(record.design, record.labels, fit.params, fit.bse),
@@ -86,4 +107,6 @@ def _(fit: SmoothicResult, name: str) -> ComparedFit:
         record.typical_shapes,
         record.notes,
         record.held,
+        errors,
+        "" if record.design.counts is None else "frequency",
     )
