@@ -5,10 +5,10 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import FIXTURES, assert_same_fit, quiet
+from helpers import FIXTURES, assert_same_fit, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, load
+from smoothic import InputError, compare, load
 
 
 def recorded(name):
@@ -38,6 +38,27 @@ def test_a_pickled_bootstrap_gives_its_numbers():
     assert f"{expected['bic']:.2f}" in str(result.summary())
 
 
+@pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
+def test_every_result_that_release_3_pickled_gives_its_numbers():
+    kept = pickle.loads((FIXTURES / "release-0.3.0.pickle").read_bytes())
+    fit, expected = kept["fit"], recorded("release-0.3.0")
+    new = expected["new_data"]
+    assert (fit.bic, fit.notes) == (approx(expected["bic"]), expected["notes"])
+    assert fit.predict(new, back_transform=True).tolist() == approx(expected["mean"])
+    interval = fit.predict_interval(new, back_transform=True).to_numpy()
+    assert interval == approx(np.array(expected["interval"]))
+    assert str(kept["summary"]) == expected["summary"]
+    assert kept["bootstrap"].bse.dropna().tolist() == approx(expected["bootstrap_bse"])
+    assert kept["cv"].log_loss == approx(expected["log_loss"])
+    assert kept["regressor"].predict([[2.5]]) == approx(expected["regressor"])
+    assert (kept["control"].steps, kept["test"].df) == (20, 1)
+
+
+def test_a_rival_that_release_3_pickled_can_be_compared():
+    rival = pickle.loads((FIXTURES / "release-0.3.0-rival.pickle").read_bytes())
+    assert f"{recorded('release-0.3.0')['rival_bic']:.2f}" in str(compare({"a": rival}))
+
+
 def test_a_version_2_fit_updates_but_never_on_its_cluster_codes(tmp_path):
     fit = unpickled("fit")
     updated = fit.update()
@@ -53,7 +74,7 @@ def test_a_version_2_fit_updates_but_never_on_its_cluster_codes(tmp_path):
             with pytest.raises(InputError, match=r"only codes.*data="):
                 start.update(**change)
     assert ("location", "year") not in fit.update(cluster=None).params
-    with pytest.warns(SmoothicWarning, match="lacks the 6 rows"):
+    with warns("not-carried-over", "6 rows"):
         fit.update(". ~ . - g")
 
 
@@ -84,7 +105,7 @@ def test_a_version_1_file_keeps_a_held_kappa():
         recorded("version-1-held"),
     )
     assert (fit.kappa, fit.bic) == approx((expected["kappa"], expected["bic"]))
-    with pytest.warns(SmoothicWarning, match="too narrow"):
+    with warns("narrow-intervals"):
         interval = fit.predict_interval(expected["new_data"])
     assert interval.to_numpy() == approx(np.array(expected["interval"]))
     assert "0.50 (held by the guard)" in " ".join(str(fit.summary()).split())
