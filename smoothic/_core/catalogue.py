@@ -337,9 +337,10 @@ REMARKS = {
     "within-cluster": Message(
         _REMARK,
         Kind.ERRORS,
-        "Some levels of a factor lie within one cluster, so clustered errors cannot "
-        "measure their uncertainty.",
-        "Do not report the tests of those levels.",
+        "Some coefficients rest on a single cluster, as a cluster's own fixed effect "
+        "does. Clustered errors cannot measure their uncertainty, so they have no "
+        "errors or tests. Intervals for predictions use the model's errors for them.",
+        "",
     ),
     "bootstrap": Message(
         _REMARK,

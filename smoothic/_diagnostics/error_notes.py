@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from smoothic._core.notes import Note, note
 from smoothic._core.wording import listing
-from smoothic._design.cells import rare_cells
 from smoothic._diagnostics.support import rows_in_words
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -27,8 +26,14 @@ def error_notes(record: Record, problem: Problem) -> Iterator[Note]:
     flagged = {check.code for check in record.checks or () if check.is_flagged}
     if flagged.isdisjoint({"sharp-peak", "sample-size"}):
         yield from _narrow_intervals(record, problem)
-    if record.cluster_count and not record.design.totals:
-        yield from _levels_within_clusters(record)
+    if record.is_within_cluster is not None:
+        keys = record.index[record.is_estimated][record.is_within_cluster]
+        terms = dict.fromkeys(record.design.owners.get(key, key[1]) for key in keys)
+        yield note(
+            "within-cluster",
+            f"Some coefficients of {listing(terms)} rest on one cluster. Clustered "
+            "errors cannot measure their uncertainty, so they have no errors or tests.",
+        )
 
 
 def _narrow_intervals(record: Record, problem: Problem) -> Iterator[Note]:
@@ -50,22 +55,4 @@ def _narrow_intervals(record: Record, problem: Problem) -> Iterator[Note]:
             f"With kappa at {record.kappa:.2f} the density has a sharp peak, so Wald "
             "intervals for the location can be too narrow.",
             f"Use bootstrap(){robust}.",
-        )
-
-
-def _levels_within_clusters(record: Record) -> Iterator[Note]:
-    design, values = record.design, record.design.training_values()
-    confined = [
-        term.group
-        for term in record.part("location").terms
-        if any(
-            c.units == 1 and len(c.rows) > 1 for c in rare_cells(design, values, term)
-        )
-    ]
-    if confined:
-        yield note(
-            "within-cluster",
-            f"Some levels of {listing(dict.fromkeys(confined))} lie within one "
-            "cluster. Clustered errors cannot measure their uncertainty, so do not "
-            "report those levels' tests. The other terms' errors are not affected.",
         )

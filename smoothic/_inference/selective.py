@@ -75,6 +75,8 @@ def selective_inference(
     estimates = record.coefficients[record.is_estimated]
     spreads, terms = covariances(problem, fitter, fit), term_columns(record)
     groups = [*np.arange(len(estimates))[:, None], *terms.values()]
+    sandwiches = list(map(record.reportable, spreads.sandwiches))
+    spreads = Covariances(record.reportable(spreads.model), sandwiches)
     found = supports(problem, fitter, fit, groups, record.cluster_count)
     singly, by_term = found[: len(estimates)], found[len(estimates) :]
     errors, df = spreads.errors(singly), np.array([each.df for each in singly])

@@ -134,8 +134,12 @@ def constraint_test(record: Record, constraints: Any, component: str) -> WaldTes
             "The constraints are empty or contradict each other. Check them."
         )
     matrix, targets = matrix[order[:rank]][:, is_used], targets[order[:rank]]
-    at = np.flatnonzero(is_own[record.is_estimated])
-    covariance = matrix @ record.covariance[np.ix_(at, at)] @ matrix.T
+    is_tested = matrix.any(axis=0)
+    at, used = (
+        np.flatnonzero(is_own[record.is_estimated])[is_tested],
+        matrix[:, is_tested],
+    )
+    covariance = used @ record.reportable(record.covariance)[np.ix_(at, at)] @ used.T
     differences = matrix @ record.coefficients[is_own][is_used] - targets
     return joint_test(differences, covariance, record.wald_df)
 

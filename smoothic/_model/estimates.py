@@ -9,6 +9,7 @@ from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._model.record import RankedFamily, RankedModel, Record
 from smoothic._model.settings import Settings
+from smoothic._model.within_clusters import rests_on_one_cluster, unseen_covariance
 from smoothic._selection.selection import Ranking, Selection
 from smoothic._solver.fit import Fit
 from smoothic._solver.fitter import Fitter
@@ -19,6 +20,10 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     fitter, fit, ranking = selection.fitter, selection.fit, selection.ranking
     family, positions = fitter.family, problem.positions(fitter.family)
     errors = covariance(problem, fitter, fit, settings.cov_type == "robust")
+    is_within_cluster, matrix = None, errors.matrix
+    if errors.clusters and (marked := rests_on_one_cluster(problem, fit)).any():
+        model = covariance(problem, fitter, fit, is_robust=False).matrix
+        is_within_cluster, matrix = marked, matrix + unseen_covariance(model, marked)
     is_only = not selection.other_families
     families = () if is_only else (selection, *selection.other_families)
     is_only &= not problem.design.chooses_power  # a proof covers one family and power
@@ -32,7 +37,8 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
         labels=problem.named(fit.model),
         coefficients=problem.to_user(fit.theta, fit.columns)[positions],
         is_estimated=is_estimated[positions],
-        covariance=errors.matrix,
+        covariance=matrix,
+        is_within_cluster=is_within_cluster,
         has_kernel_errors=errors.has_kernel_errors,
         cluster_count=errors.clusters,
         design_effects=fitter.terms.design_effects,

@@ -63,6 +63,7 @@ class Record:
     proved: bool
     optimality_gap: float
     ranked_families: tuple[RankedFamily, ...]  # after family="auto"
+    is_within_cluster: Array | None = None  # marks estimates that rest on one cluster
     notes: tuple[Note, ...] = ()
     checks: tuple[Check, ...] | None = None  # None in files from before there were any
     calibration: Calibration | None = None
@@ -77,6 +78,12 @@ class Record:
         """For the delta method, in which a shape at its limit counts as known."""
         covariance = self.covariance
         return np.nan_to_num(covariance) if self.converged else covariance
+
+    def reportable(self, covariance: Array) -> Array:
+        """Blank out the coefficients for which clustered errors mean nothing."""
+        if (is_marked := self.is_within_cluster) is None:
+            return covariance
+        return np.where(is_marked | is_marked[:, None], np.nan, covariance)
 
     @property
     def requested_family(self) -> Law:
@@ -96,7 +103,7 @@ class Record:
     @property
     def bse(self) -> pd.Series:
         errors = np.full(len(self.index), np.nan)
-        errors[self.is_estimated] = np.sqrt(self.covariance.diagonal())
+        errors[self.is_estimated] = np.sqrt(self.reportable(self.covariance).diagonal())
         return pd.Series(errors, self.index.copy(), name="std_error")
 
     @property

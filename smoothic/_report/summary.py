@@ -36,7 +36,7 @@ def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Sum
             "delta BIC is adjusted for the clustering"
         )
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
-    joint = _joint_p_values(record, record.covariance)
+    joint = _joint_p_values(record, record.reportable(record.covariance))
     tables = CoefficientTables(record, table, joint, deltas, digits)
     cure = "To allow for it, use summary(selective=True)."
     closing = Note(_caveat(record), "" if record.settings.search == "none" else cure)

@@ -146,7 +146,9 @@ class EstimateMethods(FitBase):
         if len(index) > 2 * MOST_MODEL_COLUMNS + 100:
             index, is_estimated = index[is_estimated], is_estimated[is_estimated]
         matrix = np.full((len(index), len(index)), np.nan)
-        matrix[np.ix_(is_estimated, is_estimated)] = self._record.covariance
+        matrix[np.ix_(is_estimated, is_estimated)] = self._record.reportable(
+            self._record.covariance
+        )
         return pd.DataFrame(matrix, index.copy(), index.copy())
 
     def tidy(self, alpha: float = 0.05, selective: bool = False) -> pd.DataFrame:
@@ -269,7 +271,9 @@ class EstimateMethods(FitBase):
         BMI       147.2   1     0.0
         BP         38.1   1     0.0
         """
-        tests = term_tests(self._record, self._record.covariance)
+        tests = term_tests(
+            self._record, self._record.reportable(self._record.covariance)
+        )
         index = pd.MultiIndex.from_tuples(list(tests), names=["component", "term"])
         return pd.DataFrame(tests.values(), index, list(WaldTest._fields))
 

@@ -39,6 +39,7 @@ _ESTIMATES = {
     "covariance": "covariance",
     "has_kernel_errors": "has_kernel_errors",
     "cluster_count": "cluster_count",
+    "is_within_cluster": "is_within_cluster",
     "inflation": "design_effects",
     "loglik": "loglik",
     "converged": "converged",

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import linear, ols, quiet, warns
+from helpers import codes, linear, ols, quiet, warns
 from pytest import approx
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
-from smoothic import InputError, Skewed, SmoothicWarning, StudentT, load, smoothic
+from smoothic import InputError, Skewed, StudentT, load, smoothic
 from smoothic.study import simulate
 
 
@@ -149,9 +149,9 @@ def test_a_clustered_fit_is_whole(tmp_path):
 
 def test_few_or_unusable_clusters():
     frame = panel(0, 6, 30)
-    with pytest.warns(SmoothicWarning, match="only 6 clusters"):
+    with warns("sample-size", "6"):
         fit = smoothic("y ~ a + factor(id)", frame, "normal", "spr", cluster="id")
-    assert "'factor(id)' lie within one cluster" in " ".join(fit.notes)
+    assert "within-cluster" in codes(fit)
     assert fit.bootstrap(30, seed=0).n_failed == 0
     for cluster, message in (
         (np.ones(180), "one cluster"),

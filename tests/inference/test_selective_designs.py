@@ -61,12 +61,12 @@ def test_uneven_clusters_have_nearly_bell_and_mccaffreys_df():
     assert ours.df.tolist() == approx(expected, rel=0.12)
 
 
-def test_a_treatment_of_one_cluster_keeps_the_models_error(growth):
+def test_a_treatment_of_one_cluster_has_no_error(growth):
     """That cluster's residuals sum to zero, so a sandwich all but misses its error."""
     frame = growth.assign(treated=1.0 * (growth.Subject == "M01"))
     formula = "distance ~ age + treated"
     ours = location(ols(formula, frame, cluster="Subject")).std_error["treated"]
-    assert ours >= ols(formula, frame).bse["location", "treated"]
+    assert np.isnan(ours)
 
 
 @pytest.mark.parametrize("cluster", [None, "Subject"])
