@@ -7,7 +7,7 @@ from typing import Any
 
 
 def caller_names() -> Mapping[str, Any]:
-    """The variables of whoever called the function that calls this one."""
+    """Return the variables of whoever called the function that calls this one."""
     frame = sys._getframe(2)
     scopes = [frame.f_locals]
     # A comprehension's own frame hides the names of the function around it.

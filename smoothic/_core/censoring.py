@@ -14,7 +14,9 @@ LEFT, RIGHT = -1, 1
 
 @dataclass(frozen=True, eq=False)
 class Censoring:
-    """It goes with an array ``y`` of finite numbers, and shifts when that does.
+    """Which rows of a response ``y`` are censored, and how.
+
+    It describes the limits relative to ``y``, so it holds when ``y`` is shifted.
 
     A row's y is its exact response, its only limit, or the middle of its two limits.
     Where no row is censored, None stands in its place.
@@ -25,7 +27,7 @@ class Censoring:
 
     @cached_property
     def one_sided(self) -> Array:
-        """The positions of those rows."""
+        """The positions of the rows that have only one limit."""
         return np.flatnonzero(self.side)
 
     @cached_property
@@ -40,11 +42,11 @@ class Censoring:
         return Censoring(self.side[rows], self.half_width[rows])
 
     def in_units(self, unit: Any) -> "Censoring":
-        """For ``y / unit``."""
+        """Return the censoring that goes with ``y / unit``."""
         return Censoring(self.side, self.half_width / unit)
 
     def limits(self, y: Array) -> tuple[Array, Array]:
-        """The least and the greatest that each response can be."""
+        """Return the least and the greatest that each response can be."""
         return (
             np.where(self.side == LEFT, -np.inf, y - self.half_width),
             np.where(self.side == RIGHT, np.inf, y + self.half_width),
@@ -53,13 +55,13 @@ class Censoring:
     def transformed(
         self, y: Array, function: Callable[[Array], Array], is_increasing: bool
     ) -> tuple[Array, "Censoring"]:
-        """What is then known of a monotone function of the responses."""
+        """Return y and its censoring after a monotone transform."""
         low, high = function(y - self.half_width), function(y + self.half_width)
         side = self.side if is_increasing else -self.side
         return (low + high) / 2, Censoring(side, np.abs(high - low) / 2)
 
     def spread_out(self, points: int) -> tuple[Array, Array, Array]:
-        """Each censored row as so many equal shares of a row, and each exact one whole.
+        """Split each censored row into ``points`` equal shares, and keep exact ones.
 
         For each new row it gives the position of the old, its share of that, and the
         middle of that share as a probability.
@@ -71,7 +73,7 @@ class Censoring:
 
 
 def split_response(value: Array) -> tuple[Array, Censoring | None]:
-    """From a response's columns in a formula: y alone, or y, side and half width."""
+    """Split a formula's response into y and its censoring, if it has any."""
     y, *rest = value
     return y, Censoring(*rest) if rest and np.any(value[1:]) else None
 
@@ -81,7 +83,7 @@ def is_exact(censoring: Censoring | None, rows: int) -> Array:
 
 
 def censored_counts(censoring: Censoring | None, counts: Array | None) -> Array:
-    """How many observations are censored on the left, on the right, and on both."""
+    """Count the observations censored on the left, on the right, and on both."""
     if censoring is None:
         return np.zeros(3)
     side = censoring.side

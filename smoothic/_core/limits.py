@@ -23,7 +23,7 @@ def check_size(
 def check_enough_rows(
     part: str, width: int, size: float, incomplete: int, *, is_weighted: bool = False
 ) -> None:
-    """``width`` counts the columns that must be fitted together."""
+    """Refuse a part that must fit ``width`` columns together on too few rows."""
     check_size(
         f"A {part} of {width:,} columns, all fitted,", width, most=MOST_MODEL_COLUMNS
     )

@@ -7,7 +7,10 @@ from smoothic._core.notes import Note, note
 
 
 class Check(NamedTuple):
-    """The two sentences are for a flagged check. NaN means that it was not made."""
+    """A check's statistic and limit, with the two sentences to give if it is flagged.
+
+    The value is NaN if the check was not made.
+    """
 
     code: str
     value: float = math.nan

@@ -29,7 +29,9 @@ _CATEGORIES = {
 
 
 class Note(NamedTuple):
-    """``what`` must suit the reader of a paper, so advice on code is in ``cure``.
+    """One message: what happened, and what the user can do about it.
+
+    Exports for a paper show only ``what``, so advice on code belongs in ``cure``.
 
     A note has no code if it is a caption, or was saved before codes existed.
     """

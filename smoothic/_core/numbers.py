@@ -8,7 +8,7 @@ _SMALLEST, _LARGEST = 1e-4, 1e9  # a row outside these is in scientific notation
 
 
 def row_decimals(estimate: float, error: float, digits: int | None) -> int | None:
-    """The decimals for an estimate, its error and its interval; None for scientific.
+    """Choose the decimals for an estimate and its error, or None for scientific.
 
     By default the error gets two significant digits, and the estimate three if that
     takes at most one decimal more. Otherwise the larger of them gets ``digits``.
@@ -35,7 +35,7 @@ def number(value: float, decimals: int | None, digits: int | None = None) -> str
 
 
 def short(value: float) -> str:
-    """About four digits for a label, in full notation wherever that is readable."""
+    """Format about four digits for a label, in full wherever that is readable."""
     if value and not 1e-4 <= abs(value) < 1e12:
         return f"{value:.3g}"
     decimals = max(_decimals(value, 4), 0) if value else 0
@@ -44,7 +44,7 @@ def short(value: float) -> str:
 
 
 def rounded(value: float, decimals: int) -> str:
-    """For statistics whose small values do not matter; never a negative zero."""
+    """Format a statistic to fixed decimals, and never as a negative zero."""
     if math.isnan(value):
         return ""
     return f"{value:.2e}" if abs(value) >= 1e10 else f"{value:z.{decimals}f}"
@@ -55,7 +55,7 @@ def p_value(value: float) -> str:
 
 
 def fraction_paddings(cells: Sequence[str]) -> list[int]:
-    """The characters to leave after each cell, to line up the decimal points."""
+    """Count the characters to leave after each cell to line up the decimal points."""
     tails = [len(re.sub(r"^\(?[^.)]*", "", cell)) for cell in cells]
     # Room for an exponent beside every other number would double a column's width.
     most = max(

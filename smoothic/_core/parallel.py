@@ -15,7 +15,7 @@ Seed = int | np.random.Generator | None
 
 
 def spawn_seeds(seed: Seed, count: int) -> list[np.random.SeedSequence]:
-    """One stream for each task, so results do not depend on who runs it."""
+    """Make a random stream for each task, so results do not depend on the workers."""
     if isinstance(seed, np.random.Generator):
         seed = int(seed.integers(2**63))
     elif seed is not None:

@@ -19,7 +19,7 @@ def _is_watched() -> bool:
 
 
 class Progress:
-    """Without a ``total`` a count means nothing, so it shows the stage and the time."""
+    """A progress bar. Without a ``total`` it shows only the stage and the time."""
 
     def __init__(
         self, mode: bool | str = False, unit: str = "", total: int | None = None

@@ -31,7 +31,7 @@ _lowered: dict[Any, int] = {}  # each library's count of threads before we lower
 
 @contextmanager
 def numerics() -> Iterator[None]:
-    """One BLAS thread, and no NumPy warnings: trial steps overflow by design."""
+    """Limit BLAS to one thread, and silence NumPy, as trial steps may overflow."""
     # Some libraries have one limit for the process, and others one for each thread.
     # Whatever the first step leaves above one is of the second kind, or is in the
     # hands of the caller's own ``threadpool_limits``.
@@ -43,7 +43,7 @@ def numerics() -> Iterator[None]:
 
 @contextmanager
 def _process_limited() -> Iterator[None]:
-    """The first thread to enter sets the limit, and the last to leave lifts it."""
+    """Limit BLAS in the whole process, until the last thread to enter has left."""
     global _users, _lowered
     with _lock:
         if _users == 0:
@@ -78,7 +78,7 @@ def _set_for_process(counts: dict[Any, int]) -> None:
 
 
 def _threaded_libraries() -> dict[Any, int]:
-    """The BLAS libraries that would use several threads here, and how many."""
+    """Return the BLAS libraries that would use several threads here, and how many."""
     counts = {library: library.num_threads for library in _blas().lib_controllers}
     return {library: n for library, n in counts.items() if n and n > 1}
 
@@ -91,7 +91,7 @@ def _blas() -> ThreadpoolController:
 def in_threads(
     task: Callable[[Any], _Result], inputs: Sequence[Any], cells: int
 ) -> list[_Result]:
-    """In order, so no result depends on the number of threads.
+    """Run a task on each input, and return the results in the order of the inputs.
 
     Threads pay only if each step of a task works on many ``cells``, as they take
     turns with Python in between.
@@ -110,7 +110,7 @@ def in_threads(
 
 
 def scratch(shape: tuple[int, int]) -> Array:
-    """Memory for a step's working, which the thread's next call hands out again.
+    """Return working memory, which the thread's next call hands out again.
 
     Dask's workers return freed memory to the system at once, and getting it back for
     every block of rows takes longer than the arithmetic.
@@ -125,7 +125,10 @@ def scratch(shape: tuple[int, int]) -> Array:
 
 
 def _cores() -> int:
-    """joblib and many clusters set OMP_NUM_THREADS to each process's share."""
+    """Count the cores to use.
+
+    joblib and many clusters set OMP_NUM_THREADS to each process's share.
+    """
     allowed = os.environ.get("OMP_NUM_THREADS", "")
     if allowed.isdigit():
         return int(allowed)

@@ -11,7 +11,7 @@ from smoothic._core.types import Array
 
 
 def quantile(values: Any, levels: Any, counts: Array | None) -> Any:
-    """``values`` may be one number, which then stands for every row."""
+    """Return weighted quantiles. A single number stands for every row."""
     if counts is None or np.ndim(values) == 0:
         if isinstance(levels, float):
             return _one_quantile(np.ravel(values), levels)
@@ -30,7 +30,7 @@ def quantile(values: Any, levels: Any, counts: Array | None) -> Any:
 
 
 def _one_quantile(values: Array, level: float) -> Any:
-    """On few rows, NumPy's own spends far longer on its options than on the rows."""
+    """Return one quantile, without the overhead that NumPy's has on few rows."""
     position = level * (len(values) - 1)
     rank = int(position)
     parted = np.partition(values, rank)  # any NaN goes last, and so reaches ``above``

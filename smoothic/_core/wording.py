@@ -14,7 +14,7 @@ def listing(names: Iterable[Any], most: int = 12) -> str:
 
 
 def suggestion(name: Any, choices: Collection[str]) -> str:
-    """A sentence that offers the nearest choice, or else all of them."""
+    """Write a sentence that offers the nearest choice, or else all of them."""
     folded = {choice.casefold(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     if nearest:

@@ -32,7 +32,7 @@ def run_call(
     *,
     is_update: bool = False,
 ) -> tuple[Refitter, Any]:
-    """The fit, and a private copy of the data that is never saved or pickled.
+    """Return the fit, and a private copy of the data that is never saved.
 
     ``options`` are the other arguments of ``smoothic``.
     ``is_update`` lets ``keep`` name terms that the formula no longer has.
@@ -117,7 +117,7 @@ def _checked(
 
 
 def _spelt(per_row: Any) -> str | None:
-    """How the printed call shows a column's name or an array."""
+    """Return a column's name or an array as the printed call shows it."""
     if per_row is None:
         return None
     return repr(per_row) if isinstance(per_row, str) else "..."

@@ -21,27 +21,46 @@ _AMPLE_CLUSTERS = 100
 
 
 class Balance(NamedTuple):
-    """Its arrays have an entry for each group of estimates."""
+    """For each group of estimates, how evenly the rows or clusters share in it."""
 
     units: Array  # their effective number, (sum of w)^2 / (sum of w^2)
     leverage: Array  # the share of the variance that the residuals cannot show
 
     @property
     def df(self) -> Array:
-        """Bell and McCaffrey's in a balanced design, and near to it in others."""
+        """Bell and McCaffrey's degrees of freedom, exactly so in a balanced design."""
         return self.units * (1 - self.leverage)
 
 
+class Groups(NamedTuple):
+    """Groups of linear combinations, stacked in one matrix."""
+
+    directions: Array
+    starts: Array  # the first row of each group
+
+    @classmethod
+    def orthonormal(cls, groups: list[Array]) -> "Groups":
+        widths = np.array(list(map(len, groups)))
+        each = [np.linalg.qr(group.T)[0].T for group in groups]
+        return cls(np.vstack(each), np.cumsum(widths) - widths)
+
+    def squared_lengths(self, vectors: Array) -> Array:
+        """Return the squared length of each column of ``vectors`` in each group."""
+        return np.add.reduceat((self.directions @ vectors) ** 2, self.starts)
+
+
 def balance(sample: Sample, fit: Fit, groups: list[Array]) -> Balance:
-    """Each group is a matrix, whose rows combine the location's coefficients."""
+    """Measure the balance of each group of estimates.
+
+    A group is a matrix, whose rows are combinations of the location's coefficients.
+    """
     theta, widths = fit.theta[fit.columns], np.array(list(map(len, groups)))
     (gram,) = sample.total(fit.view, location_gram, theta)
     # With the columns whitened, the coding of a term makes no difference.
     values, axes = np.linalg.eigh(inverse_gram(gram))
     root = axes * np.sqrt(np.maximum(values, 0))
-    directions = np.vstack([np.linalg.qr((each @ root).T)[0].T for each in groups])
-    starts = np.cumsum(widths) - widths
-    squares, hidden = sample.total(fit.view, _shares, theta, root, directions, starts)
+    directions, starts = whitened = Groups.orthonormal([each @ root for each in groups])
+    squares, hidden = sample.total(fit.view, _shares, theta, root, whitened)
     if sample.subsample.clusters is not None:
         squares = squares[0]
         if (widths**2 / squares).min() < _AMPLE_CLUSTERS * len(root):
@@ -58,16 +77,11 @@ def _whitened(block: Block, view: View, theta: Array, root: Array) -> Array:
 
 
 def _shares(
-    block: Block,
-    view: View,
-    theta: Array,
-    root: Array,
-    directions: Array,
-    starts: Array,
+    block: Block, view: View, theta: Array, root: Array, groups: Groups
 ) -> Sums:
-    """The sums of w^2; and, without clusters, of the square of each row's Gram."""
+    """Sum w^2 and, without clusters, the square of each row's Gram matrix."""
     x = _whitened(block, view, theta, root)
-    shares = np.add.reduceat((directions @ x) ** 2, starts)
+    shares = groups.squared_lengths(x)
     if block.clusters is not None:
         sums = ClusterSums.of(block.clusters, block.counted(shares), is_diagonal=True)
         return sums, np.zeros_like(root)
@@ -78,7 +92,7 @@ def _shares(
 def _cluster_grams(
     block: Block, view: View, theta: Array, root: Array, column: int
 ) -> Sums:
-    """One column of each cluster's Gram matrix, as all at once could fill memory."""
+    """Sum one column of each cluster's Gram matrix, as all could fill memory."""
     x = _whitened(block, view, theta, root)
     assert block.clusters is not None
     return (ClusterSums.of(block.clusters, x * block.counted(x[column])),)

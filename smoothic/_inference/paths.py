@@ -8,7 +8,7 @@ from smoothic._solver.control import epsilons
 
 
 def paths_and_final(record: Record) -> tuple[pd.DataFrame, pd.Series]:
-    """Each slope per standard deviation: at every epsilon, and in the final fit."""
+    """Return the slopes per standard deviation, at every epsilon and in the end."""
     path, index, owners = record.path, record.index, record.design.owners
     is_slope = np.array([key in owners for key in index], bool)
     steps = epsilons(record.settings.control)

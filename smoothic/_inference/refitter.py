@@ -25,7 +25,10 @@ from smoothic._solver.fitter import Fitter
 
 
 class Refitter:
-    """Whatever is not given is rebuilt from the record, when first needed."""
+    """A record, with the problem and the solution that further fits start from.
+
+    Whatever is not given is rebuilt from the record, when it is first needed.
+    """
 
     def __init__(
         self,
@@ -39,7 +42,7 @@ class Refitter:
         vars(self).update({k: value for k, value in known.items() if value is not None})
 
     def with_record(self, record: Record) -> "Refitter":
-        """For another record of the same fit."""
+        """Return a copy for another record of the same fit."""
         other = copy.copy(self)
         other.record = record
         return other
@@ -71,7 +74,7 @@ class Refitter:
 
     @contextmanager
     def working(self, stage: str) -> Iterator[Fitter]:
-        """A fitter, with a progress bar and with the rows ready for many passes."""
+        """Yield a fitter, with a progress bar and the rows ready for many passes."""
         bar = Progress(self.record.settings.progress)
         with bar, numerics(), self.problem.sample.opened():
             bar.describe(stage)
@@ -100,8 +103,11 @@ class Refitter:
             return selective_inference(self.record, self.problem, fitter, solution)
 
     def _recovered(self, fitter: Fitter) -> Fit:
-        """The recorded solution. Near a sharp peak its curvature needs a tightly
-        converged maximum, and at a cusp a refit may end on another one."""
+        """Return the recorded estimates with the curvature of a tight refit.
+
+        Near a sharp peak the curvature needs a tightly converged maximum, but at a cusp
+        the refit may end on another one, so its estimates are not used.
+        """
         fit = fitter.finish(fitter.refit(self.model, self.theta))
         loglik = self.record.loglik - self.problem.loglik(0.0)
         return replace(fit, theta=self.theta, loglik=loglik)

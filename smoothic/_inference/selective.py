@@ -31,7 +31,7 @@ from smoothic._solver.fitter import Fitter
 
 @dataclass(frozen=True, eq=False)
 class Selective:
-    """Its arrays have an entry for each estimated coefficient."""
+    """Inference after selection. Its arrays have an entry for each estimate."""
 
     record: Record
     errors: Array
@@ -40,7 +40,7 @@ class Selective:
     joint_p_values: dict[tuple[str, str], float]
 
     def table(self, alpha: float) -> pd.DataFrame:
-        """Laid out like ``wald_table``."""
+        """Return the tests and intervals, laid out like ``wald_table``."""
         record, alpha = self.record, check_number("alpha", alpha, 0, 1)
         errors = record.bse
         errors[record.is_estimated] = self.errors
@@ -54,7 +54,7 @@ class Selective:
         return table.assign(p_value=found[0], conf_low=found[1], conf_high=found[2])
 
     def joint_column(self) -> list[float]:
-        """For each coefficient, the p-value of its whole term."""
+        """Return, for each coefficient, the p-value of its whole term."""
         owners = self.record.design.owners
         return [
             self.joint_p_values.get((key[0], owners.get(key, "")), math.nan)
@@ -120,7 +120,10 @@ def _joint_p_value(
     columns: Array,
     support: Support,
 ) -> float:
-    """A curve's test is given that it was selected, not given each of its bends."""
+    """Test a whole term, given that it was selected.
+
+    A curve's test is not conditional on the choice of its degrees of freedom.
+    """
     if len(columns) > record.wald_df:
         return math.nan
     statistic = _cautious_wald(record, spreads, columns, support)
@@ -142,8 +145,11 @@ def _joint_p_value(
 def _cautious_wald(
     record: Record, spreads: Covariances, columns: Array, support: Support
 ) -> float:
-    """The smallest of the statistics. Inverting a sum over few clusters inflates one,
-    which Hotelling's factor undoes."""
+    """Return the smallest of the Wald statistics under the several covariances.
+
+    Inverting a sum over few clusters inflates a statistic, which Hotelling's factor
+    undoes.
+    """
     clusters = record.cluster_count
     factor = (clusters - len(columns)) / (clusters - 1) if clusters else 1.0
     robust = np.fmin.reduce([_wald(record, v, columns) for v in spreads.sandwiches])

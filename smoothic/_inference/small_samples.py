@@ -6,7 +6,7 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Law
-from smoothic._inference.leverages import balance
+from smoothic._inference.leverages import Groups, balance
 from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._solver.cluster_sums import ClusterSums
@@ -26,7 +26,7 @@ _MOST_CORRECTED = 0.5  # a leverage; near 1 the correction would only magnify ro
 
 
 class Covariances(NamedTuple):
-    """In the user's units. Each can be far too small, but seldom all at once.
+    """Estimates of the covariance, of which each can be far too small, but seldom all.
 
     The model's is when the model is wrong. A sandwich is when the residuals happen to
     be small, and the observed curvature misleads when they happen to sit on a peak.
@@ -36,7 +36,7 @@ class Covariances(NamedTuple):
     sandwiches: list[Array]
 
     def errors(self, supports: list["Support"]) -> Array:
-        """For each coefficient, the largest of those that count."""
+        """Return each coefficient's largest standard error among those that count."""
         _, inflation, needs_model = np.array(supports, float).T
         robust = np.fmax.reduce([each.diagonal() for each in self.sandwiches])
         is_counted = (needs_model > 0) | np.isnan(robust)
@@ -69,7 +69,7 @@ def residual_df(fitter: Fitter, fit: Fit) -> float:
 def supports(
     problem: Problem, fitter: Fitter, fit: Fit, groups: list[Array], clusters: int
 ) -> list[Support]:
-    """For each group of the fit's columns, which must lie in one part.
+    """Measure the support of each group of columns, which must lie in one part.
 
     In the location the design sets the df. The other parts' scores are so heavy-tailed
     that their sandwich rests on far fewer rows than the design suggests.
@@ -97,8 +97,10 @@ def supports(
 def _observed_df(
     problem: Problem, fitter: Fitter, fit: Fit, groups: list[Array]
 ) -> Array:
-    """For each group of the fit's columns, one more than the effective number of rows,
-    or clusters, that its sandwich rests on.
+    """Return each group's degrees of freedom from its observed influences.
+
+    They are one more than the effective number of rows, or clusters, that its sandwich
+    rests on.
 
     That number is (sum of w)^2 / (sum of w^2), for the squared influences w. It is
     about half of Satterthwaite's, which takes the curvature as known.
@@ -109,20 +111,14 @@ def _observed_df(
     to_user = problem.linear_map(fit.columns)[0]
     # With the estimates whitened, the coding of a term makes no difference.
     root = np.linalg.cholesky(fit.covariance)
-    each = [np.linalg.qr((to_user[at] @ root).T)[0].T for at in groups]
-    influence = np.vstack(each) @ root.T
-    starts = np.cumsum([0, *map(len, groups[:-1])])
+    directions, starts = Groups.orthonormal([to_user[at] @ root for at in groups])
+    influence, theta = Groups(directions @ root.T, starts), fit.theta[fit.columns]
     sums = fitter.sample.total(
-        fit.view,
-        _influence_sums,
-        fit.smooth_family,
-        fit.theta[fit.columns],
-        influence,
-        starts,
+        fit.view, _influence_sums, fit.smooth_family, theta, influence
     )
     if isinstance(sums[0], _ClusterScores):
         scores = sums[0].sums.totals()
-        squares = _squared_influences(scores, influence, starts)
+        squares = influence.squared_lengths(scores)
         sums = squares.sum(axis=1), (squares**2).sum(axis=1)
         most = min(most, scores.shape[1] - 1)
     with np.errstate(divide="ignore"):
@@ -140,15 +136,11 @@ class _ClusterScores:
 
 
 def _influence_sums(
-    block: Block, view: View, family: Law, theta: Array, influence: Array, starts: Array
+    block: Block, view: View, family: Law, theta: Array, influence: Groups
 ) -> Sums:
     score = row_derivatives(block, view, family, view.predictors(block, theta)).score
     scores = np.vstack([x * own for x, own in zip(block.matrices, score, strict=True)])
     if block.clusters is not None:
         return (_ClusterScores(ClusterSums.of(block.clusters, block.counted(scores))),)
-    squares = _squared_influences(scores, influence, starts)
+    squares = influence.squared_lengths(scores)
     return block.counted(squares).sum(axis=1), block.counted(squares**2).sum(axis=1)
-
-
-def _squared_influences(scores: Array, influence: Array, starts: Array) -> Array:
-    return np.add.reduceat((influence @ scores) ** 2, starts)

@@ -21,8 +21,9 @@ _PRECISION = 1e-9  # of a limit
 def truncated_p_value(
     statistic: Any, count: int, least: Any, least_count: int, df: Any
 ) -> Any:
-    """The p-value of a Wald chi-square of ``count`` coefficients, given that it was at
-    least ``least``.
+    """Return the p-value of a Wald statistic, given that it was at least ``least``.
+
+    It tests ``count`` coefficients.
 
     If that floor was for only ``least_count`` of them, this is an upper bound.
     """
@@ -31,7 +32,7 @@ def truncated_p_value(
 
 
 def truncated_limits(estimates: Array, least: Array, df: Array, alpha: float) -> Array:
-    """Equal-tailed intervals for the means, given sizes of at least ``least``.
+    """Return equal-tailed intervals for the means, given sizes of at least ``least``.
 
     The lower limits are the first row, and the upper ones the second.
     """
@@ -55,7 +56,7 @@ def truncated_limits(estimates: Array, least: Array, df: Array, alpha: float) ->
 
 
 def _log_odds_above(mean: Array, size: Array, least: Array, df: Array) -> Array:
-    """That a reported estimate with this mean exceeds ``size``."""
+    """Return the log odds that a reported estimate with this mean exceeds ``size``."""
     # The chance of lying between the floor and that size comes from the nearer tail.
     middle, half = np.abs(mean - (size + least) / 2), (size - least) / 2
     points = np.array([size - mean, least + mean, middle - half, middle + half])

@@ -81,7 +81,11 @@ def wald_table(
 
 
 def joint_test(differences: Array, covariance: Array, df: float) -> WaldTest:
-    """NaN if the covariance is singular, as with fewer clusters than constraints."""
+    """Test whether all the differences are zero.
+
+    The statistic is NaN if the covariance is singular, as with fewer clusters than
+    constraints.
+    """
     count, errors = len(differences), np.sqrt(covariance.diagonal())
     with np.errstate(divide="ignore", invalid="ignore"):
         z, correlation = differences / errors, covariance / np.outer(errors, errors)
@@ -96,7 +100,7 @@ def joint_test(differences: Array, covariance: Array, df: float) -> WaldTest:
 
 
 def term_columns(record: Record) -> dict[tuple[str, str], Array]:
-    """Where each selected term's coefficients lie among the estimated ones."""
+    """Find where each selected term's coefficients lie among the estimated ones."""
     owners = record.design.owners
     groups: dict[tuple[str, str], list[int]] = {}
     for at, key in enumerate(record.index[record.is_estimated]):
@@ -106,7 +110,7 @@ def term_columns(record: Record) -> dict[tuple[str, str], Array]:
 
 
 def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldTest]:
-    """For each selected term, whether all its coefficients are zero."""
+    """Test, for each selected term, whether all its coefficients are zero."""
     values = record.coefficients[record.is_estimated]
     return {
         key: joint_test(values[at], covariance[np.ix_(at, at)], record.wald_df)
@@ -145,7 +149,10 @@ def constraint_test(record: Record, constraints: Any, component: str) -> WaldTes
 
 
 def _read_constraints(constraints: Any, names: list[str]) -> tuple[Array, Array]:
-    """Names may hold any character, so formulaic sees placeholders."""
+    """Parse linear constraints into a matrix and its targets.
+
+    Names may hold any character, so formulaic is given placeholders for them.
+    """
     is_list = isinstance(constraints, list | tuple) and all(
         isinstance(c, str) for c in constraints
     )

@@ -130,7 +130,7 @@ def comparison(
 
 
 def _notes(fits: Mapping[str, ComparedFit]) -> list[Note]:
-    """Each note once, after the names of the fits that have it."""
+    """List each note once, after the names of the fits that have it."""
     owners: dict[Note, list[str]] = {}
     for name, fit in fits.items():
         for note in fit.notes:

@@ -19,7 +19,7 @@ from smoothic._report.observations import observations
 
 
 def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:
-    """``table`` gives the intervals of the shapes."""
+    """Yield each line's label and text. ``table`` has the shapes' intervals."""
     design, family, settings = record.design, record.family, record.settings
     yield "Call", settings.call(design.formula)
     used = str(design.row_count)
@@ -67,7 +67,10 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
 
 
 def _bics(record: Record, is_transformed: bool) -> Iterator[tuple[str, str]]:
-    """Only the BIC of the response itself compares fits with different transforms."""
+    """Yield the BIC, and after a transform that of the response itself too.
+
+    Only the second can be compared between fits with different transforms.
+    """
     design = record.design
     jacobian = observations(design).jacobian if is_transformed else 0.0
     if not (jacobian and math.isfinite(jacobian)):

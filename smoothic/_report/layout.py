@@ -46,7 +46,7 @@ def sections(part: Part, selected: Collection[str]) -> Iterator[Section]:
 
 
 def _curve_section(steps: list[Term], bends_anywhere: bool) -> Section:
-    """Only slopes are shown, as the columns of bends mean nothing one by one."""
+    """Lay out a curve by its slopes, since its other columns mean nothing alone."""
     line, *bends = steps
     assert line.curve
     group, df = line.group, sum(len(step.picks) for step in steps)
@@ -70,7 +70,7 @@ def _curve_section(steps: list[Term], bends_anywhere: bool) -> Section:
 
 
 def _levels(term: Term) -> list[str]:
-    """Each column's level, or levels, without the variables' names."""
+    """Return each column's level, or levels, without the variables' names."""
     each = []
     for variable, full in zip(term.variables, term.full, strict=True):
         suffixes = [
@@ -87,7 +87,7 @@ def _levels(term: Term) -> list[str]:
 
 
 def _reference(variable: Variable) -> str | None:
-    """The level that treatment coding leaves out; None for any other coding."""
+    """Return the level that treatment coding leaves out, or None for other codings."""
     if not variable.levels or not all(s.startswith("[T.") for s in variable.suffixes):
         return None
     named = {suffix[3:-1] for suffix in variable.suffixes}

@@ -23,7 +23,7 @@ _ERRORS = {"nonrobust": MODEL_ERRORS, "cluster": "clustered"}
 
 
 def compared_least_squares(fit: Any, are_weights_counts: bool) -> ComparedFit:
-    """Its BIC counts the variance as a parameter, which statsmodels' own does not.
+    """Describe a statsmodels fit, with a BIC that counts the variance as ours does.
 
     WLS takes its weights for precisions. Beside fits with frequency weights, its
     likelihood is given for that reading instead, which has the same estimates.

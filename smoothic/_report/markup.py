@@ -82,7 +82,7 @@ def _html_table(table: Table) -> str:
 
 
 def _fact(item: str | Note) -> str:
-    """For a paper, whose reader has no use for advice on code."""
+    """Return the text without any advice on code, which a paper's reader cannot use."""
     return item.what if isinstance(item, Note) else item
 
 
@@ -139,8 +139,10 @@ def _latex_boxes(table: Table, size: str) -> Iterator[str]:
 
 
 def _runs_of_rows(table: Table) -> Iterator[slice]:
-    """Split the rows, but keep a heading with its first row and an error with its
-    estimate."""
+    """Split a table's rows into runs that each fit on a page.
+
+    A heading stays with its first row, and a standard error with its estimate.
+    """
     start, lines = 0, 0
     for at, row in enumerate(table.rows):
         may_split = row[0] and not isinstance(table.rows[at - 1], Heading)

@@ -64,8 +64,10 @@ def observations(design: Design) -> Observations:
 def comparable_responses(
     design: Design, transform: Transform | None
 ) -> tuple[Array, Array, Array]:
-    """A number for each row's response as fitted, one for it in its own units, and
-    the log Jacobian between them. A censored row's number stands for its limits."""
+    """Return each row's response as fitted and in its own units, and the Jacobian.
+
+    The Jacobian is in logs. A censored row has one number that stands for its limits.
+    """
     y, censoring = design.y, design.censoring
     if transform is None:
         return _number(y, censoring), _number(y, censoring), np.zeros(len(y))
@@ -79,7 +81,10 @@ def comparable_responses(
 
 
 def _number(y: Array, censoring: Censoring | None) -> Array:
-    """Irrational factors keep other limits from giving the same number."""
+    """Encode each row's limits as one number.
+
+    The irrational factors keep other limits from giving the same number.
+    """
     if censoring is None:
         return y
     return (
@@ -90,8 +95,12 @@ def _number(y: Array, censoring: Censoring | None) -> Array:
 def row_checksums(
     y: Array, original: Array, counts: Array | None, index: pd.Index, start: int = 0
 ) -> Array:
-    """Indexed by the response; by position from ``start``, or by label; by the values
-    or the weights; and last by the keyed sum, or a sum of squares for its size."""
+    """Return sums that tell whether two fits have the same rows.
+
+    The four axes are: the fitted or the original response; rows keyed by position from
+    ``start`` or by label; the values or the weights; and the keyed sum or a sum of
+    squares, which gives its size.
+    """
     counts = np.ones(len(y)) if counts is None else counts
     keys = _factors(pd.RangeIndex(start, start + len(y))), _factors(index)
     return np.array(
@@ -103,7 +112,11 @@ def row_checksums(
 
 
 def comparable_jacobians(fits: Mapping[str, Observations]) -> list[float]:
-    """What to add to each log-likelihood: nothing, or else each one's Jacobian."""
+    """Return what to add to each log-likelihood so that they can be compared.
+
+    That is nothing if the responses are the same, and otherwise each one's log
+    Jacobian.
+    """
     (first_name, first), *others = fits.items()
     if all(_are_same(first, other, _FITTED) for _, other in others):
         return [0.0] * len(fits)

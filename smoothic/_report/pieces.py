@@ -45,7 +45,7 @@ class Heading(list[str]):
 
 
 def label_cell(row: Sequence[str]) -> tuple[str, int, int]:
-    """A row's label, its depth, and the number of columns that it may span."""
+    """Return a row's label, its depth, and the number of columns that it may span."""
     label = " ".join(row[0].splitlines())
     filled = (at for at, cell in enumerate(row) if at and cell)
     span = next(filled, len(row)) if isinstance(row, Heading) else 1

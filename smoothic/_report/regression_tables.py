@@ -17,7 +17,7 @@ STAT_LABELS = {
 
 
 def coefficient_table(record: Record) -> pd.DataFrame:
-    """The selected coefficients. Outside the location, a name ends in its part."""
+    """Tabulate the selected coefficients, naming any part but the location."""
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
     table = table[record.is_estimated].set_axis(
         ["b", "se", "t", "p", "ci95l", "ci95u"], axis=1

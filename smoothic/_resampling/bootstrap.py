@@ -53,7 +53,7 @@ class Resamples:
 
     @property
     def errors(self) -> Array:
-        """NaN for a term that the resamples were not offered."""
+        """The standard errors, with NaN for a term that no resample was offered."""
         spread = self.coefficients.std(axis=0, ddof=1)
         if self.frequency is not None:
             return spread
@@ -78,8 +78,10 @@ class Resamples:
 def disputed_terms(
     record: Record, resamples: Resamples, majority: float = _MAJORITY
 ) -> dict[str, list[str]]:
-    """By component, the terms on which most resamples overrule the fit. That
-    component's estimates and its resamples are then of different models."""
+    """Return, by component, the terms on which most resamples overrule the fit.
+
+    That component's estimates and its resamples are then of different models.
+    """
     found: dict[str, list[str]] = {}
     for (part, term), share in (resamples.frequency or {}).items():
         if abs(share - (term in record.selected.get(part, ()))) > majority:
@@ -103,7 +105,7 @@ def _disputes(record: Record, resamples: Resamples) -> Iterator[Note]:
 
 
 def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
-    """What a reader of the bootstrap's summary must know of how it was made."""
+    """Yield what a reader of the bootstrap's summary must know of how it was made."""
     yield from _disputes(record, resamples)
     if resamples.frequency is not None and record.settings.search == "none":
         yield note(
@@ -189,7 +191,7 @@ def _second_look(refitter: Refitter) -> SecondLook:
 
 @dataclass(frozen=True, eq=False)
 class _Resampler:
-    """Called with a seed, it returns a draw, or in words why there is none."""
+    """A task that refits one resample, or says in words why it could not."""
 
     fitter: Fitter
     draw_rows: RowDrawer
@@ -210,7 +212,7 @@ class _Resampler:
 
 @dataclass(frozen=True, eq=False)
 class _Reselector:
-    """The same, with the terms selected afresh."""
+    """A task that selects the terms afresh on one resample, and estimates them."""
 
     fitter: Fitter
     draw_rows: RowDrawer
@@ -230,7 +232,7 @@ class _Reselector:
             )
 
     def _with_held_shapes(self, fitter: Fitter, fit: Fit) -> _Draw:
-        """A shape that this resample had to hold counts at its held value."""
+        """Record a shape that this resample had to hold, at its held value."""
         theta, columns = fit.theta.copy(), fit.columns
         values = fitter.family.values(fitter.shapes(fit))
         for shape in self.fitter.family.shapes:

@@ -58,11 +58,11 @@ class RowDrawer:
         return cls(rows, is_rare, shifts)
 
     def __call__(self, rng: np.random.Generator) -> Block:
-        """Each drawn row once, with its number of draws as a frequency weight."""
+        """Draw a resample, with each row's number of draws as a frequency weight."""
         return self._block(*self._draw(rng))
 
     def with_distinct(self, rng: np.random.Generator) -> tuple[Block, Block]:
-        """A resample, and the same with each observation or cluster counted once."""
+        """Draw a resample, and the same with each row or cluster counted once."""
         draws, y = self._draw(rng)
         sizes, is_rare = self._sizes, self.is_rare
         distinct = np.zeros(len(sizes))
@@ -77,7 +77,7 @@ class RowDrawer:
         return self.rows.counted(ones) if self.rows.clusters is None else ones
 
     def _draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """The draws of each unit, and the shifted response."""
+        """Return the number of draws of each unit, and the shifted response."""
         sizes, is_rare = self._sizes, self.is_rare
         draws, common = np.zeros(len(sizes)), sizes[~is_rare]
         if len(common):
@@ -98,7 +98,7 @@ class RowDrawer:
 
 
 def _copies_hit(rng: np.random.Generator, sizes: Array, draws: Array) -> Array:
-    """How many of each unit's copies its draws fell on."""
+    """Draw how many distinct copies of each unit its draws fell on."""
     hit = np.minimum(draws, 1)
     is_many = (sizes > 1) & (draws > _MOST_DEALT)
     few = np.flatnonzero((sizes > 1) & (draws > 1) & ~is_many)
@@ -116,7 +116,7 @@ def _copies_hit(rng: np.random.Generator, sizes: Array, draws: Array) -> Array:
 
 
 def _rare_copies_hit(sizes: Array, weights: Array) -> Array:
-    """As many as ordinary draws would hit, and more where the random weight is high."""
+    """Do the same for rare units, with more copies where the random weight is high."""
     copies = np.ceil(sizes)
     hit = stats.binom.ppf(special.gammainc(sizes, weights), copies, _SHARE_HIT)
     return sizes * np.maximum(hit / copies, _LEAST_SHARE)

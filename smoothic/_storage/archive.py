@@ -64,7 +64,7 @@ def _copy_access(source: Path, target: Path) -> None:
 
 
 def read_archive(file: Any) -> tuple[int, Any]:
-    """The format's version, and the tree."""
+    """Return a file's format version and its tree."""
     with zipfile.ZipFile(file) as zipped:
         entry = zipped.getinfo(_MANIFEST)
         # No model's description is both this long and this repetitive.

@@ -71,7 +71,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
 
 
 def variable_trees(tree: Tree) -> list[Tree]:
-    """Every variable in a design's tree, once for each place where it stands."""
+    """Yield every variable in a design's tree, once for each place where it stands."""
     found = [tree["response"]]
     for part in tree["parts"].values():
         terms = (*part["terms"], *part["lost"])
@@ -80,7 +80,7 @@ def variable_trees(tree: Tree) -> list[Tree]:
 
 
 def _settle_rowwise(tree: Tree, rows: Rows, scope: Scope) -> None:
-    """A migration leaves None where a term has yet to be checked."""
+    """Find whether a term reads other rows, where a migration left that unknown."""
     verdicts: dict[Expression, bool] = {}
     for unsettled in (v for v in variable_trees(tree) if v["is_rowwise"] is None):
         variable = _variable(unsettled)
@@ -96,7 +96,7 @@ def _settle_rowwise(tree: Tree, rows: Rows, scope: Scope) -> None:
 
 
 def _borrowed_tree(value: Any) -> tuple[str, Any]:
-    """Constants are stored and libraries named; the user's own code cannot be."""
+    """Store a constant, or name a library. The user's own code cannot be saved."""
     if isinstance(value, ModuleType):
         return "import", (value.__name__, None)
     name = getattr(value, "__name__", "")

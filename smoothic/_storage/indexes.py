@@ -17,7 +17,7 @@ from smoothic._core.types import Array
 
 
 def index_parts(index: pd.Index, plain: Callable[[Any], Any]) -> list[Any]:
-    """The arguments of ``restore_index``. ``plain`` makes a label fit for saving."""
+    """Return the arguments of ``restore_index``. ``plain`` makes a label savable."""
     return [*_content(index, plain), [plain(name) for name in index.names]]
 
 
@@ -82,7 +82,7 @@ def _times(times: Array, zone: str | None, frequency: str | None) -> pd.Datetime
 
 
 def _zone(text: str) -> Any:
-    """dateutil's and pytz's zones print as calls, which pandas cannot read back."""
+    """Read a time zone, including dateutil's and pytz's, which print as calls."""
     if named := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", text):
         return f"dateutil/{named[1]}"
     if fixed := re.fullmatch(r"(tzoffset|pytz.FixedOffset)\(.*?(-?\d+)\)", text):

@@ -52,7 +52,7 @@ def _from_version_2(tree: Tree) -> None:
 
 
 def _removed_columns(design: Tree) -> list[str]:
-    """Those that the formula names but no term uses, as in ". - id"."""
+    """Return the columns that the formula names but no term uses, as in ". - id"."""
     in_terms = {t.text for v in variable_trees(design) for t in tokenize(v["label"])}
     tokens = [t for t in tokenize(design["formula"] + ")") if t.kind != "space"]
     return [

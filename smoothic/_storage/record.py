@@ -72,7 +72,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
 def restore_record(
     tree: Tree, caller: Mapping[str, Any], own: Family | None
 ) -> tuple[Record, pd.DataFrame]:
-    """``caller`` and ``own`` supply the user's functions and family."""
+    """Rebuild a record. ``caller`` and ``own`` have the user's functions and family."""
     settings = Settings(
         families=tuple(_family(family, own) for family in tree["families"]),
         control=Control(**tree["control"]),

@@ -13,7 +13,10 @@ class Header(NamedTuple):
 
 
 def check_sizes(outline: Any, headers: Iterable[Header]) -> None:
-    """``outline`` is the saved tree, with a Header in place of each array."""
+    """Refuse a file whose arrays have impossible sizes, before any is read.
+
+    ``outline`` is the saved tree, with a Header in place of each array.
+    """
     design = outline["design"]
     parts = design["parts"]  # a list in version 1
     parts = parts.values() if isinstance(parts, dict) else parts

@@ -34,7 +34,7 @@ class UnsavableError(TypeError):
 
 
 def encode(value: Any, arrays: list[Array], for_pickle: bool = False) -> Any:
-    """JSON values stand for themselves; any other is ``{tag: content}``.
+    """Turn a value into JSON, in which any other type is ``{tag: content}``.
 
     ``for_pickle`` sets aside with the arrays whatever a file would refuse or simplify.
     """
@@ -85,7 +85,7 @@ def encode(value: Any, arrays: list[Array], for_pickle: bool = False) -> Any:
 
 
 def _pandas_parts(value: Any) -> tuple[str, Any] | None:
-    """A tag and its content, for the objects that only a pickle holds."""
+    """Return a tag and its content, for the objects that only a pickle holds."""
     if isinstance(value, pd.Timestamp):
         return "instant", pd.DatetimeIndex([value])
     if isinstance(value, pd.Series):
@@ -109,7 +109,7 @@ def _pickled_label(label: Any) -> Any:
 
 
 def _label(label: Any) -> Any:
-    """A row's label, as text if the format has no place for it."""
+    """Return a row's label, as text if the format has no place for it."""
     try:
         encode(label, [])
     except UnsavableError:
@@ -118,7 +118,7 @@ def _label(label: Any) -> Any:
 
 
 def decode(value: Any, array: Callable[[int], Any], outline: bool = False) -> Any:
-    """An ``outline`` builds only containers, so ``array`` need not read anything."""
+    """Reverse ``encode``. For an ``outline``, build only the containers."""
     if isinstance(value, list):
         return [decode(item, array, outline) for item in value]
     if not isinstance(value, dict):
