@@ -11,16 +11,16 @@ from smoothic._diagnostics.influence import influence_check
 from smoothic._diagnostics.search_notes import search_notes
 from smoothic._diagnostics.support import oversmoothing_check
 from smoothic._diagnostics.unbounded import unbounded_notes
-from smoothic._model.fitting import Attempt
+from smoothic._model.fitting import FittedModel
 from smoothic._model.oversmoothing import OversmoothedCurve
 from smoothic._model.record import Record
 
 
 def diagnosed(
-    attempt: Attempt, oversmoothed: list[OversmoothedCurve], earlier: list[Note]
+    fitted: FittedModel, oversmoothed: list[OversmoothedCurve], earlier: list[Note]
 ) -> Record:
     """Return the record with its checks and notes, which end with ``earlier`` ones."""
-    record, problem, selection = attempt
+    record, problem, selection = fitted
     # The search's sample has already looked for ties and exact rows.
     searched = replace(problem, sample=selection.fitter.sample)
     checks = (

@@ -12,15 +12,16 @@ from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
 from smoothic._diagnostics.diagnosis import diagnosed
 from smoothic._families.registry import resolve_families
-from smoothic._fitting.codings import Coded, fit_with_recoding
+from smoothic._fitting.codings import fit_with_recoding
 from smoothic._fitting.keep import resolve_keep
 from smoothic._frames.frame import is_partitioned, snapshot
 from smoothic._inference.refitter import Refitter
-from smoothic._model.fitting import Attempt, select_and_estimate
+from smoothic._model.fitting import FittedModel, select_and_estimate
 from smoothic._model.powers import on_subsample
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.settings import CRITERIA, Settings
 from smoothic._selection.select import SEARCHES
+from smoothic._solver.budget import Budget
 from smoothic._solver.control import Control
 
 
@@ -43,22 +44,24 @@ def run_call(
     wanted = DesignOptions(
         settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
     )
+    budget = Budget()  # one work limit for all the codings of the formula
 
-    def fit(coding: DesignOptions, earlier: Attempt | None) -> Coded:
+    def fit(coding: DesignOptions) -> FittedModel:
         problem, on_rows = _problem(formula, data, caller, coding, settings, bar)
         keep = resolve_keep(options["keep"], problem.design, is_update)
         chosen, design = replace(settings, keep=keep), problem.design
         if design.chooses_power and coding.power is None and problem.is_partitioned:
             trial = select_and_estimate(on_subsample(problem), chosen, bar).record
-            return fit(coding._replace(power=trial.design.power), earlier)
+            return fit(coding._replace(power=trial.design.power))
         with problem.sample.opened():
-            return Coded(select_and_estimate(problem, chosen, bar, earlier), on_rows)
+            fitted = select_and_estimate(problem, chosen, bar, budget)
+        return fitted._replace(record=replace(fitted.record, notes=tuple(on_rows)))
 
     with Progress(settings.progress) as bar, numerics(), collecting() as notes:
-        (attempt, on_rows), oversmoothed = fit_with_recoding(fit, wanted)
-        record = diagnosed(attempt, oversmoothed, notes + on_rows)
+        fitted, oversmoothed = fit_with_recoding(fit, wanted)
+        record = diagnosed(fitted, oversmoothed, [*notes, *fitted.record.notes])
     issue(record.notes)
-    refitter = Refitter(record, None, attempt.problem, attempt.selection.fit)
+    refitter = Refitter(record, None, fitted.problem, fitted.selection.fit)
     return refitter, snapshot(data)
 
 

@@ -1,94 +1,94 @@
 """Fitting a formula again, where a fit shows that its terms are better coded anew."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 from smoothic._core.errors import InputError
-from smoothic._core.notes import Note
 from smoothic._design.build import DesignOptions
 from smoothic._design.group_curves import has_narrow_group
 from smoothic._design.stand_ins import successors
 from smoothic._formula.curves import FIRST_CEILING
-from smoothic._model.fitting import Attempt
+from smoothic._model.fitting import FittedModel
 from smoothic._model.oversmoothing import (
     HEADROOM,
     OversmoothedCurve,
     oversmoothed_curves,
 )
-from smoothic._selection.selection import NoGainError
 
-
-class Coded(NamedTuple):
-    attempt: Attempt
-    notes: list[Note]  # on the rows
-
-
-# It takes a coding, and any earlier attempt to go on from.
-_Fitting = Callable[[DesignOptions, Attempt | None], Coded]
+_Fitting = Callable[[DesignOptions], FittedModel]
 
 
 def fit_with_recoding(
     fit: _Fitting, options: DesignOptions
-) -> tuple[Coded, list[OversmoothedCurve]]:
-    """Ceilings rise for as long as that lowers the criterion. What the residuals then
-    still call for comes with the fit."""
-    best = _with_groups_shared_or_separate(fit, options, None)
+) -> tuple[FittedModel, list[OversmoothedCurve]]:
+    """Fit, and raise the curves' ceilings for as long as that lowers the criterion.
+
+    It also returns the curves whose residuals then still call for more bends.
+    """
+    best = _with_shared_or_separate_knots(fit, options)
     while True:
-        record, problem, selection = attempt = best.attempt
-        found = oversmoothed_curves(record, problem, selection.fit)
+        found = oversmoothed_curves(best.record, best.problem, best.selection.fit)
         ceilings = dict(options.curves.ceilings)
-        for misfit in (m for m in found if 0 < m.ceiling < min(m.df, m.most)):
-            wanted = HEADROOM * misfit.df if misfit.ceiling > 1 else 0
-            old = ceilings.get(misfit.curve, FIRST_CEILING)
-            ceilings[misfit.curve] = max(old, wanted)
-        if ceilings == options.curves.ceilings or not _may_recode(attempt):
+        for each in (c for c in found if 0 < c.ceiling < min(c.df, c.most)):
+            wanted = HEADROOM * each.df if each.ceiling > 1 else 0
+            old = ceilings.get(each.curve, FIRST_CEILING)
+            ceilings[each.curve] = max(old, wanted)
+        if ceilings == options.curves.ceilings or not _may_recode(best):
             return best, found
         options = options._replace(curves=options.curves._replace(ceilings=ceilings))
-        # Shared knots that gain nothing would give up before separate ones were tried.
-        earlier = None if _has_narrow_group(attempt) else attempt
-        rougher = partial(_with_groups_shared_or_separate, fit, options, earlier)
-        if (better := _better(best, rougher)) is best:
+        last, best = (
+            best,
+            _better(best, partial(_with_shared_or_separate_knots, fit, options)),
+        )
+        if best.record is last.record:
             return best, found
-        best = better
 
 
-def _better(best: Coded, challenger: Callable[[], Coded]) -> Coded:
+def _better(best: FittedModel, fit_other: Callable[[], FittedModel]) -> FittedModel:
+    """The better of two fits. It counts as cut short if the other's search was."""
     try:
-        return min(best, challenger(), key=lambda coded: coded.attempt.standing)
-    except (InputError, NoGainError):  # new columns may be too many, or fit exactly
+        other = fit_other()
+    except InputError:  # the new columns may be too many, or fit the response exactly
         return best
+    if other.rank < best.rank:
+        return other
+    is_cut_short = other.selection.is_cut_short
+    return best._replace(selection=replace(best.selection, is_cut_short=is_cut_short))
 
 
-def _may_recode(attempt: Attempt) -> bool:
-    """With no search, the user has asked for the very columns of the formula."""
-    is_searched = attempt.record.settings.search != "none"
-    return is_searched and not attempt.selection.fitter.must_wrap_up()
+def _may_recode(fitted: FittedModel) -> bool:
+    """Whether another coding may be tried.
+
+    With no search the user has asked for the very columns of the formula, and a search
+    that was cut short would only be cut short again.
+    """
+    return fitted.record.settings.search != "none" and not fitted.selection.is_cut_short
 
 
-def _has_narrow_group(attempt: Attempt) -> bool:
-    return any(map(has_narrow_group, attempt.record.design.parts.values()))
+def _with_shared_or_separate_knots(
+    fit: _Fitting, options: DesignOptions
+) -> FittedModel:
+    """Fit ``s(x) * g`` with shared knots, and if need be with knots for each group.
 
-
-def _with_groups_shared_or_separate(
-    fit: _Fitting, options: DesignOptions, earlier: Attempt | None
-) -> Coded:
-    """In ``s(x) * g`` the groups share their knots, which makes their differences
-    precise. But a narrow group may need its own, to stay smooth up to its edges."""
-    shared = _with_constant(fit, options, earlier)
-    if not (_has_narrow_group(shared.attempt) and _may_recode(shared.attempt)):
+    Shared knots make the groups' differences precise. But a group that covers little
+    of the range may need its own, to stay smooth up to its edges.
+    """
+    shared = _with_constant(fit, options)
+    parts = shared.record.design.parts.values()
+    if not (any(map(has_narrow_group, parts)) and _may_recode(shared)):
         return shared
     separate = options._replace(curves=options.curves._replace(are_separate=True))
-    return _better(shared, partial(_with_constant, fit, separate, None))
+    return _better(shared, partial(_with_constant, fit, separate))
 
 
-def _with_constant(
-    fit: _Fitting, options: DesignOptions, earlier: Attempt | None
-) -> Coded:
-    """A dropped factor cannot report the constant, so its part is coded anew."""
+def _with_constant(fit: _Fitting, options: DesignOptions) -> FittedModel:
+    """Fit, and fit again if the factor that stood in for an intercept was dropped.
+
+    A dropped factor cannot report the constant, so another must take its place.
+    """
     while True:
-        coded, tried = fit(options, earlier), options.stand_ins or {}
-        record = coded.attempt.record
-        if not (new := successors(record.design, record.labels, tried)):
-            return coded
+        fitted, tried = fit(options), options.stand_ins or {}
+        if not (new := successors(fitted.record.design, fitted.record.labels, tried)):
+            return fitted
         options = options._replace(stand_ins={**tried, **new})

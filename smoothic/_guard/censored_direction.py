@@ -13,10 +13,11 @@ _ROWS_PER_ROUND = 100  # from each block; few rows decide the linear program
 
 
 def runaway_terms(sample: Sample, terms: Terms, model: Model) -> Model:
-    """Those of the model's location terms that together have no finite estimate.
+    """Find the model's location terms that together have no finite estimate.
 
-    Their columns combine to leave every exact or two-sided row where it is, and to
-    push rows with one limit only further beyond it. The likelihood then rises for ever.
+    Their columns combine to leave every exact or two-sided row where it is, and to push
+    rows with one limit only further beyond it. The likelihood then rises for ever. This
+    is the analogue of separation in logistic regression.
     """
     model &= terms.by_part["location"]
     if sample.subsample.censoring is None or not model:
@@ -57,13 +58,16 @@ def _sides(block: Block) -> Array:
 
 
 def _gram_and_push(block: Block, view: View) -> Sums:
-    """The first is of the rows without an open side, and the second of the others."""
+    """The Gram matrix of the rows with no open side, and the others' signed sum."""
     side, (x,) = _sides(block), block.matrices
     return (x * (side == 0)) @ x.T, x @ side
 
 
 def _pulled_in(block: Block, view: View, direction: Array) -> Sums:
-    """The columns of the worst such rows, signed outwards. Lists add by joining."""
+    """List the rows that a direction moves furthest back across their limits.
+
+    Each is signed outwards. The lists of the blocks add up by joining.
+    """
     outwards = (block.matrices[0] * _sides(block)).T
     moves = outwards @ direction
     worst = moves.argsort()[:_ROWS_PER_ROUND]

@@ -5,37 +5,34 @@ import numpy as np
 from smoothic._core.censoring import LEFT, RIGHT
 from smoothic._core.types import Array
 from smoothic._solver.fit import Model
-from smoothic._solver.sample import Block, Sample, Sums, View
+from smoothic._solver.sample import Block, Sample, Sums, View, once_per_sample
 from smoothic._solver.terms import Terms
 
 _SINGULAR = 1e-10  # the least eigenvalue of a Gram matrix over its greatest
 
 
+@once_per_sample
 def censored_terms(sample: Sample, terms: Terms, part: str) -> Model:
-    """As for a level whose rows all lie below a detection limit.
+    """Find a part's terms whose columns are told apart only by one-sided rows.
 
-    The other rows then cannot tell such a term's columns apart.
+    An example is a factor with a level whose rows all lie below a detection limit.
     """
     if sample.subsample.censoring is None or not terms.by_part[part]:
         return frozenset()
-    if (key := ("censored terms", part)) not in sample.cache:
-        span, offered = sample.span(part), sorted(terms.by_part[part])
-        constant = span[terms.owners(sample.edges[-1])[span] < 0]
-        groups = [
-            np.append(constant, terms.columns_of(terms.requires[t] | {t})) - span[0]
-            for t in offered
-        ]
-        grams = sample.total(View(sample, [part], span), _grams, groups)
-        sample.cache[key] = frozenset(
-            term
-            for term, gram in zip(offered, grams, strict=True)
-            if _has_lost_rank(gram)
-        )
-    return sample.cache[key]
+    span, offered = sample.span(part), sorted(terms.by_part[part])
+    constant = span[terms.owners(sample.edges[-1])[span] < 0]
+    groups = [
+        np.append(constant, terms.columns_of(terms.requires[t] | {t})) - span[0]
+        for t in offered
+    ]
+    grams = sample.total(View(sample, [part], span), _grams, groups)
+    return frozenset(
+        term for term, gram in zip(offered, grams, strict=True) if _has_lost_rank(gram)
+    )
 
 
 def _grams(block: Block, view: View, groups: list[Array]) -> Sums:
-    """For each group: without the left-censored rows, and without the right."""
+    """Each group's Gram matrices without the left-censored rows, and the right."""
     side = np.zeros(len(block.y)) if block.censoring is None else block.censoring.side
     is_kept, (x,) = np.array([[side != LEFT], [side != RIGHT]]), block.matrices
     return tuple((x[group] * is_kept) @ x[group].T for group in groups)

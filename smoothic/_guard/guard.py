@@ -53,7 +53,10 @@ class Refusal(NamedTuple):
 
 
 class Guard:
-    """Unless it ``is_selecting``, it objects only to a fit with no maximum."""
+    """Judges the fits of one fitter, and remembers its verdicts.
+
+    Unless it ``is_selecting``, it objects only to a fit with no maximum.
+    """
 
     def __init__(self, fitter: Fitter, is_selecting: bool = True) -> None:
         self._fitter, self._terms = fitter, fitter.terms
@@ -76,7 +79,10 @@ class Guard:
         return None if objection else fit
 
     def over_budget(self, model: Model) -> Objection | None:
-        """An objection that needs no fit, and holds for every larger model too."""
+        """Object to a model that has too many terms for its rows.
+
+        This needs no fit, and holds for every larger model too.
+        """
         if not self._is_selecting:
             return None
         terms, rows = self._terms, self._fitter.informative_size
@@ -114,7 +120,10 @@ class Guard:
         return self._fitter.available.difference(self.barred)
 
     def holdable(self) -> list[Shape]:
-        """A shape with terms that the user insists on is never held."""
+        """List the shapes that the guard may hold at a fixed value.
+
+        A shape with an offset, or with terms that the user has kept, is never held.
+        """
         sample, terms = self._fitter.sample, self._terms
         offsets = dict(zip(sample.parts, sample.subsample.offsets, strict=True))
         return [
@@ -130,6 +139,7 @@ class Guard:
         return self._fitter.informative_size >= ROWS_FOR_SHAPE
 
     def unsupported_shape(self, fit: Fit) -> Shape | None:
+        """Find a shape whose estimate lies outside the range that the rows support."""
         for shape in self.holdable():
             if fit.status is Status.FAILED or not self._is_in_range(fit, shape):
                 return shape
@@ -183,6 +193,9 @@ class Guard:
         return self._judge_scale(fit, optional)
 
     def _judge_scale(self, fit: Fit, optional: Model) -> Objection | None:
+        """Object to scale terms that have collapsed, or fail the small-sample
+        correction.
+        """
         fitter, terms = self._fitter, self._terms
         is_tied = fitter.sample.is_heavily_tied
         if self._hurdle(_LARGEST_CORRECTION * len(fit.columns)) <= 0 and not is_tied:
@@ -210,6 +223,7 @@ class Guard:
         )
 
     def _is_weak(self, fit: Fit, group: Model) -> bool:
+        """Whether these scale terms lower the criterion by less than their hurdle."""
         fitter, correction = self._fitter, self._support(fit).correction
         if self._likely_gain(fit, group) > self._hurdle(correction):
             return False

@@ -14,7 +14,15 @@ from smoothic._solver.linalg import (
     quadratic_forms,
     weighted_gram,
 )
-from smoothic._solver.sample import SUBSAMPLE_ROWS, Block, Greatest, Sample, Sums, View
+from smoothic._solver.sample import (
+    SUBSAMPLE_ROWS,
+    Block,
+    Greatest,
+    Sample,
+    Sums,
+    View,
+    once_per_sample,
+)
 from smoothic._solver.terms import Terms
 
 FULL_LEVERAGE = 1 - 1e-6  # that of a row with a coefficient to itself, less rounding
@@ -62,8 +70,10 @@ def _grams(block: Block, view: View, theta: Array) -> Sums:
 
 
 def _shares(block: Block, view: View, theta: Array) -> Array | None:
-    """How much of a row each is to the scale. To be censored costs that more than it
-    costs the location, by about the square."""
+    """Each row's information on the scale, as a share of an exact row's.
+
+    It is about the square of the share for the location. It is None without censoring.
+    """
     if block.censoring is None:
         return None
     location, log_variance, *_ = view.predictors(block, theta)
@@ -92,25 +102,25 @@ def _correction(
     return block.sum(error - 1 - h - used), Greatest(used.max())
 
 
+@once_per_sample
 def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
-    """Terms that give one row a parameter of its own, with their dependents."""
-    key = "lone rows", part
-    if terms.by_part[part] and key not in sample.cache:
-        span, found = sample.span(part), set[int]()
-        peak = sample.total(View(sample, [part], span), _peaks)[0].value
-        # A standardized column's squares sum to the number of rows that it was scaled
-        # on, so only a huge square can give a leverage near 1.
-        huge = 0.4 * min(sample.size, SUBSAMPLE_ROWS / 2)
-        constant = span[terms.owners(sample.edges[-1])[span] < 0]
-        for term in terms.by_part[part] if peak.sum() + 1 >= huge else ():
-            group = terms.columns_of(terms.requires[term] | {term})
-            if peak[group - span[0]].sum() + 1 >= huge:
-                view = View(sample, [part], np.sort(np.append(constant, group)))
-                inverse = inverse_gram(sample.total(view, _gram)[0])
-                if sample.total(view, _leverage, inverse)[0].value > FULL_LEVERAGE:
-                    found |= terms.with_dependents[term]
-        sample.cache[key] = frozenset(found)
-    return sample.cache.get(key, frozenset())
+    """Find the terms that give one row a parameter of its own, and their dependents."""
+    if not terms.by_part[part]:
+        return frozenset()
+    span, found = sample.span(part), set[int]()
+    peak = sample.total(View(sample, [part], span), _peaks)[0].value
+    # A standardized column's squares sum to the number of rows that it was scaled on,
+    # so only a huge square can give a leverage near 1.
+    huge = 0.4 * min(sample.size, SUBSAMPLE_ROWS / 2)
+    constant = span[terms.owners(sample.edges[-1])[span] < 0]
+    for term in terms.by_part[part] if peak.sum() + 1 >= huge else ():
+        group = terms.columns_of(terms.requires[term] | {term})
+        if peak[group - span[0]].sum() + 1 >= huge:
+            view = View(sample, [part], np.sort(np.append(constant, group)))
+            inverse = inverse_gram(sample.total(view, _gram)[0])
+            if sample.total(view, _leverage, inverse)[0].value > FULL_LEVERAGE:
+                found |= terms.with_dependents[term]
+    return frozenset(found)
 
 
 def _peaks(block: Block, view: View) -> Sums:

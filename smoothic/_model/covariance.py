@@ -1,5 +1,6 @@
 """The covariance of the estimates, in the user's units."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,8 +48,12 @@ class Covariance(NamedTuple):
 def covariance(
     problem: Problem, fitter: Fitter, fit: Fit, is_robust: bool, is_kernel: bool = False
 ) -> Covariance:
-    """The inverse information or, if ``is_robust``, a sandwich. The location's
-    curvature is a kernel's if ``is_kernel``, or if its own would plainly mislead."""
+    """Estimate the covariance: the inverse information or, if ``is_robust``, a
+    sandwich.
+
+    The location's curvature is a kernel estimate if ``is_kernel``, or if the observed
+    one would plainly mislead.
+    """
     unknown = np.full((len(fit.columns),) * 2, np.nan)
     if fit.status is Status.FAILED:
         return Covariance(unknown, False, False)
@@ -76,6 +81,7 @@ def covariance(
 
 
 def _nested_columns(problem: Problem, fit: Fit) -> int:
+    """Count the selected location columns whose levels each lie within a cluster."""
     design, labels = problem.design, problem.named(fit.model)["location"]
     if design.clusters is None:
         return 0
@@ -88,8 +94,11 @@ def _nested_columns(problem: Problem, fit: Fit) -> int:
 
 
 def _curvature_and_gram(fitter: Fitter, fit: Fit, gram: Array) -> tuple[Array, Array]:
-    """Censored rows differ widely in their curvature, and rightly so. Here they are
-    given the exact rows' average."""
+    """Return the location's curvature and its Gram matrix, for ``_is_uneven``.
+
+    Censored rows differ widely in their curvature, and rightly so. Here they are given
+    the exact rows' average.
+    """
     if fitter.sample.subsample.censoring is None:
         return fit.information, gram
     curvature, exact, censored = fitter.sample.total(
@@ -143,9 +152,8 @@ def _kernel(
         # Where the scale model is wrong, or the peak is censored in some rows, those
         # near the peak are not spread evenly.
         mean = sample.total(fit.view, _total_nearness, theta, wide)[0] / sample.size
-        (gram,) = sample.total(
-            fit.view, _peak_gram, theta, wide, inverse_gram(gram), mean
-        )
+        peak_gram = partial(_peak_gram, inverse=inverse_gram(gram), mean=mean)
+        (gram,) = sample.total(fit.view, peak_gram, theta, wide)
     curvature[:end, :end] = gram * (bend / sample.size)
     for shape, span, tie in zip(family.shapes, fit.view.spans[2:], ties, strict=True):
         if shape.is_odd:
@@ -189,8 +197,9 @@ def _total_nearness(block: Block, view: View, theta: Array, wide: Law) -> Sums:
 
 
 def _peak_gram(
-    block: Block, view: View, theta: Array, wide: Law, inverse: Array, mean: float
+    block: Block, view: View, theta: Array, wide: Law, *, inverse: Array, mean: float
 ) -> Sums:
+    """The location's Gram matrix, with more weight for the rows near the peak."""
     x, precision = block.matrices[LOCATION], precisions(block, view, theta)
     trust = np.maximum(
         1 - quadratic_forms(inverse, x) * precision / _UNTRUSTED_LEVERAGE, 0

@@ -79,7 +79,7 @@ def _path(problem: Problem, selection: Selection, positions: Array) -> Array | N
 
 
 def _with_curve_dfs(problem: Problem, labels: Labels) -> Labels:
-    """Each curve once, with its degrees of freedom, which tells two models apart."""
+    """Label each curve once, with its degrees of freedom, to tell two models apart."""
     found = {}
     for name, chosen in labels.items():
         terms = (t for t in problem.design.parts[name].terms if t.label in chosen)

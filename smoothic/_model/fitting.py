@@ -20,40 +20,45 @@ from smoothic._model.row_order import with_sorted_sample
 from smoothic._model.settings import Settings
 from smoothic._selection.clusters import design_effects
 from smoothic._selection.select import select
-from smoothic._selection.selection import HeadStart, Selection
+from smoothic._selection.selection import Selection
+from smoothic._solver.budget import Budget
 from smoothic._solver.fit import Fit
-from smoothic._solver.fitter import LEAST_GAIN, Fitter
 from smoothic._solver.newton import Status
 
 
-class Attempt(NamedTuple):
-    """The fit under one coding. After ``boxcox(y)`` it has the chosen power."""
+class FittedModel(NamedTuple):
+    """A record, with the problem and the selection from which it was made.
+
+    After ``boxcox(y)`` the problem has the chosen power.
+    """
 
     record: Record
     problem: Problem
     selection: Selection
 
     @property
-    def criterion(self) -> float:
-        """On one footing for all codings, which may choose different powers."""
-        found = self.selection
-        return comparable_criterion(self.problem, found.criterion, found.fitter.cost)
+    def rank(self) -> tuple[bool, float]:
+        """The key by which fits of one formula are compared; the lowest is the best.
 
-    @property
-    def standing(self) -> tuple[bool, float]:
-        """Lower is better. The rounding lets the earlier, simpler coding win a tie."""
-        return not self.record.converged, round(self.criterion, 3)
+        The rounding lets the earlier, simpler fit win a tie.
+        """
+        criterion, cost = self.selection.criterion, self.selection.fitter.cost
+        comparable = comparable_criterion(self.problem, criterion, cost)
+        return not self.record.converged, round(comparable, 3)
 
 
 def select_and_estimate(
     problem: Problem,
     settings: Settings,
     progress: Progress | None,
-    earlier: Attempt | None = None,
-) -> Attempt:
-    """An ``earlier`` attempt, with lower ceilings, gives the search a head start."""
+    budget: Budget | None = None,
+) -> FittedModel:
+    """Select the power, the family and the terms, and estimate that model.
+
+    Fits that are given the same ``budget`` share one limit on their searches' work.
+    """
     _check_width(problem, settings)
-    search = partial(_select, settings=settings, progress=progress, earlier=earlier)
+    search = partial(_select, settings=settings, progress=progress, budget=budget)
     # The power of a partitioned frame has already been chosen, on its subsample.
     if problem.design.chooses_power and not problem.is_partitioned:
         families = _able_families(problem.design, settings)
@@ -64,14 +69,14 @@ def select_and_estimate(
     record = make_record(problem, settings, selection)
     if record.converged:
         record.family.check_at([np.median(shape) for shape in record.shapes])
-    return Attempt(record, problem, selection)
+    return FittedModel(record, problem, selection)
 
 
 def _select(
     problem: Problem,
     settings: Settings,
     progress: Progress | None,
-    earlier: Attempt | None,
+    budget: Budget | None,
 ) -> Selection:
     problem = with_sorted_sample(problem)
     families, effects = _able_families(problem.design, settings), tuple[float, ...]()
@@ -84,22 +89,7 @@ def _select(
             pilot = select(fitters, search)
             effects = design_effects(pilot.fitter, pilot.fit)
     fitters = settings.fitters(problem, families, progress, effects)
-    if earlier is None or settings.search != "telescope":
-        return select(fitters, settings.search)
-    head_start = _head_start(earlier, problem, fitters[0])
-    return select(fitters, settings.search, head_start=head_start)
-
-
-def _head_start(earlier: Attempt, problem: Problem, fitter: Fitter) -> HeadStart:
-    record, found = earlier.record, earlier.selection
-    assert found.requested
-    model = problem.model(record.labels)
-    model = model.union(*(fitter.terms.requires[term] for term in model))
-    to_beat = earlier.criterion - comparable_criterion(problem, 0.0, fitter.cost)
-    if problem.design.chooses_power or not record.converged:
-        to_beat = math.inf  # another power, or any fit that converges, may still win
-    family, effort = found.requested.family, found.fitter.effort
-    return HeadStart(model, family, found.held, to_beat - LEAST_GAIN, effort)
+    return select(fitters, settings.search, budget=budget)
 
 
 def _check_width(problem: Problem, settings: Settings) -> None:
@@ -124,7 +114,7 @@ def _check_width(problem: Problem, settings: Settings) -> None:
 
 
 def _able_families(design: Design, settings: Settings) -> list[Law]:
-    """Those that have every part that the fit cannot do without."""
+    """List the families that have every part that the fit cannot do without."""
     needed = [
         name
         for name, part in design.parts.items()

@@ -59,6 +59,7 @@ class _Offer(NamedTuple):
 def oversmoothed_curves(
     record: Record, problem: Problem, fit: Fit
 ) -> list[OversmoothedCurve]:
+    """List the curves whose residuals call for more bends than the fit has."""
     design, found = record.design, list[OversmoothedCurve]()
     with hushed():
         offers = [
@@ -82,7 +83,7 @@ def oversmoothed_curves(
         spectrum = _Spectrum.of(x[rows], scores[name][rows], counts[rows])
         # What is left of the smooth cosines counts too, but may be chance alone. So it
         # can call for a higher ceiling, but is no proof against the bends on offer.
-        hinted = spectrum.roughest(used, price, head_start=spectrum.total(used))
+        hinted = spectrum.roughest(used, price, credit=spectrum.total(used))
         hinted = hinted if hinted > ceiling else 0
         df = spectrum.roughest(used, price, as_ratio=name == "location" and not hinted)
         if has_knots and ceiling:
@@ -103,7 +104,7 @@ def _followed(ceiling: int) -> int:
 
 
 def _df(terms: list[Term]) -> int:
-    """That of one group's curve."""
+    """The degrees of freedom that these terms give one group's curve."""
     last = max(terms, key=lambda term: term.curve_df, default=None)
     if last is None or last.curve is None:
         return len(terms)
@@ -111,6 +112,7 @@ def _df(terms: list[Term]) -> int:
 
 
 def _offers(record: Record, name: str) -> Iterator[_Offer]:
+    """Yield the curves to test in one part, whole and for each group."""
     design = record.design
     part, every = design.part(name), slice(None)
     chains: dict[Expression, list[Term]] = {}
@@ -201,11 +203,14 @@ class _Spectrum(NamedTuple):
         known: int,
         cost: float,
         *,
-        head_start: float = 0.0,
+        credit: float = 0.0,
         as_ratio: bool = False,
     ) -> int:
-        """The cosine up to which those after the ``known`` would lower the criterion
-        most, or 0 if none clearly would."""
+        """Find the cosine up to which adding them would lower the criterion most.
+
+        The first ``known`` are in the model already, and ``credit`` is added to every
+        gain. It returns 0 if no more would clearly pay.
+        """
         gains = np.cumsum(self.statistics[known:])
         added = np.arange(1, len(gains) + 1)
         if as_ratio:
@@ -216,6 +221,6 @@ class _Spectrum(NamedTuple):
             ratios = -(self.size - known - added / 2 - 2) * np.log(left)
             is_trusted = known + added <= self.values / 2
             gains = np.maximum(gains, ratios * is_trusted)
-        gains += head_start - cost * added
+        gains += credit - cost * added
         # A gain of less than one more parameter's cost is not worth a second fit.
         return known + 1 + int(gains.argmax()) if gains.max(initial=0) > cost else 0

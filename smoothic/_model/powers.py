@@ -12,7 +12,7 @@ from smoothic._formula.boxcox import POWERS
 from smoothic._model.problem import Problem, make_problem
 from smoothic._model.row_order import with_sorted_sample
 from smoothic._model.settings import Settings
-from smoothic._selection.select import go_on_from
+from smoothic._selection.select import continue_from
 from smoothic._selection.selection import Selection
 from smoothic._solver.newton import Status
 
@@ -29,7 +29,7 @@ def with_power(problem: Problem, power: float) -> Problem:
 
 
 def comparable_criterion(problem: Problem, standardized: float, cost: float) -> float:
-    """The solver's criterion, on a footing that is the same for any chosen power."""
+    """The criterion with the Jacobian, so that different powers can be compared."""
     design = problem.design
     jacobian = boxcox_log_jacobian(design) if design.chooses_power else 0.0
     return problem.criterion(standardized, cost) - 2 * jacobian
@@ -41,16 +41,17 @@ def select_power(
     families: Sequence[Law],
     search: Callable[[Problem], Selection],
 ) -> tuple[Problem, Selection]:
-    """``search`` is the whole search for one power.
+    """Choose the power, and return its problem and its selection.
 
-    It runs at the power that suits least squares. The others go on from its answer,
-    which is much quicker, and only one that wins gets a whole search of its own.
+    ``search`` is the whole search for one power. It runs at the power that suits least
+    squares. The others go on from its answer, which is much quicker, and only one that
+    wins gets a whole search of its own.
     """
     problems = [with_power(problem, power) for power in POWERS]
 
     cost = settings.cost(problem.design)
 
-    def standing(at: int, found: Selection) -> tuple[bool, float]:
+    def rank(at: int, found: Selection) -> tuple[bool, float]:
         has_failed = found.fit.status is not Status.CONVERGED
         return has_failed, comparable_criterion(problems[at], found.criterion, cost)
 
@@ -62,7 +63,7 @@ def select_power(
         fitters = settings.fitters(
             with_sorted_sample(problems[at]), offered, None, effects
         )
-        return go_on_from(last, fitters, settings.search)
+        return continue_from(last, fitters, settings.search)
 
     # Each response is in units of its own least-squares residuals, so the likelihoods
     # of least squares differ only by those units and the Jacobian.
@@ -74,10 +75,10 @@ def select_power(
         tried[at] = trial(at, tried[at - 1])
     for at in reversed(range(start)):
         tried[at] = trial(at, tried[at + 1])
-    best = min(tried, key=lambda at: standing(at, tried[at]))
+    best = min(tried, key=lambda at: rank(at, tried[at]))
     if best != start:
         searched[best] = search(problems[best])
-    best = min(searched, key=lambda at: standing(at, searched[at]))
+    best = min(searched, key=lambda at: rank(at, searched[at]))
     return problems[best], searched[best]
 
 

@@ -97,7 +97,11 @@ class Problem:
         return matrix, shift
 
     def to_user(self, theta: Array, columns: Array) -> Array:
-        """For one or several vectors that are zero outside a model's ``columns``."""
+        """Convert coefficients to the user's units.
+
+        ``theta`` is one vector or several, which are zero outside a model's
+        ``columns``.
+        """
         columns = self._with_stand_ins(columns)
         matrix, shift = self.linear_map(columns)
         result = np.zeros(theta.shape)
@@ -122,7 +126,10 @@ class Problem:
         return np.concatenate(list(spans))
 
     def _with_stand_ins(self, columns: Array) -> Array:
-        """A dropped stand-in still has all its dummies, each equal to the constant."""
+        """Add the dummies of any dropped factor that stood in for an intercept.
+
+        Each of them then equals the constant.
+        """
         return np.union1d(columns, self._stand_ins) if len(self._stand_ins) else columns
 
     def block(
@@ -146,7 +153,7 @@ class Problem:
         )
 
     def without_rows(self) -> "Problem":
-        """Enough for ``block``, and small enough to send to every worker."""
+        """Return a copy with no rows, which can make a ``block`` on any worker."""
         none = np.zeros(0, int)
         light = {
             id(b): replace(b, matrix=b.matrix[:, none], order=None)
@@ -164,7 +171,10 @@ class Problem:
         )
 
     def loglik(self, working: float) -> float:
-        """A density changes with the unit; a censored row's probability does not."""
+        """Convert a log-likelihood to the user's units.
+
+        A density changes with the unit, but a censored row's probability does not.
+        """
         exact = self.sample.size - float(self.design.censored_counts.sum())
         return working - exact * math.log(self.unit)
 
@@ -182,7 +192,10 @@ class Problem:
 
 
 def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Problem:
-    """``parts`` are those of the family. Any that the formula lacks is constant."""
+    """Standardize a design for the solver.
+
+    ``parts`` are those of the family. Any that the formula lacks is constant.
+    """
     check_not_all_censored(design)
     constant = constant_basis(len(design.y))
     names = (*parts, *(name for name in design.parts if name not in parts))

@@ -42,7 +42,7 @@ class RankedFamily(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Its numbers are in the user's units."""
+    """A fitted model, with all its numbers in the user's units."""
 
     design: Design
     settings: Settings
@@ -75,7 +75,7 @@ class Record:
 
     @cached_property
     def usable_covariance(self) -> Array:
-        """For the delta method, in which a shape at its limit counts as known."""
+        """The covariance for the delta method: a shape at its limit counts as known."""
         covariance = self.covariance
         return np.nan_to_num(covariance) if self.converged else covariance
 
@@ -141,7 +141,7 @@ class Record:
         return self.design.part(name).using(is_used)
 
     def part_coefficients(self, part: str) -> Array:
-        """Those of the part's intercept and selected terms."""
+        """The coefficients of a part's intercept and selected terms."""
         span = self.spans[part]
         return self.coefficients[span][self.is_estimated[span]]
 

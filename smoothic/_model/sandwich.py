@@ -15,11 +15,12 @@ from smoothic._solver.sample import Block, Sample, Sums, View
 def score_variance(
     sample: Sample, family: Law, fit: Fit, gram: Array, nested: int
 ) -> tuple[Array, int]:
-    """Also the number of clusters, or 0. ``gram`` is the location's, by precision.
+    """Estimate the variance of the summed scores, and count the clusters, if any.
 
-    A row's score is divided by one less its leverage, as in HC3. Clusters get the
-    factor that Stata and statsmodels use. As in fixest, it does not count the
-    ``nested`` columns, whose levels each lie within a cluster.
+    ``gram`` is the location's Gram matrix, weighted by the precisions. A row's score is
+    divided by one less its leverage, as in HC3. Clusters get the factor that Stata and
+    statsmodels use. As in fixest, it does not count the ``nested`` columns, whose
+    levels each lie within a cluster.
     """
     theta, size = fit.theta[fit.columns], sample.size
     *grams, noise = sample.total(fit.view, _grams, family, theta)

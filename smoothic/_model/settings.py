@@ -32,7 +32,10 @@ class Settings:
     progress: bool | str = "auto"
 
     def criterion_for(self, design: Design) -> str | float:
-        """The BIC has no meaning once the columns reach the rows."""
+        """The criterion in use: the extended BIC replaces the BIC in wide data.
+
+        The BIC has no meaning once the columns reach the rows.
+        """
         return "ebic" if self.criterion == "bic" and design.is_wide else self.criterion
 
     def cost(self, design: Design) -> float:
@@ -52,7 +55,7 @@ class Settings:
 
     @property
     def parts(self) -> tuple[str, ...]:
-        """Those of every family, in the order of the formula."""
+        """The parts of all the families, in the order of the formula."""
         return max((family.parts for family in self.families), key=len)
 
     @property

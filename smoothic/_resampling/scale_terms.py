@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from smoothic._guard.guard import Guard
-from smoothic._selection.moves import improve
 from smoothic._selection.selection import Selection
+from smoothic._selection.stepwise import improve
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status

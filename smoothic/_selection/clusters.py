@@ -4,6 +4,8 @@ This adapts the AIC of Lumley and Scott (2015). A term's cost is multiplied by i
 design effect: the variance of its score with the clusters, over that without them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from smoothic._core.limits import MOST_MODEL_COLUMNS
@@ -17,8 +19,17 @@ from smoothic._solver.linalg import inverse_gram
 from smoothic._solver.sample import Block, Sums, View
 
 
+class _Partialled(NamedTuple):
+    """One part's columns, each less its regression on the model's other columns."""
+
+    part: int
+    used: Array  # the positions of the model's columns among the part's
+    slopes: Array
+    is_diagonal: bool  # whether there are too many columns for a whole matrix
+
+
 def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
-    """For each term, judged from the residuals of ``fit``. None is below 1."""
+    """Estimate each term's design effect, at least 1, from the residuals of a fit."""
     sample, terms = fitter.sample, fitter.terms
     effects, view = [1.0] * len(terms.columns), fitter.view(fitter.available)
     theta = fit.smooth_theta[view.columns]
@@ -29,12 +40,12 @@ def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
         used = np.flatnonzero(np.isin(columns, fit.columns))
         (cross,) = sample.total(view, _cross_gram, theta, at, used)
         inverse = inverse_gram(cross[used])
-        # What is left of each column once the model's other columns are allowed for.
         slopes = cross @ inverse
         slopes[used] -= inverse
-        is_diagonal = len(columns) > MOST_MODEL_COLUMNS  # too many for a whole matrix
+        is_diagonal = len(columns) > MOST_MODEL_COLUMNS
+        partialled = _Partialled(at, used, slopes, is_diagonal)
         (together, count), apart = sample.total(
-            view, _score_sums, fit.smooth_family, theta, at, used, slopes, is_diagonal
+            view, _score_sums, fit.smooth_family, theta, partialled
         )
         for term in terms.by_part[fitter.family.parts[at]]:
             own = np.searchsorted(columns, terms.columns[term])
@@ -57,20 +68,13 @@ def _cross_gram(block: Block, view: View, theta: Array, at: int, used: Array) ->
 
 
 def _score_sums(
-    block: Block,
-    view: View,
-    family: Law,
-    theta: Array,
-    at: int,
-    used: Array,
-    slopes: Array,
-    is_diagonal: bool,
+    block: Block, view: View, family: Law, theta: Array, partialled: _Partialled
 ) -> Sums:
+    """The scores' sums of squares and products, by cluster and by row."""
     assert block.clusters is not None
-    x = block.matrices[at]
-    score = row_derivatives(block, view, family, view.predictors(block, theta)).score[
-        at
-    ]
+    at, used, slopes, is_diagonal = partialled
+    x, eta = block.matrices[at], view.predictors(block, theta)
+    score = row_derivatives(block, view, family, eta).score[at]
     scores = (x - slopes @ x[used]) * score
     counted = block.counted(scores)
     apart = (counted * scores).sum(axis=1) if is_diagonal else counted @ scores.T

@@ -15,8 +15,8 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._guard.guard import Guard, Objection, Refusal
-from smoothic._selection.moves import neighbours
 from smoothic._selection.selection import Ranking
+from smoothic._selection.stepwise import ranked_moves, start_for
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
@@ -28,7 +28,7 @@ _MOST_BYTES = 2**28  # of fits that are kept as starts
 
 
 class _Ceiling(NamedTuple):
-    """The nearest converged fit above a branch: its bound, and its start."""
+    """The nearest converged fit of a larger model, which bounds a branch."""
 
     deviance: float
     smooth_theta: Array
@@ -47,6 +47,7 @@ class _Branch(NamedTuple):
 
 
 def rank_models(fitter: Fitter, offered: Model, incumbent: Fit, count: int) -> Ranking:
+    """Find the ``count`` best models, beginning with a good one, the ``incumbent``."""
     return _Search(fitter, incumbent, count).run(offered)
 
 
@@ -67,7 +68,13 @@ class _Search:
             return Ranking(tuple(self._best), False, math.inf, False, {})
         # Good models early on make the list hard to enter, which spares most work.
         incumbent = self._best[0]
-        for model, start in neighbours(fitter, incumbent, offered)[: 2 * self._count]:
+        for move in ranked_moves(fitter, incumbent, offered, math.inf)[
+            : 2 * self._count
+        ]:
+            model, start = (
+                incumbent.model ^ move.changed,
+                start_for(fitter, incumbent, move),
+            )
             if time.monotonic() < deadline and not self._guard.over_budget(model):
                 self._try(model, start, incumbent.loglik)
         self._visit(offered, fitter.terms.kept, None)
@@ -173,9 +180,11 @@ class _Search:
             self._consider(fit)
 
     def _doubt(self, bound: float) -> None:
+        """Record that a model whose criterion may be this low was not ruled out."""
         self._lowest_doubt = min(self._lowest_doubt, bound)
 
     def _consider(self, fit: Fit) -> None:
+        """Put a fit on the list of the best, if it belongs there."""
         fitter = self._fitter
         if fitter.criterion(fit) - 2 * _BOUND_TOLERANCE >= self._cutoff():
             return
@@ -199,7 +208,7 @@ class _Search:
 
 
 def _importance(fitter: Fitter, fit: Fit) -> list[float]:
-    """Each term's squared z values, averaged over its columns."""
+    """Return each term's squared z values, averaged over its columns."""
     sizes = fitter.terms.sizes
     if fit.covariance is None:
         return [0.0] * len(sizes)

@@ -10,16 +10,17 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._guard.guard import Guard
-from smoothic._selection.forecasts import Forecaster
+from smoothic._selection.neighbours import Move, score_moves
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
-from smoothic._solver.newton import Status
+from smoothic._solver.newton import Status, with_known
 
 # On real data a probability errs by about a tenth of the share that is only forecast.
 # The first fits are spent on making that share tiny. After them a small one will do.
@@ -57,7 +58,10 @@ class _Waiting(NamedTuple):
 
 
 def weigh_models(fitter: Fitter, selected: Fit, groups: Sequence[Model]) -> Inclusion:
-    """A model holds a group of terms, such as a curve, if it has any of them."""
+    """Find the inclusion probability of each group of terms, such as a curve.
+
+    A model holds a group if it has any of its terms.
+    """
     walk, terms = _Walk(fitter), fitter.terms
     walk.visit(selected)
     # The guard may refuse the start, as after search="none", but never the kept terms.
@@ -75,14 +79,50 @@ def weigh_models(fitter: Fitter, selected: Fit, groups: Sequence[Model]) -> Incl
 
 
 def _key(model: Iterable[int]) -> int:
-    """A bit for each term, which takes far less memory than a set."""
+    """Encode a model with a bit for each term, in far less memory than a set."""
     return sum(1 << term for term in model)
+
+
+def _forecasts(
+    fitter: Fitter, fit: Fit, offered: Model
+) -> list[tuple[int, Model, float]]:
+    """Forecast the neighbours of a fit, which add a term, drop one or swap two.
+
+    For each it returns the term, all the terms that change, and the rise in the
+    criterion.
+    """
+    terms, size, model = fitter.terms, fitter.sample.size, fit.model
+    around = fitter.quadratic(fit, offered | model)
+    pinned = around.columns.searchsorted(fit.columns[list(fit.pinned)]).tolist()
+    around = replace(around, information=with_known(around.information, pinned))
+
+    def rise(*moves: Move) -> float:
+        # With normal errors the logarithm turns Wald's statistic into the likelihood
+        # ratio. A model that cannot be forecast is taken to be as good as this one.
+        total = sum(move.sign * move.statistic for move in moves)
+        fall = math.copysign(size * math.log1p(abs(total) / size), total)
+        price = fitter.cost * sum(move.sign * move.charge for move in moves)
+        return price - fall if math.isfinite(fall) else 0.0
+
+    moves = score_moves(terms, model, sorted(offered - terms.kept), around)
+    rises = {move.term: rise(move) for move in moves}
+    found = [(move.term, move.changed, rises[move.term]) for move in moves]
+    for drop in (m for m in moves if m.sign < 0 and m.term not in terms.bends):
+        rivals = (offered & terms.by_part[terms.part[drop.term]]) - model - terms.bends
+        without = around.moved_to(
+            np.setdiff1d(fit.columns, terms.columns_of(drop.changed), True)
+        )
+        for add in score_moves(terms, model - drop.changed, sorted(rivals), without):
+            # Any other swap is as well reached in two moves.
+            is_shortcut = 0 != rise(drop, add) < min(rises[add.term], rises[drop.term])
+            if is_shortcut and add.changed.isdisjoint(model):
+                found.append((add.term, add.changed | drop.changed, rise(drop, add)))
+    return found
 
 
 class _Walk:
     def __init__(self, fitter: Fitter) -> None:
         self._fitter, self._guard = fitter, Guard(fitter)
-        self._forecaster = Forecaster(fitter, self._guard.offered)
         self.fitted: dict[int, float] = {}  # criteria, infinite for a refused model
         self._forecasts: dict[int, tuple[float, _Move]] = {}
         self._refused: dict[int, float] = {}  # criteria, fitted or else forecast
@@ -164,8 +204,11 @@ class _Walk:
     def _withheld(
         self, groups: Sequence[Model], probabilities: list[float], total: float
     ) -> list[float]:
-        """Only a refused model that is permitted without the group counts for it. Any
-        other may owe its weight, or its refusal, to other terms."""
+        """How far each group's probability would rise if the guard let it in.
+
+        A refused model counts for a group only if it is permitted without that group.
+        Any other may owe its weight, or its refusal, to other terms.
+        """
         refused = dict(
             zip(self._refused, self._weights(self._refused.values()), strict=True)
         )
@@ -186,7 +229,11 @@ class _Walk:
         return rises
 
     def _unsteady_share(self) -> float:
-        """Where a model has several maxima, another start gives it another weight."""
+        """The share of the weight that changes when the models are fitted from cold
+        starts.
+
+        It is not zero if some models have several maxima.
+        """
         fitter, criteria = self._fitter, self.fitted
         permitted = (key for key in criteria if criteria[key] < math.inf)
         heaviest = heapq.nsmallest(_RECHECKED, permitted, key=criteria.__getitem__)
@@ -203,7 +250,7 @@ class _Walk:
 
     def _queue_neighbours(self, fit: Fit, is_permitted: bool) -> None:
         here, level = _key(fit.model), self._fitter.criterion(fit)
-        for term, changed, rise in self._forecaster(fit):
+        for term, changed, rise in _forecasts(self._fitter, fit, self._guard.offered):
             self._made += 1
             key, enters = here ^ _key(changed), term not in fit.model
             if key in self.fitted or level + rise > self._best + _NEGLIGIBLE:
@@ -222,6 +269,7 @@ class _Walk:
             heapq.heappush(self._queues[move], waiting)
 
     def _is_news(self, key: int, criterion: float, move: _Move) -> bool:
+        """Whether a forecast should replace the one that a model already has."""
         if key not in self._forecasts:
             return True
         known, known_move = self._forecasts[key]

@@ -1,14 +1,12 @@
 """The searches that run under one given family."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 from smoothic._core.types import LOCATION
 from smoothic._guard.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
-from smoothic._selection.moves import improve
 from smoothic._selection.selection import Selection
+from smoothic._selection.stepwise import improve
 from smoothic._selection.telescope import telescope
 from smoothic._solver.censored_rows import completed_rows
 from smoothic._solver.fit import Fit, Model
@@ -23,22 +21,10 @@ _NORMAL_MAD = 1.4826  # a normal's standard deviation over its median size
 _NOTHING: Model = frozenset()
 
 
-class Search(NamedTuple):
-    run: Callable[[Fitter, Model], Selection]
-    may_resume: bool  # whether moves from another family's model can stand in for it
-    is_quick: bool = False  # whether those try only the likeliest; see ``improve``
-    with_swaps: bool = False  # likewise
-
-
-def telescope_search(
-    fitter: Fitter,
-    offered: Model,
-    magnifications: Sequence[float] = MAGNIFICATIONS,
-    is_quick: bool = False,
-) -> Selection:
-    """A telescope for each magnification, then add-or-drop moves; the best wins."""
+def telescope_search(fitter: Fitter, magnifications: Sequence[float]) -> Selection:
+    """Run a telescope and a local search for each magnification, and keep the best."""
     guard, terms = Guard(fitter), fitter.terms
-    moved = partial(improve, fitter, guard, is_quick=is_quick)
+    offered = guard.offered
     location = (offered & terms.by_part["location"]) - terms.bends
     best: tuple[tuple[float, int], Selection] | None = None
     for full, grown in _starts(fitter, guard, offered):
@@ -53,10 +39,10 @@ def telescope_search(
                 continue
             tried.add(survivors)
             fitter.describe("Adding and dropping terms")
-            if grown or terms.bends:
+            if grown:
                 every = offered & terms.by_part["location"]
-                fit = moved(fit, add=every, drop=every).fit
-            improved = moved(fit, add=offered, drop=offered)
+                fit = improve(fitter, guard, fit, add=every, drop=every).fit
+            improved = improve(fitter, guard, fit, add=offered, drop=offered)
             # A run whose path ends on the final model wins a tie.
             rank = fitter.criterion(improved.fit), len(improved.fit.model ^ survivors)
             if best is None or rank < best[0]:
@@ -71,7 +57,7 @@ def telescope_search(
 
 
 def with_own_path(found: Selection) -> Selection:
-    """With the path of one telescope under its family, and no search from that."""
+    """Give a selection the path of a telescope under its own family."""
     fitter, guard = found.fitter, Guard(found.fitter)
     full, grown = next(_starts(fitter, guard, guard.offered))
     magnification = MAGNIFICATIONS[-1] / _residual_scale(fitter, full)
@@ -82,12 +68,15 @@ def with_own_path(found: Selection) -> Selection:
 def _starts(
     fitter: Fitter, guard: Guard, offered: Model
 ) -> Iterator[tuple[Fit, tuple[str, ...]]]:
-    """Sound fits to start from, the largest first, each with the parts left to grow."""
+    """Yield fits from which a telescope may start, the largest first.
+
+    Each comes with the parts whose terms it lacks, which must be grown term by term.
+    """
     terms = fitter.terms
-    # The telescope sees every curve as straight. The moves then bend them.
+    # The telescope sees every curve as straight. The local search then bends them.
     straight = offered - terms.bends
     location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
-    # Equal starts merge into one, in the earlier's place and with the later's parts.
+    # Equal keys merge into one, which has the place of the first and the last's value.
     starts = {
         straight: (),
         terms.kept | location | scale: (),
@@ -101,6 +90,7 @@ def _starts(
 
 
 def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
+    """Whether a model is small enough for its rows, and has a maximum."""
     terms, rows = fitter.terms, fitter.informative_size
     location, scale = (model & terms.by_part[part] for part in ("location", "scale"))
     is_large = terms.width(model - terms.kept) > _MOST_TELESCOPED
@@ -118,7 +108,11 @@ def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
 
 
 def _residual_scale(fitter: Fitter, fit: Fit) -> float:
-    """A standard deviation that outliers do not inflate, nor exact fits shrink to 0."""
+    """Estimate the residual standard deviation from the median absolute residual.
+
+    Outliers do not inflate that. If many rows are fitted exactly the median could be 0,
+    so the root mean square is used instead.
+    """
     sample = fitter.sample
     rows = fit.view.of(completed_rows(sample))
     location = fit.view.predictors(rows, fit.smooth_theta[fit.columns])[LOCATION]
@@ -127,10 +121,10 @@ def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     return max(_NORMAL_MAD * median_size(rows.y - location, rows.counts), 1e-12)
 
 
-def stepwise_search(fitter: Fitter, offered: Model) -> Selection:
-    """GAMLSS strategy A: forward in each part in turn, then backward in reverse."""
+def stepwise_search(fitter: Fitter) -> Selection:
+    """Go forward in each part in turn, then backward in reverse (GAMLSS strategy A)."""
     guard = Guard(fitter)
-    parts = [offered & fitter.terms.by_part[part] for part in fitter.family.parts]
+    parts = [guard.offered & fitter.terms.by_part[part] for part in fitter.family.parts]
     fitter.describe("Selecting terms stepwise")
     fit = fitter.fit(fitter.terms.kept)
     refused: dict[int, Refusal] = {}
@@ -143,8 +137,9 @@ def stepwise_search(fitter: Fitter, offered: Model) -> Selection:
     return Selection(fitter, fit, refused, unfinished)
 
 
-def no_search(fitter: Fitter, offered: Model) -> Selection:
-    """Every term; if that has no maximum, as many scale terms as leave one."""
+def no_search(fitter: Fitter) -> Selection:
+    """Fit every term. If that has no maximum, keep as many scale terms as leave one."""
+    offered = Guard(fitter).offered
     fit = fitter.fit(offered)
     if not Guard(fitter, is_selecting=False).objection(fit):
         return Selection(fitter, fit)

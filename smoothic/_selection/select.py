@@ -2,27 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 from smoothic._guard.guard import Guard, Refusal
-from smoothic._selection.contest import best_trial, search_each_family, standing
 from smoothic._selection.exact import rank_models
-from smoothic._selection.searches import (
-    Search,
-    no_search,
-    stepwise_search,
-    telescope_search,
-)
-from smoothic._selection.selection import HeadStart, Selection
-from smoothic._solver.effort import Effort
+from smoothic._selection.families import best_from, search_each_family
+from smoothic._selection.selection import Selection
+from smoothic._solver.budget import Budget
 from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
-SEARCHES = {
-    "telescope": Search(telescope_search, may_resume=True),
-    "exact": Search(telescope_search, may_resume=True),
-    "stepwise": Search(stepwise_search, may_resume=False),
-    "none": Search(no_search, may_resume=False),
-}
+SEARCHES = ("telescope", "exact", "stepwise", "none")
 RANKED_MODELS = 10
 
 
@@ -30,20 +20,40 @@ def select(
     fitters: Sequence[Fitter],
     search: str,
     ranked: int = RANKED_MODELS,
-    head_start: HeadStart | None = None,
+    budget: Budget | None = None,
 ) -> Selection:
-    """Each fitter has one of the families on offer."""
-    fitters = _entered(fitters, head_start.effort if head_start else Effort())
-    if search == "none":
-        fitters = [_insisting_on_shapes(fitter) for fitter in fitters]
-    return _select(fitters, search, ranked, head_start)
+    """Select a family and its terms. Each fitter has one of the families on offer.
+
+    Searches that are given the same ``budget`` share one work limit.
+    """
+    return _select(_prepared(fitters, search, budget or Budget()), search, ranked)
 
 
-def _select(
-    fitters: Sequence[Fitter], search: str, ranked: int, head_start: HeadStart | None
+def continue_from(
+    found: Selection, fitters: Sequence[Fitter], search: str
 ) -> Selection:
-    by_family = search_each_family(fitters, SEARCHES[search], head_start)
-    requested = min(by_family, key=lambda fitter: standing(by_family[fitter]))
+    """Select for another response on the same columns, starting from known terms."""
+    return best_from(found, _prepared(fitters, search, Budget()), search)
+
+
+def _prepared(fitters: Sequence[Fitter], search: str, budget: Budget) -> list[Fitter]:
+    """Put the fitters under the guard, and give them one work limit between them."""
+    terms = fitters[0].terms
+    if search == "none":  # a shape's terms then count as kept, so that it is not held
+        shapes = (
+            t for t, part in enumerate(terms.part) if part not in ("location", "scale")
+        )
+        terms = replace(terms, kept=terms.kept.union(shapes))
+    return [
+        replace(f, terms=terms, budget=budget, is_guarded=f.control.guard)
+        for f in fitters
+    ]
+
+
+def _select(fitters: Sequence[Fitter], search: str, ranked: int) -> Selection:
+    by_family = search_each_family(fitters, search)
+    requested = min(by_family, key=lambda fitter: by_family[fitter].rank)
+    is_cut_short = requested.is_out_of_budget and search != "none"
     best = by_family.pop(requested)
     fitter, fit, refused, ranking = best.fitter, best.fit, best.refused, None
     guard = Guard(fitter)
@@ -56,9 +66,11 @@ def _select(
     was_converged, fit = fit.status is Status.CONVERGED, fitter.finish(fit)
     if by_family and was_converged and fit.status is not Status.CONVERGED:
         # It won on a false maximum, which only the tighter tolerance shows up.
-        rest = _select(list(by_family), search, ranked, None)
+        rest = _select(list(by_family), search, ranked)
         others = (*rest.other_families, replace(best, fitter=fitter, fit=fit))
-        return replace(rest, other_families=tuple(sorted(others, key=standing)))
+        return replace(
+            rest, other_families=tuple(sorted(others, key=attrgetter("rank")))
+        )
 
     values = fitter.family.values(fitter.shapes(fit))
     held = (s for s in requested.family.shapes if s.part not in fitter.family.parts)
@@ -70,25 +82,9 @@ def _select(
         fit=fit,
         refused=refused | {term: Refusal(why) for term, why in guard.barred.items()},
         held={shape.name: float(values[shape.name]) for shape in held},
+        is_cut_short=is_cut_short,
         fragile=is_forced and guard.is_fragile(fit),
         requested=requested,
         ranking=ranking,
-        other_families=tuple(sorted(by_family.values(), key=standing)),
+        other_families=tuple(sorted(by_family.values(), key=attrgetter("rank"))),
     )
-
-
-def go_on_from(found: Selection, fitters: Sequence[Fitter], search: str) -> Selection:
-    """A quick trial of another response on the same columns, under each family."""
-    return best_trial(found, _entered(fitters, Effort()), SEARCHES[search])
-
-
-def _entered(fitters: Sequence[Fitter], effort: Effort) -> list[Fitter]:
-    """Ready for a search: under the guard, and with one effort between them."""
-    return [replace(f, effort=effort, is_guarded=f.control.guard) for f in fitters]
-
-
-def _insisting_on_shapes(fitter: Fitter) -> Fitter:
-    """With no search, the terms of a shape count as kept, so that it is not held."""
-    terms = fitter.terms
-    shapes = fitter.available - terms.by_part["location"] - terms.by_part["scale"]
-    return replace(fitter, terms=replace(terms, kept=terms.kept | shapes))

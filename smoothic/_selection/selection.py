@@ -3,11 +3,10 @@
 from dataclasses import dataclass, field
 
 from smoothic._core.types import Array
-from smoothic._families.law import Law
 from smoothic._guard.guard import Refusal
-from smoothic._solver.effort import Effort
-from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fit import Fit
 from smoothic._solver.fitter import Fitter
+from smoothic._solver.newton import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,7 @@ class Selection:
     grown: tuple[str, ...] = ()  # parts that were too large to start from in full
     # The rest is known only once the family has been chosen.
     held: dict[str, float] = field(default_factory=dict)  # shapes that the guard fixed
+    is_cut_short: bool = False  # whether the search reached its work limit
     fragile: bool = False  # whether forced scale terms rest on too few rows
     requested: Fitter | None = None  # its fitter before any shapes were held
     ranking: Ranking | None = None
@@ -43,21 +43,9 @@ class Selection:
         return self.fitter.criterion(self.fit)
 
     @property
-    def is_cut_short(self) -> bool:
-        """Whether moves were given up, as their refits crawled."""
-        return self.fitter.effort.has_cut
+    def rank(self) -> tuple[bool, float]:
+        """The key by which selections are compared, of which the lowest is the best.
 
-
-@dataclass(frozen=True, eq=False)
-class HeadStart:
-    """What the same search found when its curves had lower ceilings."""
-
-    model: Model
-    family: Law  # as it was offered
-    held: dict[str, float]
-    criterion: float  # the one to beat, in the new search's units
-    effort: Effort
-
-
-class NoGainError(Exception):
-    """A search from a head start cannot beat it, so has been given up."""
+        The rounding lets the earlier, simpler family win a tie.
+        """
+        return self.fit.status is not Status.CONVERGED, round(self.criterion, 3)

@@ -1,8 +1,8 @@
 """Holding a shape fixed where the rows cannot support an estimate of it."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from smoothic._core.types import LOCATION, Array
 from smoothic._families.law import Shape
 from smoothic._guard.guard import Guard, Objection, Refusal
-from smoothic._selection.moves import improve, sharpen_finalists
-from smoothic._selection.searches import Search
-from smoothic._selection.selection import HeadStart, Selection
+from smoothic._selection.searches import telescope_search
+from smoothic._selection.selection import Selection
+from smoothic._selection.stepwise import improve, sharpen_finalists
 from smoothic._solver.censored_rows import completed_rows, redrawn
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
@@ -30,104 +30,79 @@ class _Candidate(NamedTuple):
     fit: Fit
 
 
-class Entry(NamedTuple):
-    """A family's fit of another family's terms."""
-
-    selection: Selection
-    hope: (
-        float  # its criterion before the guard took out any terms; inf with no maximum
-    )
-
-
 class ShapeSearch:
     """Searches under one family, and under that family with some shapes held."""
 
     def __init__(self, fitter: Fitter) -> None:
         self._free = fitter
 
-    def run(self, search: Search) -> Selection:
-        fitter = self._free
-        if not Guard(fitter).may_estimate_shapes():
-            for shape in Guard(fitter).holdable():
-                assert shape.rule
-                fitter = fitter.held_at(shape.name, shape.rule.usual)
-        return self._settle(search.run(fitter, Guard(fitter).offered), search)
+    def run(self, magnifications: Sequence[float]) -> Selection:
+        """Run the telescope search, and go on from there if a shape must be held."""
+        return self._improved(telescope_search(self._first_fitter(), magnifications))
 
-    def fit_terms_of(self, other: Selection) -> Entry:
-        """What another family selected, with no search but for the shapes."""
-        _, fitter, fit = self._choose_for(other.fitter, other.fit)
-        hopes = [fitter.criterion(fit)] if fit.is_maximum else []
+    def resume(self, found: Selection) -> Selection:
+        """Go on from terms that were fitted under this family."""
+        rounded = found.fitter.fit(found.fit.model)
+        return self._improved(_local_search(found.fitter, rounded))
+
+    def repeat(self, search: Callable[[Fitter], Selection]) -> Selection:
+        """Run a search, and run it afresh if a shape must be held."""
+        first = search(self._first_fitter())
+        found = self._alternate(first, lambda fitter, _: search(fitter))
+        return _sharpened(found, frozenset())
+
+    def fit_terms_of(self, other: Selection) -> tuple[Selection, float]:
+        """Fit the terms that another family selected, choosing only the shapes.
+
+        It also returns the criterion before the guard took out any terms, which shows
+        what a search might reach. That is infinite if there was no maximum.
+        """
+        _, fitter, fit = self._choose(self._free, other.fitter, other.fit)
+        criteria = [fitter.criterion(fit)] if fit.is_maximum else []
         if (permitted := _permitted(fitter, fit)).model != fit.model:
-            _, fitter, permitted = self._choose_for(fitter, permitted)
+            _, fitter, permitted = self._choose(self._free, fitter, permitted)
             permitted = _permitted(fitter, permitted)
         permitted = fitter.sharpen(permitted)
-        hopes += [fitter.criterion(permitted)] if permitted.is_maximum else []
+        criteria += [fitter.criterion(permitted)] if permitted.is_maximum else []
         found = Selection(fitter, permitted, is_searched=False)
-        return Entry(found, min(hopes, default=math.inf))
+        return found, min(criteria, default=math.inf)
 
-    def resume(self, found: Selection, search: Search) -> Selection:
-        """Go on from something that was found under this family."""
-        rounded = found.fitter.fit(found.fit.model)
-        return self._settle(_moved(found, found.fitter, rounded, search), search)
+    def _first_fitter(self) -> Fitter:
+        """With too few rows to estimate the shapes, hold them at their usual values."""
+        fitter, guard = self._free, Guard(self._free)
+        for shape in () if guard.may_estimate_shapes() else guard.holdable():
+            assert shape.rule
+            fitter = fitter.held_at(shape.name, shape.rule.usual)
+        return fitter
 
-    def restart(self, start: HeadStart, search: Search) -> Selection:
-        """Go on from what this family found on other columns."""
-        fitter, terms = self._free, self._free.terms
-        for name, value in start.held.items():
-            fitter = fitter.held_at(name, value)
-        # The scale's bends may only have stood for what the location missed.
-        model = start.model - (terms.bends & terms.by_part["scale"])
-        fit = fitter.fit(model & Guard(fitter).offered | terms.kept)
-        return self.resume(Selection(fitter, _permitted(fitter, fit)), search)
+    def _improved(self, first: Selection) -> Selection:
+        found = self._alternate(first, _local_search)
+        found = _sharpened(found, Guard(found.fitter).offered)
+        return replace(found, path=first.path, grown=first.grown)
 
-    def _settle(self, found: Selection, search: Search) -> Selection:
+    def _alternate(
+        self, found: Selection, search: Callable[[Fitter, Fit], Selection]
+    ) -> Selection:
         """By turns, choose the shapes for the terms and the terms for the shapes."""
         for rounds_left in reversed(range(_ROUNDS)):
-            _, fitter, fit = self._choose_for(found.fitter, found.fit)
+            _, fitter, fit = self._choose(self._free, found.fitter, found.fit)
             if fitter is found.fitter:
                 break
-            guard, fit = Guard(fitter), _permitted(fitter, fit)
+            fit = _permitted(fitter, fit)
             # In the last round only a fit with a shape held may move, as any other
             # could leave the supported range with no round left to notice.
-            if not rounds_left and guard.holdable():
-                found = replace(found, fitter=fitter, fit=fit)
-            elif search.may_resume:
-                found = _moved(found, fitter, fit, search)
-            else:
-                found = search.run(fitter, guard.offered)
-        return self._sharpened(found, search)
-
-    def _sharpened(self, found: Selection, search: Search) -> Selection:
-        fitter, guard, refused = found.fitter, Guard(found.fitter), found.refused
-        may_move = search.may_resume and not search.is_quick
-        movable = guard.offered if may_move else frozenset()
-        fit = sharpen_finalists(fitter, guard, found.fit, movable)
-        optional = (fit.model & fitter.terms.by_part["scale"]) - fitter.terms.kept
-        if optional and fit.status is Status.FAILED and fitter.control.guard:
-            # The rounded peak hid that these scale terms leave no maximum.
-            refused = refused | dict.fromkeys(optional, Refusal(Objection.COLLAPSE))
-            simpler = fitter.fit(fit.model - optional)
-            fit = sharpen_finalists(fitter, guard, simpler, frozenset())
-        return replace(found, fit=fit, refused=refused)
-
-    def _choose_for(self, old: Fitter, last: Fit) -> _Candidate:
-        """A search that must wrap up keeps any held value that is still on offer."""
-        fitter = self._free
-        if last.status is Status.CONVERGED and fitter.must_wrap_up():
-            values = old.typical_shapes(last)
-            for shape in Guard(fitter).holdable():
-                assert shape.rule
-                ladders = shape.rule.ladders(*fitter.evidence(last.view))
-                if values.get(shape.name) in (shape.rule.usual, *chain(*ladders)):
-                    fitter = fitter.held_at(shape.name, values[shape.name])
-        return self._choose(fitter, old, last)
+            if not rounds_left and Guard(fitter).holdable():
+                return replace(found, fitter=fitter, fit=fit)
+            found = search(fitter, fit)
+        return found
 
     def _choose(
         self, fitter: Fitter, old: Fitter, last: Fit, beat: float = math.inf
     ) -> _Candidate:
-        """For the terms that ``old`` fitted in ``last``, hold any shape in need.
+        """Fit the terms of ``last`` with ``fitter``, holding any shape that needs it.
 
-        A candidate that cannot ``beat`` a score may get an infinite one.
+        ``old`` is the fitter that made ``last``. A candidate that cannot ``beat`` a
+        score may get an infinite one.
         """
         guard = Guard(fitter)
         shape, estimate = next(iter(guard.holdable()), None), math.nan
@@ -148,7 +123,7 @@ class ShapeSearch:
     def _outwards(
         self, fitter: Fitter, shape: Shape, usual: _Candidate, estimate: float
     ) -> _Candidate:
-        """From the usual value of a shape, move outwards for as long as that pays."""
+        """Move a held shape away from its usual value for as long as that pays."""
         assert shape.rule
         if shape.is_odd and usual.score == math.inf:
             return usual  # a skew cannot stop a scale from collapsing
@@ -171,6 +146,7 @@ class ShapeSearch:
         return best
 
     def _score(self, fitter: Fitter, fit: Fit, beat: float) -> float:
+        """The criterion by which held values are compared; infinite with no maximum."""
         if fitter is self._free:  # nothing is held, so no other candidate is tried
             return fitter.criterion(fit)
         # At a sharp peak the location fits some rows exactly. That gains log-likelihood
@@ -184,29 +160,31 @@ class ShapeSearch:
 
 
 def _permitted(fitter: Fitter, fit: Fit) -> Fit:
-    """The fit, less any terms that the guard objects to."""
+    """Return the fit, less any terms that the guard objects to."""
     location = fitter.terms.kept | (fit.model & fitter.terms.by_part["location"])
     return Guard(fitter).trimmed(fit) or fitter.fit(location)
 
 
-def _moved(found: Selection, fitter: Fitter, fit: Fit, search: Search) -> Selection:
-    """Add and drop terms from ``fit``, keeping the paths that were ``found``."""
+def _local_search(fitter: Fitter, fit: Fit) -> Selection:
     guard = Guard(fitter)
-    every = guard.offered
-    moved = improve(
-        fitter,
-        guard,
-        fit,
-        add=every,
-        drop=every,
-        is_quick=search.is_quick,
-        with_swaps=search.with_swaps,
-    )
-    return replace(moved, path=found.path, grown=found.grown)
+    return improve(fitter, guard, fit, add=guard.offered, drop=guard.offered)
+
+
+def _sharpened(found: Selection, movable: Model) -> Selection:
+    """Replace a fit on a rounded cusp by the exact maximum, or a neighbour's."""
+    fitter, refused = found.fitter, found.refused
+    fit = sharpen_finalists(fitter, Guard(fitter), found.fit, movable)
+    optional = (fit.model & fitter.terms.by_part["scale"]) - fitter.terms.kept
+    if optional and fit.status is Status.FAILED and fitter.control.guard:
+        # The rounded peak hid that these scale terms leave no maximum.
+        refused = refused | dict.fromkeys(optional, Refusal(Objection.COLLAPSE))
+        fit = fitter.sharpen(fitter.fit(fit.model - optional))
+    return replace(found, fit=fit, refused=refused)
 
 
 def refit_with_shapes(fitter: Fitter, found: Selection) -> tuple[Fitter, Fit]:
-    """Fit the terms that were ``found`` to other rows, with the fitter that did it.
+    """Fit the terms that were ``found`` to other rows, and return the fitter and the
+    fit.
 
     A constant shape that these rows cannot support is held at the value that was found.
     """
@@ -223,13 +201,16 @@ def refit_with_shapes(fitter: Fitter, found: Selection) -> tuple[Fitter, Fit]:
 
 
 def fit_as_under(fitter: Fitter, model: Model, old: Fitter, last: Fit) -> Fit:
-    """A model's fit, started from what another family's fitter found."""
+    """Fit a model, starting from the fit ``last`` that the fitter ``old`` made."""
     start = None if fitter.has_fitted(model) else _translated(old, last, fitter)
     return fitter.fit(model, start)
 
 
 def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
-    """A start for another family: the same slopes, with its own scale and shapes."""
+    """Turn a fit into a start for another family, or None if it cannot be one.
+
+    The start keeps the slopes, and takes that family's own scale and shapes.
+    """
     sample, theta = new.sample, fit.smooth_theta.copy()
     scale = sample.span("scale")
     if not fit.is_maximum or not len(scale) or new.owners[scale[0]] >= 0:

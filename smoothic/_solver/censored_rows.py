@@ -16,7 +16,7 @@ from smoothic._families.censored import LEAST_CURVATURE, NARROW
 from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.newton import Expansion, maximize
 from smoothic._solver.regression import least_squares, median_size, root_mean_square
-from smoothic._solver.sample import Block, Sample
+from smoothic._solver.sample import Block, Sample, once_per_sample
 
 _FARTHEST = 1e3  # in scales; farther out, the moments below lose their digits
 _POINTS = 3  # for each censored row; one alone would fake a sharp peak
@@ -44,7 +44,7 @@ def completed_rows(sample: Sample) -> Block:
 
 
 def redrawn(sample: Sample, y: Array, location: Array, log_variance: Array) -> Array:
-    """The responses ``y`` of those rows, made likely under these predictors instead.
+    """Replace the completed rows' responses ``y`` by ones that suit these predictors.
 
     The scale is needed only up to a factor.
     """
@@ -78,7 +78,10 @@ def information_shares(
 def _standard_limits(
     y: Array, censoring: Censoring, location: Array, scale: Array
 ) -> tuple[Array, Array, Array]:
-    """Of the censored rows, mirrored so as to lie mostly below 0; and that sign."""
+    """The censored rows' standardized limits, and a sign for each.
+
+    The sign mirrors a row so that it lies mostly below 0, where tails are accurate.
+    """
     is_censored = ~censoring.is_exact
     own = censoring.in_units(scale).take(is_censored)
     u = np.clip(((y - location) / scale)[is_censored], -_FARTHEST, _FARTHEST)
@@ -106,10 +109,9 @@ def _terms(
     return log_p, terms
 
 
+@once_per_sample
 def _pilot(sample: Sample) -> _Pilot:
-    """From a fit with a constant scale."""
-    if "pilot" in sample.cache:
-        return sample.cache["pilot"]
+    """Fit normal errors with a constant scale, and complete the rows under that fit."""
     rows, censoring = sample.subsample, sample.subsample.censoring
     assert censoring is not None
     x, zeros = rows.matrices[LOCATION], np.zeros(len(rows.y))
@@ -143,8 +145,7 @@ def _pilot(sample: Sample) -> _Pilot:
     else:
         levels = np.random.default_rng(0).random(len(rows.y))
     y = _likely(rows, levels, location, scale)
-    sample.cache["pilot"] = _Pilot(rows, levels, y, float(np.clip(share, 0, 1)))
-    return sample.cache["pilot"]
+    return _Pilot(rows, levels, y, float(np.clip(share, 0, 1)))
 
 
 def _expansion(rows: Block, x: Array, theta: Array) -> Expansion:
@@ -171,6 +172,7 @@ def _expansion(rows: Block, x: Array, theta: Array) -> Expansion:
 
 
 def _likely(rows: Block, levels: Array, location: Array, scale: Array) -> Array:
+    """Put each censored response at a quantile of the normal between its limits."""
     assert rows.censoring is not None
     is_censored, y = ~rows.censoring.is_exact, rows.y.copy()
     low, high, sign = _standard_limits(y, rows.censoring, location, scale)

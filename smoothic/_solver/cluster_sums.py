@@ -15,7 +15,7 @@ class ClusterSums:
 
     @classmethod
     def of(cls, clusters: Array, values: Array, is_diagonal: bool = False) -> Self:
-        """``values`` has shape (columns, rows)."""
+        """Sum ``values``, of shape (columns, rows), within a block's clusters."""
         return cls([_merged([(clusters, values.T)])], is_diagonal)
 
     def __add__(self, other: "ClusterSums") -> "ClusterSums":

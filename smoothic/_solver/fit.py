@@ -1,19 +1,27 @@
 """One model's maximum, and what it predicts of its neighbours' maxima."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._families.law import Law
 from smoothic._solver.linalg import solve_definite
-from smoothic._solver.newton import Expansion, Status
+from smoothic._solver.newton import Status
+from smoothic._solver.quadratic import Quadratic
 from smoothic._solver.sample import View
 
 Model = frozenset[int]
 """The terms in a model, by their positions among all those on offer."""
+
+
+class Rounding(NamedTuple):
+    """A rounded peak that neighbouring models share, so that they compare fairly."""
+
+    family: Law
+    shift: float  # the exact log-likelihood less the rounded, where it was first used
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +45,7 @@ class Fit:
     pinned: tuple[int, ...]  # those of its columns that rest against a bound
     is_rounded: bool  # whether this is still the maximum on a rounded cusp
     has_collapsed: bool = False  # whether it failed as some rows' scale fell to zero
+    rounding: Rounding | None = None  # the peak on which it converged, if it is rounded
 
     @property
     def columns(self) -> Array:
@@ -50,37 +59,19 @@ class Fit:
     def is_maximum(self) -> bool:
         return self.status in (Status.CONVERGED, Status.AT_BOUND)
 
+    @cached_property
+    def quadratic(self) -> Quadratic:
+        """The approximation to the log-likelihood in the model's own columns."""
+        own = self.columns
+        return Quadratic(
+            self.smooth_theta,
+            own,
+            self.covariance,
+            own,
+            self.gradient,
+            self.information,
+        )
+
     def without(self, dropped: Array) -> tuple[float, Array]:
         """The Wald statistic of some columns, and a start for the fit without them."""
-        start = self.smooth_theta.copy()
-        statistic = 0.0
-        if self.covariance is not None:
-            at = self.columns.searchsorted(dropped)
-            related = self.covariance[at]
-            pull = solve_definite(related[:, at], start[dropped])
-            if pull is not None:
-                statistic = float(start[dropped] @ pull)
-                start[self.columns] -= pull @ related
-        start[dropped] = 0.0
-        return statistic, start
-
-    def including(
-        self, added: Array, columns: Array, around: Expansion
-    ) -> tuple[float, Array]:
-        """The score statistic of more columns, and a start for the fit with them.
-
-        ``around`` is the expansion at this fit in ``columns``, which include both.
-        """
-        start = self.smooth_theta.copy()
-        if self.covariance is None:
-            return math.inf, start
-        new = columns.searchsorted(added)
-        rows, gradient = around.information[new], around.gradient[new]
-        cross = rows[:, columns.searchsorted(self.columns)]
-        explained = cross @ self.covariance
-        step = solve_definite(rows[:, new] - explained @ cross.T, gradient)
-        if step is None:
-            return math.inf, start
-        start[added] = step
-        start[self.columns] -= step @ explained
-        return float(gradient @ step), start
+        return self.quadratic.step(dropped)

@@ -11,12 +11,14 @@ import numpy as np
 from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Law
+from smoothic._solver.budget import Budget
 from smoothic._solver.censored_rows import informative_size
 from smoothic._solver.control import Control
-from smoothic._solver.effort import MOST_WASTE, Effort
-from smoothic._solver.fit import Fit, Model
-from smoothic._solver.maximizer import Maximizer, Rounding, shapes_at
+from smoothic._solver.fit import Fit, Model, Rounding
+from smoothic._solver.likelihood import Likelihood
+from smoothic._solver.maximizer import Maximizer, shapes_at
 from smoothic._solver.newton import Bounds, Status
+from smoothic._solver.quadratic import Quadratic
 from smoothic._solver.sample import Sample, View
 from smoothic._solver.start import cold_start
 from smoothic._solver.terms import Terms
@@ -24,23 +26,22 @@ from smoothic._solver.terms import Terms
 # Ample for comparing criteria; only the final fit needs Control.tolerance.
 _SEARCH_TOLERANCE = 1e-5
 LEAST_GAIN = 10 * _SEARCH_TOLERANCE  # a smaller fall in the criterion may be that error
-# A trial move gets a fifth of the usual steps. One that needs more is crawling towards
-# a collapse.
+# A trial move gets a fifth of the usual steps. One that needs more is converging slowly
+# towards a collapse of the scale.
 _TRIAL_STEP_DIVISOR, _LEAST_TRIAL_STEPS = 5, 10
 _WORST_START = 0.5  # log-likelihood lost for each row, at which a cold start is nearer
 # A pilot fit to this many rows starts the whole fit within two or three steps of its
 # end. On over a quarter of the rows it would cost more than the steps that it saves.
 _PILOT_ROWS, _PILOT_ROWS_PER_COLUMN, _PILOT_GROWTH, _LARGEST_PILOT = 4000, 100, 8, 0.25
-# With fewer rows the order of the moves decides which bends are found, and a refit
-# costs little. So a dozen curves get the whole search, until its refits begin to crawl.
-_ROWS_FOR_HURRY, _BENDS_FOR_HURRY, _WASTE_FOR_HURRY = 400, 250, MOST_WASTE / 2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Fitter:
-    """A selection problem. ``cost`` is the criterion's charge for one parameter.
+    """Fits the models of one selection problem, and remembers those that it has fitted.
 
-    If ``is_guarded``, each constant shape stays in the range that the rows support.
+    ``cost`` is the criterion's charge for one parameter. If ``is_guarded``, each
+    constant shape stays in the range that the rows support. A copy made by ``replace``
+    remembers nothing, but draws on the same budget.
     """
 
     sample: Sample
@@ -50,7 +51,14 @@ class Fitter:
     control: Control
     progress: Progress | None = None
     is_guarded: bool = False
-    effort: Effort = field(default_factory=Effort)  # shared by a whole call
+    budget: Budget = field(default_factory=Budget)
+
+    def __post_init__(self) -> None:
+        # For a model, rounded or sharpened: its fit, and the target that it had.
+        self._known: dict[tuple[Model, bool], tuple[Fit, float]] = {}
+        # Criteria at a cusp are comparable only under one rounding: the first one used.
+        self._rounding: Rounding | None = None
+        self._holdings: dict[tuple[str, float], Fitter] = {}
 
     @cached_property
     def size(self) -> int:
@@ -78,39 +86,20 @@ class Fitter:
             is_intercept[self.sample.span(part)] = True
         return np.flatnonzero(is_intercept & (self.owners < 0))
 
-    @cached_property
-    def _known(self) -> dict[tuple[Model, bool], tuple[Fit, float]]:
-        """For a model, rounded or sharpened: its fit, and the target that it had."""
-        return {}
-
-    @cached_property
-    def _roundings(self) -> list[Rounding]:
-        return []
-
-    @cached_property
-    def _holdings(self) -> dict[tuple[str, float], "Fitter"]:
-        return {}
-
     def held_at(self, name: str, value: float) -> "Fitter":
-        """With a shape fixed. It is the same object each time, so it keeps its fits."""
+        """Return this fitter with a shape fixed.
+
+        It is the same object each time, so it keeps its fits.
+        """
         if (name, value) not in self._holdings:
             family = self.family.held_at(name, value)
             self._holdings[name, value] = replace(self, family=family)
         return self._holdings[name, value]
 
     @property
-    def is_hurried(self) -> bool:
-        """Whether curves offer too many moves to take them one at a time."""
-        is_slow = (
-            self.sample.size >= _ROWS_FOR_HURRY
-            or len(self.terms.bends) > _BENDS_FOR_HURRY
-            or self.effort.waste > _WASTE_FOR_HURRY
-        )
-        return bool(self.terms.bends) and self.control.shortcuts and is_slow
-
-    def must_wrap_up(self) -> bool:
-        """Whether to leave out what it can. If so, the fit will say as much."""
-        return self.control.shortcuts and self.effort.forbids_more()
+    def is_out_of_budget(self) -> bool:
+        """Whether a search must stop trying moves."""
+        return self.budget.is_spent and self.control.shortcuts
 
     def criterion(self, fit: Fit) -> float:
         return -2 * fit.loglik + self.price(fit.model)
@@ -136,12 +125,25 @@ class Fitter:
         columns.sort()
         return View(self.sample, self.family.parts, columns)
 
+    def quadratic(self, fit: Fit, larger: Model) -> Quadratic:
+        """The approximation around a fit, in the columns of a larger model."""
+        view = self.view(larger)
+        likelihood = Likelihood(self.sample, fit.smooth_family, view, self.progress)
+        around = likelihood(fit.smooth_theta[view.columns])
+        return replace(
+            fit.quadratic,
+            columns=view.columns,
+            gradient=around.gradient,
+            information=around.information,
+        )
+
     def evidence(self, view: View) -> tuple[float, bool]:
-        """For a ShapeRule: the rows per coefficient, and whether many are tied."""
+        """The rows per coefficient, and whether many are tied, as a ShapeRule needs."""
         rows = self.informative_size / max(view.spans[SCALE].stop, 1)
         return rows, bool(self.sample.exact_rows)
 
     def bounds(self, view: View) -> Bounds:
+        """The range of each constant shape's coefficient."""
         found = []
         for shape, span, is_constant in zip(
             self.family.shapes, view.spans[2:], view.is_constant[2:], strict=True
@@ -169,8 +171,11 @@ class Fitter:
         *,
         beat: float = math.inf,
     ) -> Fit:
-        """A remembered fit, rounded at a cusp. It stops early if it cannot ``beat`` a
-        criterion."""
+        """Fit a model, or recall its fit. At a cusp the peak is rounded.
+
+        The fit stops early if it cannot ``beat`` a criterion. A ``start`` is ignored if
+        its log-likelihood is far below the ``expected`` one.
+        """
         climb = self._climb if self.control.shortcuts else self.refit
         return self._remembered(
             model, False, beat, partial(climb, model, start, expected)
@@ -186,7 +191,7 @@ class Fitter:
         return self.fit(fit.model - dropped, start, fit.loglik)
 
     def sharpen(self, fit: Fit, beat: float = math.inf) -> Fit:
-        """The real maximum, from that on a rounded cusp."""
+        """Go from the maximum on a rounded cusp to the exact one."""
         if not fit.is_rounded:
             return fit
         return self._remembered(fit.model, True, beat, partial(self._sharpen, fit))
@@ -200,7 +205,7 @@ class Fitter:
         target: float = -math.inf,
         tolerance: float = _SEARCH_TOLERANCE,
     ) -> Fit:
-        """A model's real maximum, found afresh."""
+        """Find a model's exact maximum, without recalling or remembering its fit."""
         fit = self._climb(model, start, expected, target=target, tolerance=tolerance)
         return self._sharpen(fit, target=target) if fit.is_rounded else fit
 
@@ -234,29 +239,48 @@ class Fitter:
         target: float,
         tolerance: float = _SEARCH_TOLERANCE,
     ) -> Fit:
-        """From ``start``, unless that leads nowhere or its log-likelihood is far below
-        the ``expected`` one. See ``Maximizer.maximize`` for ``target``."""
+        """Maximize from ``start``, or from a cold start if that one is poor or fails.
+
+        See ``Maximizer.maximize`` for ``target``.
+        """
         view, steps = self.view(model), self.control.max_iterations
         if target > -math.inf:
             steps = min(steps, max(steps // _TRIAL_STEP_DIVISOR, _LEAST_TRIAL_STEPS))
-        maximizer, warm = self._maximizer(model, view, tolerance, steps), None
+        maximizer = partial(self._maximizer, model, view, tolerance, steps)
+        warm = None
         if start is not None:
             floor = expected - _WORST_START * self.sample.size
-            warm = maximizer.maximize(start[view.columns], floor, target, is_near=True)
-        doubtful = [Status.FAILED] + ([] if self.is_guarded else [Status.AT_BOUND])
-        fits = [warm]
-        # A fit that collapsed would from any other start, as would a move that gained.
-        is_final = warm is not None and (
-            -math.inf < target < warm.loglik or (warm.has_collapsed and self.is_guarded)
-        )
-        if warm is None or (warm.status in doubtful and not is_final):
-            start = self._cold_start(maximizer)
-            fits.append(cold := maximizer.maximize(start))
+            warm = maximizer().maximize(
+                start[view.columns], floor, target, is_near=True
+            )
+        fits = [self._sharing_its_rounding(warm)]
+        if warm is None or self._needs_cold_start(warm, target):
+            start = self._cold_start(maximizer())
+            fits.append(cold := self._sharing_its_rounding(maximizer().maximize(start)))
             if cold and cold.status is Status.AT_BOUND and not self.is_guarded:
-                fits.append(maximizer.maximize_shapes_last(start))
+                fits.append(
+                    self._sharing_its_rounding(maximizer().maximize_shapes_last(start))
+                )
         return max(
             filter(None, fits), key=lambda f: (f.status is not Status.FAILED, f.loglik)
         )
+
+    def _sharing_its_rounding(self, fit: Fit | None) -> Fit | None:
+        """Keep a fit's rounding for all later fits at a cusp, if it is the first."""
+        if fit and not self._rounding:
+            self._rounding = fit.rounding
+        return fit
+
+    def _needs_cold_start(self, warm: Fit, target: float) -> bool:
+        """Whether a fit from a neighbour's maximum may have missed a better one.
+
+        No cold start is needed if the warm one already beat the target, or if the scale
+        collapsed: it would collapse again.
+        """
+        if -math.inf < target < warm.loglik or (warm.has_collapsed and self.is_guarded):
+            return False
+        is_stuck = warm.status is Status.AT_BOUND and not self.is_guarded
+        return is_stuck or warm.status is Status.FAILED
 
     def _sharpen(self, fit: Fit, *, target: float) -> Fit:
         steps = self.control.max_iterations
@@ -267,27 +291,26 @@ class Fitter:
         self, model: Model, view: View, tolerance: float, steps: int
     ) -> Maximizer:
         return Maximizer(
-            self.sample,
-            self.family,
+            Likelihood(self.sample, self.family, view, self.progress),
             model,
-            view,
             self.bounds(view),
-            tolerance,
-            steps,
-            self.progress,
-            self._roundings,
-            self.effort,
-            self.terms.width(model & self.terms.bends),
+            tolerance=tolerance,
+            max_iterations=steps,
+            count=partial(
+                self.budget.count, self.terms.width(model & self.terms.bends)
+            ),
+            rounding=self._rounding,
         )
 
     def _cold_start(self, maximizer: Maximizer) -> Array:
-        """With many rows, the maximum on ever larger shares of them."""
+        """Find a start from regressions, and with many rows from fits to subsamples."""
         view, start = maximizer.view, None
         rows = max(_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * len(view.columns))
         for size in (rows, _PILOT_GROWTH * rows) if self.control.shortcuts else ():
             if size >= _LARGEST_PILOT * self.sample.row_count:
                 break
-            pilot = replace(maximizer, sample=self.sample.thinned(size), roundings=[])
+            thinned = replace(maximizer.likelihood, sample=self.sample.thinned(size))
+            pilot = replace(maximizer, likelihood=thinned, rounding=None)
             if start is None:
                 start = cold_start(pilot.sample, self.family, view, pilot.bounds)
             fit = pilot.maximize(start)

@@ -32,8 +32,11 @@ def _rounding(values: Array) -> float:
 
 
 def _curvatures(matrix: Array, gradient: Array) -> tuple[Array, Array]:
-    """Eigenvalues, lowest first, and their vectors. A large matrix is examined only in
-    the directions that the gradient reaches, if those show that it is not concave."""
+    """Return the eigenvalues, lowest first, and their vectors.
+
+    A large matrix is examined only in the directions that the gradient reaches, if
+    those show that it is not concave.
+    """
     if len(matrix) > 3 * _SUBSPACE:
         basis = _krylov_basis(matrix, gradient)
         values, vectors = np.linalg.eigh(basis @ matrix @ basis.T)

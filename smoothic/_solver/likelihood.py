@@ -1,5 +1,6 @@
 """From per-row derivatives to the gradient and information of the coefficients."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,30 +20,30 @@ from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
 _TRACE_OF_CURVATURE = 1e-6
 
 
+@dataclass(eq=False)
 class Likelihood:
     """The log-likelihood as a function of the coefficients in a view."""
 
-    def __init__(
-        self, sample: Sample, family: Law, view: View, progress: Progress | None = None
-    ) -> None:
-        self._sample, self._family, self._view = sample, family, view
-        self._progress = progress
-        self.passes = 0  # for the information, so far; those for a value cost little
+    sample: Sample
+    family: Law
+    view: View
+    progress: Progress | None = None
+    passes: int = field(default=0, init=False)  # so far, not counting those of value()
 
     def __call__(self, theta: Array) -> Expansion:
         self.passes += 1
-        value, gradient, information, scale_sum, ends = self._sample.total(
-            self._view, _expansion, self._family, theta
+        value, gradient, information, scale_sum, ends = self.sample.total(
+            self.view, _expansion, self.family, theta
         )
-        if self._progress:
-            self._progress.advance()
+        if self.progress:
+            self.progress.advance()
         below, above = ends.value.tolist()
-        mean = scale_sum / self._sample.size
+        mean = scale_sum / self.sample.size
         scales = mean + below, below + above, mean
         return Expansion(value, gradient, information, None, *scales)
 
     def value(self, theta: Array) -> float:
-        return self._sample.total(self._view, _value, self._family, theta)[0]
+        return self.sample.total(self.view, _value, self.family, theta)[0]
 
 
 def bounded(family: Law, eta: list[Any]) -> list[Any]:

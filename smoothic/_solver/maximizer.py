@@ -1,18 +1,17 @@
 """Maximizing one model's likelihood, through cusps and up to the shapes' bounds."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from smoothic._core import weighted
-from smoothic._core.progress import Progress
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
-from smoothic._solver.effort import Effort
-from smoothic._solver.fit import Fit, Model
+from smoothic._solver.fit import Fit, Model, Rounding
 from smoothic._solver.likelihood import Likelihood, bounded
 from smoothic._solver.newton import (
     Bounds,
@@ -43,28 +42,30 @@ _WIDE_TOLERANCE, _STAGE_TOLERANCE = 1e-1, 1e-3
 _SMOOTH_TOLERANCE, _LAST_TOLERANCE = 1e-6, 1e-7
 
 
-class Rounding(NamedTuple):
-    """A rounded peak that neighbouring models share, so that they compare fairly."""
-
-    family: Law
-    shift: float  # the real log-likelihood less the rounded, where it was first used
-
-
 @dataclass(frozen=True)
 class Maximizer:
-    """Its methods take the coefficients of the model's own columns."""
+    """Maximizes one model's likelihood. Its methods take that model's coefficients."""
 
-    sample: Sample
-    family: Law
+    likelihood: Likelihood
     model: Model
-    view: View
     bounds: Bounds
+    _: KW_ONLY
     tolerance: float
     max_iterations: int
-    progress: Progress | None = None
-    roundings: list[Rounding] = field(default_factory=list)  # at most one
-    effort: Effort = field(default_factory=Effort)
-    bends: int = 0  # how many of the model's columns are those of bends
+    count: Callable[[int, bool], None]  # is told the passes, and whether they failed
+    rounding: Rounding | None  # at a cusp; without one, it chooses its own
+
+    @property
+    def sample(self) -> Sample:
+        return self.likelihood.sample
+
+    @property
+    def family(self) -> Law:
+        return self.likelihood.family
+
+    @property
+    def view(self) -> View:
+        return self.likelihood.view
 
     def maximize(
         self,
@@ -94,32 +95,35 @@ class Maximizer:
         elif floor > -math.inf and self._loglik(theta) < floor:
             return None
 
-        if not (is_near and self.roundings):
+        if not (is_near and self.rounding):
             wide = self._rounded(theta, _WIDE)
             theta = self._ascend(wide, theta, tolerance=_WIDE_TOLERANCE).theta
-        if self.roundings:
-            smooth, shift = self.roundings[0]
-        else:  # with the shift unknown, no target is out of reach
-            smooth, shift = self._rounded(theta, _SHARED), math.inf
-        result = self._ascend(smooth, theta, None, target - shift, _STAGE_TOLERANCE)
+        # While the shift is unknown, no target is out of reach.
+        smooth, shift = self.rounding or (self._rounded(theta, _SHARED), math.inf)
+        result = self._ascend(
+            smooth, theta, None, target - shift, tolerance=_STAGE_TOLERANCE
+        )
         if not self._is_cusped(result.theta):
             result = self._ascend(self.family, result.theta, None, target)
             return self._fit(result, self.family)
-        if not self.roundings:
+        if not self.rounding:
             shift = self._loglik(result.theta) - result.expansion.value
-            if result.status is Status.CONVERGED:
-                self.roundings.append(Rounding(smooth, shift))
-        return self._fit(result, smooth, result.expansion.value + shift)
+        fit = self._fit(result, smooth, result.expansion.value + shift)
+        is_usable = result.status is Status.CONVERGED
+        return replace(fit, rounding=Rounding(smooth, shift)) if is_usable else fit
 
     def maximize_shapes_last(self, theta: Array) -> Fit | None:
-        """From far away a shape can run past a maximum, to a lower one at its bound.
-        That is less likely once the other coefficients have settled."""
+        """Maximize with the shapes fixed, and then with them free.
+
+        From far away a shape can run past a maximum, to a lower one at its bound. That
+        is less likely once the other coefficients have settled.
+        """
         fixed = [(at, theta[at], theta[at]) for at, _, _ in self.bounds]
-        settled = replace(self, bounds=fixed, roundings=[]).maximize(theta)
+        settled = replace(self, bounds=fixed, rounding=None).maximize(theta)
         return self.maximize(settled.theta[settled.columns]) if settled else None
 
     def sharpen(self, fit: Fit, target: float = -math.inf) -> Fit:
-        """From the maximum on a rounded peak to the real one, by stages.
+        """Go from the maximum on a rounded peak to the exact one, by stages.
 
         Every zero residual is a kink, and under a sharp cusp a local maximum.
         """
@@ -157,8 +161,8 @@ class Maximizer:
         theta: Array,
         here: Expansion | None = None,
         target: float = -math.inf,
-        tolerance: float | None = None,
         *,
+        tolerance: float | None = None,
         stop_at_cusp: bool = False,
     ) -> NewtonResult:
         def stop(theta: Array, here: Expansion, decrement: float) -> bool:
@@ -184,7 +188,7 @@ class Maximizer:
         # Floating-point error can stall a collapse, so half of one counts as whole.
         if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
             result = result._replace(status=Status.FAILED)
-        self.effort.count(likelihood.passes, self.bends, result.status is Status.FAILED)
+        self.count(likelihood.passes, result.status is Status.FAILED)
         return result
 
     def _fit(
@@ -242,7 +246,7 @@ class Maximizer:
         )
 
     def _likelihood(self, family: Law) -> Likelihood:
-        return Likelihood(self.sample, family, self.view, self.progress)
+        return Likelihood(self.sample, family, self.view, self.likelihood.progress)
 
     def _loglik(self, theta: Array) -> float:
         return self._likelihood(self.family).value(theta)
@@ -257,14 +261,20 @@ class Maximizer:
 
 
 def _gain_left_in_newton(decrement: float) -> float:
-    """A generous bound. Within about a standard error of a maximum, the gain that is
-    left is half the decrement. This allows six times that, and a little more."""
+    """Bound the log-likelihood that further Newton steps could gain.
+
+    Within about a standard error of a maximum, the gain that is left is half the
+    decrement. This allows six times that, and a little more.
+    """
     return 3 * decrement + 0.05 if decrement < 2 else math.inf
 
 
 def _gain_left_in_sharpening(last_gain: float) -> float:
-    """A generous bound. Each stage of _SHARPENING gains less than the one before, so
-    this allows four more as large as the last, and a little more."""
+    """Bound the log-likelihood that further stages of sharpening could gain.
+
+    Each stage gains less than the one before, so this allows four more as large as the
+    last, and a little more.
+    """
     return 4 * abs(last_gain) + 1
 
 

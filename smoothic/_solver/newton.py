@@ -107,10 +107,8 @@ def maximize(
         if decrement < trusted and is_concave and length == 1:
             return NewtonResult(theta + step, here, Status.CONVERGED, pinned)
         is_risky = reach < math.inf or not is_concave
-        trial = value if is_risky else None
-        there, taken = _line_search(
-            objective, trial, theta, here, step, decrement, length
-        )
+        line = _Line(theta, here, step, decrement)
+        there, taken = line.search(objective, value if is_risky else None, length)
         gain, theta, here = there.value - here.value, theta + taken * step, there
         if taken < length:
             reach = _REACH_AFTER_CUT * taken * decrement
@@ -147,7 +145,10 @@ def _is_finite(expansion: Expansion) -> bool:
 def _bounded_direction(
     here: Expansion, theta: Array, bounds: Bounds
 ) -> tuple[Array, bool, tuple[int, ...]]:
-    """A coefficient at a bound stays there if the gradient or the step points out."""
+    """Return Newton's step, whether the objective is concave, and what is pinned.
+
+    A coefficient at a bound stays there if the gradient or the step points outwards.
+    """
     for at, low, high in bounds:
         if not low + _AT_BOUND <= theta[at] <= high - _AT_BOUND:
             break
@@ -189,30 +190,39 @@ def _direction(here: Expansion) -> tuple[Array, bool]:
     return uphill(here.information, here.gradient)
 
 
-def _line_search(
-    objective: Objective,
-    value: Callable[[Array], float] | None,
-    theta: Array,
-    here: Expansion,
-    step: Array,
-    slope: float,
-    length: float,
-) -> tuple[Expansion, float]:
-    """Where it ends, and the length of step that it took: 0 if none gains."""
-    rounding = 1e-13 * (abs(here.value) + 100)  # of a sum of many log densities
-    for _ in range(_MOST_BACKTRACKS):
-        trial = theta + length * step
-        promised = length * slope
-        enough = _SUFFICIENT_GAIN * promised - rounding
-        gain = value(trial) - here.value if value else math.inf
-        if gain >= enough:
-            there = objective(trial)
-            gain = there.value - here.value if _is_finite(there) else math.nan
+class _Line(NamedTuple):
+    """A direction of ascent from a point."""
+
+    theta: Array
+    here: Expansion
+    step: Array
+    slope: float  # of the objective along the step
+
+    def search(
+        self,
+        objective: Objective,
+        value: Callable[[Array], float] | None,
+        length: float,
+    ) -> tuple[Expansion, float]:
+        """Backtrack from ``length`` until the objective gains enough.
+
+        It returns the expansion there, and the length, which is 0 if none gains.
+        """
+        theta, here, step, slope = self
+        rounding = 1e-13 * (abs(here.value) + 100)  # of a sum of many log densities
+        for _ in range(_MOST_BACKTRACKS):
+            trial = theta + length * step
+            promised = length * slope
+            enough = _SUFFICIENT_GAIN * promised - rounding
+            gain = value(trial) - here.value if value else math.inf
             if gain >= enough:
-                return there, length
-        if not math.isfinite(gain):
-            length *= _SHORTEST_CUT
-        else:
-            # The peak of the parabola through both values and the slope.
-            length *= max(0.5 * promised / (promised - gain), _SHORTEST_CUT)
-    return here, 0.0
+                there = objective(trial)
+                gain = there.value - here.value if _is_finite(there) else math.nan
+                if gain >= enough:
+                    return there, length
+            if not math.isfinite(gain):
+                length *= _SHORTEST_CUT
+            else:
+                # The peak of the parabola through both values and the slope.
+                length *= max(0.5 * promised / (promised - gain), _SHORTEST_CUT)
+        return here, 0.0

@@ -37,7 +37,7 @@ def root_mean_square(values: Array, counts: Array | None) -> float:
 
 
 def median_size(values: Array, counts: Array | None) -> float:
-    """Of two middle sizes it takes the lower, where ``weighted.median`` averages."""
+    """The median absolute value. Of two middle values it takes the lower."""
     size = np.abs(values)
     if counts is None:
         middle = (len(size) - 1) // 2

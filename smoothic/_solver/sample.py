@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from functools import cached_property, reduce, wraps
+from typing import Any, NamedTuple, TypeVar, TypeVarTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,6 +29,9 @@ _HEAVILY_TIED_SHARE = 0.2  # a scale term can then gain any amount on the ties a
 # Exact rows are looked for in this many, and only with so few columns that a plane
 # through most of the rows is no accident.
 _PROBED_ROWS, _MOST_PROBED_COLUMNS, _ROWS_PER_PROBED_COLUMN = 2000, 100, 4
+
+_Arguments = TypeVarTuple("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Block(NamedTuple):
@@ -74,7 +78,7 @@ class Block(NamedTuple):
         return float(values.sum() if self.counts is None else values @ self.counts)
 
     def mean(self, values: Any) -> float:
-        """``values`` may be one number, which then stands for every row."""
+        """The weighted mean. ``values`` may be one number, the same in every row."""
         counts = self.counts if np.ndim(values) else None
         return float(np.average(values, weights=counts))
 
@@ -100,7 +104,10 @@ def finished(sums: Sums) -> Sums:
 
 
 class Sample(ABC):
-    """``parts`` names each matrix; a family may use only some of them."""
+    """The rows of a problem, wherever they are kept.
+
+    ``parts`` names each matrix; a family may use only some of them.
+    """
 
     parts: tuple[str, ...]
     row_count: int
@@ -116,18 +123,13 @@ class Sample(ABC):
         """The sum of ``function(block, view, *args)``, on the view's columns."""
 
     def opened(self) -> AbstractContextManager[None]:
-        """While it is open, rows that are far away are kept ready for many passes."""
+        """Return a context in which remote rows are kept ready for many passes."""
         return nullcontext()
 
     @cached_property
     def edges(self) -> tuple[int, ...]:
         """Where each part's coefficients start, and where the last ones end."""
         return tuple(np.cumsum([0, *map(len, self.subsample.matrices)]).tolist())
-
-    @cached_property
-    def cache(self) -> dict[Any, Any]:
-        """For results that depend on the rows alone, so hold under every family."""
-        return {}
 
     @property
     def bandwidth(self) -> float:
@@ -150,7 +152,7 @@ class Sample(ABC):
 
     @cached_property
     def exact_share(self) -> float:
-        """The same for rows whose response the location's columns determine."""
+        """The share of the rows whose response the location's columns determine."""
         rows, size = self.thinned(_PROBED_ROWS).rows.uncensored(), self.size
         if self.subsample.censoring is not None:
             size = rows.sum(np.ones(len(rows.y)))
@@ -170,7 +172,7 @@ class Sample(ABC):
 
     @property
     def is_heavily_tied(self) -> bool:
-        """Whether those are so many that any small scale is suspect."""
+        """Whether so many rows can be fitted exactly that a small scale is suspect."""
         return self.exact_rows >= _HEAVILY_TIED_SHARE
 
     def span(self, part: str) -> Array:
@@ -182,8 +184,27 @@ class Sample(ABC):
         return ArraySample(self.parts, rows.take(random_rows(len(rows.y), size)))
 
 
+def once_per_sample(
+    function: Callable[[Sample, *_Arguments], _Result],
+) -> Callable[[Sample, *_Arguments], _Result]:
+    """Remember a function's results for as long as their sample exists.
+
+    It suits results that depend on the rows alone, so hold under every family.
+    """
+    known: WeakKeyDictionary[Sample, dict[Any, _Result]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(sample: Sample, *arguments: *_Arguments) -> _Result:
+        results = known.setdefault(sample, {})
+        if arguments not in results:
+            results[arguments] = function(sample, *arguments)
+        return results[arguments]
+
+    return remembered
+
+
 def random_rows(count: int, size: int) -> Any:
-    """About ``size`` positions, drawn at random because the data may be sorted."""
+    """Draw about ``size`` positions at random, as the data may be sorted."""
     if count <= size:
         return slice(None)
     return np.unique(np.random.default_rng(0).integers(count, size=size))
@@ -197,8 +218,11 @@ class ArraySample(Sample):
 
     @cached_property
     def _block_rows(self) -> int:
-        """Short blocks stay in the processor's cache. But threads queue for Python
-        between NumPy's calls, so many rows do better in longer ones."""
+        """The number of rows in a block.
+
+        Short blocks stay in the processor's cache. But threads queue for Python between
+        NumPy's calls, so many rows do better in longer ones.
+        """
         most = _BLOCK_CELLS // max(16, *map(len, self.rows.matrices))
         rows = min(max(self.row_count // _RUNS, 5 * CHUNK_ROWS), most)
         return max(rows // CHUNK_ROWS, 1) * CHUNK_ROWS

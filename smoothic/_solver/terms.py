@@ -37,7 +37,7 @@ class Terms:
 
     @cached_property
     def by_part(self) -> dict[str, Model]:
-        """Any part may be looked up: one without terms has the empty set."""
+        """The terms of each part. A part without terms has the empty set."""
         found: dict[str, Model] = defaultdict(frozenset)
         for name in set(self.part):
             found[name] = frozenset(t for t, own in enumerate(self.part) if own == name)
@@ -58,6 +58,12 @@ class Terms:
     def owners(self, size: int) -> Array:
         """For each of ``size`` coefficients, its term, or -1."""
         return np.append(self._owners, np.full(size - len(self._owners), -1))
+
+    def moving_with(self, term: int, model: Model) -> Model:
+        """The terms that enter a model together with this one, or leave with it."""
+        if term in model:
+            return self.with_dependents[term] & model
+        return (self.requires[term] | {term}) - model
 
     def charge(self, model: Model) -> float:
         return sum(map(self.charges.__getitem__, model))

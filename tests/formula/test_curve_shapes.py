@@ -9,6 +9,7 @@ from pytest import approx
 
 from smoothic import InputError, SmoothicWarning, load, smoothic
 from smoothic._formula.bends import Tally, bends, learn_bends
+from smoothic._selection import stepwise
 
 # From mgcv's gam(y ~ s(x, bs="cr"), method="REML"). Few values had k=7, and rough k=40.
 MGCV = {
@@ -123,8 +124,8 @@ def test_a_strong_rough_signal_in_few_rows_warns():
 
 def test_a_search_that_misses_the_bends_on_offer_says_so(monkeypatch):
     frame, truth = seasons()
-    monkeypatch.setattr("smoothic._selection.moves._few_for_each_curve", lambda *_: [])
-    monkeypatch.setattr("smoothic._selection.leaps._proposals", lambda *_: [])
+    monkeypatch.setattr(stepwise, "_few_for_each_curve", lambda *_: [])
+    monkeypatch.setattr(stepwise.ScoringStep, "proposals", lambda *_: [])
     with warns("oversmoothing", "df=98"):
         smoothic("y ~ s(x, k=70)", frame, "normal")
     assert error(quiet("y ~ ns(x, df=98) | 1", frame, "normal"), truth) < 0.15

@@ -8,11 +8,9 @@ from pytest import approx
 
 from smoothic import Control, ConvergenceWarning, smoothic
 from smoothic._fitting import codings
-from smoothic._model import fitting
 from smoothic._model.oversmoothing import OversmoothedCurve
-from smoothic._selection import contest, leaps
-from smoothic._selection.shapes import ShapeSearch
-from smoothic._solver import effort
+from smoothic._selection.scoring import ScoringStep
+from smoothic._solver import budget
 from smoothic._solver.likelihood import Likelihood
 
 THOROUGH = Control(shortcuts=False)
@@ -39,7 +37,7 @@ def curved(n):
     return frame.assign(y=mean + 2 * np.sin(2 * frame.c) + noise)
 
 
-def test_quick_moves_find_the_curves_of_a_thorough_search_with_far_less_work(counted):
+def test_shortcuts_find_the_curves_of_a_thorough_search_with_far_less_work(counted):
     quick, few = counted("y ~ s(.)", curved(1200), "auto")
     thorough, many = counted("y ~ s(.)", curved(1200), "auto", control=THOROUGH)
     assert quick.family == thorough.family and quick.bic == approx(thorough.bic)
@@ -47,11 +45,13 @@ def test_quick_moves_find_the_curves_of_a_thorough_search_with_far_less_work(cou
     assert len(quick.paths) == Control().steps and not quick.notes
 
 
-def test_a_search_whose_refits_crawl_is_cut_short_and_says_so(counted, monkeypatch):
+def test_a_search_whose_refits_converge_slowly_is_cut_short_and_says_so(
+    counted, monkeypatch
+):
     data = curved(300)
     whole, many = counted("y ~ s(.)", data)
-    monkeypatch.setattr(effort, "_AMPLE_PASSES", 1)
-    monkeypatch.setattr(effort, "MOST_WASTE", 2)
+    monkeypatch.setattr(budget, "_USUAL_PASSES", 1)
+    monkeypatch.setattr(budget, "MOST_EXCESS_PASSES", 2)
     with pytest.warns(ConvergenceWarning, match="cut short.*determine the response"):
         smoothic("y ~ s(.)", data, progress=False)
     cut, few = counted("y ~ s(.)", data)
@@ -76,11 +76,13 @@ def many_curves(n):
     return data.assign(y=waves + 0.3 * rng.normal(size=n))
 
 
-def test_leaps_bend_ten_curves_in_a_fraction_of_the_passes(counted, monkeypatch):
-    leapt, few = counted("y ~ s(.) | 1", many_curves(1000), "normal")
-    monkeypatch.setattr(leaps, "_proposals", lambda *_: [])
-    walked, many = counted("y ~ s(.) | 1", many_curves(1000), "normal")
-    assert leapt.bic <= walked.bic + 1e-6 and few < many / 2
+def test_scoring_steps_bend_ten_curves_in_a_fraction_of_the_passes(
+    counted, monkeypatch
+):
+    scored, few = counted("y ~ s(.) | 1", many_curves(1000), "normal")
+    monkeypatch.setattr(ScoringStep, "proposals", lambda *_: [])
+    stepped, many = counted("y ~ s(.) | 1", many_curves(1000), "normal")
+    assert scored.bic <= stepped.bic + 1e-6 and few < many / 2
 
 
 def rough(n):
@@ -90,15 +92,11 @@ def rough(n):
     return pd.DataFrame({"x": x, "z": rng.normal(size=n), "y": y})
 
 
-def test_a_head_start_at_a_higher_ceiling_loses_nothing(monkeypatch):
-    ahead = quiet("y ~ s(.)", rough(800), "auto")
-    alone = quiet("y ~ s(.)", rough(800), "t")
-    monkeypatch.setattr(fitting, "_head_start", lambda *_: None)
-    afresh = quiet("y ~ s(.)", rough(800), "auto")
-    assert len(ahead.params["location"].dropna()) > 20
-    assert ahead.family == afresh.family and ahead.bic == approx(afresh.bic)
-    assert len(ahead.paths) == len(alone.paths) == Control().steps
-    assert set(ahead.top_families().index) == set(afresh.top_families().index)
+def test_a_higher_ceiling_keeps_the_paths_and_every_family():
+    fit, alone = (quiet("y ~ s(.)", rough(800), family) for family in ("auto", "t"))
+    assert len(fit.params["location"].dropna()) > 20 and fit.bic <= alone.bic + 1e-3
+    assert len(fit.paths) == len(alone.paths) == Control().steps
+    assert len(fit.top_families()) == 6
 
 
 @pytest.fixture
@@ -112,32 +110,27 @@ def unalarmed(monkeypatch):
     return fit
 
 
-def test_a_higher_ceiling_that_gains_nothing_gets_no_contest(unalarmed, monkeypatch):
-    contests, challenge = [], contest._challenge
-    monkeypatch.setattr(
-        contest, "_challenge", lambda *args: contests.append(1) or challenge(*args)
-    )
+def test_a_higher_ceiling_that_gains_nothing_changes_nothing(unalarmed):
     tried = quiet("y ~ s(c)", curved(600), "auto")
-    assert len(contests) == 1
     pd.testing.assert_frame_equal(tried.top_families(), unalarmed.top_families())
     pd.testing.assert_frame_equal(tried.paths, unalarmed.paths)
 
 
 def test_a_higher_ceiling_that_lost_by_being_cut_short_warns(unalarmed, monkeypatch):
-    restart = ShapeSearch.restart
+    find = codings.oversmoothed_curves
 
-    def crawling(self, *args):
-        self._free.effort.waste = np.inf
-        return restart(self, *args)
+    def spending(*args):
+        monkeypatch.setattr(budget, "MOST_EXCESS_PASSES", -1)
+        return find(*args)
 
-    monkeypatch.setattr(ShapeSearch, "restart", crawling)
+    monkeypatch.setattr(codings, "oversmoothed_curves", spending)
     with pytest.warns(ConvergenceWarning, match="cut short"):
         fit = smoothic("y ~ s(c)", curved(600), "auto", progress=False)
     assert fit.bic == unalarmed.bic
 
 
 def test_a_search_that_is_cut_short_raises_no_ceiling_and_says_so(monkeypatch):
-    monkeypatch.setattr(effort, "MOST_WASTE", -1)
+    monkeypatch.setattr(budget, "MOST_EXCESS_PASSES", -1)
     fit = quiet("y ~ s(.)", rough(800), "auto")
     assert fit.converged and len(fit.params["location"].dropna()) <= 21
     assert "cut short" in " ".join(fit.notes)
@@ -157,7 +150,7 @@ def test_a_scale_that_falls_to_rounding_in_every_row_is_soon_given_up(counted):
 
 def test_fixed_effects_make_a_wasted_pass_weigh_no_more(monkeypatch):
     counts = []
-    monkeypatch.setattr(effort.Effort, "count", lambda _, *args: counts.append(args[1]))
+    monkeypatch.setattr(budget.Budget, "count", lambda _, *args: counts.append(args[0]))
     data = curved(600).assign(g=np.arange(600) % 60)
     quiet("y ~ s(c) + factor(g) | 1", data, "normal", keep=["factor(g)"])
     assert 0 < max(counts) <= 9
