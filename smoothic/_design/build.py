@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from smoothic._core.censoring import split_response
@@ -16,6 +17,7 @@ from smoothic._design.group_curves import with_groups_learnt
 from smoothic._design.limits import check_bounds
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
+from smoothic._design.response import boxcox_notes
 from smoothic._design.row_order import sorted_order
 from smoothic._design.stand_ins import StandIns, stand_in_notes
 from smoothic._formula.expressions import LAG_CURE, Expression
@@ -26,6 +28,7 @@ from smoothic._frames.missing import RowRules
 from smoothic._frames.rows import Rows, gather_rows
 from smoothic._variables.curve_options import CurveOptions
 from smoothic._variables.evaluation import States
+from smoothic._variables.made_missing import na_columns, pieces_with_na
 from smoothic._variables.scope import Scope, borrow, scope_notes
 from smoothic._variables.variables import TrainingRows, Variable, depends_on_order
 
@@ -47,9 +50,14 @@ class DesignOptions(NamedTuple):
     power: float | None = None  # of boxcox(y), once it has been chosen
     curves: CurveOptions = CurveOptions()
 
-    @property
-    def row_rules(self) -> RowRules:
-        return RowRules(self.weights, self.cluster, self.missing)
+
+def row_rules(
+    formula: ParsedFormula, caller: Mapping[str, Any], options: DesignOptions
+) -> RowRules:
+    pieces = pieces_with_na(formula.expressions)
+    # The number of rows is only for a check, which is made once they are known.
+    derived = partial(na_columns, pieces, borrow(pieces, caller, rows=-1))
+    return RowRules(options.weights, options.cluster, options.missing, derived)
 
 
 def read_formula(
@@ -60,7 +68,8 @@ def read_formula(
             "The first argument must be a formula such as 'y ~ x', not "
             f"{type(formula).__name__}. The data come second."
         )
-    reserved = [*options.row_rules.columns, *options.unusable]
+    named = [n for n in (options.weights, options.cluster) if isinstance(n, str)]
+    reserved = [*named, *options.unusable]
     frame = frame.with_curves(options.curves.ceilings)
     return parse_formula(
         formula, frame, caller, constant_scale=options.constant_scale, reserved=reserved
@@ -80,7 +89,7 @@ def build_design(
     """
     frame = as_frame(data if isinstance(formula, str) else {})
     parsed = read_formula(formula, frame, caller, options)
-    gathered = gather_rows(parsed, frame, options.row_rules)
+    gathered = gather_rows(parsed, frame, row_rules(parsed, caller, options))
     parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
     scope = borrow(parsed.expressions, caller, len(frame.index))
     training = TrainingRows(rows, scope, counts, options.curves)
@@ -146,6 +155,7 @@ def build_design(
     if options.power is not None:
         design = design.with_power(options.power)
     check_bounds(design)
+    notes += boxcox_notes(design)
     offsets = {name: part.offset(values) for name, part in parts.items()}
     return Built(design, Matrices(bases, offsets), list(dict.fromkeys(notes)))
 

@@ -88,7 +88,7 @@ def check_bounds(design: Design) -> None:
     """Refuse a bound that is undefined, as log(-1) is, lest it pass for an open one."""
     call = read_call(design.response.expression)
     for bound in call.values if call and call.is_interval else ():
-        if re.search(r"nan|None|\b(where|mask|replace)\(", bound.code):
+        if re.search(r"nan|None|\bNA\b|\b(where|mask|replace)\(", bound.code):
             continue  # it makes bounds missing on purpose
         absent = [is_missing(design.rows.columns[name]) for name in bound.columns]
         is_lost = np.isnan(design.response_piece(bound)) & ~np.any(absent, axis=0)

@@ -22,6 +22,7 @@ from smoothic._frames.columns import Column, as_floats, conform, is_missing, row
 from smoothic._frames.frame import Frame
 from smoothic._frames.missing import missing_values
 from smoothic._frames.rows import Rows
+from smoothic._variables.made_missing import na_columns, pieces_with_na
 from smoothic._variables.variables import Variable
 
 
@@ -163,4 +164,8 @@ class NewRows:
                 )
         names = list(dict.fromkeys(n for v in variables for n in v.expression.columns))
         self._frame.check_unique(names)
-        return Rows({name: self.column(name) for name in names}, self.index)
+        columns = {name: self.column(name) for name in names}
+        pieces = pieces_with_na(variable.expression for variable in variables)
+        return Rows(
+            columns | na_columns(pieces, self._design.scope, columns), self.index
+        )

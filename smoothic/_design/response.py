@@ -10,10 +10,12 @@ import numpy as np
 
 from smoothic._core.checks import check_flag
 from smoothic._core.errors import InputError
+from smoothic._core.notes import Note, note
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.limits import before_censoring
 from smoothic._design.transform import Transform
+from smoothic._formula.boxcox import powers_without_one, subtracts_one
 from smoothic._formula.response_call import read_call
 from smoothic._frames.columns import as_floats, is_factor, is_time
 
@@ -50,7 +52,7 @@ def response_transform(design: Design) -> Transform | None:
         return _boxcox_transform(design)
     steps = list(_steps(ast.parse(expression.code, mode="eval")))
     others = [step.name for step in steps if not step.exponent]
-    is_known = len(others) <= 1 and set(others) <= {*_LOGS, "arcsinh", "asinh"}
+    is_known = len(others) <= 1 and set(others) <= {*_LOGS, "logit", "arcsinh", "asinh"}
     if not is_known or is_factor(column) or is_time(column):
         return None
     y = as_floats(column)
@@ -76,8 +78,22 @@ def _boxcox_transform(design: Design) -> Transform | None:
     """Return Box and Cox's transform, whose inverse is positive even at the power 1."""
     inner, power = _line(original_response(design), boxcox_input(design)), design.power
     if inner and power:
-        return Transform("power", inner, (1 / power, -1 / power), power)
+        shift = -1 / power if subtracts_one(design.response.states[-1]) else 0.0
+        return Transform("power", inner, (1 / power, shift), power)
     return inner and Transform("log", inner)
+
+
+def boxcox_notes(design: Design) -> Iterator[Note]:
+    """Say where ``boxcox`` leaves out its constant, as that moves the intercept."""
+    for variable in (design.response, *design.variables):
+        for state in (s for s in variable.states if "power" in s and "range" in s):
+            powers = " or ".join(f"{p:.2g}" for p in powers_without_one(state))
+            yield note(
+                "as-read",
+                f"At the power {powers}, {variable.expression.label!r} is y^p / p and "
+                "not (y^p - 1) / p: in these units the 1 would round the data away.",
+                "For the usual form, rescale the variable to lie nearer to 1.",
+            )
 
 
 def boxcox_log_jacobian(design: Design) -> float:
@@ -135,6 +151,8 @@ def _suggested_curve(design: Design, steps: list[_Step]) -> Transform:
     """
     names = {step.name for step in steps}
     if not all(step.exponent for step in steps):
+        if "logit" in names:
+            return Transform("logit")
         return Transform("log" if names & _LOGS else "arcsinh")
     exponents = [
         float(_evaluated(design, f"0 * _c0 + ({step.exponent})")[0]) for step in steps
@@ -160,8 +178,8 @@ def required_transform(design: Design) -> Transform:
             f"Cannot undo the response {design.response.expression.label!r}. "
             "back_transform=True needs one column under log, log2, log10, log1p, "
             "np.arcsinh, a linear rescaling, or a power or root that keeps or reverses "
-            "the order of its values. For another increasing transform, undo it "
-            "yourself on predict_quantiles()."
+            "the order of its values. For log(p / (1 - p)), write logit(p). For "
+            "another increasing transform, undo it yourself on predict_quantiles()."
         )
     return transform
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
+from scipy.special import expit, logit, xlogy
 
 
 class _Curve(NamedTuple):
     forward: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
     log_slope: Callable[[Any], Any]
-    takes_negatives: bool
+    domain: tuple[float, float] = (-math.inf, math.inf)
 
 
 def _power(power: float) -> _Curve:
@@ -20,7 +20,7 @@ def _power(power: float) -> _Curve:
         lambda x: np.power(x, power),
         lambda z: np.maximum(z, 0.0) ** (1 / power),
         lambda x: math.log(abs(power)) + xlogy(power - 1, x),
-        takes_negatives=False,
+        domain=(0, math.inf),
     )
 
 
@@ -29,15 +29,15 @@ def _signed_power(power: float) -> _Curve:
         lambda x: np.sign(x) * np.abs(x) ** power,
         lambda z: np.sign(z) * np.abs(z) ** (1 / power),
         lambda x: _power(power).log_slope(np.abs(x)),
-        takes_negatives=True,
     )
 
 
 _CURVES = {
-    "": _Curve(lambda x: x, lambda z: z, lambda x: np.zeros(np.shape(x)), True),
-    "log": _Curve(np.log, np.exp, lambda x: -np.log(x), False),
+    "": _Curve(lambda x: x, lambda z: z, lambda x: np.zeros(np.shape(x))),
+    "log": _Curve(np.log, np.exp, lambda x: -np.log(x), (0, math.inf)),
+    "logit": _Curve(logit, expit, lambda x: -np.log(x * (1 - x)), (0, 1)),
     "sqrt": _power(0.5),
-    "arcsinh": _Curve(np.arcsinh, np.sinh, lambda x: -np.log(np.hypot(1, x)), True),
+    "arcsinh": _Curve(np.arcsinh, np.sinh, lambda x: -np.log(np.hypot(1, x))),
 }
 _POWERS = {"power": _power, "signed power": _signed_power}
 
@@ -49,7 +49,7 @@ class Transform(NamedTuple):
     Box and Cox's is ``Transform("power", outer=(1 / p, -1 / p), power=p)``.
     """
 
-    curve: str = ""  # none, "log", "sqrt", "arcsinh", "power" or "signed power"
+    curve: str = ""  # none, or a key of ``_CURVES`` or ``_POWERS``
     inner: tuple[float, float] = (1.0, 0.0)  # slope and intercept
     outer: tuple[float, float] = (1.0, 0.0)
     power: float = 1.0  # for the two curves of that name, and then not 0
@@ -61,18 +61,20 @@ class Transform(NamedTuple):
     @property
     def domain(self) -> tuple[float, float]:
         """The least and the greatest y."""
-        if self._curve.takes_negatives:
-            return -math.inf, math.inf
-        end = -self.inner[1] / self.inner[0]
-        return (end, math.inf) if self.inner[0] > 0 else (-math.inf, end)
+        slope, intercept = self.inner
+        low, high = sorted((end - intercept) / slope for end in self._curve.domain)
+        return low, high
 
     def forward(self, y: Any) -> Any:
         """Transform y. A value outside the domain goes to the nearer infinity."""
         x = self.inner[0] * y + self.inner[1]
         with np.errstate(all="ignore"):
             curved = self._curve.forward(x)
-        if not self._curve.takes_negatives:
-            curved = np.where(x < 0, -math.inf * self.power, curved)
+        low, high = self._curve.domain
+        if math.isfinite(low):
+            curved = np.where(x < low, -math.inf * self.power, curved)
+        if math.isfinite(high):
+            curved = np.where(x > high, math.inf, curved)
         return self.outer[0] * curved + self.outer[1]
 
     def log_slope(self, y: Any) -> Any:

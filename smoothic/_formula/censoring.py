@@ -59,17 +59,28 @@ def surv(
     time, second = _numbers(time, "A time in Surv()"), event if time2 is None else time2
     if type == "interval2":
         return _interval(time, _numbers(second, "A time in Surv()"))
-    is_event = True if second is None else _is_event(second, _state)
+    is_event = True if second is None else _is_event(second, time, _state)
     return _columns(time, np.where(is_event, 0, LEFT if type == "left" else RIGHT), 0.0)
 
 
-def _is_event(event: Any, state: State) -> Array:
+def _is_event(event: Any, time: Array, state: State) -> Array:
     cure = "Write a comparison that is true for an event, such as status == 2."
     if _kind(event) in "OU":
         raise InputError(f"The event in Surv() is text or a factor. {cure}")
     codes = np.asarray(event, float)
     censored_code = state.setdefault("censored", 1.0 if codes.max() == 2 else 0.0)
     if (is_bad := (codes != censored_code) & (codes != censored_code + 1)).any():
+        if (codes >= time).all():
+            raise InputError(
+                "The second argument of Surv() is not an event code, and looks like an "
+                "upper bound. Write Surv(lower, upper, type='interval2')."
+            )
+        if len(found := np.unique(codes)) > 2:
+            raise InputError(
+                f"The event in Surv() has {len(found)} codes, from {found[0]:g} to "
+                f"{found[-1]:g}, but may have only two. {cure} Rows with any other "
+                "code then count as censored."
+            )
         raise BadRowsError(
             np.atleast_1d(is_bad),
             "has a bad event code",

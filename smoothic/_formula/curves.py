@@ -29,8 +29,9 @@ _PHASE_DECIMALS = 9  # phases that agree this far differ only by rounding
 _SPELLINGS = {
     "by": "For a curve in each level of g, write s(x) * g. For a slope of z that "
     "changes with x, write s(x) * z.",
-    "bs": "For a cyclic curve, as with bs='cc', give its period: s(x, period=24). Any "
-    "other is a natural cubic spline, so leave bs out.",
+    "bs": "For a cyclic curve, as with bs='cc', give its period: s(x, period=24). For "
+    "a curve in each group, as with bs='fs', write s(x) * g. For a plain curve, as "
+    "with bs='tp', 'cr' or 'ps', leave bs out.",
 }
 _OTHER_SPELLING = (
     "Write s(x, k=20) for at most 20 degrees of freedom, ns(x, 5) for exactly 5, or "

@@ -9,7 +9,7 @@ import builtins
 import keyword
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,15 +27,19 @@ LAG_CURE = (
     "data['lagged'] = data[{!r}].shift(1)."
 )
 _MGCV_SMOOTHERS = ("te", "ti", "t2")
-_GAMLSS_SMOOTHERS = ("pb", "pbc", "pbm", "pbz", "ps", "pvc", "cs", "scs", "cy", "lo")
+_GAMLSS_SMOOTHERS = ("pb", "pbc", "pbz", "ps", "pvc", "cs", "scs", "cy", "lo")
 _SMOOTHER_CURE = (
     "Write s(x) for a curve, s(x, period=24) for a cyclic one, s(x) * z for one that "
     "changes with z, or ns(x, 3) * ns(z, 3) for a surface."
 )
+_MONOTONE_CURE = (
+    "Monotone curves, and others of a given shape, are not offered. s(x) fits a curve "
+    "with no such constraint."
+)
 CURVED_DOT = "s(.)"
 # Programs older than these functions of ours may have their own by the same name, so
 # for these alone the caller's comes first.
-CALLERS_FIRST = ("s", "boxcox", "censored", "Surv")
+CALLERS_FIRST = ("s", "boxcox", "censored", "Surv", "logit")
 _INTERNAL_NAMES = {
     "s": "_curve",
     "boxcox": "_boxcox",
@@ -105,6 +109,21 @@ class Expression:
         """Whether text is plainly meant as text here."""
         calls = set(re.findall(r"(\w+)\(", self.code))
         return "'" in self.code or bool(calls & {*FACTOR_FUNCTIONS, "astype"})
+
+    @property
+    def is_interval(self) -> bool:
+        """Whether it is Surv() with two bounds, or a piece of such a call."""
+        return self.label.startswith("Surv") and "interval2" in self.label
+
+    def piece(self, code: str) -> "Expression":
+        """Return a piece of its code, with only the columns that the piece reads."""
+        columns: dict[str, int] = {}
+
+        def renumbered(match: re.Match[str]) -> str:
+            return f"_c{columns.setdefault(self.columns[int(match[1])], len(columns))}"
+
+        code = re.sub(r"\b_c(\d+)\b", renumbered, code)
+        return replace(self, columns=tuple(columns), code=code)
 
 
 class UpdateNames(dict[str, Any]):
@@ -282,15 +301,47 @@ def _expression(
             f"{label!r} uses no column of the data. Add the variable to the data."
         )
     _check_numpy_calls(tree, label, {**FUNCTIONS, **{n: scope[n] for n in borrowed}})
-    return Expression(label, tuple(columns), ast.unparse(tree), tuple(borrowed))
+    expression = Expression(label, tuple(columns), ast.unparse(tree), tuple(borrowed))
+    _refuse_other_bases(expression)
+    return expression
+
+
+def _refuse_other_bases(expression: Expression) -> None:
+    """Refuse the values of mgcv's and scam's ``bs=`` that are not plain curves."""
+    if not (found := re.match(r"_curve\(.*\bbs='(\w+)'", expression.code)):
+        return
+    label, basis, (*slopes, group) = expression.label, found[1], expression.columns
+    if basis == "re":
+        kind = "effect" if slopes else "intercept"
+        left = f"0 + {':'.join(map(quoted, slopes))}" if slopes else "1"
+        raise InputError(
+            f"{label!r} is the random {kind} ({left} | {quoted(group)}). "
+            + random_effect_cure(group)
+        )
+    if re.match(r"mp[id]|m[id]c[xv]|mi[fs]o|c[xv]", basis):
+        raise InputError(f"Cannot fit {label!r}. {_MONOTONE_CURE}")
+
+
+def random_effect_cure(group: str) -> str:
+    return (
+        "Random effects, such as (1 | g), are not supported. To compare rows "
+        f"within each group, write + factor({quoted(group)}) instead, and name "
+        f"that term in keep=. Passing cluster={group!r} estimates something "
+        "else: it allows for the groups in the standard errors, but its slopes "
+        "still mix differences between groups with changes within them."
+    )
 
 
 def _has_own(name: str, scope: Mapping[str, Any], label: str) -> bool:
     """Whether the caller's function of this name takes the place of ours.
 
-    SciPy's ``boxcox`` is often imported, but without a power it gives no column.
+    Some that are often imported do not. SciPy's ``logit`` is ours, statsmodels' makes a
+    model, and SciPy's ``boxcox`` gives no column without a power.
     """
     function = scope.get(name)
+    if name == "logit":
+        is_model = "statsmodels" in str(getattr(function, "__module__", ""))
+        return callable(function) and function is not special.logit and not is_model
     is_scipy = function is special.boxcox or "scipy.stats" in str(
         getattr(function, "__module__", "")
     )
@@ -311,6 +362,11 @@ def _unknown_function(
         cure = "Pass the column's name as the argument cluster=."
     if name in _MGCV_SMOOTHERS + _GAMLSS_SMOOTHERS:
         cure = _SMOOTHER_CURE
+    if name == "pbm":
+        cure = _MONOTONE_CURE
+    if name in ("random", "re"):
+        group = next((t.text for t in reversed(tokens) if t.text in frame), "g")
+        cure = random_effect_cure(group)
     return InputError(f"Unknown function {name!r} in {label!r}. {cure}")
 
 

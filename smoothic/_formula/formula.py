@@ -14,10 +14,10 @@ from smoothic._formula.expressions import (
     ColumnNames,
     Expression,
     curve_of,
+    random_effect_cure,
     read_elements,
 )
 from smoothic._formula.response_call import ResponseCall, read_call, refuse_calls
-from smoothic._formula.tokens import quoted
 
 
 @dataclass(frozen=True)
@@ -162,14 +162,7 @@ def _refuse_random_effects(elements: list[Element]) -> None:
         depth += (element == "(") - (element == ")")
         if element == "|" and depth > 0 and ")" in elements[at:]:
             later = (p.columns[0] for p in elements[at:] if isinstance(p, Expression))
-            group = next(later, "g")
-            raise InputError(
-                "Random effects, such as (1 | g), are not supported. To compare rows "
-                f"within each group, write + factor({quoted(group)}) instead, and name "
-                f"that term in keep=. Passing cluster={group!r} estimates something "
-                "else: it allows for the groups in the standard errors, but its slopes "
-                "still mix differences between groups with changes within them."
-            )
+            raise InputError(random_effect_cure(next(later, "g")))
 
 
 def _response(elements: list[Element], frame: ColumnNames) -> Expression:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
+from scipy import special
 
 from smoothic._formula import boxcox, censoring, curves, learnt, splines
 from smoothic._formula.operators import as_number
@@ -42,7 +43,12 @@ def _log(x: Any, base: float | None = None) -> Any:
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    return np.where(test, yes, no)
+    """Choose row by row. As in R, a missing test gives a missing value."""
+    yes, no = np.asarray(yes), np.asarray(no)
+    if "U" in (yes.dtype.kind, no.dtype.kind):  # or NumPy would turn NA into "nan"
+        yes, no = yes.astype(object), no.astype(object)
+    chosen, is_unknown = np.where(test, yes, no), pd.isna(test)
+    return np.where(is_unknown, np.nan, chosen) if np.any(is_unknown) else chosen
 
 
 def _combine(*values: Any) -> list[Any]:
@@ -79,6 +85,7 @@ FUNCTIONS: dict[str, Any] = {
     **FACTOR_FUNCTIONS,
     "I": lambda x: x,
     "Inf": np.inf,
+    "NA": np.nan,
     "offset": lambda x: x,
     "_boxcox": boxcox.boxcox,
     "_censored": censoring.censored,
@@ -93,6 +100,7 @@ FUNCTIONS: dict[str, Any] = {
     "cr": splines.cr,
     "ifelse": _ifelse,
     "log": _log,
+    "logit": _of_one_number(special.logit),
     "mean": learnt.mean,
     "median": learnt.median,
     "np": np,

@@ -4,7 +4,6 @@ import ast
 import inspect
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import FUNCTIONS
 
 _CALL = re.compile(r"(?<![\w.])(_censored|_surv)\(")
-_PLACEHOLDER = re.compile(r"\b_c(\d+)\b")
 _SURV_FORMS = (
     "Write Surv(time, event), Surv(time, event, type='left') or "
     "Surv(lower, upper, type='interval2')."
@@ -35,6 +33,12 @@ class ResponseCall(NamedTuple):
     @property
     def outcomes(self) -> list[Expression]:
         return [*self.values, *filter(None, [self.event])]
+
+    @property
+    def quantities(self) -> list[Expression]:
+        """The arguments that are in the units of the response."""
+        limits = (e for e in self.limits or () if e.code not in ("None", "Inf", "-Inf"))
+        return [*self.values, *limits]
 
 
 def read_call(response: Expression) -> ResponseCall | None:
@@ -77,13 +81,13 @@ def _read(response: Expression, label: str) -> ResponseCall:
     left, right = (codes.get(side, "None") for side in ("left", "right"))
     if left == right == "None":
         raise InputError(f"{label!r} has no limit. Give it left=, right= or both.")
-    limits = _piece(response, left), _piece(response, right)
-    return ResponseCall((_piece(response, codes["y"]),), limits=limits)
+    limits = response.piece(left), response.piece(right)
+    return ResponseCall((response.piece(codes["y"]),), limits=limits)
 
 
 def _surv_call(response: Expression, codes: dict[str, str]) -> ResponseCall:
     time, *others = (
-        _piece(response, codes[name])
+        response.piece(codes[name])
         for name in ("time", "time2", "event")
         if name in codes
     )
@@ -100,14 +104,3 @@ def _surv_call(response: Expression, codes: dict[str, str]) -> ResponseCall:
     if kind not in ("right", "left") or len(others) > 1:
         raise InputError(f"Cannot read {response.label!r}. {_SURV_FORMS}")
     return ResponseCall((time,), *others[:1])  # type: ignore[arg-type]
-
-
-def _piece(response: Expression, code: str) -> Expression:
-    """A piece of its code, with only the columns that the piece reads."""
-    columns: dict[str, int] = {}
-
-    def renumbered(match: re.Match[str]) -> str:
-        return f"_c{columns.setdefault(response.columns[int(match[1])], len(columns))}"
-
-    code = _PLACEHOLDER.sub(renumbered, code)
-    return replace(response, columns=tuple(columns), code=code)

@@ -51,6 +51,8 @@ class RowRules(NamedTuple):
     weights: Any
     cluster: Any
     missing: str
+    # From the columns, the values of any terms that make rows missing, by label.
+    derived: Callable[[Mapping[str, Column]], dict[str, Column]]
 
     @property
     def columns(self) -> list[str]:
@@ -65,10 +67,10 @@ def find_missing(
     open_bounds: Sequence[Sequence[str]],
 ) -> Missing:
     """Find the rows that are complete and have a positive weight."""
-    weights, cluster, missing = rules
+    weights, cluster, missing, derived = rules
     counts = read_weights(weights, frame)
     clusters = None if cluster is None else frame.per_row("cluster", cluster)
-    every = dict(columns)
+    every = {**columns, **derived(columns)}
     if counts is not None:
         every[weights if isinstance(weights, str) else "weights"] = counts
     if clusters is not None:

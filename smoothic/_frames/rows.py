@@ -57,7 +57,7 @@ def gather_rows(formula: ParsedFormula, frame: Frame, rules: RowRules) -> Gather
     if len(frame.index) == 0:
         raise InputError("The data have no rows. Check how they were read or filtered.")
     frame.check_unique(formula.columns)
-    weights, cluster, _ = rules
+    weights, cluster = rules.weights, rules.cluster
     in_call = {*formula.columns, *rules.columns}
     names = [n for n in frame.names if n in in_call or n not in formula.swept]
     identifiers = [

@@ -20,7 +20,13 @@ from smoothic._core.limits import MOST_MODEL_COLUMNS, check_enough_rows
 from smoothic._core.notes import Note
 from smoothic._core.progress import Progress
 from smoothic._core.types import Array
-from smoothic._design.build import Built, DesignOptions, build_design, read_formula
+from smoothic._design.build import (
+    Built,
+    DesignOptions,
+    build_design,
+    read_formula,
+    row_rules,
+)
 from smoothic._design.design import Totals
 from smoothic._frames.columns import is_factor
 from smoothic._frames.frame import Frame
@@ -70,7 +76,8 @@ def partitioned_problem(
     build = partial(build_design, formula, caller=caller, options=options)
     empty = Frame(make_meta(data))
     parsed = read_formula(formula, empty, caller, options)
-    wanted = [*parsed.columns, *options.row_rules.columns]
+    rules = row_rules(parsed, caller, options)
+    wanted = [*parsed.columns, *rules.columns]
     empty.check_unique(wanted)
     for name in wanted:
         empty[name]  # an unknown name raises its error
@@ -104,7 +111,7 @@ def partitioned_problem(
     identifiers = [n for n in swept if len(labels.get(n, ())) > MOST_SWEPT_LEVELS]
     unusable = blank + identifiers
     parsed = parsed.without(unusable)
-    reader = Reader(parsed.columns, options.row_rules, parsed.open_bounds)
+    reader = Reader(parsed.columns, rules, parsed.open_bounds)
     lengths, absent, size, extreme_rows = reduced(
         partitions, reader.census, reader.merge
     )

@@ -12,7 +12,7 @@ from formulaic import FactorValues
 
 from smoothic._core.errors import InputError, SmoothicError, UndefinedTermError
 from smoothic._core.types import Array
-from smoothic._formula.boxcox import NotPositiveError
+from smoothic._formula.boxcox import NotPositiveError, boxcox_of_bound
 from smoothic._formula.censoring import BadRowsError
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.functions import FUNCTIONS, Coded
@@ -71,6 +71,8 @@ def run(
         return function(*args, _state=states[calls - 1], **options)
 
     names = HELPERS | FUNCTIONS | borrowed_by(expression, scope)
+    if expression.is_interval:
+        names["_boxcox"] = boxcox_of_bound
     for name in set(re.findall(r"(\w+)\(", expression.code)) & names.keys():
         if _is_stateful(names[name]):
             names[name] = partial(with_state, names[name])
@@ -103,12 +105,16 @@ def _not_positive(expression: Expression, rows: Rows, values: Array) -> InputErr
     inside, power = given["x"], f", {given['power']}" if "power" in given else ""
     is_bad = values <= 0
     at = int(is_bad.argmax())
+    cure = (
+        f"Shift it, as in boxcox({inside} + {shift:.0f}{power}). If zeros stand for "
+        f"anything at or below zero, write censored({inside}, left=0)."
+    )
+    if label.count("boxcox") > 1:  # bounds and limits must move with the response
+        inside, cure = "its argument", f"Add {shift:.0f} inside every boxcox."
     return InputError(
         f"{label!r} needs positive values, but {is_bad.sum()} of {len(is_bad)} rows "
         f"have none, first {row_name(rows.index, at)}, where {inside} is "
-        f"{values.flat[at]:g}. Shift it, as in boxcox({inside} + {shift:.0f}{power}). "
-        "If zeros stand for anything at or below zero, write "
-        f"censored({inside}, left=0)."
+        f"{values.flat[at]:g}. {cure}"
     )
 
 
@@ -188,6 +194,12 @@ def _check_defined(expression: Expression, rows: Rows, is_defined: Array) -> Non
     if is_defined.all():
         return
     cure = "Correct or drop those rows, or change the term."
+    if "logit(" in expression.code:
+        cure = (
+            "logit needs proportions strictly between 0 and 1. Divide percentages by "
+            "100. Move any 0 and 1 inwards, as in logit(0.005 + 0.99 * p), or censor "
+            "them, as in censored(logit(p), left=logit(0.01), right=logit(0.99))."
+        )
     if _LOOKS_BACK.search(expression.code):
         cure = LAG_CURE.format(expression.columns[0])
     fault = "is infinite or undefined"

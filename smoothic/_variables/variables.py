@@ -14,9 +14,12 @@ from smoothic._core.limits import MOST_MODEL_COLUMNS, check_size
 from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._core.wording import suggestion
+from smoothic._formula.boxcox import with_range
 from smoothic._formula.curves import FIRST_CEILING
 from smoothic._formula.expressions import Expression
 from smoothic._formula.functions import Coded
+from smoothic._formula.learnt import floats
+from smoothic._formula.response_call import read_call
 from smoothic._frames.columns import cast_to_levels, is_boolean, is_factor, level_name
 from smoothic._frames.labels import check_not_numbers
 from smoothic._frames.rows import Rows
@@ -135,6 +138,8 @@ class TrainingRows(NamedTuple):
         if states and (revised := self._revised(expression, seed, states)):
             with hushed():
                 states, value = revised, run(expression, rows, scope, revised)
+        if states and (ranged := self._boxcox_states(Variable(expression, states))):
+            states, value = ranged, run(expression, rows, scope, ranged)
 
         if is_labels(value):
             variable, result = _learn_factor(expression, states, value, rows)
@@ -166,6 +171,26 @@ class TrainingRows(NamedTuple):
             states = self._states(expression, [*inner, ceiling], drawn)
             states[-1]["range"] = curve["range"]
         return states
+
+    def _boxcox_states(self, variable: Variable) -> States | None:
+        """Return the states under which a ``boxcox`` keeps its digits, or else None.
+
+        A censored response and its limits must all be transformed alike.
+        """
+        call = read_call(variable.expression)
+        pieces = call.quantities if call else [variable.expression]
+        powers = [state["power"] for state in variable.states if "power" in state]
+        is_alike = len(powers) == len(pieces) and len(set(powers)) == 1
+        if not (is_alike and all(piece.is_boxcox for piece in pieces)):
+            return None
+        calls = zip(
+            variable.stateful_calls(self.rows, self.scope), variable.states, strict=True
+        )
+        y = np.hstack([floats(x) for (_, x), state in calls if "power" in state])
+        y = y[(y > 0) & (y < np.inf)]  # the rest are open bounds
+        if not len(y):
+            return None
+        return [with_range(s, y) if "power" in s else s for s in variable.states]
 
     def _states(self, expression: Expression, seed: States, drawn: slice) -> States:
         """Return the states from the rows ``drawn``, each repeated by its weight."""

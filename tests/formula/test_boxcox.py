@@ -6,7 +6,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_fit, linear, ols, quiet
+from helpers import assert_same_fit, codes, linear, ols, quiet
 from pytest import approx
 from scipy import special, stats
 
@@ -165,3 +165,86 @@ def test_an_impossible_limit_points_to_boxcox():
     assert len(caught) == 1
     cured = ols("boxcox(y) ~ a + b", rows).predict_interval(rows, back_transform=True)
     assert (cured.lower > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("response", "true_power", "unit"),
+    [
+        ("boxcox(y, -2)", 1, 1e6),
+        ("boxcox(y, -1)", 0.5, 1e14),
+        ("boxcox(y, 2)", 1, 1e-12),
+        ("boxcox(y)", 1, 1e-16),
+        ("boxcox(y)", 0.5, 1e-30),
+        ("boxcox(y)", 0, 1e-17),
+        ("censored(boxcox(y, -2), left=boxcox(floor, -2))", 1, 1e6),
+        ("Surv(boxcox(y, -2), boxcox(top, -2), type='interval2')", 1, 1e7),
+    ],
+)
+@pytest.mark.filterwarnings(r"ignore:.*\[extrapolation\]")
+def test_extreme_units_give_the_same_fit(response, true_power, unit, tmp_path):
+    rows = with_true_power(true_power, 200)
+    if "-" in response:  # a narrow range, which a negative power can still fit
+        rows = rows.assign(y=rows.y + 200)
+    rows = rows.assign(floor=rows.y.quantile(0.2), top=rows.y + 2)
+    far = rows.assign(**{name: unit * rows[name] for name in ("y", "floor", "top")})
+    usual, fit = (quiet(f"{response} ~ a + b + c", d, "normal") for d in (rows, far))
+    fit.save(tmp_path / "fit")
+    assert fit.selected == usual.selected and "as-read" in codes(fit)
+    assert "as-read" not in codes(usual)
+    power = -2 if np.isnan(usual.power) else usual.power
+    slope = fit.params["location", "a"] / unit**power
+    assert slope == approx(usual.params["location", "a"], rel=1e-5)
+    for answer in (
+        lambda f: f.predict(rows, "median", back_transform=True),
+        lambda f: f.predict_quantiles(rows, [0.2], back_transform=True),
+        lambda f: f.marginal_effects(which="median", back_transform=True).estimate,
+    ):
+        found = answer(load(tmp_path / "fit")).to_numpy() / unit
+        assert found == approx(answer(usual).to_numpy(), rel=1e-4)
+    scores = [f.cross_validate(3, seed=0, progress=False) for f in (usual, fit)]
+    exact = 1 - fit._record.design.censored_counts.sum() / len(rows)
+    shift = scores[1].log_loss - scores[0].log_loss
+    assert shift == approx(exact * np.log(unit), abs=1e-4)
+
+
+def test_a_predictor_in_extreme_units_keeps_its_digits(rows):
+    usual = ols("a ~ boxcox(y, -2)", rows)
+    far = ols("a ~ boxcox(y, -2)", rows.assign(y=1e8 * rows.y))
+    assert far.llf == approx(usual.llf, abs=1e-6)
+
+
+def test_a_negative_power_is_undone_as_by_scipy(rows):
+    fit = ols("boxcox(y, -0.5) ~ a + b", rows)
+    rows = rows[rows.y < rows.y.median()]
+    expected = special.inv_boxcox(fit.predict_quantiles(rows).to_numpy(), -0.5)
+    found = fit.predict_quantiles(rows, back_transform=True).to_numpy()
+    assert found == approx(expected)
+    z = fit.get_distribution(rows).logpdf(stats.boxcox(rows.y, -0.5))
+    density = fit.get_distribution(rows, back_transform=True).logpdf(rows.y)
+    assert density == approx(z - 1.5 * np.log(rows.y.to_numpy()))
+
+
+@pytest.mark.parametrize("power", [0, 0.5, -1])
+@pytest.mark.filterwarnings(r"ignore:.*\[extrapolation\]")
+def test_a_lower_bound_of_zero_is_open(rows, power):
+    rows = rows.assign(lo=rows.y // 40 * 40, hi=rows.y // 40 * 40 + 40)
+    assert 0 < (rows.lo == 0).sum() < len(rows)
+    bounds = f"Surv(boxcox(lo, {power}), boxcox(hi, {power}), type='interval2')"
+    fit = ols(f"{bounds} ~ a + b", rows)
+    by_hand = special.boxcox(rows[["lo", "hi"]].replace(0, np.nan), power)
+    expected = ols("Surv(lo, hi, type='interval2') ~ a + b", rows.assign(**by_hand))
+    assert_same_fit(fit, expected)
+    median = special.inv_boxcox(expected.predict().to_numpy(), power)
+    assert fit.predict(which="median", back_transform=True).to_numpy() == approx(median)
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        "Surv(boxcox(y - 50, 0), boxcox(y, 0), type='interval2')",
+        "censored(boxcox(y - 50, 0), left=boxcox(1, 0))",
+    ],
+)
+def test_a_shift_is_advised_for_every_bound_and_limit(rows, response):
+    with pytest.raises(InputError, match=r"Add \d+ inside every boxcox"):
+        smoothic(f"{response} ~ a", rows)

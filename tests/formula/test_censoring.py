@@ -36,6 +36,7 @@ def plain(response, rows, terms="a + b | 1", **options):
         "Surv(y, seen + 1, type='left')",
         "Surv(event=1 * seen, time=y, type='left')",
         'Surv(lower, y, type="interval2")',
+        "Surv(ifelse(seen, y, NA), y, type='interval2')",
         "Surv(time=ifelse(seen, y, -np.inf), time2=y, type='interval2')",
     ],
 )
@@ -108,7 +109,9 @@ def test_a_dot_leaves_out_what_the_response_reads(rows):
         ("censored(y, left=floor, right=0) ~ a", "cross .* where y is .*floor is 0.5"),
         ("censored(y, left=log(-1)) ~ a", "undefined"),
         ("Surv(y, y - 1, type='interval2') ~ a", "limits that cross"),
-        ("Surv(y, seen + (a > 1)) ~ b", "bad event code"),
+        ("Surv(y, seen + (a > 1)) ~ b", "has 3 codes, from 0 to 2.*status == 2"),
+        ("Surv(latent, y) ~ b", "upper bound.*type='interval2'"),
+        ("Surv(floor(y), ceiling(y)) ~ b", "upper bound.*type='interval2'"),
         ("Surv(y, seen / 2) ~ a", "bad event code"),
         ("Surv(y, seen.astype(str)) ~ a", "text or a factor"),
         ("censored(y, left=99) ~ a", "Every row .* is censored"),
