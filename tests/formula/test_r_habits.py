@@ -2,6 +2,7 @@
 
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_same_fit, linear, ols, quiet
 from pytest import approx
@@ -70,3 +71,36 @@ def test_a_missing_test_gives_an_open_bound():
 def test_another_basis_is_named_for_what_it_is(term, message):
     with pytest.raises(InputError, match=message):
         smoothic(f"y ~ {term}", with_gaps(60))
+
+
+# From gamlss 5.5.0's gamlss(y ~ a, sigma.formula = ~ b, family = ...): the
+# log-likelihood, and the coefficients of sigma, the tails and the skew.
+GAMLSS = {
+    "NO": ({"family": "normal"}, -2678.62, [0.38211, 0.28984]),
+    "PE2": ({"tau": 0}, -2607.42, [0.28848, 0.28073, 0.18293]),
+    "TF": ({"family": "t"}, -2590.79, [0.10923, 0.27458, 1.58669]),
+    "ST3": ({"family": "skew-t"}, -2566.13, [0.06732, 0.27788, 1.58333, 0.22410]),
+    "SEP3": (
+        {"family": "skew-sgnd", "tau": 0},
+        -2570.52,
+        [-0.38228, 0.28324, 0.15985, 0.24602],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", GAMLSS)
+def test_coefficients_convert_to_gamlss_s_as_the_docs_say(name):
+    rng, n = np.random.default_rng(0), 1500
+    rows = pd.DataFrame({"a": rng.normal(size=n), "b": rng.normal(size=n)})
+    rows = rows.assign(g=rng.choice(list("uv"), n), id=rng.integers(40, size=n))
+    noise = rng.standard_t(6, n)
+    rows["y"] = 1 + rows.a + np.exp(0.3 * rows.b) * np.where(noise > 0, 1.3, 1) * noise
+    options, loglik, expected = GAMLSS[name]
+    fit = quiet("y ~ a | b", rows, search="none", **options)
+    found = fit.params.to_numpy(copy=True)[2:]
+    found[:2] /= 2
+    if "tau" in options:
+        found[2] = np.log(0.2 + np.exp(found[2]))
+    if name == "SEP3":
+        found[0] -= np.log(2) / fit.kappa
+    assert fit.llf == approx(loglik, abs=0.01) and found == approx(expected, abs=1e-3)
