@@ -33,7 +33,7 @@ def spelt_value(design: Design, row: int) -> str:
         value = level_name(boxcox_input(design)[row])
         return f"boxcox({value}, {_spelt_power(design)})"
     name, _, inside = expression.label.partition("(")
-    if name in ("log", "log2", "log10", "log1p", "sqrt") and (
+    if name in ("log", "log2", "log10", "log1p", "logit", "sqrt") and (
         expression.code == f"{name}(_c0)" and inside
     ):
         column = float(design.rows.columns[expression.columns[0]][row])

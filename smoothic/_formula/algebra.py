@@ -108,8 +108,9 @@ class _Parser:
                 f"A product in the formula {self._formula!r} has no terms on one side. "
                 "Remove that product."
             )
-        # Repeated products collapse, so this overstates the terms many times over.
-        check_size(f"The formula {self._formula[:80]!r}", len(left) * len(right) / 10)
+        # Repeated products collapse, so their number overstates the terms many times.
+        least = max(len(left), len(right), len(left) * len(right) / 10)
+        check_size(f"The formula {self._formula[:80]!r}", least)
         return _terms(a + b for a in left.values() for b in right.values())
 
     def _take(self) -> Element:
