@@ -70,9 +70,9 @@ class Variable:
         return [slice(at, at + width) for at in range(0, len(self.suffixes), width)]
 
     def argument(self, rows: Rows, scope: Mapping[str, Any]) -> Array:
-        """Return the x of a curve."""
+        """Return the x of a curve, which is NaN where the formula makes it NA."""
         straight = replace(self, states=[*self.states[:-1], {"knots": ()}])
-        return straight.evaluate(rows, scope)[0]
+        return floats(straight.raw_value(rows, scope)[1])
 
     def raw_value(
         self, rows: Rows, scope: Mapping[str, Any], calls: Calls | None = None

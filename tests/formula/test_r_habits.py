@@ -23,6 +23,7 @@ def with_gaps(n):
         ("y ~ a + ifelse(a >= 1, NA, c)", "y ~ a + c"),
         ("y ~ scale(ifelse(a < 1, b, NA))", "y ~ scale(b)"),
         ("y ~ ifelse(a < 1, ifelse(b > 0, 'up', 'down'), NA)", "y ~ I(b > 0)"),
+        ("y ~ s(ifelse(a < 1, b, NA), k=3)", "y ~ s(b, k=3)"),
         ("y ~ ifelse(a < 1, g, NA)", "y ~ g"),
     ],
 )
@@ -33,6 +34,8 @@ def test_na_drops_its_rows_and_predicts_nan(formula, by_hand, tmp_path):
     assert fit.params.to_numpy() == approx(expected.params.to_numpy(), abs=1e-6)
     fit.save(tmp_path / "fit")
     assert load(tmp_path / "fit").update().llf == approx(fit.llf)
+    if "NA" in formula.partition("~")[2]:
+        assert fit.predict(rows).dropna().index.equals(expected.resid.index)
     residuals = fit.residuals(data=rows)
     assert residuals.dropna().index.equals(expected.resid.index)
     assert residuals.dropna().to_numpy() == approx(expected.resid.to_numpy(), abs=1e-5)
