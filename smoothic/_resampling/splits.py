@@ -1,5 +1,6 @@
 """Ways to divide a design's rows into those to fit and those to hold out."""
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,7 +24,7 @@ class Portion(NamedTuple):
 
     @classmethod
     def of(cls, counts: Array) -> "Portion":
-        """From a weight for every row of the design."""
+        """Make one from a weight for every row of the design."""
         rows = np.flatnonzero(counts)
         return cls(rows, counts[rows])
 
@@ -41,13 +42,13 @@ class Folds:
         raise NotImplementedError
 
     def within(self, rows: Array) -> "Folds":
-        """The rule for a design that has only these rows."""
+        """Return the rule for a design that has only these rows."""
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class RandomFolds(Folds):
-    """Clusters stay whole. Without them, a weighted row is dealt out copy by copy."""
+    """Random folds of whole clusters, or else of the weighted rows' single copies."""
 
     count: int
     seed: np.random.SeedSequence
@@ -71,7 +72,7 @@ class RandomFolds(Folds):
         )
 
     def _dealt(self, counts: Array, rng: np.random.Generator) -> Array:
-        """Each row's weight in each fold. A fraction is a last, lighter copy."""
+        """Return each row's weight in each fold. A fraction is a last, lighter copy."""
         copies, rows = np.ceil(counts), np.arange(len(counts))
         total = int(copies.sum())
         width, copies = min(self.count, total), copies.astype(np.int64)
@@ -118,7 +119,7 @@ class LabelledFolds(Folds):
 
 @dataclass(frozen=True, eq=False)
 class SplitterFolds(Folds):
-    """Those of any object with scikit-learn's method ``split(X, y, groups)``."""
+    """The folds of any object with scikit-learn's method ``split(X, y, groups)``."""
 
     splitter: Any
 
@@ -138,15 +139,14 @@ class SplitterFolds(Folds):
 
     def _positions(self, design: Design) -> list[tuple[Array, Array]]:
         kind, rows = type(self.splitter), np.arange(len(design.y))
-        # scikit-learn's other splitters warn if they are given groups.
-        takes_groups = "Group" in kind.__name__ or not kind.__module__.startswith(
-            "sklearn."
-        )
         table = pd.DataFrame(dict(design.rows.columns), design.rows.index)
-        groups = design.clusters if takes_groups else None
         try:
-            pairs = self.splitter.split(table, design.y.copy(), groups)
-            return [(rows[seen], rows[held]) for seen, held in pairs]
+            # No splitter says beforehand whether it uses groups. If one does not, and
+            # so splits a cluster, the caller warns of that in plainer words.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The groups parameter is ignored")
+                pairs = self.splitter.split(table, design.y.copy(), design.clusters)
+                return [(rows[seen], rows[held]) for seen, held in pairs]
         except (ValueError, IndexError, TypeError) as error:
             cure = "Pass folds= a label for each row instead."
             if "groups" in str(error) and design.clusters is None:

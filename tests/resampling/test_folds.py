@@ -6,7 +6,7 @@ import pickletools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ols, quiet
+from helpers import ols, quiet, warns
 from pytest import approx
 from scipy import stats
 from sklearn import model_selection as selection
@@ -125,9 +125,18 @@ def test_clusters_are_the_groups_and_splitting_them_warns(data):
     fit, splitter = ols("y ~ x", data, cluster="id"), selection.GroupKFold(4)
     expected = by_hand(data, splitter.split(data, groups=data.id))
     assert fit.cross_validate(splitter).log_loss == approx(expected)
-    for folds in ("g", selection.KFold(2)):
-        with pytest.warns(SmoothicWarning, match="split 40 of the 40 clusters"):
+    for folds in ("g", selection.KFold(2), OwnKFold(2), ForwardingKFold(2)):
+        with warns("split-clusters", "40 of the 40"):
             fit.calibrate(folds)
+
+
+class OwnKFold(selection.KFold):
+    pass
+
+
+class ForwardingKFold(selection.KFold):
+    def split(self, X, y=None, groups=None):
+        yield from super().split(X, y, groups)
 
 
 class Overlapping:
