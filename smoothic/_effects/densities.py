@@ -1,7 +1,6 @@
 """Conditional densities as one of the user's variables moves."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,9 @@ from smoothic._effects.typical import (
 )
 from smoothic._frames.columns import is_float, level_name, plotted_index
 from smoothic._model.record import Record
-from smoothic._prediction.prediction import Predictor
+from smoothic._prediction.composition import fitted, widened
+from smoothic._prediction.extrapolation import warn_of_far_rows
+from smoothic._prediction.linear import LinearPredictors
 
 _MOST_LEVELS = 12
 
@@ -39,10 +40,10 @@ def effect_curves(
     quantiles: Sequence[float],
     at: Mapping[str, Any] | None,
 ) -> list[Panel]:
+    """Return for each variable the densities at some of its values."""
     if np.ndim(quantiles) != 1 or len(quantiles) == 0:
         raise InputError("quantiles must be a sequence, such as (0.25, 0.75).")
     levels = [check_number("A quantile", q, 0, 1, closed=True) for q in quantiles]
-    record = replace(record, is_as_recorded=False)  # a pile has no density to draw
     record, names, fixed = with_accessors_as_columns(
         record, variable_names(record, terms), fixed_values(record, at)
     )
@@ -57,18 +58,21 @@ def effect_curves(
             [typical | {name: value} for value in settings.values()],
             plotted_index(name, settings.values()),
         )
-        distribution = Predictor.of(record, rows).distribution()
+        predictors = LinearPredictors.of(record, rows)
+        warn_of_far_rows(predictors, plain := fitted(predictors))
+        # Any limits are left out, as the probability on a limit has no density.
+        own = widened(plain, predictors)
         # Each curve contributes its own grid, so a narrow one keeps its peak.
-        low, high = distribution.ppf([[0.003], [0.997]])
+        low, high = own.quantile(0.003), own.quantile(0.997)
         grids = np.linspace(low, high, 201)
         grid = np.union1d(grids, np.linspace(grids.min(), grids.max(), 201))
-        densities = distribution.pdf(grid[:, None]).T
+        densities = np.exp(own.log_density(grid[:, None])).T
         panels.append(Panel(name, grid, dict(zip(settings, densities, strict=True))))
     return panels
 
 
 def _settings(record: Record, name: str, levels: list[float]) -> dict[str, Any]:
-    """A labelled value for each curve."""
+    """Return a labelled value for each curve."""
     counts = level_counts(record, name)
     if counts is not None:
         shown = counts[counts.index.isin(counts.nlargest(_MOST_LEVELS).index)]

@@ -1,48 +1,38 @@
 """How each of the user's variables moves a quantity, averaged over the rows."""
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+import numbers
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
 from smoothic._core.errors import InputError
-from smoothic._core.notes import warn
-from smoothic._core.wording import listing
+from smoothic._core.notes import Note, issue, note
 from smoothic._design.response import transform_to_undo
-from smoothic._design.transform import Transform
 from smoothic._effects.accessors import with_accessors_as_columns
-from smoothic._effects.averager import SLOPE, Averager, Contrast, columns_read
-from smoothic._effects.dominance import named_rows
+from smoothic._effects.contrasts import SLOPE, contrasts, secant_slope
+from smoothic._effects.counterfactuals import Average, AveragedRows, Counterfactual
+from smoothic._effects.dominance import dominant_rows, named_rows
 from smoothic._effects.typical import (
     fixed_values,
+    level_counts,
+    readers,
     variable_names,
 )
+from smoothic._formula.curves import REACH
+from smoothic._frames.columns import is_float
 from smoothic._inference.wald import wald_table
 from smoothic._model.record import Record
-from smoothic._prediction.delta_method import Quantity
-from smoothic._prediction.extrapolation import cause_of_far_row
-from smoothic._prediction.quantities import (
-    checked_quantity,
-    parts_that_move,
-    quantity,
-)
-from smoothic._prediction.smearing_doubts import warn_of_misfit_in_effects
+from smoothic._prediction.composition import limit_columns
+from smoothic._prediction.curve_range import outside_curves
+from smoothic._prediction.delta_method import checked_quantity
+from smoothic._prediction.smearing import quantity
 
-# A slope is in doubt if a wide one differs by two errors, and in sign or twofold.
+# A slope is local if a secant's differs by two errors, and in sign or twofold.
 _LOCAL_ERRORS, _LOCAL_SHARE = 2, 0.5
-
-
-class _Found(NamedTuple):
-    """A doubt is empty if all is well."""
-
-    table: pd.DataFrame
-    extrapolation: str
-    dominance: str
-    local: list[str]
 
 
 def marginal_effects(
@@ -52,56 +42,38 @@ def marginal_effects(
     at: Any,
     back_transform: bool,
 ) -> pd.DataFrame:
-    which, record = checked_quantity(which), replace(record, calibration=None)
+    """Return the table of average effects, at each combination of values in ``at``."""
     transform = transform_to_undo(record.design, back_transform)
-    function = quantity(record, which, back_transform)
-    names, lists = variable_names(record, variables), _lists(at)
-    moving = parts_that_move(record, which, back_transform)
-    tables, far, dominated, local = [], "", "", []
+    estimator = quantity(record, checked_quantity(which), transform)
+    given, lists = variable_names(record, variables), _lists(at)
+    tables, notes = [], dict[str, Note]()
     for values in itertools.product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
         fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
-        found = _effects(record, function, transform, moving, names, fixed)
-        table, far = found.table, far or found.extrapolation
-        dominated = dominated or found.dominance
-        where = "".join(f", at {name} = {value}" for name, value in chosen.items())
-        local += [each + where for each in found.local]
+        plain, names, fixed = with_accessors_as_columns(record, given, fixed)
+        rows = AveragedRows(plain, estimator, transform, fixed)
+        with np.errstate(all="ignore"):  # infinite moments give NaN, and a warning
+            moving = {name: Counterfactual(rows, name) for name in names}
+            effects = [(n, *found) for n in names for found in contrasts(moving[n])]
+            table = _table(rows, effects)
+            where = "".join(f", at {name} = {value}" for name, value in chosen.items())
+            for each in (
+                *_extrapolations(rows, moving, fixed),
+                *_dominated(rows, effects),
+                *_local_slopes(moving, table, where),
+            ):
+                notes.setdefault(each.code, each)
         for name, value in reversed(chosen.items()):
-            table.insert(
-                2, f"at {name}" if name in table else name, [value] * len(table)
-            )
+            label = f"at {name}" if name in table else name
+            table.insert(2, label, [value] * len(table))
         tables.append(table)
     table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
-    if far:
-        warn(
-            "extrapolation",
-            f"Some effects reach beyond the data: {far}. Distrust them, or "
-            "choose values within the data with at=.",
-        )
-    if dominated:
-        warn("unstable-average", dominated)
-    if local:
-        warn(
-            "local-slope",
-            "Some slopes hold only for tiny changes, as many rows share a value near "
-            "which the fit bends. Between observed values at least half a standard "
-            f"deviation to either side, the slope is {'; and '.join(local)}. Look at "
-            "plot_terms(), and compare predictions at values that occur.",
-        )
-    in_scale = columns_read(record, ["scale"])
-    warn_of_misfit_in_effects(function, [name for name in names if name in in_scale])
-    if not np.isfinite(table["estimate"]).all():
-        warn(
-            "undefined-answer",
-            "Some effects are NaN: the tails are too heavy for that moment to exist, "
-            "or the data never show a level beside the other variables' values. Try a "
-            "quantile, or fix those variables with at=.",
-        )
+    issue([*notes.values(), *_undefined(table)])
     return table
 
 
 def _lists(at: Any) -> dict[str, list[Any]]:
-    """The columns to which ``at`` gives several values."""
+    """Return the columns to which ``at`` gives several values."""
     given = at.items() if isinstance(at, Mapping | pd.Series) else ()
     lists = {name: list(values) for name, values in given if is_list_like(values)}
     if empty := [name for name, values in lists.items() if not values]:
@@ -109,65 +81,111 @@ def _lists(at: Any) -> dict[str, list[Any]]:
     return lists
 
 
-def _effects(
-    record: Record,
-    function: Quantity,
-    transform: Transform,
-    moving_parts: Sequence[str],
-    names: list[str],
-    fixed: dict[str, Any],
-) -> _Found:
-    record, names, fixed = with_accessors_as_columns(record, names, fixed)
-    averager = Averager(record, function, moving_parts, fixed)
-    # Infinite moments give NaN, of which the caller warns in plain words.
-    with np.errstate(invalid="ignore"):
-        rows = [found for name in names for found in averager.contrasts(name)]
-        variances = np.array([function.variances(r.average[1:, None])[0] for r in rows])
-    labels = [(row.variable, row.label) for row in rows]
-    table = pd.DataFrame(labels, columns=["variable", "contrast"])
-    estimates = pd.Series([row.average[0] for row in rows], dtype=float)
-    errors = pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)))
-    # An effect in which no coefficient has a say, such as an offset's, is certain.
-    is_estimated = np.array([row.average[1:].any() for row in rows], bool)
-    errors[np.isfinite(estimates) & ~is_estimated] = 0.0
-    # A variable may move only parts that this quantity does not depend on. Its effect
-    # is then zero for certain, where differences would leave rounding errors.
-    used = columns_read(record, record.family.parts)
-    is_zero = ~table["variable"].isin(averager.moving_columns)
-    estimates[is_zero] = 0.0
-    errors[is_zero] = np.where(table["variable"][is_zero].isin(used), 0.0, np.nan)
+def _table(rows: AveragedRows, effects: list[tuple[str, str, Average]]) -> pd.DataFrame:
+    """Return the estimates and their tests.
+
+    A variable may be absent from all the parts that move the quantity. Its effect is
+    then zero by the model's form and not by the evidence, so it has no interval.
+    """
+    record = rows.record
+    table = pd.DataFrame([e[:2] for e in effects], columns=["variable", "contrast"])
+    estimates = pd.Series([e.by_row @ rows.shares for *_, e in effects], dtype=float)
+    variances = [rows.quantity.variances(e.gradient[:, None])[0] for *_, e in effects]
+    errors = pd.Series(np.sqrt(variances), dtype=float).where(np.isfinite(estimates))
+    # Without the scale, the quantity is a symmetric family's centre.
+    parts = rows.parts if "scale" in rows.parts else ["location"]
+    is_absent = ~table["variable"].isin([*_read(record, parts), *limit_columns(record)])
+    is_selected = table["variable"].isin(_read(record, record.family.parts))
+    estimates[is_absent] = errors[is_absent] = 0.0
+    errors[is_absent & ~is_selected] = np.nan
     table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
-    return _Found(
-        table,
-        next(iter(averager.extrapolations), ""),
-        _dominance(record, transform, averager, rows),
-        _local_slopes(averager, table[table["contrast"] == SLOPE]),
-    )
+    if is_absent.any():
+        table.loc[is_absent, ["conf_low", "conf_high"]] = np.nan
+        where = f"in the {parts[0]}" if len(parts) < len(record.family.parts) else ""
+        table["note"] = np.where(is_absent, f"not selected {where}".strip(), "")
+    return table
 
 
-def _local_slopes(averager: Averager, slopes: pd.DataFrame) -> list[str]:
-    """Rows that share a value lend all their weight to a curve's slope at one point."""
-    found = []
+def _read(record: Record, parts: Iterable[str]) -> list[str]:
+    return [name for part in parts for name in record.part(part).columns]
+
+
+def _extrapolations(
+    rows: AveragedRows, moving: dict[str, Counterfactual], fixed: dict[str, Any]
+) -> Iterator[Note]:
+    for what in itertools.islice(_far_values(rows, moving, fixed), 1):
+        yield note(
+            "extrapolation",
+            f"Some effects reach beyond the data: {what}.",
+            "Distrust them, or choose values within the data with at=.",
+        )
+
+
+def _far_values(
+    rows: AveragedRows, moving: dict[str, Counterfactual], fixed: dict[str, Any]
+) -> Iterator[str]:
+    """Describe each value that is set well outside those that were fitted."""
+    record = rows.record
+    for name, value in fixed.items():
+        seen = record.design.rows.columns[name]
+        # A curve has its own check, which knows its period and its groups.
+        is_straight = any(not v.expression.is_curve for v in readers(record, name))
+        if is_straight and is_float(seen) and isinstance(value, numbers.Real):
+            low, high = seen.min(), seen.max()
+            if max(low - value, value - high) > REACH * (high - low):
+                fitted = f"it was fitted from {low:.4g} to {high:.4g}"
+                yield f"{name} is {value:.4g}, but {fitted}"
+    settings = [rows.predictors] if fixed else []
+    terms = [term for part in rows.parts for term in record.part(part).terms]
+    for name, variable in moving.items():  # a group's curve meets other groups' rows
+        if any(term.ranges is not None and name in term.columns for term in terms):
+            counts = level_counts(record, name)
+            settings += [] if counts is None else map(variable.predictors, counts.index)
+    yield from (far.what for far in map(outside_curves, settings) if far)
+
+
+def _dominated(
+    rows: AveragedRows, effects: list[tuple[str, str, Average]]
+) -> Iterator[Note]:
+    for name, _, effect in effects:
+        if not np.isfinite(effect.by_row).all():
+            continue
+        if len(wild := dominant_rows(effect.by_row, rows.counts)):
+            fitted = np.concatenate([np.flatnonzero(rows.group == row) for row in wild])
+            yield note(
+                "unstable-average",
+                f"Most of the average effect of {name!r} comes from "
+                f"{named_rows(rows.record.design.rows.index, fitted)}, so it does not "
+                "describe the other rows.",
+                "For the effect on a typical row, fix the variables with at=.",
+            )
+
+
+def _local_slopes(
+    moving: dict[str, Counterfactual], table: pd.DataFrame, where: str
+) -> Iterator[Note]:
+    """Note slopes that tied rows decide, by lending all their weight to one point."""
+    slopes, found = table[table["contrast"] == SLOPE], []
     for name, slope, error in slopes[["variable", "estimate", "std_error"]].to_numpy():
-        wide = averager.wide_slope(name)
-        size = max(abs(wide), abs(slope))
-        if abs(wide - slope) > max(_LOCAL_ERRORS * error, _LOCAL_SHARE * size):
-            found.append(f"{wide:.3g} for {name!r}, not {slope:.3g}")
-    return found
+        secant = secant_slope(moving[name])
+        size = max(abs(secant), abs(slope))
+        if abs(secant - slope) > max(_LOCAL_ERRORS * error, _LOCAL_SHARE * size):
+            found.append(f"{secant:.3g} for {name!r}, not {slope:.3g}")
+    if found:
+        yield note(
+            "local-slope",
+            "Some slopes hold only for tiny changes, as many rows share a value near "
+            "which the fit bends. Between observed values at least half a standard "
+            f"deviation to either side, the slope is {'; and '.join(found)}{where}.",
+            "Look at plot_terms(), and compare predictions at values that occur.",
+        )
 
 
-def _dominance(
-    record: Record, transform: Transform, averager: Averager, contrasts: list[Contrast]
-) -> str:
-    if not (dominated := [each for each in contrasts if len(each.dominant_rows)]):
-        return ""
-    first, *rest = dict.fromkeys(each.variable for each in dominated)
-    rows = dominated[0].dominant_rows
-    others = f" So it is with {listing(rest)}." if rest else ""
-    cause = cause_of_far_row(record, averager.row(rows[0]), transform)
-    return (
-        f"Most of the average effect of {first!r} comes from "
-        f"{named_rows(record.design.rows.index, rows)}, so it does not describe "
-        f"the other rows.{others} {cause}For the effect on a typical row, fix the "
-        "variables with at=."
-    )
+def _undefined(table: pd.DataFrame) -> Iterator[Note]:
+    if not np.isfinite(table["estimate"]).all():
+        yield note(
+            "undefined-answer",
+            "Some effects are NaN: the tails are too heavy for that moment to exist, "
+            "or the data never show a level beside the other variables' values.",
+            "Try a quantile, or fix those variables with at=.",
+        )

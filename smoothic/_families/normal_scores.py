@@ -1,12 +1,11 @@
 """The normal scores of a family's residuals, which are accurate far into the tails."""
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import log_ndtr, ndtri_exp
 
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors, taken
 from smoothic._families.law import Law
-from smoothic._families.quadrature import nodes_and_weights
 
 # Beyond this score a tail that is computed as 1 - cdf has lost half of its digits.
 _FAR = 5.0
@@ -14,7 +13,10 @@ _AGREEMENT = 1e-3  # in the log of a tail; the quadrature is better than this
 
 
 def normal_scores(family: Law, shapes: Predictors, u: Array) -> Array:
-    """``u`` are at location 0 and scale 1. ``family`` may be a widened one."""
+    """Return the standard normal values that have the tail probabilities of ``u``.
+
+    ``u`` are at location 0 and scale 1. ``family`` may be a widened one.
+    """
     with np.errstate(all="ignore"):
         side, tail = _lesser_tail(family, shapes, u)
         # Any tail may underflow, and a user's may be no more than 1 - cdf.
@@ -30,10 +32,13 @@ def normal_scores(family: Law, shapes: Predictors, u: Array) -> Array:
 
 
 def _lesser_tail(family: Law, shapes: Predictors, u: Array) -> tuple[Array, Array]:
-    """Its side, and its log probability. Tails are dear, so the lower is computed only
-    up to the median, and the upper only beyond it."""
+    """Return the side of each value's lesser tail, and its log probability.
+
+    Tails are costly, so the lower is computed only up to the median, and the upper only
+    beyond it.
+    """
     standard = family.standard(shapes)
-    if any(map(np.ndim, shapes)) or family.own_code:  # a median may be dearer still
+    if any(map(np.ndim, shapes)) or family.own_code:  # a median may cost more still
         lower, upper = standard.logcdf(u), standard.logsf(u)
         return np.sign(lower - upper), np.minimum(lower, upper)
     side, tail = np.sign(u - standard.median()), np.empty(len(u))
@@ -43,8 +48,14 @@ def _lesser_tail(family: Law, shapes: Predictors, u: Array) -> tuple[Array, Arra
 
 
 def _log_tail(family: Law, shapes: Predictors, u: float, side: float) -> float:
-    """By quadrature of the density, outwards from u."""
-    nodes, weights = nodes_and_weights([0.0])
-    beyond = u + side * nodes[nodes > 0]
-    logs = family.standard(shapes).logpdf(beyond) + np.log(weights[nodes > 0])
-    return float(logsumexp(np.nan_to_num(logs, nan=-np.inf, neginf=-np.inf)))
+    """Return the log of the tail beyond u, by integrating the density."""
+    from scipy.integrate import tanhsinh
+
+    standard = family.standard(shapes)
+
+    def log_density(distance: Array) -> Array:
+        return np.nan_to_num(standard.logpdf(u + side * distance), nan=-np.inf)
+
+    if np.isneginf(standard.logpdf(u)):
+        return -np.inf
+    return float(tanhsinh(log_density, 0, np.inf, log=True).integral.real)

@@ -1,17 +1,20 @@
 """A skewed family as a SciPy distribution."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, log_expit
 
 from smoothic._core.types import Array
-from smoothic._families.derived import Derived, shape_symbols
+from smoothic._families.derived import Derived, plain_shapes, shape_symbols
 from smoothic._families.law import Law
 
 
 def two_piece(base: Law) -> Any:
-    return _TwoPiece.of(base, f"skew-{base.name}", [*shape_symbols(base), "skew"])
+    """Return the skewed form of a symmetric family. Its last shape is the skew."""
+    shapes = ", ".join([*shape_symbols(base), "skew"])
+    return _TwoPiece(base, name=f"skew-{base.name}", shapes=shapes)
 
 
 class _TwoPiece(Derived):
@@ -20,15 +23,35 @@ class _TwoPiece(Derived):
     The upper piece has the probability g^2 / (1 + g^2).
     """
 
+    _last: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_last": None}
+
+    def _base(self, shapes: Sequence[Any]) -> Any:
+        """Return the symmetric distribution, which is slow to build and so is kept."""
+        shapes, last = plain_shapes(shapes), self._last
+        if any(map(np.ndim, shapes)):
+            return self.source.standard(shapes)
+        if last is None or last[0] != shapes:
+            last = self._last = shapes, self.source.standard(shapes)
+        return last[1]
+
+    def moment(self, order: int, *shapes: Any, loc: Any = 0, scale: Any = 1) -> Any:
+        """Return a raw moment. SciPy's arithmetic would turn an infinite one to NaN."""
+        with np.errstate(invalid="ignore"):
+            found = super().moment(order, *shapes, loc=loc, scale=scale)
+        return np.where(np.isinf(self._munp(order, *shapes)), np.inf, found)[()]
+
     def _logpdf(self, x: Array, *shapes: Array) -> Array:
         *own, skew = shapes
         inner = x * np.exp(np.where(x < 0, skew, -skew))
-        return self._standard(self.source, own).logpdf(inner) - np.log(np.cosh(skew))
+        return self._base(own).logpdf(inner) - np.log(np.cosh(skew))
 
     def _logsf(self, x: Array, *shapes: Array) -> Array:
         *own, skew = shapes
         stretch = np.where(x < 0, -skew, skew)
-        beyond = self._standard(self.source, own).logsf(np.abs(x) * np.exp(-stretch))
+        beyond = self._base(own).logsf(np.abs(x) * np.exp(-stretch))
         log_tail = beyond + np.log(2) + log_expit(2 * stretch)
         return np.where(x < 0, np.log1p(-np.exp(log_tail)), log_tail)
 
@@ -39,7 +62,7 @@ class _TwoPiece(Derived):
         *own, skew = shapes
         side = np.where(q <= expit(2 * skew), 1.0, -1.0)
         tail = np.where(side > 0, q, 1 - q) / (2 * expit(2 * side * skew))
-        size = self._standard(self.source, own).isf(np.minimum(tail, 0.5))
+        size = self._base(own).isf(np.minimum(tail, 0.5))
         return side * np.exp(side * skew) * size
 
     def _ppf(self, q: Array, *shapes: Array) -> Array:
@@ -63,6 +86,4 @@ class _TwoPiece(Derived):
             return mean, variance, skewness, fourth / variance**2 - 3
 
     def _entropy(self, *shapes: Array) -> Array:
-        return self._standard(self.source, shapes[:-1]).entropy() + np.log(
-            np.cosh(shapes[-1])
-        )
+        return self._base(shapes[:-1]).entropy() + np.log(np.cosh(shapes[-1]))

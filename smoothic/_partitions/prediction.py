@@ -12,17 +12,18 @@ from dask.dataframe.utils import make_meta
 
 from smoothic._core.errors import InputError
 from smoothic._core.notes import hushed
+from smoothic._design.new_rows import NewRows
 from smoothic._model.record import Record
-from smoothic._prediction.prediction import Predictor
+from smoothic._prediction.linear import LinearPredictors
 
-Ask = Callable[[Predictor], Any]
+Ask = Callable[[LinearPredictors], Any]
 
 
 def lazy_prediction(record: Record, data: Any, ask: Ask) -> Any:
-    """Each partition gets the whole record, so it is predicted as it is in memory."""
+    """Return a lazy answer, in which each partition is predicted as it is in memory."""
     # An empty frame raises any error at once, and shows the result's form.
     empty = make_meta(data)
-    meta = ask(Predictor.of(record, empty))
+    meta = ask(LinearPredictors.of(record, empty))
     # One node holds the record, so that it is sent once and not with every partition.
     question = dask.delayed(_Question(record, ask), traverse=False)
     return data[_needed_columns(record, empty, ask)].map_partitions(
@@ -31,13 +32,13 @@ def lazy_prediction(record: Record, data: Any, ask: Ask) -> Any:
 
 
 def _needed_columns(record: Record, empty: pd.DataFrame, ask: Ask) -> list[Any]:
-    """Those of the selected terms, in as few of the parts as give an answer."""
+    """Return the selected terms' columns, in as few of the parts as give an answer."""
     names: set[str] = set()
     for part in record.family.parts:
         names |= record.part(part).columns
         columns = [column for column in empty.columns if str(column) in names]
         with suppress(InputError), hushed():
-            ask(Predictor.of(record, empty[columns]))
+            ask(LinearPredictors.of(record, empty[columns]))
             return columns
     names.update(record.design.response.expression.columns)  # for residuals
     return [column for column in empty.columns if str(column) in names]
@@ -55,5 +56,10 @@ class _Question:
         return self._name
 
 
-def _answer(partition: pd.DataFrame, question: _Question) -> Any:
-    return question.ask(Predictor.of(question.record, partition))
+def _answer(
+    partition: pd.DataFrame, question: _Question, partition_info: Any = None
+) -> Any:
+    """Predict one partition. Dask passes its number to an argument of this name."""
+    record, number = question.record, partition_info["number"] if partition_info else 0
+    rows = LinearPredictors(record, NewRows(record.design, partition), number)
+    return question.ask(rows)

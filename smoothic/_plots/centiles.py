@@ -23,6 +23,7 @@ _MOST_NAMED = 4  # of the variables that are held
 _CHARACTERS_PER_INCH = 15
 _LABEL_PER_INCH, _LEAST_LABEL = 13, 23  # characters, in the larger type of an axis
 _MARGINS = 0.9  # inches of a panel, beside its axes
+_CURVE_REACH = 1  # in ranges of the points, how far the axis follows a curve past them
 _DOTS = "#666666"
 
 
@@ -34,7 +35,7 @@ def plot_centiles(
     low, high = _limits(charts)
     for ax, chart in zip(grid, charts, strict=True):
         ax.set_ylim(low, high)
-        _draw(ax, chart)
+        _draw(ax, _within(chart, low, high))
         inches = (
             size if axes is None else np.divide(ax.bbox.size, figure.dpi) + _MARGINS
         )
@@ -65,9 +66,9 @@ def _note(charts: list[Chart], level: float | None) -> str:
             f"The curves are for {values}. Each point is moved there, keeping its "
             "centile."
         )
-    if any(chart.is_drawn.any() for chart in charts):
+    if any(chart.is_censored.any() for chart in charts):
         sentences.append(
-            "Open points are censored rows, drawn from the fit within their limits."
+            "Open points are censored rows, at their limit or midway between two."
         )
     if level is not None:
         sentences.append(f"Bands are pointwise {100 * level:g}% confidence limits.")
@@ -79,21 +80,34 @@ def _wrapped(text: str, inches: float) -> str:
 
 
 def _limits(charts: list[Chart]) -> tuple[float, float]:
-    """The same for every panel. A few far rows must not flatten the curves."""
-    y = np.concatenate([chart.y for chart in charts])
-    y = y[np.isfinite(y)]
-    bands = [band.to_numpy().ravel() for c in charts for band in c.bands.values()]
-    curves = np.concatenate([chart.curves.to_numpy().ravel() for chart in charts])
-    every = np.concatenate([y, curves, *bands])
-    low, high = np.nanmin(curves), np.nanmax(curves)
-    core = np.quantile(y, [0.005, 0.995]) if len(y) else (low, high)
-    low, high = min(low, core[0]), max(high, core[1])
+    """Return the range of the y axis, which is the same for every panel.
+
+    A few far rows must not flatten the curves, nor a runaway curve the rows.
+    """
+    y = _finite([chart.y for chart in charts])
+    curves = _finite([chart.curves for chart in charts])
+    every = _finite([y, curves, *(band for c in charts for band in c.bands.values())])
+    low, high = np.quantile(y if len(y) else every, [0.005, 0.995])
+    if room := _CURVE_REACH * (high - low):
+        curves = curves.clip(low - room, high + room)
+    low, high = curves.min(initial=low), curves.max(initial=high)
     reach = (high - low) / 3
-    low, high = (
-        min(low, max(np.nanmin(every), low - reach)),
-        max(high, min(np.nanmax(every), high + reach)),
-    )
+    low, high = max(every.min(), low - reach), min(every.max(), high + reach)
     return low - 0.03 * (high - low), high + 0.03 * (high - low)
+
+
+def _finite(tables: list[Any]) -> Any:
+    values = np.concatenate([np.ravel(table) for table in tables])
+    return values[np.abs(values) < np.sqrt(np.finfo(float).max)]
+
+
+def _within(chart: Chart, low: float, high: float) -> Chart:
+    """Return the chart with far values brought near, as matplotlib would overflow."""
+    room = _CURVE_REACH * (high - low)
+    ends = low - room, high + room
+    bands = {level: band.clip(*ends) for level, band in chart.bands.items()}
+    curves = chart.curves.clip(*ends)
+    return chart._replace(y=chart.y.clip(*ends), curves=curves, bands=bands)
 
 
 def _draw(ax: Axes, chart: Chart) -> None:
@@ -102,11 +116,13 @@ def _draw(ax: Axes, chart: Chart) -> None:
         "markersize": 6 if count < 1000 else 3.5,
         "alpha": (0.7 if count < 2000 else 0.45) * (0.8 if chart.bands else 1),
     }
-    x, y, is_drawn = chart.x, chart.y, chart.is_drawn
-    ax.plot(x[~is_drawn], y[~is_drawn], ".", color=_DOTS, markeredgewidth=0, **style)
-    if is_drawn.any():
+    x, y, is_censored = chart.x, chart.y, chart.is_censored
+    ax.plot(
+        x[~is_censored], y[~is_censored], ".", color=_DOTS, markeredgewidth=0, **style
+    )
+    if is_censored.any():
         style |= {"markerfacecolor": "none", "markeredgewidth": 0.5}
-        ax.plot(x[is_drawn], y[is_drawn], ".", color=_DOTS, **style)
+        ax.plot(x[is_censored], y[is_censored], ".", color=_DOTS, **style)
     curves, grid = chart.curves, chart.curves.index.to_numpy()
     levels = curves.columns.tolist()
     # Shading between the curves would be taken for their bands.
@@ -127,10 +143,11 @@ def _draw(ax: Axes, chart: Chart) -> None:
     ax.set_xlim(grid[0], grid[-1])
     if curves.dropna().empty:  # no row of this group has the values that are held
         return
+    ends = curves.dropna().iloc[-1].clip(*ax.get_ylim())
     label_ends(
         ax,
         grid[-1],
-        {f"{100 * level:g}%": curves[level].dropna().iloc[-1] for level in levels},
+        {f"{100 * level:g}%": ends[level] for level in levels},
         {f"{100 * level:g}%": VERMILION if level == 0.5 else BLUE for level in levels},
         1.03,
     )

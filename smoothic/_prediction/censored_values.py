@@ -14,13 +14,8 @@ from smoothic._families.base import Predictors, taken
 from smoothic._families.censored import NARROW
 
 
-def standard_limits(
-    y: Array, censoring: Censoring, location: Array, scale: Array
-) -> tuple[Array, Array]:
-    return censoring.in_units(scale).limits((y - location) / scale)
-
-
 def log_probabilities(standard: Any, low: Array, high: Array) -> Array:
+    """Return the log probability between each row's limits."""
     with np.errstate(all="ignore"):
         is_upper = low > 0
         whole = np.where(is_upper, standard.logsf(low), standard.logcdf(high))
@@ -32,24 +27,10 @@ def log_probabilities(standard: Any, low: Array, high: Array) -> Array:
     return np.where(np.isneginf(whole), -np.inf, logs)
 
 
-def log_likelihoods(
-    standard: Any, u: Array, censoring: Censoring | None, log_stretch: Any
-) -> Array:
-    """An exact row's log density less ``log_stretch``; a censored one's probability.
-
-    ``u`` and ``censoring`` are in standard units.
-    """
-    logs = standard.logpdf(u) - log_stretch
-    if censoring is None:
-        return logs
-    between = log_probabilities(standard, *censoring.limits(u))
-    return np.where(censoring.is_exact, logs, between)
-
-
 def likely_responses(
     law: Any, eta: Predictors, y: Array, censoring: Censoring | None, levels: Array
 ) -> Array:
-    """For each censored row, a quantile of its response given its limits.
+    """Return for each censored row a quantile of its response, given its limits.
 
     ``law`` is a family, or a widened one. An exact row keeps its response.
     """
@@ -62,7 +43,7 @@ def likely_responses(
         levels[rows],
         law.standard(shapes),
     )
-    low, high = standard_limits(y[rows], censoring.take(rows), location, scale)
+    low, high = (np.array(censoring.take(rows).limits(y[rows])) - location) / scale
     with np.errstate(all="ignore"):
         below = (1 - level) * standard.cdf(low) + level * standard.cdf(high)
         above = (1 - level) * standard.sf(low) + level * standard.sf(high)

@@ -1,6 +1,5 @@
 """Finding new rows that lie well outside those on which a curve was fitted."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +18,9 @@ class Outside(NamedTuple):
     what: str  # of the first such row
 
 
-def outside_curves(rows: LinearPredictors, parts: Iterable[str]) -> Outside | None:
-    """For the first curve of these parts that some rows are far from."""
-    terms = (term for part in parts for term in rows.record.part(part).terms)
+def outside_curves(rows: LinearPredictors) -> Outside | None:
+    """Return the rows that lie far from a curve, for the first curve that has any."""
+    terms = (term for part in rows.parts for term in rows.record.part(part).terms)
     firsts = {term.group: term for term in terms if term.curve_df == 1}
     return next(filter(None, (_outside(rows, term) for term in firsts.values())), None)
 

@@ -2,22 +2,24 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr, ndtri
 
-from smoothic._core.types import Array
-from smoothic._families.base import Predictors, taken
+from smoothic._core.types import SCALE, Array
+from smoothic._families.base import taken
 from smoothic._families.law import Derivatives
 from smoothic._families.normal_scores import normal_scores
 from smoothic._model.record import Record
 from smoothic._prediction.censored_values import likely_responses
-from smoothic._prediction.delta_method import chained, slopes
-from smoothic._prediction.error_limit import upper_limit
+from smoothic._prediction.composition import fitted
+from smoothic._prediction.delta_method import central_difference, grouped
+from smoothic._prediction.distribution import Distribution
+from smoothic._prediction.error_bound import upper_bound
 from smoothic._prediction.linear import LinearPredictors
-from smoothic._solver.likelihood import bounded
 
 # In log s. The narrowest takes in scales within about a quarter of a row's own.
 _BANDWIDTHS = (1.0, 0.5, 0.25, 0.125)
@@ -25,7 +27,8 @@ _BANDWIDTHS = (1.0, 0.5, 0.25, 0.125)
 # average would rest on one residual. The count is kept within limits: fewer rows show
 # no spread, and more would bring in unlike rows for little gain in precision.
 _LEAST_SHARE, _LEAST_ROWS = 0.01, (5, 20)
-_BISECTIONS = 50  # down to rounding, as slopes are differences of nearby averages
+# The kernel stops this far past the fitted scales, so no fitted row is at the corner.
+_MARGIN = 0.005
 # Residuals are merged into this many points for each unit of their normal scores.
 # Either count moves a mean by under 0.1%; the coarser is for a pool split by scale.
 _FINE, _COARSE = 100, 10
@@ -33,8 +36,15 @@ _SPREAD = 8  # a censored row has this many residuals, where the fit expects it 
 _LARGEST_SCORE = 37  # beyond it a normal tail probability underflows
 
 
+class Kernel(NamedTuple):
+    """Arrays with a line for each point, and a column for each row or one for all."""
+
+    weights: Array  # each point's share of a row's average
+    log_slopes: Any  # of its log in the row's log squared scale, up to a constant
+
+
 class ResidualPool:
-    """Neighbouring residuals are merged into points, so its size is bounded.
+    """The residuals, with neighbours merged into points so that its size is bounded.
 
     Under a family with shapes the points are normal scores, so that the residuals they
     stand for follow each row's shapes.
@@ -52,13 +62,12 @@ class ResidualPool:
         if design.censoring is not None:
             self._rows, shares, self._levels = design.censoring.spread_out(_SPREAD)
             self._counts = self._counts[self._rows] * shares
-        eta = [record.fitted("location"), record.fitted("scale"), *record.shapes]
-        self._eta = taken(eta, self._rows)
+        self._fitted = fitted(LinearPredictors(record)).take(self._rows)
         self.size = float(self._counts.sum())
 
         is_used = self._counts > 0
-        residuals = self._own = self._standardized(self._eta)
-        log_scales = self._eta[1] / 2
+        residuals = self._own = self._standardized(self._fitted)
+        log_scales = self._fitted.eta[SCALE] / 2
         self._scale_range = log_scales[is_used].min(), log_scales[is_used].max()
         heights = (log_scales - self._scale_range[0])[is_used]
         ranks = _rank_scores(residuals[is_used], self._counts[is_used])
@@ -76,85 +85,88 @@ class ResidualPool:
         self.points = self._members @ residuals / self.counts
         self._log_scales = self._members @ log_scales / self.counts
 
-    def residuals(self, shapes: Predictors, shift: float = 0.0) -> Array:
-        """(points, rows or 1): what the shifted points stand for under these shapes."""
-        if any(np.ndim(shape) for shape in shapes):
-            return self._residuals(shapes, shift)
-        key = (*map(float, shapes), shift)
-        if key not in self._known:
-            self._known[key] = self._residuals(shapes, shift)
-        return self._known[key]
-
-    def _residuals(self, shapes: Predictors, shift: float) -> Array:
-        points = self.points[:, None] + shift
+    def residuals(self, distribution: Distribution, shift: float = 0.0) -> Array:
+        """Return the standard errors that the shifted points stand for in each row."""
+        shapes, points = distribution.shapes, self.points[:, None] + shift
         if not self._has_scores:
             return points
+        varying = filter(np.ndim, shapes)
+        first, group = grouped(varying, len(distribution.location))
+        if len(first) > 1:
+            return self._quantiles(points, taken(shapes, first))[:, group]
+        key = (*taken(shapes, 0), shift)
+        if key not in self._known:
+            self._known[key] = self._quantiles(points, key[:-1])
+        return self._known[key]
+
+    def _quantiles(self, scores: Array, shapes: Any) -> Array:
+        """Return the family's quantiles at a column of normal scores."""
         standard = self._family.standard(shapes)
-        tail = ndtr(-np.minimum(np.abs(points), _LARGEST_SCORE))
-        is_low = points[:, 0] < 0
+        tail = ndtr(-np.minimum(np.abs(scores), _LARGEST_SCORE))
+        is_low = scores[:, 0] < 0
         values = np.concatenate(
             [standard.ppf(tail[is_low]), standard.isf(tail[~is_low])]
         )
         return values[np.argsort(np.argsort(~is_low, kind="stable"))]
 
-    def weights(self, log_variance: Array) -> Array:
-        """(points, rows or 1): each point's share of a row's average."""
+    def kernel(self, log_variance: Array) -> Kernel:
+        """Return the points' weights for rows of these log squared scales."""
         if self.bandwidth == math.inf:
-            return self.counts[:, None] / self.size
-        own = np.clip(log_variance / 2, *self._scale_range)
-        distances = np.abs(own - self._log_scales[:, None]) / self.bandwidth
+            return Kernel(self.counts[:, None] / self.size, 0.0)
+        group, distinct = pd.factorize(log_variance / 2, use_na_sentinel=False)
+        low, high = self._scale_range
+        own = np.clip(distinct, low - _MARGIN, high + _MARGIN)
+        distances = (own - self._log_scales[:, None]) / self.bandwidth
         weights = self.counts[:, None] * np.exp(-(distances**2) / 2)
+        log_slopes = -distances
         near = weights.sum(axis=0)  # a row at the kernel's centre counts as one
         least = min(np.clip(_LEAST_SHARE * self.size, *_LEAST_ROWS), self.size / 2)
         if (is_sparse := near < 2 * least).any():
             # This parabola joins ``near`` with no corner, at which slopes would jump.
-            wanted = least + near[is_sparse] ** 2 / (4 * least)
-            weights[:, is_sparse] = _widened(
-                self.counts, distances[:, is_sparse], wanted
+            wanted = least + near**2 / (4 * least)
+            growth = near * (weights * log_slopes).sum(axis=0) / (2 * least)
+            weights[:, is_sparse], log_slopes[:, is_sparse] = _flat_topped(
+                self.counts, *taken([distances.T, wanted, growth], is_sparse)
             )
-        return weights / weights.sum(axis=0)
+        log_slopes *= (own == distinct) / (2 * self.bandwidth)
+        weights /= weights.sum(axis=0)
+        return Kernel(weights.take(group, axis=1), log_slopes.take(group, axis=1))
 
     @cached_property
     def gradients(self) -> Array:
-        """(coefficients, points): how the points move with the estimates."""
+        """The derivatives of the points in the coefficients: (coefficients, points)."""
         matrices = [m[:, self._rows] for m in LinearPredictors(self._record).matrices]
-        by_row = chained(self._slopes(), matrices)
-        by_row[~np.isfinite(by_row)] = 0.0
-        return (self._members @ by_row.T).T / self.counts
+        slopes = np.nan_to_num(self._slopes(), posinf=0, neginf=0)
+        pairs = zip(matrices, slopes, strict=True)
+        sums = [(self._members * slope) @ matrix.T for matrix, slope in pairs]
+        return np.hstack(sums).T / self.counts
 
     def _slopes(self) -> list[Array]:
-        """Of each residual, in each predictor."""
-        design, family, scores = self._record.design, self._family, self._own
+        """Return the derivatives of each residual in each predictor."""
+        design, family, own = self._record.design, self._family, self._fitted
         if design.censoring is not None or not self._has_scores:
-            return slopes(self._standardized, self._eta, scores)
+            places = range(len(own.eta))
+            return [central_difference(self._standardized, own, at) for at in places]
         # A score has the same tail probability as its response, whose derivatives the
         # family knows.
-        eta = bounded(family, self._eta)
+        eta, scores = [*own.eta[:2], *own.shapes], self._own
         with np.errstate(all="ignore"):
             density = Derivatives(*map(np.asarray, family.derivatives(design.y, eta)))
             tail = family.outer_tail(design.y, eta, density)
             ratio = math.sqrt(2 * math.pi) * np.exp(tail.loglik + scores**2 / 2)
-            ratio *= np.where(design.y < eta[0], 1, -1)
+            ratio *= np.where(design.y < own.location, 1, -1)
             ratio[np.abs(scores) >= _LARGEST_SCORE] = 0.0
             return [
-                ratio * score * (inside == own)  # a shape may be held at a bound
-                for score, inside, own in zip(tail.score, eta, self._eta, strict=True)
+                ratio * score * (inside == raw)  # a shape may be held at a bound
+                for score, inside, raw in zip(tail.score, eta, own.eta, strict=True)
             ]
 
     def sampling_variances(self, contributions: Array) -> Array:
-        """Of an average, from each point's weight times its deviation from it."""
+        """Return the variances of averages, from each point's weighted deviation."""
         each = contributions / self.counts[:, None]
-        return np.einsum("ij,ij->j", self._paired(each), each)
-
-    def sampling_covariance(self, contributions: Array) -> Array:
-        """Between such averages."""
-        each = contributions / self.counts[:, None]
-        return self._paired(each).T @ each
-
-    def _paired(self, each: Array) -> Array:
         if self._record.design.clusters is None:
-            return self.counts[:, None] * each
-        return self._cluster_products @ each
+            return self.counts @ each**2
+        return np.einsum("ij,ij->j", self._cluster_products @ each, each)
 
     @cached_property
     def _cluster_products(self) -> Array:
@@ -165,55 +177,64 @@ class ResidualPool:
         sums = self._members @ sparse.csr_array((np.ones(len(rows)), (rows, clusters)))
         return (sums @ sums.T).toarray() * count / (count - 1)
 
-    @property
-    def raw_residuals(self) -> Array:
-        return self._responses(self._eta) - self._eta[0]
+    def error_bound(self, side: int) -> float:
+        """Return how far a rescaled residual may go: down for -1, up for 1."""
+        errors = side * self._errors(self._fitted)
+        return side * upper_bound(errors, self._fitted.scale, self._counts)
 
-    def limit(self, side: int) -> float:
-        """The farthest that a rescaled residual may go: down for -1, or up for 1."""
-        scales = np.exp(self._eta[1] / 2)
-        return side * upper_limit(side * self.raw_residuals, scales, self._counts)
-
-    def _responses(self, eta: Predictors) -> Array:
+    def _errors(self, own: Distribution) -> Array:
+        """Return each response less its location, with a censored one imputed."""
         design, rows = self._record.design, self._rows
         censoring = design.censoring and design.censoring.take(rows)
-        return likely_responses(
-            self._family, eta, design.y[rows], censoring, self._levels
-        )
+        eta, y = [*own.eta[:2], *own.shapes], design.y[rows]
+        y = likely_responses(self._family, eta, y, censoring, self._levels)
+        return y - own.location
 
-    def _standardized(self, eta: Predictors) -> Array:
-        location, log_variance, *shapes = eta = bounded(self._family, list(eta))
-        u = (self._responses(eta) - location) * np.exp(-log_variance / 2)
+    def _standardized(self, own: Distribution) -> Array:
+        u = self._errors(own) / own.scale
         if not self._has_scores:
             return u
-        scores = normal_scores(self._family, shapes, u)
+        scores = normal_scores(self._family, own.shapes, u)
         return np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE)
 
 
-def _widened(counts: Array, distances: Array, wanted: Array) -> Array:
-    """The kernel's weights, with a flat top just wide enough for each row's total.
+def _flat_topped(
+    counts: Array, distances: Array, wanted: Array, growth: Array
+) -> Kernel:
+    """Return the kernel with a flat top, just wide enough for each row's total weight.
 
     That adds the nearest rows alone, where a larger bandwidth would reach them all.
+    ``distances`` are signed, with a line for each row. ``growth`` is the derivative of
+    the ``wanted`` total as they grow.
     """
-    low, high = np.zeros(len(wanted)), distances.max(axis=0)
-    for _ in range(_BISECTIONS):
-        top = (low + high) / 2
-        kernel = np.exp(-(np.maximum(distances - top, 0) ** 2) / 2)
-        is_short = counts @ kernel < wanted
-        low, high = np.where(is_short, top, low), np.where(is_short, high, top)
-    return counts[:, None] * kernel
+    from scipy.optimize.elementwise import find_root
+
+    sizes, rows = np.abs(distances), np.arange(len(wanted))
+
+    def excess(top: Array, rows: Array) -> Array:
+        beyond = np.maximum(sizes[rows] - top[:, None], 0)
+        return np.exp(-(beyond**2) / 2) @ counts - wanted[rows]
+
+    root = find_root(excess, (0 * wanted, sizes.max(axis=1)), args=(rows,))
+    beyond = np.maximum(sizes - np.nan_to_num(root.x)[:, None], 0).T
+    weights, signs = counts[:, None] * np.exp(-(beyond**2) / 2), np.sign(distances).T
+    # The top widens as fast as keeps the total at what is wanted.
+    pulls = weights * beyond
+    widening = (growth + (pulls * signs).sum(axis=0)) / pulls.sum(axis=0)
+    return Kernel(weights, beyond * (widening - signs))
 
 
 def _rank_scores(values: Array, counts: Array) -> Array:
-    """The normal scores of their ranks. Values that differ by rounding are tied."""
+    """Return the normal scores of the ranks. Values that differ by rounding tie."""
     where = np.unique(values.round(9), return_inverse=True)[1]
     tied = np.bincount(where, counts)
     return ndtri((np.cumsum(tied) - tied / 2) / tied.sum())[where]
 
 
 def _bandwidth(scores: Array, heights: Array, counts: Array) -> float:
-    """Infinite, unless rows of unlike scale are shown to have unlike residuals.
+    """Return the kernel's bandwidth in log s, by leave-one-out cross-validation.
 
+    It is infinite unless rows of unlike scale are shown to have unlike residuals.
     ``heights`` are the log scales above the least. Each score is predicted from the
     other rows' weighted mean and variance.
     """

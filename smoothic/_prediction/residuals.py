@@ -1,31 +1,56 @@
 """Residuals of the fitted rows, or of new rows that hold the response."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
+from smoothic._core.censoring import Censoring
 from smoothic._core.checks import check_choice
-from smoothic._core.parallel import Seed, spawn_seeds
+from smoothic._core.parallel import spawn_seeds
 from smoothic._core.types import Array
 from smoothic._design.transform import Transform
 from smoothic._families.normal_scores import normal_scores
 from smoothic._model.record import Record
+from smoothic._prediction import moments
+from smoothic._prediction.cautions import warn_of_moments
 from smoothic._prediction.censored_values import likely_responses
+from smoothic._prediction.composition import estimated, fitted, recorded, widened
+from smoothic._prediction.delta_method import Quantity
+from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.extrapolation import warn_of_far_rows
-from smoothic._prediction.prediction import Predictor
-from smoothic._prediction.quantities import error_law
+from smoothic._prediction.linear import LinearPredictors
+from smoothic._prediction.prediction import predict
 
 _MOST_DRAWS = 1_000_000  # a plot cannot show the noise that is left with so many
 
 
-def fitted_residuals(record: Record, kind: str, seed: Seed = 0) -> pd.Series:
-    """Those of the fit itself, whether or not it has been calibrated."""
-    return residuals(Predictor(replace(record, calibration=None)), kind, seed)
+def residuals(
+    rows: LinearPredictors, kind: str, seed: np.random.SeedSequence
+) -> pd.Series:
+    """Return a residual for each row. Only new rows are scored under a calibration."""
+    check_choice("kind", kind, ("response", "standardized", "quantile"))
+    y, censoring = rows.response, rows.censoring
+    if kind == "response" and censoring is None:  # the scale's columns may be absent
+        return (y - predict(rows, "mean")).rename(kind)
+    own = fitted(rows)
+    if rows.are_new and kind != "response":
+        warn_of_far_rows(rows, estimated(rows, Transform()))
+    own = widened(own, rows) if rows.are_new else own
+    # Each partition of a Dask frame has its own stream of draws.
+    stream = np.random.PCG64(seed).jumped(rows.partition)
+    drawn = _drawn(own, y, censoring, np.random.default_rng(stream))
+    if kind == "quantile":
+        return pd.Series(_scores(own, drawn), rows.index, name=kind)
+    own = recorded(own, rows)
+    y = y if own.limits else drawn
+    if kind == "response":
+        return (y - predict(rows, "mean")).rename(kind)
+    sd = pd.Series(moments.sd(own), rows.index, name=kind)
+    warn_of_moments(Quantity(rows.record, "sd"), own, sd)
+    return (y - moments.mean(own)) / sd.where(np.isfinite(sd))
 
 
 def plotted_scores(record: Record) -> tuple[Array, Array, Array]:
-    """Positions of the rows that count, their quantile residuals, and their weights.
+    """Return the counted rows' positions, quantile residuals and weights.
 
     A censored row of some weight is repeated, since each copy needs its own draw.
     """
@@ -34,47 +59,32 @@ def plotted_scores(record: Record) -> tuple[Array, Array, Array]:
     if design.censoring is not None:
         wanted = np.ceil(counts * min(1, _MOST_DRAWS / counts.sum())).astype(int)
         repeats = np.where(design.censoring.is_exact, repeats, wanted)
-    if repeats.max() == 1:
-        rows = np.flatnonzero(repeats)
-        return rows, fitted_residuals(record, "quantile").to_numpy()[rows], counts[rows]
     rows = np.arange(len(repeats)).repeat(repeats)
-    copies = replace(
-        record, design=design.bare_rows(rows), predictors=record.predictors[:, rows]
-    )
-    scores = fitted_residuals(copies, "quantile").to_numpy()
-    return rows, scores, counts[rows] / repeats[rows]
+    own = fitted(LinearPredictors(record)).take(rows)
+    censoring = design.censoring and design.censoring.take(rows)
+    drawn = _drawn(own, design.y[rows], censoring)
+    return rows, _scores(own, drawn), counts[rows] / repeats[rows]
 
 
 def fitted_errors(record: Record) -> Array:
-    """Each fitted response, drawn if it is censored, less its location."""
-    rows = Predictor(replace(record, calibration=None))
-    return drawn_response(rows) - rows.location
+    """Return each fitted response, drawn if it is censored, less its location."""
+    own = fitted(LinearPredictors(record))
+    return _drawn(own, record.design.y, record.design.censoring) - own.location
 
 
-def drawn_response(rows: Predictor, seed: Seed = 0) -> Array:
-    """The response, with each censored one drawn from the fit within its limits."""
-    y, censoring = rows.linear.response, rows.linear.censoring
+def _scores(own: Distribution, y: Array) -> Array:
+    return normal_scores(own.error_law, own.shapes, own.standardized(y))
+
+
+def _drawn(
+    own: Distribution,
+    y: Array,
+    censoring: Censoring | None,
+    rng: np.random.Generator | None = None,
+) -> Array:
+    """Return the responses, with each censored one drawn within its limits."""
     if censoring is None:
         return y
-    location, scale = rows.location_and_scale
-    eta = [location, 2 * np.log(scale), *rows.shapes]
-    levels = np.random.default_rng(spawn_seeds(seed, 1)[0]).random(len(y))
-    return likely_responses(error_law(rows.linear.record), eta, y, censoring, levels)
-
-
-def residuals(rows: Predictor, kind: str, seed: Seed = 0) -> pd.Series:
-    check_choice("kind", kind, ("response", "standardized", "quantile"))
-    is_piled = rows.linear.record.is_as_recorded and kind != "quantile"
-    y = rows.linear.response if is_piled else drawn_response(rows, seed)
-    if kind == "quantile":
-        if rows.linear.are_new:
-            warn_of_far_rows(rows.linear, Transform(), has_spread=True)
-        location, scale = rows.location_and_scale
-        law = error_law(rows.linear.record)
-        scores = normal_scores(law, rows.shapes, (y - location) / scale)
-        return pd.Series(scores, rows.index, name=kind)
-    values = y - rows.predict("mean")
-    if kind == "standardized":
-        spread = rows.predict("sd").to_numpy()
-        values = values / np.where(np.isfinite(spread), spread, np.nan)
-    return values.rename(kind)
+    levels = (rng or np.random.default_rng(spawn_seeds(0, 1)[0])).random(len(y))
+    eta = [*own.eta[:2], *own.shapes]
+    return likely_responses(own.error_law, eta, y, censoring, levels)

@@ -1,135 +1,204 @@
 """Means and standard deviations in the response's own units, by Duan's smearing.
 
 The exponential of a heavy tail has no finite mean, so a row's response is averaged over
-the residuals themselves. One that came from a narrow row would be huge on a wide row.
-So none is stretched far beyond the most extreme raw residual, and where the residuals
-differ with the scale, those from rows of a like scale count most.
+the residuals themselves, in place of the family. This is the one way in which
+``predict`` departs from ``get_distribution``.
+
+A residual that came from a narrow row would be huge on a wide row. So none is stretched
+far beyond the most extreme raw residual, and where the residuals differ with the scale,
+those from rows of a like scale count most.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.design import Design
 from smoothic._design.transform import Transform
-from smoothic._families.base import Predictors, taken
 from smoothic._model.record import Record
-from smoothic._prediction.delta_method import chained, distinct_rows
-from smoothic._prediction.point_sums import (
-    CELLS,
-    ExactSums,
-    InterpolatedSums,
-    Sums,
-    interpolations,
+from smoothic._prediction.composition import estimated
+from smoothic._prediction.delta_method import (
+    STEP,
+    Nodes,
+    Quantity,
+    Total,
+    chained,
+    summed_gradient,
 )
+from smoothic._prediction.distribution import Distribution
+from smoothic._prediction.interpolation import Lattice
+from smoothic._prediction.linear import LinearPredictors
 from smoothic._prediction.residual_pool import ResidualPool
-from smoothic._solver.likelihood import bounded
+from smoothic._prediction.widening import FACTORS
 from smoothic._solver.linalg import quadratic_forms
 
-_REACH = 0.7  # of the way to a power's zero, near which no polynomial follows it
-_OVERSHOOT = 0.05  # of a limit, the most by which an error may pass it
-_STEP = 1e-6  # of a forward difference
+_OVERSHOOT = 0.05  # of a bound, the most by which an error may pass it
+_FEW_ROWS = 1000  # so many are summed exactly, and at a time
+_BATCH_CELLS = 2**17  # points times rows at a time, few enough to stay in the cache
+_MOST_CELLS = 2**22  # of a lattice, whose derivatives are all kept in memory
 
 
-def can_smear(design: Design, transform: Transform) -> bool:
-    """Only under a curve, and only if the residuals show each tail that it stretches.
+def quantity(record: Record, which: str | float, transform: Transform) -> Quantity:
+    """Return the estimator of a mean, an sd or a quantile, with this transform undone.
 
-    Where such a tail is censored, the family is all that there is to go by.
+    Smearing needs observed residuals in each tail that the back-transform stretches.
+    If such a tail is censored, as with survival times, the family's moments are used.
     """
-    if not transform.curve:
-        return False
-    return not (design.censored_counts[:2] * _stretched(design, transform)).any()
+    if isinstance(which, str) and transform.curve:
+        is_stretched = _stretched_tails(record.design, transform)
+        if not (record.design.censored_counts[:2] * is_stretched).any():
+            return SmearedMoment(record, which, transform)
+    return Quantity(record, which)
 
 
-def _stretched(design: Design, transform: Transform) -> tuple[bool, bool]:
-    """Whether the way back stretches the lower tail, and the upper."""
+def _stretched_tails(design: Design, transform: Transform) -> tuple[bool, bool]:
+    """Whether the back-transform stretches the lower tail, and whether the upper."""
     y = np.array([design.y.min(), design.y.mean(), design.y.max()])
     low, middle, high = transform.log_slope(transform.inverse(y))
     return low < middle, high < middle
 
 
-class _Batch(NamedTuple):
-    """Some rows, with their responses at each node of ``sums``."""
+class _Residuals(Nodes):
+    """Nodes at the points of the pool, whose errors level off just past ``bounds``."""
+
+    def __init__(self, distribution: Distribution, moment: "SmearedMoment") -> None:
+        self._pool, self._bounds = moment.pool, moment.error_bounds
+        self._kernel = self._pool.kernel(distribution.eta[SCALE])
+        super().__init__(
+            distribution, self._pool.residuals, self._kernel.weights, str(moment.which)
+        )
+
+    @cached_property
+    def errors(self) -> tuple[Array, Any]:
+        # A sharp corner would make the standard error of an effect jump.
+        errors = self.distribution.scale * self.u
+        slopes = np.tile(self.distribution.scale, (len(errors), 1))
+        past = np.flatnonzero((errors < self._bounds[0]) | (errors > self._bounds[1]))
+        bound = np.clip(errors.take(past), *self._bounds)
+        room = _OVERSHOOT * np.abs(bound)
+        share = np.tanh((errors.take(past) - bound) / room)
+        errors.put(past, bound + room * share)
+        slopes.put(past, slopes.take(past) * (1 - share**2))
+        return errors, slopes
+
+    @property
+    def by_point(self) -> Array:
+        """The derivatives of the value in the position of each point."""
+        up, down = (self._pool.residuals(self.distribution, s) for s in (STEP, -STEP))
+        return self.by_standard * ((up - down) / (2 * STEP))
+
+    @property
+    def reweighting(self) -> Array:
+        """The derivative of the value in the log squared scale, through the weights."""
+        return (self.by_weight * self._kernel.log_slopes).sum(axis=0)
+
+
+class _Table:
+    """A smeared moment and its derivatives, summed exactly for each row."""
+
+    def __init__(self, moment: "SmearedMoment", distribution: Distribution) -> None:
+        self._moment, self._distribution = moment, distribution
+
+    def _batches(self) -> Iterator[_Residuals]:
+        size = max(_BATCH_CELLS // len(self._moment.pool.points), 1)
+        for _, some in self._distribution.batches(size):
+            yield _Residuals(some, self._moment)
+
+    @cached_property
+    def values(self) -> Array:
+        return np.concatenate([nodes.values for nodes in self._batches()])
+
+    @cached_property
+    def values_and_errors(self) -> Array:
+        """The values, and their errors from the sampling of the residuals alone."""
+        variances = self._moment.pool.sampling_variances
+        batches = self._batches()
+        return np.hstack([[n.values, np.sqrt(variances(n.by_weight))] for n in batches])
+
+    @cached_property
+    def derivatives(self) -> list[Array]:
+        """The values, reweighting and slopes; the derivatives by point; by weight."""
+        found = [
+            (np.vstack([n.values, n.reweighting, n.slopes]), n.by_point, n.by_weight)
+            for n in self._batches()
+        ]
+        by_row, *in_pool = (np.hstack(each) for each in zip(*found, strict=True))
+        # An infinite node of a lattice must not spoil the rows that do not use it.
+        return [by_row, *(np.where(np.isfinite(each), each, 0.0) for each in in_pool)]
+
+
+class _Piece(NamedTuple):
+    """Some rows, whose answers are ``spread`` times those in a table."""
 
     rows: Array
-    eta: Predictors
-    sums: Sums
-    fitted: Array
-    slope: Array  # of the fitted response in the error, which levels off
-    y: Array  # in its own units
-
-
-class _Linearized(NamedTuple):
-    """A batch's values and derivatives. Those in the pool are cells of its sums."""
-
-    values: Array
-    by_coefficient: Array
-    by_residual: Array
-    residual_slopes: Array  # of each point's residual, in its position
-    by_weight: Array
+    spread: sparse.csr_array
+    table: _Table
 
 
 @dataclass(frozen=True)
-class Smeared:
-    """A Quantity. Its derivatives are in the coefficients, then in the position of each
-    point of the pool, then in the weight of each."""
+class SmearedMoment(Quantity):
+    """A smeared mean or sd.
 
-    record: Record
+    Its gradients are in the coefficients, then in the position of each point of the
+    pool, then in the log weight of each.
+    """
+
     transform: Transform
-    which: str  # "mean" or "sd"
 
     @cached_property
     def pool(self) -> ResidualPool:
         return ResidualPool(self.record)
 
     @cached_property
-    def _limits(self) -> tuple[float, float]:
-        """Of an error, on each side that the way back stretches."""
-        low, high = _stretched(self.record.design, self.transform)
+    def error_bounds(self) -> tuple[float, float]:
+        """The bounds of an error, on each side that the back-transform stretches."""
+        low, high = _stretched_tails(self.record.design, self.transform)
         return (
-            self.pool.limit(-1) if low else -np.inf,
-            self.pool.limit(1) if high else np.inf,
+            self.pool.error_bound(-1) if low else -np.inf,
+            self.pool.error_bound(1) if high else np.inf,
         )
 
-    @property
-    def batch(self) -> int:
-        return max(CELLS // len(self.pool.points), 1)
+    @np.errstate(all="ignore")
+    def values(self, distribution: Distribution) -> Array:
+        values = np.empty(len(distribution.location))
+        for rows, spread, table in self._pieces(distribution):
+            values[rows] = spread @ table.values
+        return values + self._origin
 
-    def __call__(self, eta: Predictors) -> Array:
-        first, group = distinct_rows(eta)
-        values = np.empty(len(first))
-        for some in self._batches(taken(eta, first)):
-            values[some.rows] = self._moment(some)[0]
-        return values[group]
+    @np.errstate(all="ignore")
+    def predicted(self, plain: Distribution, widened: Distribution) -> Array:
+        """Return the smeared moment. The sd grows as the fitted response's does."""
+        values = self.values(plain)
+        if self.which == "mean" or not widened.widening:
+            return values
+        growth = np.sqrt(widened.error_law.weights @ FACTORS**2)
+        values *= growth * widened.scale / plain.scale
+        return np.clip(values, *self.bounds(plain))
 
-    def shares_held(self, eta: Predictors) -> Array:
-        """Of each row's residuals, the share that a limit holds back."""
-        _, log_variance, *shapes = bounded(self.record.family, list(eta))
-        with np.errstate(over="ignore", invalid="ignore"):
-            errors = np.exp(log_variance / 2) * self.pool.residuals(shapes)
-        low, high = (1 + _OVERSHOOT) * np.array(self._limits)
-        is_held = (errors < low) | (errors > high)
-        return (self.pool.weights(log_variance) * is_held).sum(axis=0)
+    def in_the_family(self, distribution: Distribution) -> Distribution:
+        """Return the clipped family, with its tails bounded as the residuals are."""
+        centre = np.clip(distribution.location, *distribution.limits)
+        ends = [np.clip(centre + e, *distribution.limits) for e in self.error_bounds]
+        return distribution.clipped(ends)
 
-    def summed(
-        self, eta: Predictors, matrices: Sequence[Array], shares: Array
-    ) -> tuple[Array, Array]:
-        totals, values = [], np.empty(len(shares))
-        for some in self._batches(eta):
-            found, own = self._linearized(some, matrices), shares[some.rows]
-            parts = (
-                [found.values @ own],
-                found.by_coefficient @ own,
-                some.sums.by_point(found.by_residual, own, found.residual_slopes),
-                some.sums.by_point(found.by_weight, own),
-            )
-            totals.append(np.concatenate(parts))
-            values[some.rows] = found.values
-        return np.sum(totals, axis=0), values
+    @np.errstate(all="ignore")
+    def total(
+        self, distribution: Distribution, matrices: Sequence[Array], shares: Array
+    ) -> Total:
+        found = np.empty((2 + len(distribution.parameters), len(shares)))
+        in_pool = np.zeros((2, len(self.pool.points)))
+        for rows, spread, table in self._pieces(distribution, is_averaged=True):
+            by_row, by_point, by_weight = table.derivatives
+            found[:, rows], own = by_row @ spread.T, shares[rows] @ spread
+            in_pool += by_point @ own, by_weight @ own
+        values, reweighting, slopes = found[0], found[1], found[2:]
+        gradient = np.append(summed_gradient(slopes * shares, matrices), in_pool)
+        return Total(values + self._origin, slopes, gradient, reweighting)
 
     def variances(self, gradients: Array) -> Array:
         pool, count = self.pool, len(self.record.usable_covariance)
@@ -140,21 +209,22 @@ class Smeared:
             direct, pool.gradients @ by_point, pool.sampling_variances(by_weight)
         )
 
-    def row_variances(self, eta: Predictors, matrices: Sequence[Array]) -> Array:
-        pool, variances = self.pool, np.empty(len(eta[LOCATION]))
-        for some in self._batches(eta):
-            found, sums = self._linearized(some, matrices), some.sums
-            variances[some.rows] = self._total_variances(
-                found.by_coefficient,
-                sums.combined(pool.gradients, found.by_residual, found.residual_slopes),
-                sums.sampling_variances(pool, found.by_weight),
+    @np.errstate(all="ignore")
+    def errors(self, distribution: Distribution, matrices: Sequence[Array]) -> Array:
+        pool, variances = self.pool, np.empty(len(distribution.location))
+        for rows, spread, table in self._pieces(distribution):
+            by_row, by_point, _ = table.derivatives
+            variances[rows] = self._total_variances(
+                chained(by_row[2:] @ spread.T, [m[:, rows] for m in matrices]),
+                pool.gradients @ by_point @ spread.T,
+                (spread @ table.values_and_errors[1]) ** 2,
             )
-        return variances
+        return np.sqrt(variances)
 
     def _total_variances(
         self, direct: Array, through_residuals: Array, sampled: Array
     ) -> Array:
-        """From the estimates, from the residuals' own sampling, and from both."""
+        """Add the variances from the estimates and from the residuals' own sampling."""
         covariance, total = self.record.usable_covariance, direct + through_residuals
         estimated = quadratic_forms(covariance, total)
         # An average over residuals covaries with the estimates as minus its slope in
@@ -164,98 +234,51 @@ class Smeared:
         limit = np.sqrt(np.abs(estimated * sampled))
         return estimated + sampled + 2 * np.clip(shared, -limit, limit)
 
-    def _linearized(self, some: _Batch, matrices: Sequence[Array]) -> _Linearized:
-        pool, eta, sums = self.pool, some.eta, some.sums
-        _, log_variance, *shapes = bounded(self.record.family, list(eta))
-        scale, u = np.exp(log_variance / 2), sums.residuals
-        values, deviations = self._moment(some)
+    @property
+    def _origin(self) -> float:
+        """The constant that the pieces leave out of the value, as in log(y + 1)."""
+        slope, intercept = self.transform.inner
+        return -intercept / slope if self.which == "mean" else 0.0
 
-        step = _STEP * scale
-        by_error = (self._undone(some.fitted + step, eta) - some.y) / step
-        by_weight = deviations
-        if self.which == "sd":
-            spread = np.where(values > 0, values, np.inf)  # all may lie on one limit
-            by_error *= deviations / spread
-            by_weight = (deviations**2 - values**2) / (2 * spread)
-        by_residual = by_error * some.slope * scale
-        by_predictor = [sums.by_row(by_error), sums.by_row(by_residual, u) / 2]
-        for at in range(len(shapes)):
-            moved = [shape + _STEP * (i == at) for i, shape in enumerate(shapes)]
-            change = (pool.residuals(moved) - u) / _STEP
-            is_free = shapes[at] == eta[2 + at]  # not held at a bound
-            by_predictor.append(sums.by_row(by_residual, change) * is_free)
-        slopes = (pool.residuals(shapes, _STEP) - u) / _STEP
-        direct = chained(by_predictor, [m[:, some.rows] for m in matrices])
-        return _Linearized(values, direct, by_residual, slopes, by_weight)
+    def _reduced(self, distribution: Distribution) -> tuple[Distribution, Array]:
+        """Return a distribution with fewer parameters, and each row's factor."""
+        transform, parameters = self.transform, distribution.parameters
+        transform = transform._replace(inner=(transform.inner[0], 0.0))
+        factors = np.ones(len(distribution.location))
+        if transform.curve == "log" and not distribution.limits:
+            slope, intercept = transform.outer  # the location only multiplies y
+            factors = np.exp((distribution.location - intercept) / slope)
+            parameters[LOCATION] = np.full(len(factors), intercept)
+        return distribution.at(parameters).back_transformed(transform), factors
 
-    def _batches(self, eta: Predictors) -> Iterator[_Batch]:
-        """Every row once, by interpolation wherever that proves accurate."""
-        is_left = np.ones(len(eta[LOCATION]), bool)
-        for rows, sums in self._interpolations(eta):
-            some = self._at_nodes(eta, rows, sums)
-            with np.errstate(over="ignore", invalid="ignore"):
-                is_good = sums.is_accurate(some.y**2 if self.which == "sd" else some.y)
-            if is_good:
-                is_left[rows] = False
-                yield some
-        left = np.flatnonzero(is_left)
-        for start in range(0, len(left), self.batch):
-            rows = left[start : start + self.batch]
-            _, log_variance, *shapes = bounded(self.record.family, taken(eta, rows))
-            u, weights = self.pool.residuals(shapes), self.pool.weights(log_variance)
-            yield self._at_nodes(eta, rows, ExactSums(u, weights))
+    @cached_property
+    def _lattice(self) -> tuple[Lattice, _Table]:
+        """A lattice around the fitted rows, and the table of its nodes."""
+        own = self._reduced(estimated(LinearPredictors(self.record), self.transform))[0]
 
-    def _interpolations(
-        self, eta: Predictors
-    ) -> Iterator[tuple[Array, InterpolatedSums]]:
-        """None, unless a point has the same residual and weight in every row."""
-        _, log_variance, *shapes = bounded(self.record.family, list(eta))
-        if self.pool.bandwidth == np.inf and not any(map(np.ndim, shapes)):
-            u, weights = self.pool.residuals(shapes), self.pool.weights(log_variance)
-            yield from interpolations(u, weights, *self._smooth_range(eta))
+        def values(parameters: list[Array]) -> Array:
+            return _Table(self, own.at(parameters)).values_and_errors
 
-    def _smooth_range(self, eta: Predictors) -> tuple[Array, Array]:
-        """Each row's residuals that meet no limit, nor near the transform's end."""
-        low, high = np.sort(self.transform.forward(np.array(self.transform.domain)))
-        if ends := eta[len(self.record.family.parts) :]:
-            low, high = np.maximum(low, ends[0]), np.minimum(high, ends[1])
-        with np.errstate(all="ignore"):
-            low = np.maximum(_REACH * (low - eta[LOCATION]), self._limits[0])
-            high = np.minimum(_REACH * (high - eta[LOCATION]), self._limits[1])
-            scale = np.exp(eta[SCALE] / 2)
-            return low / scale, high / scale
+        most_nodes = _MOST_CELLS // len(self.pool.points)
+        lattice = Lattice.around(own.parameters, values, most_nodes)
+        return lattice, _Table(self, own.at(lattice.nodes))
 
-    def _at_nodes(self, eta: Predictors, rows: Array, sums: Sums) -> _Batch:
-        eta = taken(eta, rows)
-        errors, slope = self._limited(np.exp(eta[SCALE] / 2) * sums.nodes)
-        fitted = eta[LOCATION] + errors
-        return _Batch(rows, eta, sums, fitted, slope, self._undone(fitted, eta))
-
-    def _undone(self, fitted: Array, eta: Predictors) -> Array:
-        """In the response's own units, and within any limits that follow ``eta``."""
-        ends = eta[len(self.record.family.parts) :]
-        return self.transform.inverse(np.clip(fitted, *ends) if ends else fitted)
-
-    def _limited(self, errors: Array) -> tuple[Array, Array]:
-        """The errors, levelled off just past the limits, and the slope of that.
-
-        A sharp corner would make the standard error of an effect jump.
-        """
-        limited, slope = np.clip(errors, *self._limits), np.ones(errors.shape)
-        past = np.flatnonzero(limited != errors)
-        limit = limited.take(past)
-        room = _OVERSHOOT * np.abs(limit)
-        share = np.tanh((errors.take(past) - limit) / room)
-        limited.put(past, limit + room * share)
-        slope.put(past, 1 - share**2)
-        return limited, slope
-
-    def _moment(self, some: _Batch) -> tuple[Array, Array]:
-        """Each row's mean or sd, and the deviations from its mean."""
-        mean = some.sums.by_row(some.y)
-        with np.errstate(invalid="ignore"):  # a negative power allows an infinite y
-            deviations = some.y - mean
-        if self.which == "mean":
-            return mean, deviations
-        sd = np.sqrt(np.maximum(some.sums.by_row(deviations**2), 0.0))
-        return np.where(np.isinf(mean), np.inf, sd), deviations
+    def _pieces(
+        self, distribution: Distribution, is_averaged: bool = False
+    ) -> Iterator[_Piece]:
+        """Yield every row once: interpolated where that is accurate, or else exact."""
+        own, factors = self._reduced(distribution)
+        left = np.arange(len(factors))
+        if len(left) > _FEW_ROWS:
+            lattice, table = self._lattice
+            if is_averaged or lattice.size < len(left):  # effects ask many times
+                rows, spread = lattice.interpolation(
+                    own.parameters, table.values_and_errors, is_averaged
+                )
+                spread.data *= factors[rows].repeat(np.diff(spread.indptr))
+                yield _Piece(rows, spread, table)
+                left = np.delete(left, rows)
+        for start in range(0, len(left), _FEW_ROWS):
+            rows = left[start : start + _FEW_ROWS]
+            spread = sparse.diags_array(factors[rows], format="csr")
+            yield _Piece(rows, spread, _Table(self, own.take(rows)))

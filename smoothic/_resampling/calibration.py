@@ -11,14 +11,15 @@ from smoothic._core.notes import hushed
 from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._model.record import Calibration, Record
-from smoothic._prediction.censored_values import log_likelihoods
+from smoothic._prediction.composition import fitted, with_estimation_error
+from smoothic._prediction.widening import FACTORS, factor_weights, pivot
 from smoothic._resampling.folds import Fold, run_folds
 from smoothic._resampling.splits import Folds
 
-# The candidates. Spreads are 2.5% apart; the floor admits none below the first.
+# The candidates. Spreads are 2.5% apart, and any below the first would narrow.
 _SPREADS = np.exp(np.linspace(-0.4, 2, 97))
 _DFS = (1.5, 2, 3, 4, 6, 10, 20, 60, 200)
-# Under a skewed family the floor is checked at these levels, which mirror each other.
+# Under a skewed family quantiles are compared at these levels, which mirror each other.
 _LEVELS = ndtr(np.linspace(-5, 5, 300))
 # A varying shape is checked at these shares of its fitted range, and at its top.
 # Checking out to its bounds would widen every row for the sake of absurd ones.
@@ -31,9 +32,10 @@ def calibrated(
     n_jobs: int | None = None,
     progress: bool | str = False,
 ) -> Record:
-    """With the likeliest widening for the held-out rows, of those that never narrow."""
-    from smoothic._families.widened import FACTORS, factor_weights
+    """Return the record with the widening that makes the held-out rows likeliest.
 
+    Only those widenings are tried that narrow no central interval.
+    """
     held_out = run_folds(record, folds, n_jobs, progress)
     density, counts = _densities(record.design, held_out)
     likelihoods = {}
@@ -46,28 +48,21 @@ def calibrated(
     ranked = sorted(likelihoods, key=likelihoods.__getitem__, reverse=True)
     if record.family.is_symmetric:
         return replace(record, calibration=ranked[0])
-    only_widens = _skewed_floor(record)
+    only_widens = _widening_test(record)
     allowed = (each for each in ranked if only_widens(factor_weights(*each)))
     return replace(record, calibration=next(allowed, max(ranked)))
 
 
 def _densities(design: Design, held_out: list[Fold]) -> tuple[Array, Array]:
-    """Each row's likelihood under each factor of the scale, and its weight."""
-    from smoothic._families.widened import FACTORS, pivot
-
+    """Return each row's likelihood under each factor of the scale, and its weight."""
     densities, counts = [], []
-    for _, rows, weights, y, predictor, fitted in held_out:
-        if predictor is None or fitted is None:
+    for _, rows, weights, y, predictors in held_out:
+        if predictors is None:
             continue
         with hushed():
-            location, scale = predictor.uncertain
-        family, shapes = fitted.family, predictor.shapes
-        centre, standard = pivot(family, shapes), family.standard(shapes)
-        error = (y - location) / scale - centre
-        factors, censoring = FACTORS[:, None], design.censoring
-        censoring = censoring and censoring.take(rows).in_units(scale * factors)
-        u = centre + error / factors
-        logs = log_likelihoods(standard, u, censoring, np.log(factors)).T
+            own = with_estimation_error(fitted(predictors), predictors)
+        censoring = design.censoring and design.censoring.take(rows)
+        logs = own.stretched(FACTORS[:, None]).log_likelihood(y, censoring).T
         is_scored = np.isfinite(logs.max(axis=1))
         logs = logs[is_scored]
         densities.append(np.exp(logs - logs.max(axis=1, keepdims=True)))
@@ -75,14 +70,12 @@ def _densities(design: Design, held_out: list[Fold]) -> tuple[Array, Array]:
     return np.vstack(densities), np.concatenate(counts)
 
 
-def _skewed_floor(record: Record) -> Callable[[Array], bool]:
-    """Whether the factors, with given weights, only widen. No formula says so here.
+def _widening_test(record: Record) -> Callable[[Array], bool]:
+    """Return a test of whether weights for the factors only widen a skewed family.
 
     At the fitted shapes each quantile must move away from the mean. At those and well
     beyond them, each central interval must be at least as wide.
     """
-    from smoothic._families.widened import FACTORS, pivot
-
     family = record.family
     ranges = [(np.min(shape), np.max(shape)) for shape in record.shapes]
     possible = [

@@ -20,7 +20,7 @@ from smoothic._frames.missing import LARGE_SHARE
 from smoothic._model.fitting import select_and_estimate
 from smoothic._model.problem import make_problem
 from smoothic._model.record import Record
-from smoothic._prediction.prediction import Predictor
+from smoothic._prediction.linear import LinearPredictors
 from smoothic._resampling.splits import Folds, Split
 
 Finish = Callable[[Record, Folds], Record]
@@ -34,8 +34,7 @@ class Fold(NamedTuple):
     rows: Array
     counts: Array
     y: Array  # as that model transforms it
-    predictor: Predictor | None  # None if the fold could not be fitted
-    record: Record | None
+    predictors: LinearPredictors | None  # None if the fold could not be fitted
 
 
 def run_folds(
@@ -45,7 +44,7 @@ def run_folds(
     progress: bool | str,
     finish: Finish | None = None,
 ) -> list[Fold]:
-    """Every fold. At least one of them can predict some of its rows."""
+    """Fit every fold. At least one of them can predict some of its rows."""
     design = record.design
     splits, values = list(folds.splits(design)), design.training_values()
     _warn_of_split_clusters(design, splits)
@@ -65,13 +64,13 @@ def run_folds(
     held_out = []
     for (label, seen, held), fitted in zip(splits, outcomes, strict=True):
         if isinstance(fitted, str):
-            held_out.append(Fold(label, *held, design.y[held.rows], None, None))
+            held_out.append(Fold(label, *held, design.y[held.rows], None))
             continue
         new, old = _taken(values, held.rows), _taken(values, seen.rows)
         source = EvaluatedRows(fitted.design, new, old, design.rows.index[held.rows])
         own = design.with_power(fitted.design.power) if design.chooses_power else design
         y = own.y[held.rows]
-        held_out.append(Fold(label, *held, y, Predictor(fitted, source), fitted))
+        held_out.append(Fold(label, *held, y, LinearPredictors(fitted, source)))
     _check_predictable(held_out)
     return held_out
 
@@ -118,9 +117,11 @@ def _warn_of_split_clusters(design: Design, splits: list[Split]) -> None:
 def _check_predictable(held_out: list[Fold]) -> None:
     lost = total = 0.0
     for fold in held_out:
-        if fold.predictor:
+        if fold.predictors:
             with hushed():
-                is_lost = np.isnan(np.broadcast_arrays(*fold.predictor.eta)).any(axis=0)
+                is_lost = np.isnan(np.broadcast_arrays(*fold.predictors.eta)).any(
+                    axis=0
+                )
             lost, total = lost + fold.counts[is_lost].sum(), total + fold.counts.sum()
     why = (
         "levels, or combinations of them, that their fold never saw. That happens when "

@@ -1,7 +1,5 @@
 """How well the folds predicted the rows that they held out."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -20,9 +18,7 @@ from smoothic._design.response import (
 from smoothic._design.transform import Transform
 from smoothic._effects.dominance import dominant_rows, named_rows
 from smoothic._formula.response_call import read_call
-from smoothic._prediction.censored_values import log_likelihoods
-from smoothic._prediction.extrapolation import cause_of_far_row
-from smoothic._prediction.quantities import error_law
+from smoothic._prediction.composition import fitted, widened
 from smoothic._resampling.folds import Fold
 
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -30,7 +26,7 @@ _SCORES = ["median", "probability", "log_loss", "crps", "mass"]
 
 
 def scored_response(design: Design) -> str:
-    """What the scores will be of. It warns or refuses if that cannot be y itself."""
+    """Name what the scores are of, and warn or refuse if that cannot be y itself."""
     expression, transform = design.response.expression, response_transform(design)
     if transform is None and design.chooses_power:
         raise InputError(
@@ -58,7 +54,7 @@ def scored_response(design: Design) -> str:
 
 
 def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
-    """A line for each time that a row was held out, in the order of the data."""
+    """Return a line for each time that a row was held out, in the order of the data."""
     transform = response_transform(design)
     y = original_response(design) if transform else design.y
     call = read_call(design.response.expression)
@@ -92,7 +88,7 @@ def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
 def _warn_of_dominant_rows(
     design: Design, folds: list[Fold], table: pd.DataFrame
 ) -> None:
-    """The table's lines are in the order of the folds."""
+    """Warn if a few rows decide a score. The table is in the order of the folds."""
     crps, loss, counts = table[["crps", "log_loss", "weight"]].to_numpy(float).T
     if not (is_scored := ~np.isnan(loss)).any():
         return
@@ -105,20 +101,12 @@ def _warn_of_dominant_rows(
         return
     lines = np.concatenate(list(found.values()))
     rows = np.concatenate([fold.rows for fold in folds])[lines]
-    ends = np.cumsum([len(fold.rows) for fold in folds])
-    record = folds[np.searchsorted(ends, lines[0], "right")].record
-    assert record is not None  # the row has a score
-    worst = pd.DataFrame(dict(design.rows.take(rows[:1]).columns), [0])
-    cause = cause_of_far_row(
-        record, worst, response_transform(record.design) or Transform()
-    )
-    cause = cause and f"The fit to the other folds goes far astray there. {cause}"
     other = "" if "the log loss" in found else "the log loss, or "
     warn(
         "unstable-average",
         f"A few rows decide {' and '.join(found)} "
         f"({named_rows(design.rows.index, rows)}), so the average says little of the "
-        f"other rows. {cause}To compare fits, use {other}each row's score in the "
+        f"other rows. To compare fits, use {other}each row's score in the "
         "result's rows.",
     )
 
@@ -126,32 +114,28 @@ def _warn_of_dominant_rows(
 def _fold_scores(
     fold: Fold, design: Design, transform: Transform, original: Array, limits: Array
 ) -> Array:
-    """``original`` and ``limits`` are for all the rows. The median and the CRPS are
-    of the response as it is recorded within those limits."""
-    predictor, record, y = fold.predictor, fold.record, original[fold.rows]
-    if predictor is None or record is None:
+    """Return the scores of one fold's rows.
+
+    ``original`` and ``limits`` are for all the rows. The median and the CRPS are of the
+    response as it is recorded within those limits.
+    """
+    rows, y = fold.predictors, original[fold.rows]
+    if rows is None:
         return np.full((len(y), len(_SCORES)), np.nan)
-    if record.design.chooses_power:  # each fold chooses its own
-        transform = response_transform(record.design) or transform
+    if rows.record.design.chooses_power:  # each fold chooses its own
+        transform = response_transform(rows.record.design) or transform
     with hushed():
-        location, scale = predictor.location_and_scale
-        standard = error_law(record).standard(predictor.shapes)
-    u = (fold.y - location) / scale
-    censoring = design.censoring and design.censoring.take(fold.rows).in_units(scale)
-    tail = standard.cdf if transform.is_increasing else standard.sf
-    first, second = map(tail, censoring.limits(u)) if censoring else [tail(u)] * 2
-    with np.errstate(invalid="ignore"):  # a censored row needs no Jacobian
-        log_stretch = np.log(scale) - transform.log_slope(y)
-        log_loss = -log_likelihoods(standard, u, censoring, log_stretch)
+        own = widened(fitted(rows), rows)
+    censoring = design.censoring and design.censoring.take(fold.rows)
+    ends = censoring.limits(fold.y) if censoring else [fold.y] * 2
+    first, second = (np.exp(own.log_tail(e, not transform.is_increasing)) for e in ends)
+    # A censored row needs no Jacobian.
+    jacobian = np.where(is_exact(censoring, len(y)), transform.log_slope(y), 0.0)
+    log_loss = -own.log_likelihood(fold.y, censoring) - jacobian
 
-    def quantile(level: Any) -> Array:
-        fitted = location + scale * standard.ppf(level)
-        return transform.inverse(np.clip(fitted, *limits[:, fold.rows]))
-
+    own = own.clipped(list(limits[:, fold.rows])).back_transformed(transform)
     # The CRPS is twice the mean pinball loss over all the quantiles.
-    misses = y - quantile(
-        (_LEVELS if transform.is_increasing else 1 - _LEVELS)[:, None]
-    )
+    misses = y - own.quantile(_LEVELS[:, None])
     crps = 2 * np.mean(misses * (_LEVELS[:, None] - (misses < 0)), axis=0)
     middle, mass = (first + second) / 2, np.abs(second - first)
-    return np.column_stack([quantile(0.5), middle, log_loss, crps, mass])
+    return np.column_stack([own.quantile(0.5), middle, log_loss, crps, mass])

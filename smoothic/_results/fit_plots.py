@@ -11,7 +11,8 @@ from smoothic._effects.worms import worms
 from smoothic._inference.paths import paths_and_final
 from smoothic._plots.captions import response_caption
 from smoothic._plots.term_panels import term_note, term_panels
-from smoothic._prediction.prediction import Predictor
+from smoothic._prediction.composition import fitted
+from smoothic._prediction.linear import LinearPredictors
 from smoothic._prediction.residuals import plotted_scores
 from smoothic._results.by_argument import read_by
 from smoothic._results.fit_selection import SelectionMethods
@@ -165,7 +166,7 @@ class PlotMethods(SelectionMethods):
         If the model has other variables, the curves hold them fixed, and each point is
         moved to the response that would put it at the same centile there. A note on the
         figure says so. A panel shows at most 6,000 rows. A censored row is an open
-        point, drawn from the fit within its limits.
+        point at its limit, or midway between its two limits.
 
         Parameters
         ----------
@@ -201,7 +202,13 @@ class PlotMethods(SelectionMethods):
         from smoothic._plots.centiles import plot_centiles
 
         charts = centile_charts(
-            self._record, x, quantiles, by, at, back_transform, level
+            self._record,
+            x,
+            quantiles,
+            by,
+            at,
+            back_transform=back_transform,
+            level=level,
         )
         design = self._record.design
         name = response_name(design) if back_transform else response_caption(design)
@@ -247,11 +254,9 @@ class PlotMethods(SelectionMethods):
             column = read_by(by, record.design, self._given_data)
             has_clusters = record.cluster_count > 0
             return plot_worms(worms(record, by, column), by, has_clusters, axes)
-        fitted = Predictor(self._record)
         rows, scores, counts = plotted_scores(self._record)
-        return plot_diagnostics(
-            scores, fitted.location[rows], fitted.scale[rows], counts, axes
-        )
+        own = fitted(LinearPredictors(self._record)).take(rows)
+        return plot_diagnostics(scores, own.location, own.scale, counts, axes)
 
     def plot_delta_bic(self, axes: Any = None) -> "Figure":
         """Plot each selected term's importance: the rise in BIC when it leaves.

@@ -6,13 +6,22 @@ from typing import Any, Literal, Self
 
 import pandas as pd
 
-from smoothic._core.errors import SmoothicError
-from smoothic._core.parallel import Seed
+from smoothic._core.checks import check_choice
+from smoothic._core.errors import InputError, SmoothicError
+from smoothic._core.parallel import Seed, spawn_seeds
 from smoothic._effects.effects import marginal_effects
 from smoothic._formula.response_call import read_call
 from smoothic._frames.frame import is_partitioned
-from smoothic._prediction.prediction import Predictor, warn_of_uncertain_scales
-from smoothic._prediction.residuals import fitted_residuals, residuals
+from smoothic._prediction.cautions import warn_of_uncertain_scales
+from smoothic._prediction.confidence import confidence_interval
+from smoothic._prediction.linear import LinearPredictors
+from smoothic._prediction.prediction import (
+    predict,
+    predicted_quantiles,
+    prediction_interval,
+    scipy_distribution,
+)
+from smoothic._prediction.residuals import residuals
 from smoothic._results.fit_base import FitBase
 
 
@@ -60,8 +69,10 @@ class PredictionMethods(FitBase):
 
         Quantiles, probabilities and densities are undone exactly. The mean and the sd
         are averages over the residuals (smearing), since the exponential of a heavy
-        tail has no finite mean. Where that tail is censored, as for survival times, no
-        residual shows it, so they are the family's own and may be infinite.
+        tail has no finite mean. Only those differ from ``get_distribution``'s.
+        Smearing needs observed residuals in that tail. If it is censored, as with
+        survival times, the mean and sd come from the predicted distribution instead,
+        and may be infinite.
 
         After ``censored()`` or ``Surv()``, predictions are of the uncensored quantity.
         See ``as_recorded``.
@@ -76,7 +87,7 @@ class PredictionMethods(FitBase):
         >>> fit.predict(new, "sd").round(1).tolist()
         [59.8, 59.8]
         """
-        return self._predicted(data, lambda rows: rows.predict(which, back_transform))
+        return self._predicted(data, lambda rows: predict(rows, which, back_transform))
 
     def predict_quantiles(
         self,
@@ -115,7 +126,7 @@ class PredictionMethods(FitBase):
         """
         warn_of_uncertain_scales(self._record)
         return self._predicted(
-            data, lambda rows: rows.quantiles(quantiles, back_transform)
+            data, lambda rows: predicted_quantiles(rows, quantiles, back_transform)
         )
 
     def predict_interval(
@@ -169,8 +180,19 @@ class PredictionMethods(FitBase):
         0  210.2  231.8
         1  293.4  318.9
         """
+        check_choice("kind", kind, ("prediction", "confidence"))
+        if kind == "confidence":
+            return self._predicted(
+                data,
+                lambda rows: confidence_interval(rows, level, which, back_transform),
+            )
+        if not isinstance(which, str) or which != "mean":
+            raise InputError(
+                "A prediction interval is for the response itself. For an interval "
+                f"around which={which!r}, pass kind='confidence'."
+            )
         return self._predicted(
-            data, lambda rows: rows.interval(level, kind, which, back_transform)
+            data, lambda rows: prediction_interval(rows, level, back_transform)
         )
 
     def get_distribution(
@@ -203,7 +225,7 @@ class PredictionMethods(FitBase):
         [0.06, 0.46]
         """
         warn_of_uncertain_scales(self._record)
-        return self._predictor(data).distribution(back_transform)
+        return scipy_distribution(self._rows(data), back_transform)
 
     def marginal_effects(
         self,
@@ -235,14 +257,14 @@ class PredictionMethods(FitBase):
             A row for each slope or contrast of levels, averaged over the fitted rows.
             The columns are ``variable``, ``contrast``, ``estimate``, ``std_error`` (by
             the delta method), ``statistic``, ``p_value``, and the 95% limits
-            ``conf_low`` and ``conf_high``.
+            ``conf_low`` and ``conf_high``. If some variable was not selected where it
+            would act, a last column, ``note``, says so.
 
         Warns
         -----
         SmoothicWarning
             If a few rows make up most of an effect, which it names. Also if ``at``
-            lies beyond the data, if a slope holds only for tiny changes, or if a
-            back-transformed effect takes in a misfit of the scale.
+            lies beyond the data, or if a slope holds only for tiny changes.
 
         Notes
         -----
@@ -251,7 +273,7 @@ class PredictionMethods(FitBase):
         show. So does one whose slope is infinite in some rows. A date or a text
         acts through what the formula takes from it, such as ``t.dt.year``. An
         effect that is zero by the model's form, as for a scale term on a symmetric
-        mean, has the error 0.
+        mean, has no test and no interval.
 
         At a kink, as in ``abs(x)``, a row's slope is the mean of the two sides, or the
         inner one at the end of the variable's range. Effects are estimates, which
@@ -325,12 +347,13 @@ class PredictionMethods(FitBase):
         >>> fit.residuals("quantile", patient).round(2).tolist()
         [2.37]
         """
-        if data is not None:
-            return self._predicted(data, lambda rows: residuals(rows, kind, seed))
-        self._record.design.need_all_rows(
-            "A residual for each row", "Pass the frame as data=, and it will be lazy."
-        )
-        return fitted_residuals(self._record, kind, seed)
+        if data is None:
+            self._record.design.need_all_rows(
+                "A residual for each row",
+                "Pass the frame as data=, and it will be lazy.",
+            )
+        root = spawn_seeds(seed, 1)[0]
+        return self._predicted(data, lambda rows: residuals(rows, kind, root))
 
     def as_recorded(self) -> Self:
         """Give the same fit, predicting the response as ``censored()`` records it.
@@ -374,16 +397,16 @@ class PredictionMethods(FitBase):
         record = replace(self._record, is_as_recorded=True)
         return type(self)(self._refitter.with_record(record), self._given_data)
 
-    def _predictor(self, data: Any) -> Predictor:
+    def _rows(self, data: Any) -> LinearPredictors:
         if data is None:
             self._record.design.need_all_rows(
                 "Predicting without data", "Pass the frame: the result will be lazy."
             )
-        return Predictor.of(self._record, data)
+        return LinearPredictors.of(self._record, data)
 
-    def _predicted(self, data: Any, ask: Callable[[Predictor], Any]) -> Any:
+    def _predicted(self, data: Any, ask: Callable[[LinearPredictors], Any]) -> Any:
         if not is_partitioned(data):
-            return ask(self._predictor(data))
+            return ask(self._rows(data))
         from smoothic._partitions.prediction import lazy_prediction
 
         return lazy_prediction(self._record, data, ask)

@@ -16,7 +16,8 @@ from smoothic._design.new_rows import EvaluatedRows
 from smoothic._families.base import Family
 from smoothic._families.censored import row_loglik
 from smoothic._model.record import Record
-from smoothic._prediction.prediction import Predictor
+from smoothic._prediction.composition import fitted
+from smoothic._prediction.linear import LinearPredictors
 from smoothic._storage.archive import read_archive, write_archive
 from smoothic._storage.design import Tree
 from smoothic._storage.migration import migrate
@@ -66,15 +67,9 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
     if own and all(name in design.scope for name in own):
         values = design.training_values()
         with hushed():
-            rows = Predictor(
-                record, EvaluatedRows(design, values, values, design.rows.index)
-            )
-            eta = (
-                rows.location,
-                rows.log_variance,
-                *(np.broadcast_to(s, len(design.y)) for s in rows.shapes),
-            )
-        now = np.array(eta)
+            source = EvaluatedRows(design, values, values, design.rows.index)
+            rows = fitted(LinearPredictors(record, source))
+        now = np.array(np.broadcast_arrays(*rows.eta[:2], *rows.shapes))
         then = np.array(np.broadcast_arrays(*record.predictors[:2], *record.shapes))
         spread = np.ones((len(now), 1))
         spread[LOCATION] = design.y.std()

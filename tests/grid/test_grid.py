@@ -69,6 +69,10 @@ class Fitted:
             and CASES[self.turn] in TURNS.get(name, CASES)
         ]
 
+    @property
+    def with_and_without_limits(self):
+        return [self.fit, *([self.fit.as_recorded()] if self.case.has("floor") else [])]
+
     @cached_property
     def uncalibrated(self):
         levels = self.case.levels | {"calibration": "plain"}
@@ -249,6 +253,35 @@ def test_z_scores_and_confidence_limits_agree_with_the_quantiles(fitted):
     assert found[exact] == approx(below[exact], abs=1e-7)
     lower, upper = numbers(fitted.answer("predict_interval centile")).T
     assert (lower < law.ppf(0.9)).all() and (law.ppf(0.9) < upper).all()
+
+
+def test_predict_agrees_with_the_distribution_unless_it_smears(fitted):
+    case, back = fitted.case, {"back_transform": fitted.case.is_transformed}
+    rows = fitted.new.compute() if case.has("dask") else fitted.new
+    for fit in fitted.with_and_without_limits:
+        law = fit.get_distribution(rows, **back)
+        for which, own in (("mean", law.mean), ("sd", law.std), ("median", law.median)):
+            found = fit.predict(rows, which, **back)
+            if not found.attrs.get("method", "").startswith("smearing"):
+                assert numbers(found) == approx(own(), rel=1e-9)
+
+
+def test_confidence_intervals_have_width_hold_the_estimate_and_are_possible(fitted):
+    case, back = fitted.case, {"back_transform": fitted.case.is_transformed}
+    rows = fitted.new.compute() if case.has("dask") else fitted.new
+    for fit in fitted.with_and_without_limits:
+        least, greatest = fit.get_distribution(rows, **back).support()
+        for which in ("mean", "sd", "median"):
+            value = numbers(fit.predict(rows, which, **back))
+            ends = fit.predict_interval(rows, 0.95, "confidence", which, **back)
+            lower, upper = numbers(ends).T
+            low, high = (
+                (0, (greatest - least) / 2) if which == "sd" else (least, greatest)
+            )
+            assert ((low <= lower) & (lower <= value)).all()
+            assert ((value <= upper) & (upper <= high)).all()
+            # A median may lie on a limit for every plausible estimate.
+            assert ((lower < upper) | ((which == "median") & (value == low))).all()
 
 
 def test_effects_equal_differences_of_predictions(fitted):

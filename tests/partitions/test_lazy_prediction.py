@@ -17,6 +17,17 @@ def fit():
     return quiet("log(y) ~ x | z", FRAME, "t", search="none")
 
 
+def test_each_partition_draws_its_own_censored_residuals():
+    fit = ols("censored(y, left=median(y)) ~ 1", FRAME)
+    rows = dd.from_pandas(FRAME.assign(y=FRAME.y.min()), npartitions=4)
+    for seed in (0, np.random.default_rng(0)):
+        lazy = fit.residuals("quantile", rows, seed=seed)
+        scores = lazy.compute()
+        correlations = np.corrcoef(scores.to_numpy().reshape(4, -1))
+        assert np.abs(correlations - np.eye(4)).max() < 0.15
+        assert_series_equal(lazy.compute(), scores)
+
+
 @pytest.mark.parametrize("divisions", [False, True])
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ x + z"])
 @pytest.mark.parametrize("columns", [["x", "z", "y"], list(FRAME)])

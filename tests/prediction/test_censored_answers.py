@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import linear, quiet
+from helpers import linear, quiet, warns
 from pytest import approx
 from scipy import stats
 
@@ -149,9 +149,9 @@ def test_a_mean_whose_long_tail_is_censored_is_the_familys(rows):
     fit = fitted("Surv(log(t), event)", rows)
     mean = np.exp(fit.predict(NEW) + fit.predict(NEW, "sd") ** 2 / 2)
     assert fit.predict(NEW, **own).to_numpy() == approx(mean)
-    with pytest.warns(SmoothicWarning, match="exceeds all that was observed"):
+    with warns("unstable-average"):
         fit.predict(NEW.assign(a=1.9), **own)
-    with pytest.warns(SmoothicWarning, match="mean is infinite"):
+    with warns("undefined-answer", "mean"):
         heavy = fitted("Surv(log(t), event)", rows, StudentT(20)).predict(NEW, **own)
     assert np.isposinf(heavy).all()
     with pytest.raises(InputError, match="Cannot undo"):
@@ -188,16 +188,21 @@ def test_held_out_scores_use_the_probability_of_a_censored_row(rows):
     assert "not defined" in str(times)
 
 
-def test_plots_draw_censored_rows_from_the_fit(tobit, rows):
-    law = tobit.get_distribution(NEW[1:2])
-    at, count = {"b": 0.0, "c": 0.0}, (rows.y <= 0).sum()
+def test_centiles_mark_censored_rows_at_their_limits(tobit, rows):
+    alone = quiet("censored(y, left=0) ~ a", rows, "normal").plot_centiles("a")
+    assert alone.axes[0].lines[1].get_ydata().tolist() == [0] * (rows.y <= 0).sum()
+    # A limit moves with its row, and keeps its centile.
+    at, low = {"b": 0.0, "c": 0.0}, rows[rows.y <= 0]
     figure = tobit.plot_centiles("a", at=at)
-    exact, drawn = figure.axes[0].lines[:2]
-    assert len(drawn.get_ydata()) == count and "Open points" in figure.get_supxlabel()
-    x, y = np.hstack([exact.get_data(), drawn.get_data()])
-    assert stats.kstest(y - tobit.params["location", "a"] * x, law.cdf).pvalue > 0.1
+    moved = figure.axes[0].lines[1].get_ydata()
+    centiles = tobit.get_distribution(low.assign(**at)).cdf(moved)
+    assert centiles == approx(tobit.get_distribution(low).cdf(0))
+    assert "Open points" in figure.get_supxlabel()
     piled = tobit.as_recorded().plot_centiles("a", at=at).axes[0].lines
-    assert piled[1].get_ydata() == approx(drawn.get_ydata().clip(0))
+    assert piled[1].get_ydata() == approx(moved.clip(0))
+
+
+def test_partial_residuals_draw_censored_rows_from_the_fit(tobit):
     (effect,) = term_effects(tobit._record, ["a"], ["location"], 0.95)
     partial = effect.curves[0].rows
     slope = np.polyfit(partial.x, partial.partial, 1)[0]

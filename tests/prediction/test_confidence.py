@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import Logistic, ols, quiet
+from helpers import Logistic, ols, quiet, warns
 from pytest import approx
 from scipy import special, stats
 
-from smoothic import InputError, SmoothicWarning, StudentT
+from smoothic import InputError, StudentT
 
 pytestmark = pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
 
@@ -121,7 +121,7 @@ def test_lists_in_at_give_a_row_for_each_combination(data):
 @pytest.mark.parametrize("response", ["log(p)", "boxcox(p)", "boxcox(p, 0.5)"])
 def test_a_response_that_cannot_be_transformed_spoils_only_its_row(data, response):
     fit, new = ols(f"{response} ~ x", data), {"x": [0.0] * 4, "p": [5, 0, -1, np.nan]}
-    with pytest.warns(SmoothicWarning, match="In 2 of the rows, first in row 1"):
+    with warns("undefined-answer", "2 of the rows, first in row 1"):
         scores = fit.residuals("quantile", new)
     assert scores.isna().tolist() == [False, True, True, True]
 
@@ -138,6 +138,6 @@ def test_a_response_that_cannot_be_transformed_spoils_only_its_row(data, respons
 def test_effects_beyond_the_data_warn(data, formula, variable, inside, outside):
     fit = ols(formula, data[(data.g != "b") | (data.p < 4)])
     assert np.isfinite(fit.marginal_effects([variable], at=inside).estimate).all()
-    with pytest.warns(SmoothicWarning, match="beyond the data.*fitted from") as caught:
+    with warns("extrapolation") as caught:
         fit.marginal_effects([variable], at=outside)
     assert len(caught) == 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import Logistic, linear, quiet
+from helpers import Logistic, linear, quiet, warns
 from pytest import approx
 from scipy import special, stats
 
@@ -15,7 +15,6 @@ from smoothic import (
     Normal,
     Skewed,
     SmoothicResult,
-    SmoothicWarning,
     StudentT,
 )
 from smoothic._model.record import Calibration
@@ -99,7 +98,7 @@ def test_a_cube_root_passes_through_zero():
 def test_the_probability_on_zero_under_a_root_counts():
     fit, _ = fitted("sqrt(y)", "normal", terms="a | 1")
     new = {"a": -16.0}
-    with pytest.warns(SmoothicWarning, match="far outside"):
+    with warns("extrapolation"):
         inner = fit.get_distribution(new)
         outer = fit.get_distribution(new, back_transform=True)
     assert 0.05 < outer.cdf(0) == approx(inner.cdf(0)) and inner.cdf(0) < 0.95

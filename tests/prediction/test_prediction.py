@@ -102,6 +102,16 @@ def test_only_the_needed_columns_in_any_order_and_any_number_of_rows(fit, data):
     assert fit.predict(new.iloc[:0]).empty
 
 
+@pytest.mark.parametrize("family", ["sgnd", "skew-t"])
+def test_the_sd_needs_only_the_scales_columns(data, family):
+    fit, new = smoothic("y ~ x + log(p) + g | z", data, family), data[["z"]]
+    assert fit.predict(new, "sd").to_numpy() == approx(fit.get_distribution().std())
+    whole, part = (
+        fit.predict_interval(d, 0.9, "confidence", "sd") for d in (data, new)
+    )
+    assert part.equals(whole)
+
+
 def test_a_missing_column_is_never_taken_from_the_caller(data):
     p = data.p.to_numpy()[:3]
     fit = smoothic("y ~ x + log(p)", data)

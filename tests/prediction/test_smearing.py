@@ -106,4 +106,4 @@ def test_an_infinite_moment_is_reported_in_plain_words_alone(which):
         found = fit.predict({"x": [0, 4]}, which, back_transform=True)
     assert np.isinf(found).tolist() == [False, True]
     assert {each.category for each in caught} == {SmoothicWarning}
-    assert f"The {which} is infinite" in str(caught[-1].message)
+    assert "[undefined-answer]" in str(caught[-1].message)

@@ -40,11 +40,20 @@ def test_a_lone_row_is_not_predicted_by_its_own_response(sample):
 
 def test_every_average_rests_on_enough_rows_and_has_no_corner(sample):
     pool = ResidualPool(fitted(sample)._record)
-    weights = pool.weights(2 * np.linspace(*pool._scale_range, 4001))
+    weights = pool.kernel(2 * np.linspace(*pool._scale_range, 4001)).weights
     effective = 1 / (weights**2 / pool.counts[:, None]).sum(axis=0)
     assert effective.min() > 15
     slopes = np.diff(pool.points @ weights)
     assert np.abs(np.diff(slopes)).max() < 0.03 * np.abs(slopes).max()
+
+
+@pytest.mark.parametrize("which", ["mean", "sd"])
+@pytest.mark.parametrize("x", [0.3, 2.0, 3.5])
+def test_a_slope_follows_the_kernel_as_the_scale_moves(sample, x, which):
+    fit = fitted(sample)
+    rise = np.diff(fit.predict({"x": [x - 1e-5, x + 1e-5]}, which, **BACK))
+    slope = fit.marginal_effects("x", which, {"x": x}, **BACK).estimate
+    assert slope.to_numpy() == approx(rise / 2e-5, rel=1e-5)
 
 
 def test_rows_among_many_keep_their_kernel(sample, monkeypatch):

@@ -4,7 +4,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import linear, ols, quiet
+from helpers import linear, ols, quiet, warns
 from pytest import approx
 from scipy import optimize, stats
 
@@ -70,7 +70,7 @@ def test_calibration_restores_the_coverage_of_small_samples():
     inside = {"plain": [], "calibrated": []}
     for seed in range(25):
         fit, new = quiet("y ~ .", small(seed, 20), "normal"), small(seed + 99, 400)
-        with pytest.warns(SmoothicWarning, match=r"too narrow.*calibrate\(\)"):
+        with warns("narrow-intervals"):
             plain = fit.predict_interval(new, 0.9)
         calibrated = fit.calibrate().predict_interval(new, 0.9)
         assert (calibrated.upper >= plain.upper).all()
@@ -156,8 +156,7 @@ def test_a_calibrated_scale_follows_its_offset():
 def test_calibration_adds_each_rows_estimation_error():
     """As in least squares, the variance for a new row grows with its leverage."""
     frame, a = small(3, 30), np.array([0.0, 3.0, 12.0])
-    with pytest.warns(SmoothicWarning, match="far outside"):
-        sd = ols("y ~ a", frame).calibrate(5).predict({"a": a}, "sd").to_numpy()
+    sd = ols("y ~ a", frame).calibrate(5).predict({"a": a}, "sd").to_numpy()
     leverage = 1 / 30 + (a - frame.a.mean()) ** 2 / (30 * frame.a.var(ddof=0))
     assert sd / sd[0] == approx(np.sqrt((1 + leverage) / (1 + leverage[0])), rel=1e-3)
 
@@ -228,7 +227,7 @@ def test_under_a_heavy_skew_every_quantile_moves_away_from_the_mean(monkeypatch)
 def test_a_changing_scale_on_few_rows_warns_until_it_is_calibrated(data, method):
     rows = data.head(36)
     fit = quiet("y ~ x + p | z", rows, "normal", search="none")
-    with pytest.warns(SmoothicWarning, match="36 rows for 5 parameters and a changing"):
+    with warns("narrow-intervals", "36 rows for 5"):
         getattr(fit, method)(rows)
     for sound in (fit.calibrate(3, progress=False), ols("y ~ x + p + z", rows)):
         getattr(sound, method)(rows)

@@ -12,10 +12,10 @@ _WIDE_ROWS = 5  # a scale that fewer rows reach may be a slope's overshoot
 _TAIL = 0.9  # the quantile by which the bulk's width is measured
 
 
-def upper_limit(errors: Array, scales: Array, counts: Array) -> float:
-    """The largest raw error, or more if the wide rows may lack a larger by chance.
+def upper_bound(errors: Array, scales: Array, counts: Array) -> float:
+    """Return the largest raw error, or more if wide rows may lack a larger by chance.
 
-    A few wide rows seldom show their own tail, so that limit would bias their means.
+    A few wide rows seldom show their own tail, so that bound would bias their means.
     They then get room for a normal tail, but never for a narrow row's outlier.
     """
     largest, size = errors.max(), counts.sum()
