@@ -323,7 +323,7 @@ REMARKS = {
         Kind.SEARCH,
         "How the model was found: by forward selection where the full model could not "
         "be fitted, by the [extended BIC](method.md#wide-data), or by an exact search, "
-        "with its verdict.",
+        "with its verdict. It also names any term whose delta BIC is negative.",
         "",
     ),
     "wald-errors": Message(

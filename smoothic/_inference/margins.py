@@ -1,6 +1,7 @@
 """How narrowly the selected terms won their places."""
 
 from smoothic._guard.guard import Guard
+from smoothic._inference.delta_bic import refit_without
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
 
@@ -34,7 +35,7 @@ def _is_one_move(group: Model, fitter: Fitter) -> bool:
 
 def _ratio(fitter: Fitter, fit: Fit, group: Model) -> float:
     """The likelihood ratio; or Wald's guess at it, if the rest has no maximum."""
-    rest = fitter.sharpen(fitter.fit_without(fit, group))
+    rest = refit_without(fitter, fit, group).fit
     if rest.is_maximum:
         return 2 * (fit.loglik - rest.loglik)
     return fit.without(fitter.terms.columns_of(group))[0]

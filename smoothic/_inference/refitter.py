@@ -74,11 +74,13 @@ class Refitter:
 
     @contextmanager
     def working(self, stage: str) -> Iterator[Fitter]:
-        """Yield a fitter, with a progress bar and the rows ready for many passes."""
+        """Yield a fitter under the fit's own guard, with the rows held ready."""
         bar = Progress(self.record.settings.progress)
         with bar, numerics(), self.problem.sample.opened():
             bar.describe(stage)
-            yield self.fitter(bar)
+            yield replace(
+                self.fitter(bar), is_guarded=self.record.settings.control.guard
+            )
 
     @cached_property
     def deltas(self) -> pd.DataFrame:
@@ -114,6 +116,8 @@ class Refitter:
 
     def ranked_models(self, count: int) -> tuple[RankedModel, ...]:
         with self.working("Ranking models") as fitter:
+            # The bounds need each model's maximum over the whole range of the shapes.
+            fitter = replace(fitter, is_guarded=False)
             best = fitter.finish(fitter.refit(self.model, self.theta))
             ranking = rank_models(fitter, Guard(fitter).offered, best, count)
         if not ranking.finished:

@@ -83,11 +83,13 @@ def _select(
     if settings.cluster:
         # Design effects are measured on a fit's residuals, and that fit was selected
         # without them. It may hold terms that entered by chance, so the step is redone.
+        # The larger effect stands, lest the two steps undo each other.
         search = "telescope" if settings.search == "exact" else settings.search
         for _ in range(1 if search == "none" else 2):
             fitters = settings.fitters(problem, families[:1], progress, effects)
             pilot = select(fitters, search)
-            effects = design_effects(pilot.fitter, pilot.fit)
+            found = design_effects(pilot.fitter, pilot.fit)
+            effects = tuple(map(max, found, effects or found))
     fitters = settings.fitters(problem, families, progress, effects)
     return select(fitters, settings.search, budget=budget)
 

@@ -11,7 +11,7 @@ from smoothic._core.checks import check_count
 from smoothic._core.notes import Note, note
 from smoothic._core.numbers import rounded
 from smoothic._core.types import Array
-from smoothic._inference.delta_bic import failed_refits
+from smoothic._inference.delta_bic import delta_bic_notes
 from smoothic._inference.selective import Selective
 from smoothic._inference.wald import term_tests, wald_table
 from smoothic._model.record import Record
@@ -33,7 +33,7 @@ def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Sum
     if count := record.cluster_count:
         errors = (
             f"clustered, in {count} clusters; tests use t with {count - 1} df, and "
-            "delta BIC is adjusted for the clustering"
+            "delta BIC multiplies each term's cost by its design effect"
         )
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
     joint = _joint_p_values(record, record.reportable(record.covariance))
@@ -136,8 +136,7 @@ def _summary(
     pieces += extra
     if dropped := list(_not_selected(record)):
         pieces.append(Facts(dropped))
-    for what in failed_refits(record, tables.deltas):
-        notes.append(note("refit-failed", what))
+    notes += delta_bic_notes(record, tables.deltas)
     if tables.is_folded:
         what = "A long term shows only its first coefficients."
         pieces.append(Paragraph(Note(what, "tidy() has them all.")))

@@ -4,8 +4,8 @@ import pandas as pd
 
 from smoothic._core.checks import check_count
 from smoothic._core.errors import SmoothicError
-from smoothic._core.notes import warn
-from smoothic._inference.delta_bic import failed_refits
+from smoothic._core.notes import issue
+from smoothic._inference.delta_bic import delta_bic_notes
 from smoothic._inference.inclusion import inclusion_table
 from smoothic._inference.paths import paths_and_final
 from smoothic._results.fit_base import FitBase
@@ -49,8 +49,11 @@ class SelectionMethods(FitBase):
     def delta_bic(self) -> pd.DataFrame:
         """Measure each selected term's importance, as the rise in BIC when it leaves.
 
-        Each figure is from a refit, made on first use. Interactions that require a term
-        leave with it.
+        Each figure is from a refit under the fit's own family and guard, made on first
+        use. Interactions that require a term leave with it. A term that another one
+        determines, as a subject does its sex, has 0. The figures are differences in the
+        criterion that the search used, so they include what it charges for clustering
+        and for curves, but always with the BIC's cost for a parameter.
 
         Returns
         -------
@@ -73,8 +76,7 @@ class SelectionMethods(FitBase):
         BMI      120.9    NaN  120.9
         BP        30.5    NaN   30.5
         """
-        for failure in failed_refits(self._record, self._deltas):
-            warn("refit-failed", failure)
+        issue(delta_bic_notes(self._record, self._deltas))
         return self._deltas.copy()
 
     def inclusion_probabilities(self) -> pd.DataFrame:

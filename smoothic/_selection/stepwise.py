@@ -144,9 +144,7 @@ def ranked_moves(fitter: Fitter, fit: Fit, movable: Model, slack: float) -> list
         (
             move
             for move in moves_from(fitter, fit, movable)
-            # A main effect waits for its interactions, but a curve can leave at once.
-            if (move.sign > 0 or move.changed - {move.term} <= terms.bends)
-            and _gain(fitter, move, slack) >= 0
+            if _gain(fitter, move, slack) >= 0
         ),
         lambda move: _gain(fitter, move),
     )

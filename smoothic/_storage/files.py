@@ -61,7 +61,7 @@ def load_record(
 
 
 def _check_borrowed_code(record: Record, scope: Tree) -> None:
-    """Refuse user's code that has changed since the fit, as it would predict wrongly."""
+    """Refuse code that has changed since the fit, as it would predict wrongly."""
     design = record.design
     own = [name for name, (kind, _) in scope.items() if kind == "caller"]
     if own and all(name in design.scope for name in own):

@@ -45,8 +45,8 @@ def test_a_design_effect_allows_for_the_models_other_columns(panel, fit):
 
 
 @pytest.mark.parametrize(("term", "other"), [("x", "between"), ("between", "x")])
-def test_delta_bic_divides_the_likelihood_ratio_by_it(panel, fit, term, other):
+def test_delta_bic_multiplies_the_cost_by_it(panel, fit, term, other):
     ratio = 2 * (fit.llf - smf.ols(f"y ~ {other}", panel).fit().llf)
     assert fit.delta_bic().loc[term, "location"] == approx(
-        ratio / design_effect(panel, term, other) - np.log(len(panel)), rel=1e-3
+        ratio - design_effect(panel, term, other) * np.log(len(panel)), rel=1e-3
     )
