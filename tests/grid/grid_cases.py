@@ -137,7 +137,7 @@ class Case:
 
     @property
     def is_transformed(self):
-        return self.has("log") or self.has("boxcox")
+        return self.levels["response"] != "plain"
 
     def is_exact(self, rows):
         """Whether each of these rows has a response that is not censored."""

@@ -145,6 +145,7 @@ FEATURES = {
     "response": {
         "plain": Feature(response="income"),
         "log": Feature(response="log(income)"),
+        "logit": Feature(response="logit(income / 60)"),
         "boxcox": Feature(
             response="boxcox(income)", shows=lambda fit: fit.power < 1, is_slow=True
         ),

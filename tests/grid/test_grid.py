@@ -219,6 +219,8 @@ def test_the_way_that_the_rows_are_written_down_changes_nothing(fitted):
 
 
 def test_units_change_nothing(fitted):
+    if fitted.case.has("logit"):
+        pytest.skip("a proportion has no units")
     units = UNITS | dict.fromkeys([RESPONSE, *LIMITS], RESPONSE_UNIT)
     if not fitted.case.has("log"):
         units["spending"] = RESPONSE_UNIT
@@ -229,6 +231,29 @@ def test_units_change_nothing(fitted):
     case = Case(fitted.case.levels, converted)
     other = Fitted(case, fitted.turn, new_rows=converted(NEW_ROWS))
     assert not differences(fitted, other, has_units, RESPONSE_UNIT)
+
+
+def test_delta_bic_equals_the_difference_from_a_plain_refit(fitted):
+    case, fit = fitted.case, fitted.fit
+    if case.has("curve"):
+        pytest.skip("no formula spells the degrees of freedom that were selected")
+    term = fit.selected["location"][-1]
+    offsets = {"location": "offset(spending)", "scale": "offset(-log(teachers) / 10)"}
+    parts = [
+        ["1", *(t for t in terms if (part, t) != ("location", term))]
+        + [offsets.get(part, "1")] * case.has("offsets")
+        for part, terms in fit.selected.items()
+    ]
+    response = f"boxcox({RESPONSE}, {fit.power})" if case.has("boxcox") else "."
+    formula = f"{response} ~ {' | '.join(map(' + '.join, parts))}"
+    with partitioned_route():
+        rows = case.frame(case.rows.dropna(subset=[RESPONSE, FACTOR, "lunch"]))
+        without = fit.update(formula, rows, family=fit.family, search="none")
+        delta = fit.delta_bic().location[term]
+    # A chosen power costs a parameter, and clustering raises the cost of the term.
+    expected = without.bic - fit.bic + np.log(fit.nobs) * case.has("boxcox")
+    assert delta < expected + 0.01
+    assert delta > expected - 0.01 or case.has("clusters")
 
 
 def test_quantiles_invert_the_cdf(fitted):
