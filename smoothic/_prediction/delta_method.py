@@ -105,10 +105,12 @@ class Quantity:
         if distribution.is_linear:
             return Nodes(distribution, _one_sd_each_way, 0.5, which)
         rule = moments.Quadrature.of(distribution)
-        weights = np.concatenate(rule.weights(rule.errors(distribution)))
+        errors = rule.errors(distribution)
+        weights = np.concatenate(rule.weights(distribution, errors))
 
         def standard_errors(shaped: Distribution) -> Array:
-            return np.where(weights == 0, 0.0, np.concatenate(rule.errors(shaped)))
+            found = errors if shaped is distribution else rule.errors(shaped)
+            return np.where(weights == 0, 0.0, np.concatenate(found))
 
         return Nodes(distribution, standard_errors, weights, which)
 

@@ -118,11 +118,17 @@ class Quadrature(NamedTuple):
         ends = np.full_like(inner[:, :1], np.inf) * [[[-1]], [[1]]]
         return np.concatenate([ends, inner], axis=1)
 
-    def weights(self, errors: Array) -> Array:
-        """Return the masses, without nodes at which a quantile function gave out."""
+    def weights(self, distribution: Distribution, errors: Array) -> Array:
+        """Return the masses, without those of remote nodes whose response is infinite.
+
+        A user's quantile function may give out there. And a negative power has a pole,
+        which would make every mean infinite however improbable it is.
+        """
         is_lost = ~np.isfinite(errors) & np.isfinite(self.masses)
         is_lost[:, 0] = False
-        return np.where(is_lost, 0.0, self.masses)
+        is_infinite = np.isinf(distribution.response(distribution.scale * errors))
+        is_remote = self.masses < np.finfo(float).eps ** 2
+        return np.where(is_lost | (is_infinite & is_remote), 0.0, self.masses)
 
 
 def _clipping_points(distribution: Distribution) -> tuple[Any, Any]:
@@ -149,7 +155,7 @@ def _integrated(distribution: Distribution, order: int) -> Array:
             continue
         rule = Quadrature.of(component)
         errors = rule.errors(component)
-        weights = rule.weights(errors)
+        weights = rule.weights(component, errors)
         deviations = component.response(component.scale * errors) - distribution.anchor
         ends = deviations[:, 0]
         has_tail = weights[:, 1:].sum(axis=1) > np.finfo(float).eps

@@ -253,3 +253,14 @@ def test_kernel_errors_allow_for_a_peak_that_is_censored_in_some_rows():
     information = (x * np.minimum(1, q / (1 - q))) @ x.T
     expected = np.sqrt(np.linalg.inv(information).diagonal())
     assert fit.bse.to_numpy() == approx(expected, rel=0.1)
+
+
+def test_a_remote_pole_leaves_a_survival_mean_finite(rows):
+    rows = rows.assign(t=rows.v.clip(upper=4), event=rows.v < 4)
+    fit = fitted("Surv(boxcox(t, -0.15), event)", rows)
+    law = fit.get_distribution(NEW, back_transform=True)
+    quantiles = law.ppf((np.arange(20_000)[:, None] + 0.5) / 20_000)
+    mean = fit.predict(NEW, back_transform=True).to_numpy()
+    assert mean == approx(quantiles.mean(axis=0), rel=1e-3) and mean == approx(
+        law.mean()
+    )
