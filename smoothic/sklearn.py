@@ -269,7 +269,7 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         return centre, np.where(np.isnan(centre), np.nan, np.inf)
 
     def _with_placeholders(self, X: Any) -> Any:
-        """New rows need no weights or clusters, but scikit-learn expects them."""
+        """Add any missing column of weights or clusters, as scikit-learn expects."""
         named = getattr(self, "_not_features", [])  # a pickle from 0.2.0 lacks it
         names = list(getattr(self, "feature_names_in_", ()))
         if named and isinstance(X, pd.DataFrame) and {*X.columns, *named} == {*names}:
@@ -288,7 +288,7 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
 
 
 def _checked_weights(sample_weight: Any, frame: pd.DataFrame) -> Any:
-    """As ``smoothic`` takes them: None, a column's name, or one for each row."""
+    """Return weights as ``smoothic`` takes them: None, a name, or an array."""
     weights = sample_weight
     if not isinstance(weights, str | None):
         weights = np.asarray(weights)

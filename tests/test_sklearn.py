@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from helpers import assert_same_fit, quiet
+from helpers import assert_same_fit, quiet, warns
 from pytest import approx
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -81,7 +81,7 @@ def test_tails_too_heavy_for_a_mean_or_an_sd(family, df, which):
     centre = model.predict(x)
     assert centre == approx(model.result_.predict(which=which).to_numpy())
     assert centre == approx(1 + 2 * x[:, 0], abs=0.6)
-    with pytest.warns(SmoothicWarning, match="infinite.*result_.predict_interval"):
+    with warns("undefined-answer"):
         again, sd = model.predict(x, return_std=True)
     assert again == approx(centre) and np.isposinf(sd).all()
 
@@ -147,7 +147,7 @@ def test_a_cluster_column_passes_through_a_pipeline_and_its_folds(data):
 
 def test_an_exact_line_leaves_the_cluster_column_out(data):
     x = data[["x"]].assign(t=data.x.round(9))
-    with pytest.warns(SmoothicWarning, match="least squares"):
+    with warns("computed-response"):
         model = SmoothicRegressor().fit(x, 1 + 2 * data.x, cluster="t")
     assert model.coef_ == approx([2, 0])
 

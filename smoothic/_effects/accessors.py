@@ -27,10 +27,10 @@ _PLACEHOLDER = re.compile(r"\b_c(\d+)\b")
 def with_accessors_as_columns(
     record: Record, names: Iterable[str], fixed: dict[str, Any]
 ) -> tuple[Record, list[str], dict[str, Any]]:
-    """The same fit, the columns that stand for ``names``, and their fixed values."""
-    design, found = record.design, dict[str, Expression]()
-    parts = {name: _rewritten_part(part, found) for name, part in design.parts.items()}
-    if not found:
+    """Return the same fit, the columns that stand for ``names``, and their values."""
+    design, rewriter = record.design, _Rewriter()
+    parts = {name: rewriter.part(part) for name, part in design.parts.items()}
+    if not (found := rewriter.found):
         return record, list(names), fixed
     columns = {name: _evaluated(e, design, design.rows) for name, e in found.items()}
     for name, expression in found.items():
@@ -59,40 +59,41 @@ def _evaluated(expression: Expression, design: Design, rows: Rows) -> Column:
     return read_column(expression.label, pd.Series(values))
 
 
-def _rewritten_part(part: Part, found: dict[str, Expression]) -> Part:
-    def each(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
-        return tuple(_rewritten(variable, found) for variable in variables)
+class _Rewriter(ast.NodeTransformer):
+    """It rewrites parts to read new columns, and keeps the expressions of those."""
 
-    def term(old: Term) -> Term:
-        return replace(old, variables=each(old.variables))
+    def __init__(self) -> None:
+        self.found: dict[str, Expression] = {}
 
-    terms, lost = tuple(map(term, part.terms)), tuple(map(term, part.lost))
-    return replace(part, terms=terms, offsets=each(part.offsets), lost=lost)
+    def part(self, part: Part) -> Part:
+        terms, lost = (tuple(map(self._term, some)) for some in (part.terms, part.lost))
+        offsets = tuple(map(self._variable, part.offsets))
+        return replace(part, terms=terms, offsets=offsets, lost=lost)
 
+    def _term(self, term: Term) -> Term:
+        return replace(term, variables=tuple(map(self._variable, term.variables)))
 
-def _rewritten(variable: Variable, found: dict[str, Expression]) -> Variable:
-    """The variable on new columns, whose own expressions are added to ``found``."""
-    old = variable.expression
-    if not variable.is_rowwise or not re.search(r"\.(dt|str)\.", old.code):
-        return variable
-    columns = list(old.columns)
+    def _variable(self, variable: Variable) -> Variable:
+        old = variable.expression
+        if not variable.is_rowwise or not re.search(r"\.(dt|str)\.", old.code):
+            return variable
+        self._old, self._columns = old, list(old.columns)
+        code = ast.unparse(self.visit(ast.parse(old.code, mode="eval")))
+        if not (old.is_curve or old.is_offset):  # their code must keep its first word
+            code = f"I({code})"
+        new = replace(old, columns=tuple(self._columns), code=code)
+        return replace(variable, expression=_compact(new))
 
-    class Extract(ast.NodeTransformer):
-        def visit(self, node: ast.AST) -> ast.AST:
-            if not _is_accessor(node):
-                return self.generic_visit(node)
-            code = ast.unparse(node)
-            label = _PLACEHOLDER.sub(lambda match: columns[int(match[1])], code)
-            label = label.replace("_number(", "(")
-            found[label] = _compact(replace(old, label=label, code=code))
-            columns.append(label)
-            return ast.Name(f"_c{len(columns) - 1}")
-
-    code = ast.unparse(Extract().visit(ast.parse(old.code, mode="eval")))
-    new = replace(old, columns=tuple(columns), code=f"I({code})")
-    if old.is_curve or old.is_offset:  # their code must keep its first word
-        new = replace(new, code=code)
-    return replace(variable, expression=_compact(new))
+    def visit(self, node: ast.AST) -> ast.AST:
+        """Replace each accessor by the name of a new column."""
+        if not _is_accessor(node):
+            return self.generic_visit(node)
+        code, columns = ast.unparse(node), self._columns
+        label = _PLACEHOLDER.sub(lambda match: columns[int(match[1])], code)
+        label = label.replace("_number(", "(")
+        self.found[label] = _compact(replace(self._old, label=label, code=code))
+        columns.append(label)
+        return ast.Name(f"_c{len(columns) - 1}")
 
 
 def _is_accessor(node: ast.AST) -> bool:
@@ -103,7 +104,7 @@ def _is_accessor(node: ast.AST) -> bool:
 
 
 def _compact(expression: Expression) -> Expression:
-    """Without the columns that its code no longer reads."""
+    """Return the expression without the columns that its code no longer reads."""
     names: dict[str, int] = {}
 
     def renumbered(match: re.Match[str]) -> str:

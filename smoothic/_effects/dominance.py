@@ -14,7 +14,7 @@ _MOST_NAMED = 3
 
 
 def dominant_rows(values: Array, counts: Array) -> Array:
-    """Positions of a few wild rows that outweigh all the others, the largest first.
+    """Return the positions of a few rows that outweigh the rest, the largest first.
 
     Zeros are left out: an effect that only a few rows have is rightly theirs alone.
     """
@@ -35,7 +35,7 @@ def dominant_rows(values: Array, counts: Array) -> Array:
 
 
 def named_rows(index: pd.Index, rows: Array) -> str:
-    """The first few of them. A label that several share is given once."""
+    """Name the first few of these rows. A label that several share is given once."""
     rows = pd.unique(rows)
     names = list(dict.fromkeys(row_name(index, row) for row in rows[:_MOST_NAMED]))
     if len(rows) > len(names):

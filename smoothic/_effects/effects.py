@@ -27,8 +27,8 @@ from smoothic._frames.columns import is_float
 from smoothic._inference.wald import wald_table
 from smoothic._model.record import Record
 from smoothic._prediction.composition import limit_columns
-from smoothic._prediction.curve_range import outside_curves
 from smoothic._prediction.delta_method import checked_quantity
+from smoothic._prediction.extrapolation import outside_curves
 from smoothic._prediction.smearing import quantity
 
 # A slope is local if a secant's differs by two errors, and in sign or twofold.

@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-6  # of the variable's range: floating-point error can leave th
 
 
 def jumps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
-    """Neighbouring values of the column, between which a selected term jumps."""
+    """Return the pairs of neighbouring values between which a selected term jumps."""
     design, column = record.design, record.design.rows.columns[name]
     suspects = {
         v.expression: v
@@ -40,7 +40,10 @@ def jumps_in(record: Record, name: str) -> list[tuple[Any, Any]]:
 
 
 def _jumps(design: Design, variable: Variable, name: str, values: Column) -> Array:
-    """For each gap between the values, whether the variable jumps there."""
+    """Return for each gap between the values whether the variable jumps there.
+
+    Each gap is bisected towards its larger change, which shrinks unless it is a jump.
+    """
     rows = design.rows.only(variable.expression.columns)
     fitted = np.atleast_2d(variable.evaluate(rows, design.scope))
     # Its other columns are as in its most extreme row, where they do not switch it off.

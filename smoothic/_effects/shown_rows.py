@@ -9,7 +9,7 @@ from smoothic._design.design import Design
 
 
 def shown_rows(design: Design, most: int, among: Any = True) -> Array:
-    """Positions of the rows marked True: all, or a draw from their repeats."""
+    """Return the positions of the rows marked True, or of a weighted draw of them."""
     counts = design.frequencies * among
     if np.count_nonzero(counts) <= most:
         return np.flatnonzero(counts)

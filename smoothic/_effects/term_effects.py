@@ -83,7 +83,7 @@ def _chosen_components(record: Record, components: Iterable[str] | None) -> list
 
 
 def _chosen_terms(record: Record, terms: Iterable[str], parts: list[str]) -> list[str]:
-    """The labels of the selected terms that are named, or that read a named column."""
+    """Return the selected terms that are named, or that read a named column."""
     selected = [term for name in parts for term in record.part(name).terms]
     first, labels = record.design.first_spelling, []
     for name in map(str, _as_list(terms)):
@@ -136,7 +136,7 @@ class _PartEffects:
         self._errors = fitted_errors(record)
 
     def input_sets(self, wanted: list[str] | None) -> list[list[Input]]:
-        """Those of the terms that no other term's inputs contain."""
+        """Return the terms' sets of inputs, without any that another set contains."""
         sets = {frozenset(some): some for some in self._reads.values()}
         largest = [key for key in sets if not any(key < other for other in sets)]
         terms = list(self._reads)
@@ -198,7 +198,7 @@ class _PartEffects:
         )
 
     def _ordered(self, inputs: list[Input]) -> list[Input]:
-        """First the one that most needs an axis: a number, best if it is curved."""
+        """Put first the input that most needs an axis: a number, best a curved one."""
 
         def need(one: Input) -> tuple[int, ...]:
             if one.levels is not None:
@@ -214,7 +214,7 @@ class _PartEffects:
         return _attainable(one, weighted.quantile(one.numbers, [0.5], self._counts))[0]
 
     def _slices(self, one: Input) -> tuple[Array, Array]:
-        """The numbers at which it is set, and for each row the nearest of them."""
+        """Return the numbers at which an input is set, and the nearest to each row."""
         values = np.unique(one.numbers)
         if one.levels is None and len(values) > _FEW_VALUES:
             values = np.unique(weighted.quantile(one.numbers, _SLICES, self._counts))
@@ -226,7 +226,7 @@ class _PartEffects:
         return values, np.searchsorted((values[1:] + values[:-1]) / 2, one.numbers)
 
     def _cells(self, others: list[Input]) -> Array:
-        """For each row, a code for its combination of these inputs."""
+        """Return a code for each row's combination of these inputs."""
         cells = np.zeros(len(self._counts), int)
         for one in others[::-1]:
             values, nearest = self._slices(one)
@@ -236,7 +236,7 @@ class _PartEffects:
     def _commonest(
         self, cells: Array, others: list[Input]
     ) -> Iterable[tuple[dict[Input, float], Array]]:
-        """Each combination, and whether each row belongs to it."""
+        """Yield the commonest combinations, and whether each row belongs to each."""
         slices = {one: self._slices(one) for one in others}
         sizes = np.bincount(cells, self._counts)
         for cell in np.sort(np.argsort(-sizes, kind="stable")[:_MOST_CELLS]):

@@ -46,7 +46,7 @@ class Input:
         return self.column is not None and self.levels is None
 
     def rows_at(self, numbers: Array) -> Array:
-        """For each of these numbers, a row that has it, or else the next larger."""
+        """Return for each number a row that has it, or else the next larger."""
         distinct, rows = self._first_rows
         return rows[np.minimum(distinct.searchsorted(numbers), len(rows) - 1)]
 
@@ -95,7 +95,7 @@ class Inputs:
         return {e: self._value(v, points) for e, v in distinct.items()}
 
     def fitted(self, variable: Variable) -> Array:
-        """Its value on the fitted rows."""
+        """Return the variable's value on the fitted rows."""
         if variable.expression not in self._fitted:
             with hushed():
                 self._fitted |= self._design.values([variable], self._design.rows)
@@ -156,7 +156,7 @@ class Inputs:
         return Input(label if is_whole else _first_argument(label), argument)
 
     def _argument(self, variable: Variable) -> Array | None:
-        """One number for each row that fixes the variable: for a basis, its x."""
+        """Return a number for each row that fixes the variable: for a basis, its x."""
         expression, value = variable.expression, self.fitted(variable)
         if len(value) == 1 and not expression.is_curve:
             return value[0]
@@ -175,7 +175,7 @@ class Inputs:
 
 
 def _first_argument(call: str) -> str:
-    """``a / b``, of ``ns(a / b, 3)``."""
+    """Return the first argument of a call: ``a / b``, of ``ns(a / b, 3)``."""
     inside, depth = call.partition("(")[2], 0
     for at, character in enumerate(inside):
         if depth == 0 and character in ",)":

@@ -34,7 +34,7 @@ def fixed_values(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]
 
 
 def typical_row(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Medians and commonest levels, unless ``at`` says otherwise."""
+    """Return the medians and commonest levels, unless ``at`` says otherwise."""
 
     def typical(name: str) -> Any:
         counts = level_counts(record, name)
@@ -48,7 +48,7 @@ def typical_row(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def variable_names(record: Record, terms: Iterable[str] | None) -> list[str]:
-    """The columns that these terms or columns read; by default, the selected terms."""
+    """Return the columns that these terms read, or else the selected terms."""
     parts = record.design.parts.values()
     offered = {term.group: term.columns for part in parts for term in part.terms}
     if terms is None:
@@ -71,7 +71,7 @@ def readers(record: Record, name: str) -> list[Variable]:
 
 
 def level_counts(record: Record, name: str) -> pd.Series | None:
-    """How often each value occurs, if the variable takes only separate values."""
+    """Return how often each value occurs, or None if the variable is continuous."""
     design, column = record.design, record.design.rows.columns[name]
     if is_float(column) or is_time(column):
         values = set(map(level_name, pd.unique(column)[: MOST_MODEL_COLUMNS + 1]))
@@ -87,7 +87,7 @@ def level_counts(record: Record, name: str) -> pd.Series | None:
 
 
 def column_quantiles(record: Record, name: str, levels: Any, rows: Any = True) -> Any:
-    """Of the rows marked True. Those of dates are dates that occur."""
+    """Return a column's quantiles on the rows marked True. A date's are seen dates."""
     column, counts = record.design.rows.columns[name], record.design.frequencies * rows
     if not is_time(column):
         return weighted.quantile(column, levels, counts)
@@ -96,7 +96,7 @@ def column_quantiles(record: Record, name: str, levels: Any, rows: Any = True) -
 
 
 def distinct_quantiles(record: Record, name: str, levels: Sequence[float]) -> Any:
-    """If all of them are one value, that value and the median of the other rows."""
+    """Return a column's quantiles, or if they tie, that and the other rows' median."""
     values = column_quantiles(record, name, levels)
     if len(values) < 2 or (values != values[0]).any():
         return values

@@ -25,7 +25,10 @@ class Worm(NamedTuple):
 
 
 def worms(record: Record, name: str, column: Column) -> list[Worm]:
-    """``column`` is on the fitted rows. Those that lack it come last, together."""
+    """Return the residuals in each range or level of a column of the fitted rows.
+
+    Rows that lack a value come last, together.
+    """
     design = record.design
     call = read_call(response := design.response.expression)
     if any((name,) == e.columns for e in (call.outcomes if call else [response])):
@@ -55,7 +58,10 @@ def worms(record: Record, name: str, column: Column) -> list[Worm]:
 
 
 def _ranges(ranks: Array, counts: Array) -> Array:
-    """Of nearly equal size. Ties stay together, and a heap of them gets its own."""
+    """Return each row's range, of ranges that have nearly equal sizes.
+
+    Ties stay together, and a value that many rows share gets its own range.
+    """
     fitting = [n for n in _RANGES if n * _ROWS_PER_RANGE <= counts.sum()]
     number = max(fitting, default=_RANGES[0])
     cuts = weighted.quantile(ranks, np.arange(1, number) / number, counts)

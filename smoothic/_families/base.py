@@ -14,7 +14,7 @@ Predictors = Sequence[Any]
 
 
 def taken(eta: Predictors, rows: Any) -> list[Any]:
-    """The predictors of some rows. A constant shape stays a number."""
+    """Return the predictors of some rows. A constant shape stays a number."""
     return [values[rows] if np.ndim(values) else values for values in eta]
 
 

@@ -28,28 +28,28 @@ LEAST_CURVATURE = 1e-9
 def row_likelihood(
     family: Law, y: Array, censoring: Censoring | None, eta: Predictors
 ) -> Derivatives:
-    """Every log-likelihood of a row, and every derivative of one, comes from here."""
+    """Return each row's log-likelihood and its derivatives, exact or censored."""
     if censoring is None:
         return family.derivatives(y, eta)
+    kinds = (
+        (censoring.one_sided, censoring.side, _beyond),
+        (censoring.two_sided, censoring.half_width, _between),
+    )
     with np.errstate(all="ignore"):
         found = _stacked(family.derivatives(y, eta))
-        if len(rows := censoring.one_sided):
-            own, density = taken(eta, rows), _derivatives_of(found, rows)
-            beyond = _beyond(family, y[rows], censoring.side[rows], own, density)
-            _put(found, rows, _floored(beyond, own))
-        if len(rows := censoring.two_sided):
-            own, density = taken(eta, rows), _derivatives_of(found, rows)
-            between = _between(
-                family, y[rows], censoring.half_width[rows], own, density
-            )
-            _put(found, rows, _floored(between, own))
+        for rows, known, likelihood in kinds:
+            if len(rows):
+                own, density = taken(eta, rows), _derivatives_of(found, rows)
+                some = likelihood(family, y[rows], known[rows], own, density)
+                for values, new in zip(found, _floored(some, own), strict=True):
+                    values[..., rows] = new
     return found
 
 
 def row_loglik(
     family: Law, y: Array, censoring: Censoring | None, eta: Predictors
 ) -> Array:
-    """The same without the derivatives, which for exact rows is quicker."""
+    """Return each row's log-likelihood alone, which for exact rows is quicker."""
     if censoring is None:
         return family.loglik(y, eta)
     return row_likelihood(family, y, censoring, eta).loglik
@@ -110,11 +110,12 @@ def _outer_tail(
 
 
 def _floored(rows: Derivatives, eta: Predictors) -> Derivatives:
-    """A row that is as good as certain to be censored no longer pulls the location."""
+    """Stop rows that are all but certain to be censored from pulling the location."""
     least = LEAST_CURVATURE * np.exp(-eta[SCALE])
     is_certain = np.abs(rows.curvature[LOCATION, LOCATION]) < least
     if is_certain.any():
         is_certain &= rows.loglik > np.log(0.5)
+        rows = _stacked(rows)
         rows.score[LOCATION, is_certain] = 0.0
         rows.curvature[LOCATION, LOCATION, is_certain] = least[is_certain]
         rows.curvature[SCALE, SCALE, is_certain] += LEAST_CURVATURE
@@ -122,17 +123,12 @@ def _floored(rows: Derivatives, eta: Predictors) -> Derivatives:
 
 
 def _stacked(rows: Sequence[Any]) -> Derivatives:
-    """As three new arrays, whose last axis runs over the rows."""
+    """Copy the derivatives to three arrays, whose last axis runs over the rows."""
     return Derivatives(*(np.array(values, float) for values in rows))
 
 
 def _derivatives_of(every: Derivatives, rows: Array) -> Derivatives:
     return Derivatives(*(values.take(rows, axis=-1) for values in every))
-
-
-def _put(every: Derivatives, rows: Array, some: Derivatives) -> None:
-    for values, new in zip(every, some, strict=True):
-        values[..., rows] = new
 
 
 def _chosen(is_first: Array, first: Derivatives, second: Derivatives) -> Derivatives:

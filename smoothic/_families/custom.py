@@ -71,7 +71,7 @@ class Custom(Law):
         return self.integral(lambda u: u, shapes, math.nan)
 
     def check(self) -> None:
-        """A slip in the algebra would give wrong standard errors without a sign."""
+        """Check the derivatives, as a slip would silently give wrong errors."""
         start = np.array(self.start(_RESIDUALS[1:-1], None)[1:])
         with np.errstate(all="ignore"):
             for shift in (0.0, -0.6, 0.8) if start.size else (0.0,):
@@ -123,7 +123,7 @@ def _slopes(function: Any, y: Array, eta: Predictors, step: float = 1e-5) -> Arr
 
 
 def as_law(family: Family) -> Law:
-    """A subclass of a built-in family is still one if it leaves the density alone."""
+    """Wrap a user's family as a law, unless it keeps a built-in family's density."""
     parent: Any = next(
         c for c in type(family).__mro__ if c.__module__.startswith(str(__package__))
     )

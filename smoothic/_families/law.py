@@ -66,7 +66,7 @@ class Shape(NamedTuple):
         return bool(self.limit) and predictor > self.bounds[1] - ON_BOUND
 
     def clipped(self, predictor: Any) -> Any:
-        """With covariates, some rows' predictors may pass the bounds."""
+        """Keep each row's predictor within the bounds, which covariates may pass."""
         return np.clip(predictor, *self.bounds) if np.ndim(predictor) else predictor
 
 
@@ -86,7 +86,7 @@ class Law(Family):
         return ("location", "scale", *(shape.part for shape in self.shapes))
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, which would tie a pickle to private names."""
+        """Leave out what is cached, which would tie a pickle to private names."""
         return {
             name: value for name, value in vars(self).items() if name not in _CACHED
         }
@@ -113,7 +113,7 @@ class Law(Family):
 
     @abstractmethod
     def derivatives(self, y: Array, eta: Predictors) -> Derivatives:
-        """All of them at once, which shares the work."""
+        """Return the log-likelihood and its derivatives, which share their work."""
 
     def loglik(self, y: Array, eta: Predictors) -> Array:
         return self.derivatives(y, eta).loglik
@@ -127,7 +127,7 @@ class Law(Family):
     def outer_tail(
         self, y: Array, eta: Predictors, density: Derivatives
     ) -> Derivatives:
-        """The log probability beyond y, on the side away from the location.
+        """Return the log probability beyond y, on the side away from the location.
 
         ``density`` has the derivatives at y, as arrays. All that the location and the
         scale do to the tail follows from those.
@@ -149,7 +149,7 @@ class Law(Family):
         return Derivatives(tail.loglik, score, curvature)
 
     def standard_tail(self, u: Array, shapes: Predictors) -> Derivatives:
-        """That tail at location 0 and scale 1, with derivatives in the shapes alone."""
+        """Return that tail at location 0 and scale 1, with shape derivatives."""
 
         def moved(*steps: tuple[int, int]) -> Array:
             new = list(shapes)
@@ -170,56 +170,56 @@ class Law(Family):
         return Derivatives(centre, score, curvature)
 
     def log_tail(self, u: Array, shapes: Predictors) -> Array:
-        """Its value alone. A family gives this or ``standard_tail`` to be quicker."""
+        """Return that tail's value alone. A family may override this to be quicker."""
         standard = self.standard(shapes)
         return np.where(u < 0, standard.logcdf(u), standard.logsf(u))
 
     def standard(self, shapes: Predictors) -> Any:
-        """The distribution at location 0 and scale 1."""
+        """Return the distribution at location 0 and scale 1."""
         return self.distribution(np.array(0.0), np.array(1.0), shapes)
 
     def values(self, shapes: Predictors) -> dict[str, Any]:
-        """Each shape by name, whether it is estimated or fixed."""
+        """Return each shape by name, whether it is estimated or fixed."""
         pairs = zip(self.shapes, shapes, strict=True)
         return {shape.name: shape.from_predictor(eta) for shape, eta in pairs}
 
     def medians(self, shapes: Predictors, counts: Array | None) -> dict[str, float]:
-        """Each shape by name, as its median if it varies by row."""
+        """Return each shape by name, as its median if it varies by row."""
         values = self.values(shapes)
         return {name: weighted.median(value, counts) for name, value in values.items()}
 
     def held_at(self, name: str, value: float) -> "Law":
-        """This family with a shape fixed. Only a shape with a rule is asked for."""
+        """Return this family with one shape fixed, which must have a rule."""
         raise NotImplementedError
 
     def arguments(self) -> dict[str, Any]:
-        """With its name, these rebuild a built-in family. Defaults are left out."""
+        """Return the arguments that rebuild a built-in family, without defaults."""
         return {}
 
     def check(self) -> None:
         """Refuse a family of the user's whose algebra is wrong."""
 
     def check_at(self, shapes: Predictors) -> None:
-        """The same, at these values of the shapes."""
+        """Make the same check at these values of the shapes."""
 
     def describe(self) -> str:
-        """The family and its settings, in words."""
+        """Describe the family and its settings."""
         return self.name
 
     def meaning(self, name: str, low: float, high: float) -> str:
-        """In words, what it means for a shape to lie in this interval."""
+        """Say what it means for a shape to lie in this interval."""
         return ""
 
     def mean(self, shapes: Predictors) -> Any:
-        """At location 0 and scale 1. It is not finite where it does not exist."""
+        """Return the mean at location 0 and scale 1, or NaN if there is none."""
         return 0.0
 
     def absolute_moment(self, order: int, shapes: Predictors) -> Any:
-        """E |u|^order at location 0 and scale 1; infinite where it does not exist."""
+        """Return E |u|^order at location 0 and scale 1, which may be infinite."""
         return self.integral(lambda u: np.abs(u) ** order, shapes, math.inf)
 
     def integral(self, function: Any, shapes: Predictors, otherwise: float) -> Any:
-        """The mean of ``function(u)``, or ``otherwise`` if the tails are too heavy."""
+        """Return the mean of ``function(u)``, or ``otherwise`` if it diverges."""
         # These nodes crowd at the location and reach far into both tails.
         t = np.linspace(-30, 30, 12_001)
         u = np.sinh(t)
@@ -243,9 +243,9 @@ class Law(Family):
         return False
 
     def rounded(self, shapes: Predictors, width: float) -> "Law":
-        """This family with its peak rounded over ``width`` typical residuals."""
+        """Return this family with its peak rounded over ``width`` typical errors."""
         return self
 
     def exact_row_gain(self, shapes: Predictors) -> float:
-        """The log-likelihood won by fitting a row exactly, beyond a Laplace's."""
+        """Return the log-likelihood won by fitting a row exactly, over Laplace's."""
         return 0.0

@@ -20,10 +20,10 @@ def normal_scores(family: Law, shapes: Predictors, u: Array) -> Array:
     with np.errstate(all="ignore"):
         side, tail = _lesser_tail(family, shapes, u)
         # Any tail may underflow, and a user's may be no more than 1 - cdf.
-        is_doubtful = np.isneginf(tail)
+        is_inexact = np.isneginf(tail)
         if family.own_code:
-            is_doubtful |= tail < log_ndtr(-_FAR)
-        for row in np.flatnonzero(is_doubtful):
+            is_inexact |= tail < log_ndtr(-_FAR)
+        for row in np.flatnonzero(is_inexact):
             own = taken(shapes, row)
             integral = _log_tail(family, own, u[row], side[row])
             if not abs(integral - tail[row]) < _AGREEMENT:

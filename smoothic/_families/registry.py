@@ -28,7 +28,7 @@ _AUTO_FAMILIES = ("sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t")
 def resolve_families(
     family: str | Family, kappa: float | None = None, tau: float | None = None
 ) -> tuple[Law, ...]:
-    """One family, or with "auto" all that compete."""
+    """Return the one family that is asked for, or with "auto" all that compete."""
     if not isinstance(family, str) or family != AUTO:
         return (resolve_family(family, kappa, tau),)
     return tuple(

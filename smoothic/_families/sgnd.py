@@ -32,7 +32,7 @@ def nu_from_kappa(kappa: float) -> float:
 
 
 def _supported_kappas(rows: float, is_tied: bool) -> tuple[float, float]:
-    """The tail indices that this many rows per coefficient can tell apart.
+    """Return the range of kappa that so many rows per coefficient can estimate.
 
     Light tails rest on the extreme rows, about 2 / kappa of them all, and heavy tails
     on the few nearest the peak. Ties fake both.

@@ -29,7 +29,7 @@ _LEAST_LOG_LOSS = -600.0  # T over a smaller loss would overflow
 
 
 def smooth_abs(u: Array, tau: float) -> Array:
-    """sqrt(u^2 + tau^2) - tau, without the cancellation near zero."""
+    """Return sqrt(u^2 + tau^2) - tau, without the cancellation near zero."""
     size = np.abs(u)
     if tau == 0:
         return size
@@ -39,13 +39,13 @@ def smooth_abs(u: Array, tau: float) -> Array:
 
 
 def from_smooth_abs(a: Array, tau: float) -> Array:
-    """The non-negative u whose smooth absolute value is ``a``."""
+    """Return the non-negative u whose smooth absolute value is ``a``."""
     return np.sqrt(a) * np.sqrt(a + 2 * tau)
 
 
 @lru_cache(maxsize=256)
 def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
-    """log c and its first two derivatives with respect to kappa."""
+    """Return log c and its first two derivatives with respect to kappa."""
     a = np.exp(_LOG_T / kappa)
     widened = a + (2 * tau + 1e-300)
     u, share = np.sqrt(a * widened), tau / widened
@@ -63,7 +63,7 @@ def log_constant(kappa: float, tau: float) -> tuple[float, float, float]:
 
 
 def log_constants(kappas: Array, tau: float, blur: float = 0.0) -> Array:
-    """log c for each kappa, with u^2 + blur^2 in place of u^2."""
+    """Return log c for each kappa, with u^2 + blur^2 in place of u^2."""
     if len(kappas) > _BATCH:
         batches = np.array_split(kappas, 1 + len(kappas) // _BATCH)
         return np.concatenate([log_constants(some, tau, blur) for some in batches])
@@ -75,7 +75,7 @@ def log_constants(kappas: Array, tau: float, blur: float = 0.0) -> Array:
 
 
 def _peak(tau: float, blur: float) -> float:
-    """The value of a at u = 0."""
+    """Return the value of a at u = 0."""
     return blur * blur / (math.hypot(blur, tau) + tau) if blur else 0.0
 
 
@@ -83,7 +83,7 @@ def _peak(tau: float, blur: float) -> float:
 def blurred_log_constant(
     kappa: float, tau: float, blur: float
 ) -> tuple[float, float, float]:
-    """As ``log_constant``, for a rounded peak.
+    """Return log c and its first two derivatives, for a rounded peak.
 
     A rounded density only guides the solver and is never reported, so finite
     differences are accurate enough.
@@ -95,7 +95,7 @@ def blurred_log_constant(
 
 @lru_cache(maxsize=32)
 def _log_width_curve(tau: float, blur: float) -> Any:
-    """Against kappa, the log of the kernel's integral over its height at u = 0."""
+    """Return a spline in kappa of the log of the kernel's area over its height."""
     from scipy.interpolate import CubicSpline
 
     kappas = np.geomspace(0.19, 55, 200 if blur else 2000)
@@ -110,7 +110,7 @@ def _log_width_curve(tau: float, blur: float) -> Any:
 
 
 def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
-    """The same for a kappa in each row. Only its slow part is interpolated."""
+    """Return log c and two derivatives for a kappa in each row, by interpolation."""
     curve, peak = _log_width_curve(tau, blur), _peak(tau, blur)
     height, growth = (peak**kappa, math.log(peak)) if peak else (0.0, 0.0)
     return [height * growth**order - curve(kappa, order) for order in range(3)]
@@ -119,7 +119,7 @@ def log_constant_by_row(kappa: Array, tau: float, blur: float) -> list[Array]:
 def log_kernel_tail(
     u: Array, kappa: Any, tau: float, blur: float, with_slopes: bool
 ) -> Array:
-    """The log of the kernel's integral beyond |u|; if asked, two derivatives in kappa.
+    """Return the log of the kernel's tail beyond |u|, and any derivatives in kappa.
 
     With the loss L = a^kappa at u, it is exp(-L) times the mean distance from u to
     where the loss has grown to L + T.
@@ -159,7 +159,7 @@ def log_kernel_tail(
 
 
 def absolute_moment(order: float, kappa: Any, tau: float) -> Any:
-    """E |U|^order for the standard SGND."""
+    """Return E |U|^order for the standard SGND."""
     kappas, where = np.unique(kappa, return_inverse=True)
     moments = []
     for some in np.array_split(kappas, 1 + len(kappas) // _BATCH):
@@ -169,6 +169,6 @@ def absolute_moment(order: float, kappa: Any, tau: float) -> Any:
 
 
 def entropy(kappa: float, tau: float) -> float:
-    """E a^kappa less log c."""
+    """Return the entropy, which is E a^kappa less log c."""
     mass = _WEIGHTS * from_smooth_abs(np.exp(_LOG_T / kappa), tau)
     return float(mass @ np.expm1(_LOG_T) / mass.sum()) - log_constant(kappa, tau)[0]

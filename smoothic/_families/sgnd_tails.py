@@ -35,7 +35,7 @@ class Tails:
         self._u_range, self._hazard_range = u[[0, -1]], hazard[[0, -1]]
 
     def hazard(self, u: Array) -> Array:
-        """-log P(|U| > u), for non-negative u."""
+        """Return the cumulative hazard -log P(|U| > u), for non-negative u."""
         first, last = self._u_range
         hazard = np.exp(self._forward(np.log(np.clip(u, first, last))))
         hazard *= np.minimum(u, first) / first
@@ -72,7 +72,7 @@ class Tails:
         return hazard
 
     def _far_hazard(self, u: Array) -> Array:
-        """Two terms of the asymptotic series of the tail integral."""
+        """Return the hazard from two terms of the tail's asymptotic series."""
         kappa, tau = self._kappa, self._tau
         a = smooth_abs(u, tau)
         with np.errstate(over="ignore"):
@@ -86,7 +86,7 @@ _tables = lru_cache(maxsize=96)(Tails)
 
 
 def hazard(u: Array, kappa: Array, tau: float) -> Array:
-    """-log P(|U| > u), with a kappa for each u."""
+    """Return the cumulative hazard -log P(|U| > u), for non-negative u."""
     if len(kappas := np.unique(kappa)) <= _MOST_TABLES:
         return _by_table(Tails.hazard, u, kappa, kappas, tau)
     # Compared at equal loss a^kappa, the hazard changes slowly with kappa.
@@ -119,7 +119,7 @@ def _by_table(method: Any, x: Array, kappa: Array, kappas: Array, tau: float) ->
 
 
 def _across_kappa(function: Callable[[float, Array], Array], kappa: Array) -> Array:
-    """Lagrange interpolation between the eight nearest of a grid of kappas."""
+    """Interpolate between the eight nearest of a grid of kappas, by Lagrange's rule."""
     position = np.log(kappa) / _KAPPA_SPACING
     first, result = np.floor(position).astype(int) - 3, np.zeros(len(kappa))
     for node in range(first.min(), first.max() + 8):

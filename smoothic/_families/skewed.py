@@ -21,8 +21,9 @@ _SHORT_SIDE_ROWS = 6  # for each coefficient
 
 
 def _supported_skews(rows: float, is_tied: bool) -> tuple[float, float]:
-    """A share 1 / (1 + g^2) of the rows lie on the short side of the mode.
+    """Return the range of skews that so many rows per coefficient can estimate.
 
+    A share 1 / (1 + g^2) of the rows lie on the short side of the mode.
     With too few of them the location becomes a frontier, which new rows cross.
     """
     edge = min(
@@ -52,8 +53,9 @@ _SKEW = Shape(
 
 @cache
 def _on_short_side(shape: Shape) -> Shape:
-    """Light tails turn the short side into a cliff, and only its few rows say where.
+    """Return the shape with a stricter rule for light tails.
 
+    Those turn the short side into a cliff, and only its few rows say where.
     So the lightest tails allowed are those that a twentieth of the rows would support.
     """
     if not (rule := shape.rule):
@@ -130,7 +132,7 @@ class Skewed(Law):
         return list(shapes[:own]), shapes[own] if self.skew is None else self.skew
 
     def _one_sided(self, y: Array, eta: Predictors) -> tuple[list[Any], Array, Any]:
-        """The base's predictors on each row's side of the mode; the side; the skew."""
+        """Return the base's predictors on each row's side, that side, and the skew."""
         shapes, skew = self._split(eta[2:])
         side = np.where(y < eta[0], -1.0, 1.0)
         return [eta[0], eta[1] + 2 * skew * side, *shapes], side, skew
@@ -251,7 +253,7 @@ class Skewed(Law):
 
 
 def skewed(base: Callable[..., Law]) -> Callable[..., Law]:
-    """The skewed form of a family's constructor, with the same arguments and skew."""
+    """Return the constructor of the skewed family, which also takes ``skew``."""
 
     @functools.wraps(base, updated=())
     def make(skew: float | None = None, **arguments: Any) -> Law:

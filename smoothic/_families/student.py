@@ -18,8 +18,11 @@ _NORMAL_DF = 10_000.0  # beyond this no data set tells the t from the normal
 
 
 def _supported_dfs(rows: float, is_tied: bool) -> tuple[float, float]:
-    """The likelihood is unbounded once more than df / (1 + df) of the rows are fitted
-    exactly, whether they are tied or there is a coefficient for each."""
+    """Return the range of df that so many rows per coefficient can estimate.
+
+    The likelihood is unbounded once more than df / (1 + df) of the rows are fitted
+    exactly, whether they are tied or there is a coefficient for each.
+    """
     return 2.0 if is_tied else min(max(20 / rows, 0.4), 2), math.inf
 
 

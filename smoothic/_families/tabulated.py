@@ -20,7 +20,10 @@ _TO_COEFFICIENTS = np.linalg.inv(np.vander(_PLACES))
 
 
 def tabulated(function: Callable[[Array], Array], u: Array, width: float) -> Array:
-    """``function`` gives an array (values, rows). ``width`` is that of a panel."""
+    """Return the function at each u, interpolated if that saves work.
+
+    ``function`` gives an array (values, rows). ``width`` is that of a panel.
+    """
     size = np.abs(u)
     reach = (math.log(size.max() + 1e-300) - _LEAST_LOG) / width
     if not 0 < reach < len(u) / (_ROWS_PER_NODE * _NODES) - 1:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtr, ndtri
 
+from smoothic._core import weighted
 from smoothic._core.types import SCALE, Array
 from smoothic._families.base import taken
 from smoothic._families.law import Derivatives
@@ -18,7 +19,6 @@ from smoothic._prediction.censored_values import likely_responses
 from smoothic._prediction.composition import fitted
 from smoothic._prediction.delta_method import central_difference, grouped
 from smoothic._prediction.distribution import Distribution
-from smoothic._prediction.error_bound import upper_bound
 from smoothic._prediction.linear import LinearPredictors
 
 # In log s. The narrowest takes in scales within about a quarter of a row's own.
@@ -34,6 +34,10 @@ _MARGIN = 0.005
 _FINE, _COARSE = 100, 10
 _SPREAD = 8  # a censored row has this many residuals, where the fit expects it to lie
 _LARGEST_SCORE = 37  # beyond it a normal tail probability underflows
+# Had a fit expected more errors beyond the largest, 95% of samples would show one.
+_MOST_EXPECTED = 3
+_WIDE_ROWS = 5  # a scale that fewer rows reach may be a slope's overshoot
+_TAIL = 0.9  # the quantile by which the bulk's width is measured
 
 
 class Kernel(NamedTuple):
@@ -262,3 +266,22 @@ def _bandwidth(scores: Array, heights: Array, counts: Array) -> float:
         for halvings, bandwidth in enumerate(_BANDWIDTHS, start=1)
     }
     return min(criteria, key=criteria.__getitem__)
+
+
+def upper_bound(errors: Array, scales: Array, counts: Array) -> float:
+    """Return the largest raw error, or more if wide rows may lack a larger by chance.
+
+    A few wide rows seldom show their own tail, so that bound would bias their means.
+    They then get room for a normal tail, but never for a narrow row's outlier.
+    """
+    largest, size = errors.max(), counts.sum()
+    order = np.argsort(u := errors / scales)
+    shares_above = 1 - np.append(0, np.cumsum(counts[order])) / size
+    chances = shares_above[np.searchsorted(u[order], largest / scales, "right")]
+    if counts @ chances > _MOST_EXPECTED:
+        return largest
+    middle, high = weighted.quantile(u, [0.5, _TAIL], counts)
+    normal_end = middle + (high - middle) * ndtri(1 - 0.5 / size) / ndtri(_TAIL)
+    widest = np.argsort(-scales)
+    wide = widest[np.searchsorted(np.cumsum(counts[widest]), min(_WIDE_ROWS, size / 2))]
+    return max(largest, scales[wide] * min(normal_end, u.max()))

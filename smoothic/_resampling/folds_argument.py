@@ -17,7 +17,10 @@ from smoothic._resampling.splits import Folds, LabelledFolds, RandomFolds, Split
 
 
 def read_folds(folds: Any, seed: Seed, record: Record, given_data: Any) -> Folds:
-    """``given_data`` is None for a loaded fit, which has only the rows that it used."""
+    """Return the rule for splitting that the user's ``folds`` gives.
+
+    ``given_data`` is None for a loaded fit, which has only the rows that it used.
+    """
     design = record.design
     design.need_all_rows(
         "Cross-validation",
@@ -81,7 +84,7 @@ def _is_many(label: Any) -> bool:
 
 
 def _on_fitted_rows(given: Any, design: Design, given_data: Any) -> Column:
-    """From labels for the data as given, before any rows were dropped."""
+    """Return the fitted rows' labels, from those of the data as it was given."""
     assert design.source is not None
     labels = as_frame(given_data).per_row("folds", given)
     is_used = design.source.is_used

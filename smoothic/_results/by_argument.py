@@ -10,7 +10,7 @@ from smoothic._frames.frame import as_frame
 
 
 def read_by(name: Any, design: Design, given_data: Any) -> Column:
-    """The column on the fitted rows. ``given_data`` is None for a loaded fit."""
+    """Return the column on the fitted rows. ``given_data`` is None once loaded."""
     columns = design.rows.columns
     if not isinstance(name, str):
         raise InputError("by must be the name of one column, such as by='age'.")

@@ -359,7 +359,7 @@ class PredictionMethods(FitBase):
         """Give the same fit, predicting the response as ``censored()`` records it.
 
         A censored fit predicts the uncensored quantity, which may lie beyond the
-        limits. This one piles such values at the limits, as the data do.
+        limits. This one puts such values on the limits, as the data do.
 
         Returns
         -------

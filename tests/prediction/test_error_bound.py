@@ -8,7 +8,7 @@ from helpers import quiet, warns
 from pytest import approx
 from scipy import stats
 
-from smoothic._prediction.error_bound import upper_bound
+from smoothic._prediction.residual_pool import upper_bound
 
 BACK = {"back_transform": True}
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import warns
 from pytest import approx
 from scipy import stats
 
@@ -141,7 +142,7 @@ def test_training_state_is_reused(data, term):
 
 def test_a_spline_warns_when_it_extrapolates(data):
     fit = smoothic("y ~ x + bs(p, df=4)", data, search="none")
-    with pytest.warns(SmoothicWarning, match="outside the range of a spline") as caught:
+    with warns("extrapolation") as caught:
         assert np.isfinite(fit.predict({"x": 0, "p": 12})).all()
     assert caught[0].filename == __file__
 

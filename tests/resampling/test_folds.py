@@ -11,7 +11,7 @@ from pytest import approx
 from scipy import stats
 from sklearn import model_selection as selection
 
-from smoothic import CrossValidationResult, InputError, SmoothicError, SmoothicWarning
+from smoothic import CrossValidationResult, InputError, SmoothicError
 
 
 def by_hand(frame, pairs, weights=None):
@@ -178,12 +178,12 @@ def test_folds_that_can_predict_few_rows_or_none_say_why(data):
         with pytest.raises(SmoothicError, match=r"No held-out row.*Leave that factor"):
             method(4)
     halved = np.where(data.id < 10, data.id % 2, np.arange(400) % 2)
-    with pytest.warns(SmoothicWarning, match="50% of the held-out rows cannot"):
+    with warns("rows-dropped", "50%"):
         assert fit.update(cluster=None).cross_validate(halved).n_unscored == 200
 
 
 def test_scores_that_cannot_be_in_the_responses_units(data):
-    with pytest.warns(SmoothicWarning, match="in transformed units"):
+    with warns("transformed-scores"):
         result = ols("exp(y / 9) ~ x", data).cross_validate(2)
     assert "transformed units" in " ".join(str(result).split())
     data["y"] -= data.y.min()

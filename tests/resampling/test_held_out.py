@@ -203,9 +203,7 @@ def test_a_calibrated_fit_is_calibrated_afresh_in_each_fold(folds):
 
 def test_a_scale_far_beyond_the_fitted_ones_warns(data):
     fit = smoothic("y ~ x | z", data)
-    with pytest.warns(
-        SmoothicWarning, match="first in row 1, the scale is extrapolated"
-    ):
+    with warns("extrapolation", "row 1, the scale"):
         fit.predict_interval({"x": [0, 0], "z": [0, -12]})
 
 
