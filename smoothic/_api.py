@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
-from smoothic._core.caller import caller_names
+from smoothic._core.caller import Call, caller_names
 from smoothic._families.base import Family
 from smoothic._fitting.call import run_call
 from smoothic._inference.refitter import Refitter
@@ -127,7 +127,7 @@ def smoothic(
         for name, value in locals().items()
         if name not in ("formula", "data")
     }
-    return SmoothicResult(*run_call(formula, data, caller_names(), options))
+    return SmoothicResult(*run_call(Call(formula, data, caller_names()), options))
 
 
 def load(

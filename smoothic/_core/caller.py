@@ -1,9 +1,17 @@
-"""The names that a formula may borrow from its caller."""
+"""A call's formula and data, and the names that it may borrow from its caller."""
 
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Call(NamedTuple):
+    """What a user asks to have fitted, apart from the options."""
+
+    formula: Any  # text, or in an update perhaps None
+    data: Any
+    names: Mapping[str, Any]  # the caller's variables
 
 
 def caller_names() -> Mapping[str, Any]:

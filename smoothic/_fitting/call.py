@@ -1,9 +1,9 @@
 """A call's way from its arguments to a record, and the arguments that repeat it."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from smoothic._core.caller import Call
 from smoothic._core.checks import check_choice, check_flag, check_number
 from smoothic._core.errors import InputError
 from smoothic._core.notes import Note, collecting, issue
@@ -26,9 +26,7 @@ from smoothic._solver.control import Control
 
 
 def run_call(
-    formula: str,
-    data: Any,
-    caller: Mapping[str, Any],
+    call: Call,
     options: dict[str, Any],
     *,
     is_update: bool = False,
@@ -39,15 +37,14 @@ def run_call(
     ``is_update`` lets ``keep`` name terms that the formula no longer has.
     """
     settings = _checked(**options)
-    weights = options["weights"]
-    cluster = options["cluster"]
+    weights, cluster = options["weights"], options["cluster"]
     wanted = DesignOptions(
         settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
     )
     budget = Budget()  # one work limit for all the codings of the formula
 
     def fit(coding: DesignOptions) -> FittedModel:
-        problem, on_rows = _problem(formula, data, caller, coding, settings, bar)
+        problem, on_rows = _problem(call, coding, settings, bar)
         keep = resolve_keep(options["keep"], problem.design, is_update)
         chosen, design = replace(settings, keep=keep), problem.design
         if design.chooses_power and coding.power is None and problem.is_partitioned:
@@ -62,22 +59,20 @@ def run_call(
         record = diagnosed(fitted, oversmoothed, [*notes, *fitted.record.notes])
     issue(record.notes)
     refitter = Refitter(record, None, fitted.problem, fitted.selection.fit)
-    return refitter, snapshot(data)
+    return refitter, snapshot(call.data)
 
 
 def _problem(
-    formula: str,
-    data: Any,
-    caller: Mapping[str, Any],
+    call: Call,
     wanted: DesignOptions,
     settings: Settings,
     bar: Progress,
 ) -> tuple[Problem, list[Note]]:
-    if is_partitioned(data):
+    if is_partitioned(call.data):
         from smoothic._partitions.problem import partitioned_problem
 
-        return partitioned_problem(formula, data, caller, wanted, settings.parts, bar)
-    built = build_design(formula, data, caller, wanted)
+        return partitioned_problem(call, wanted, settings.parts, bar)
+    built = build_design(*call, wanted)
     return make_problem(built.design, built.matrices, settings.parts), built.notes
 
 

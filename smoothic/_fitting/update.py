@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from smoothic._core.caller import Call
 from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError
 from smoothic._core.notes import warn
@@ -37,13 +38,10 @@ _PER_ROW = ("weights", "cluster")
 
 
 def run_update(
-    record: Record,
-    given_data: Any,
-    formula: str | None,
-    data: Any,
-    caller: Mapping[str, Any],
-    changes: dict[str, Any],
+    record: Record, given_data: Any, call: Call, changes: dict[str, Any]
 ) -> tuple[Refitter, Any]:
+    """Repeat a fit's call. The new ``call`` may leave out its formula and its data."""
+    formula, data, caller = call
     design, settings = record.design, record.settings
     old = {name: getattr(settings, name) for name in _AS_THEY_ARE}
     old |= {name: _column_name(getattr(settings, name)) for name in _PER_ROW}
@@ -70,17 +68,12 @@ def run_update(
         terms = dict.fromkeys(term.spelling for term in design.parts["scale"].terms)
         text = updated_formula(text, formula, " + ".join(terms) or "1")
     text = without_in_dots(text, _no_longer_reserved(design, old, options, data))
-    refitter, given_data = run_call(
-        text,
-        data,
-        _names(design, formula or "", text, caller),
-        options,
-        is_update="keep" not in changes,
-    )
+    whole = Call(text, data, _names(design, formula or "", text, caller))
+    refitter, given_data = run_call(whole, options, is_update="keep" not in changes)
     check_same_coding(design, refitter.record.design)
     _warn_of_lost_rows(design, refitter.record.design)
-    call = read_call(refitter.record.design.response.expression)
-    if record.is_as_recorded and call and call.limits:
+    response = read_call(refitter.record.design.response.expression)
+    if record.is_as_recorded and response and response.limits:
         refitter = refitter.with_record(replace(refitter.record, is_as_recorded=True))
     if record.calibration and formula is None and are_old_rows and not changes:
         calibrated = replace(refitter.record, calibration=record.calibration)

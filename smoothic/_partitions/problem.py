@@ -5,7 +5,7 @@ the extreme rows: those that are needed to show every level and every range.
 """
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from dask.dataframe.utils import make_meta
 
+from smoothic._core.caller import Call
 from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS, check_enough_rows
 from smoothic._core.notes import Note
@@ -61,19 +62,14 @@ _MOST_ROUNDS = 20  # each takes a pass, and one or two are the rule
 
 
 def partitioned_problem(
-    formula: str,
-    data: Any,
-    caller: Mapping[str, Any],
-    options: DesignOptions,
-    parts: Sequence[str],
-    progress: Progress,
+    call: Call, options: DesignOptions, parts: Sequence[str], progress: Progress
 ) -> tuple[Problem, list[Note]]:
+    formula, data, caller = call
     for name in ("weights", "cluster"):
         if not isinstance(getattr(options, name), str | None):
             raise InputError(
                 f"With a Dask DataFrame, {name} must be the name of a column."
             )
-    build = partial(build_design, formula, caller=caller, options=options)
     empty = Frame(make_meta(data))
     parsed = read_formula(formula, empty, caller, options)
     rules = row_rules(parsed, caller, options)
@@ -88,9 +84,10 @@ def partitioned_problem(
     ]
     partitions = data[data.columns[is_read].tolist()].to_delayed()
 
-    def completed(rows: pd.DataFrame) -> pd.DataFrame:
+    def build(rows: pd.DataFrame, **seeds: Any) -> Built:
         rows = rows.rename(columns=str)
-        return rows.reindex(columns=[*rows.columns, *removed])
+        rows = rows.reindex(columns=[*rows.columns, *removed])
+        return build_design(formula, rows, caller, options, **seeds)
 
     progress.describe("Reading the data")
     swept = [name for name in parsed.columns if name in parsed.swept]
@@ -99,10 +96,9 @@ def partitioned_problem(
     )
     partitions = checked_partitions(partitions, fingerprints)
     progress.advance()
-    if (
-        sum(rows for rows, _ in fingerprints) <= SUBSAMPLE_ROWS
-    ):  # the subsample is all there is
-        built = build(completed(stacked(dask.compute(*partitions))))
+    if sum(rows for rows, _ in fingerprints) <= SUBSAMPLE_ROWS:
+        # The subsample is then the whole frame.
+        built = build(stacked(dask.compute(*partitions)))
         rows = len(built.design.y)
         design = replace(built.design, totals=Totals(rows, built.design.size, rows))
         return make_problem(design, built.matrices, parts), built.notes
@@ -134,9 +130,8 @@ def partitioned_problem(
 
     curves = options.curves._replace(random_rows=len(drawn))
     options = options._replace(unusable=unusable, curves=curves)
-    build = partial(build, options=options)
     built = _design_for_all_rows(
-        build, completed, reader, partitions, [drawn, extreme_rows], progress
+        build, reader, partitions, [drawn, extreme_rows], progress
     )
     sums = comparison_sums(reader, built.design, partitions, lengths)
     progress.advance()
@@ -182,7 +177,6 @@ def _take(usable: Any, partition: pd.DataFrame, positions: Array) -> pd.DataFram
 
 def _design_for_all_rows(
     build: Callable[..., Built],
-    completed: Callable[[pd.DataFrame], pd.DataFrame],
     reader: Reader,
     partitions: list[Any],
     frames: list[pd.DataFrame],
@@ -194,7 +188,7 @@ def _design_for_all_rows(
     centres and scales are those of all the rows.
     """
     for _ in range(_MOST_ROUNDS):
-        rows = completed(stacked(frames))
+        rows = stacked(frames)
         design = (built := build(rows)).design
         for variable in (
             v for v in (design.response, *design.variables) if not v.is_rowwise

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from smoothic._core.caller import caller_names
+from smoothic._core.caller import Call, caller_names
 from smoothic._core.checks import check_flag
 from smoothic._core.threads import numerics
 from smoothic._diagnostics.checks import checks_table, record_checks
@@ -188,9 +188,9 @@ class SmoothicResult(
         >>> fit.update(". ~ . + S5", model="spr").selected["location"]
         ['BMI', 'BP', 'S5']
         """
-        caller = caller_names()
+        call = Call(formula, data, caller_names())
         return SmoothicResult(
-            *run_update(self._record, self._given_data, formula, data, caller, options)
+            *run_update(self._record, self._given_data, call, options)
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

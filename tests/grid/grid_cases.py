@@ -77,11 +77,9 @@ def partitioned_route():
     For speed each partition is read once, and the solver's passes skip the scheduler.
     """
 
-    def without_landmarks(build, completed, reader, partitions, pieces, progress):
+    def without_extreme_rows(build, reader, partitions, pieces, progress):
         # They would repeat rows that the subsample has, and so move a curve's knots.
-        return _design_for_all_rows(
-            build, completed, reader, partitions, pieces[:1], progress
-        )
+        return _design_for_all_rows(build, reader, partitions, pieces[:1], progress)
 
     def read_once(partitions, task):
         return dask.compute(*mapped(partitions, task))
@@ -96,7 +94,7 @@ def partitioned_route():
             SUBSAMPLE_ROWS=0,
             random_rows=lambda *_: slice(None),
             mapped=read_once,
-            _design_for_all_rows=without_landmarks,
+            _design_for_all_rows=without_extreme_rows,
         ),
         patch("smoothic._partitions.sample.reduced", in_turn),
     ):
