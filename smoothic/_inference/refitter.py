@@ -1,4 +1,4 @@
-"""A record's way back to the solver, for whatever needs more fits."""
+"""Rebuilding the problem from a record, for whatever needs more fits."""
 
 import copy
 from collections.abc import Iterator

@@ -24,7 +24,7 @@ from smoothic._guard.censored_terms import censored_terms
 from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._resampling.drawing import RowDrawer
-from smoothic._resampling.scale_terms import SecondLook
+from smoothic._resampling.scale_terms import FittedScaleTerms
 from smoothic._selection.select import select
 from smoothic._selection.shapes import refit_with_shapes
 from smoothic._solver.fit import Fit, Model
@@ -148,7 +148,9 @@ def resample(
     record, problem = refitter.record, refitter.problem
     fitter, draw_rows = refitter.fitter(), RowDrawer.of(record, problem, reselect)
     task = (
-        _Reselector(fitter, draw_rows, record.settings.search, _second_look(refitter))
+        _Reselector(
+            fitter, draw_rows, record.settings.search, _fitted_scale_terms(refitter)
+        )
         if reselect
         else _Resampler(fitter, draw_rows, refitter.model, refitter.theta)
     )
@@ -179,14 +181,14 @@ def resample(
     return resamples
 
 
-def _second_look(refitter: Refitter) -> SecondLook:
+def _fitted_scale_terms(refitter: Refitter) -> FittedScaleTerms:
     record = refitter.record
     is_selected = record.settings.search != "none" and record.selected["scale"]
     if not (is_selected and record.converged):
-        return SecondLook(frozenset(), {})
+        return FittedScaleTerms(frozenset(), {})
     with numerics():
         fitter = replace(refitter.fitter(), is_guarded=record.settings.control.guard)
-        return SecondLook.of(fitter, fitter.refit(refitter.model, refitter.theta))
+        return FittedScaleTerms.of(fitter, fitter.refit(refitter.model, refitter.theta))
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +219,7 @@ class _Reselector:
     fitter: Fitter
     draw_rows: RowDrawer
     search: str
-    second_look: SecondLook
+    scale_terms: FittedScaleTerms
 
     def __call__(self, seed: np.random.SeedSequence) -> _Draw | str:
         with numerics():
@@ -225,7 +227,7 @@ class _Reselector:
             if np.ptp(rows.y) == 0:
                 return _CONSTANT_RESPONSE
             found = select([_on_rows(self.fitter, distinct)], self.search, ranked=1)
-            found = self.second_look(found)
+            found = self.scale_terms.retry(found)
             fitter, fit = refit_with_shapes(_on_rows(self.fitter, rows), found)
             return _failure(fitter, fit, self.fitter) or self._with_held_shapes(
                 fitter, fit

@@ -1,4 +1,4 @@
-"""A fair chance for the fit's own scale terms, on a resample's distinct rows.
+"""Trying the fit's own scale terms again, on a resample's distinct rows.
 
 Those rows are fewer than the study's, so the guard sets a far higher hurdle there, and
 can refuse every time what it allowed on them all. A search also seldom finds terms that
@@ -17,8 +17,10 @@ from smoothic._solver.newton import Status
 
 
 @dataclass(frozen=True, eq=False)
-class SecondLook:
-    scale_terms: Model
+class FittedScaleTerms:
+    """The scale terms of the original fit, to try again on each resample."""
+
+    terms: Model
     hurdles: dict[Model, float]  # how far groups of them had to lower the criterion
 
     @classmethod
@@ -27,11 +29,11 @@ class SecondLook:
         optional = (fit.model - terms.kept) & terms.by_part["scale"]
         return cls(optional, Guard(fitter).scale_hurdles(fit))
 
-    def __call__(self, found: Selection) -> Selection:
-        """The better of what a search found, and its location with those terms."""
+    def retry(self, found: Selection) -> Selection:
+        """Return the better of what a search found and its location with these terms."""
         fitter, terms = found.fitter, found.fitter.terms
         guard = Guard(fitter, is_selecting=False)
-        offered = self.scale_terms & guard.offered
+        offered = self.terms & guard.offered
         # Only the full guard can tell a small scale from one that has settled on ties.
         if offered <= found.fit.model or fitter.sample.is_heavily_tied:
             return found

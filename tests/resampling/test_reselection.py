@@ -9,7 +9,7 @@ from pytest import approx
 
 from smoothic import Control, SmoothicWarning
 from smoothic._resampling.drawing import RowDrawer
-from smoothic._resampling.scale_terms import SecondLook
+from smoothic._resampling.scale_terms import FittedScaleTerms
 from smoothic._selection.selection import Selection
 
 
@@ -104,8 +104,10 @@ def test_a_scale_term_must_clear_its_hurdle_again(cars):
     location, scale = (fitter.terms.by_part[part] for part in ("location", "scale"))
     found = Selection(fitter, fitter.fit(location))
     # The term lowers the BIC by 3.1.
-    assert SecondLook(scale, {scale: 3.0})(found).fit.model == location | scale
-    assert SecondLook(scale, {scale: 3.2})(found) is found
+    assert (
+        FittedScaleTerms(scale, {scale: 3.0}).retry(found).fit.model == location | scale
+    )
+    assert FittedScaleTerms(scale, {scale: 3.2}).retry(found) is found
 
 
 def test_scale_terms_that_pay_only_together_are_found_again():
@@ -114,7 +116,7 @@ def test_scale_terms_that_pay_only_together_are_found_again():
     frame["y"] = mean + np.exp(5 * (frame.c - frame.d)) * rng.normal(size=300)
     fitter = quiet("y ~ a + b | c + d", frame, "normal")._refitter.fitter()
     location, scale = (fitter.terms.by_part[part] for part in ("location", "scale"))
-    found = SecondLook(scale, {})(Selection(fitter, fitter.fit(location)))
+    found = FittedScaleTerms(scale, {}).retry(Selection(fitter, fitter.fit(location)))
     assert found.fit.model == location | scale
 
 
