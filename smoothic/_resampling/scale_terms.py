@@ -30,7 +30,7 @@ class FittedScaleTerms:
         return cls(optional, Guard(fitter).scale_hurdles(fit))
 
     def retry(self, found: Selection) -> Selection:
-        """Return the better of what a search found and its location with these terms."""
+        """Return the better of a selection, and its location with these terms."""
         fitter, terms = found.fitter, found.fitter.terms
         guard = Guard(fitter, is_selecting=False)
         offered = self.terms & guard.offered
