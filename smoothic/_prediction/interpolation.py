@@ -15,6 +15,7 @@ from smoothic._core.types import Array
 
 # Of a fourth difference, relative to the value. The error is under a twentieth of that.
 _TOLERANCE = 1e-4
+_MEAN_TOLERANCE = 1e-3  # for an average, in which the errors largely cancel
 _PILOT_NODES = 128  # along each parameter, to see how fine the lattice must be
 _MARGIN = 0.25  # of the rows' range, by which the lattice reaches past each end of it
 _COVERED = 0.98  # the share of the rows for which a parameter's spacing is chosen
@@ -98,11 +99,12 @@ class Lattice(NamedTuple):
                 near, shares = _cubic_weights(axis, np.where(is_inside, own, axis[0]))
                 nodes = (nodes[:, None] * len(axis) + near).reshape(-1, count)
                 weights = (weights[:, None] * shares).reshape(-1, count)
-        errors = np.where(is_inside, self.roughness(values)[nodes].max(axis=0), np.inf)
+        errors = (self.roughness(values)[nodes] * np.abs(weights)).sum(axis=0)
+        errors[~is_inside] = np.inf
         rough = np.flatnonzero(~(errors <= _TOLERANCE))
         if is_averaged:
             rough = rough[np.argsort(errors[rough])]
-            rough = rough[~(np.cumsum(errors[rough]) <= _TOLERANCE * count)]
+            rough = rough[~(np.cumsum(errors[rough]) <= _MEAN_TOLERANCE * count)]
         rows = np.delete(np.arange(count), rough)
         starts = np.arange(len(rows) + 1) * len(nodes)
         entries = weights.T[rows].ravel(), nodes.T[rows].ravel(), starts

@@ -28,6 +28,7 @@ from smoothic._prediction.delta_method import (
     Quantity,
     Total,
     chained,
+    grouped,
     summed_gradient,
 )
 from smoothic._prediction.distribution import Distribution
@@ -38,7 +39,7 @@ from smoothic._prediction.widening import FACTORS
 from smoothic._solver.linalg import quadratic_forms
 
 _OVERSHOOT = 0.05  # of a bound, the most by which an error may pass it
-_FEW_ROWS = 1000  # so many are summed exactly, and at a time
+_FEW_ROWS = 500  # so many are summed exactly, and at a time
 _BATCH_CELLS = 2**17  # points times rows at a time, few enough to stay in the cache
 _MOST_CELLS = 2**22  # of a lattice, whose derivatives are all kept in memory
 
@@ -114,11 +115,12 @@ class _Table:
         return np.concatenate([nodes.values for nodes in self._batches()])
 
     @cached_property
-    def values_and_errors(self) -> Array:
-        """The values, and their errors from the sampling of the residuals alone."""
+    def band(self) -> Array:
+        """The values, and those plus their errors from sampling the residuals."""
         variances = self._moment.pool.sampling_variances
         batches = self._batches()
-        return np.hstack([[n.values, np.sqrt(variances(n.by_weight))] for n in batches])
+        found = [[n.values, np.sqrt(variances(n.by_weight))] for n in batches]
+        return np.hstack(found).cumsum(axis=0)
 
     @cached_property
     def derivatives(self) -> list[Array]:
@@ -217,7 +219,7 @@ class SmearedMoment(Quantity):
             variances[rows] = self._total_variances(
                 chained(by_row[2:] @ spread.T, [m[:, rows] for m in matrices]),
                 pool.gradients @ by_point @ spread.T,
-                (spread @ table.values_and_errors[1]) ** 2,
+                (spread @ (table.band[1] - table.band[0])) ** 2,
             )
         return np.sqrt(variances)
 
@@ -257,7 +259,7 @@ class SmearedMoment(Quantity):
         own = self._reduced(estimated(LinearPredictors(self.record), self.transform))[0]
 
         def values(parameters: list[Array]) -> Array:
-            return _Table(self, own.at(parameters)).values_and_errors
+            return _Table(self, own.at(parameters)).band
 
         most_nodes = _MOST_CELLS // len(self.pool.points)
         lattice = Lattice.around(own.parameters, values, most_nodes)
@@ -268,17 +270,23 @@ class SmearedMoment(Quantity):
     ) -> Iterator[_Piece]:
         """Yield every row once: interpolated where that is accurate, or else exact."""
         own, factors = self._reduced(distribution)
-        left = np.arange(len(factors))
-        if len(left) > _FEW_ROWS:
+        is_left = np.ones(count := len(factors), bool)
+        # An average is asked for many times, so even a large lattice pays for itself.
+        if count > _FEW_ROWS and (is_averaged or self._lattice[0].size < count):
             lattice, table = self._lattice
-            if is_averaged or lattice.size < len(left):  # effects ask many times
+            for batch, some in own.batches(_BATCH_CELLS):
                 rows, spread = lattice.interpolation(
-                    own.parameters, table.values_and_errors, is_averaged
+                    some.parameters, table.band, is_averaged
                 )
+                rows += batch.start
                 spread.data *= factors[rows].repeat(np.diff(spread.indptr))
+                is_left[rows] = False
                 yield _Piece(rows, spread, table)
-                left = np.delete(left, rows)
-        for start in range(0, len(left), _FEW_ROWS):
-            rows = left[start : start + _FEW_ROWS]
-            spread = sparse.diags_array(factors[rows], format="csr")
-            yield _Piece(rows, spread, _Table(self, own.take(rows)))
+        if not len(left := np.flatnonzero(is_left)):
+            return
+        # Rows with the same parameters are summed once.
+        first, group = grouped(filter(np.ndim, own.take(left).parameters), len(left))
+        merged = sparse.csc_array((factors[left], (np.arange(len(left)), group)))
+        for batch, some in own.take(left[first]).batches(_FEW_ROWS):
+            rows = merged[:, batch].indices
+            yield _Piece(left[rows], merged[:, batch].tocsr()[rows], _Table(self, some))

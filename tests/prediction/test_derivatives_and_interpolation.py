@@ -162,6 +162,18 @@ def test_rows_near_a_corner_or_off_the_lattice_are_not_interpolated():
     assert matrix @ values[0] == approx(function(new[:, rows])[0], rel=5e-6)
 
 
+def test_rows_are_interpolated_in_batches_and_equal_rows_are_merged(monkeypatch):
+    data = sample(1500).assign(x=lambda d: d.x.round(2))
+    fit = quiet("log(y) ~ x + g | x", data, "t", search="none")
+    alone = [fit.predict(data[at : at + 1], **BACK).item() for at in (0, 700, 1499)]
+    monkeypatch.setattr(smearing, "_BATCH_CELLS", 600)
+    interpolated = fit.predict(data, **BACK)
+    monkeypatch.setattr(smearing, "_FEW_ROWS", 100)
+    monkeypatch.setattr(Lattice, "size", 2000)
+    for found in (interpolated, fit.predict(data, **BACK)):
+        assert found[[0, 700, 1499]].tolist() == approx(alone, rel=1e-5)
+
+
 def test_many_rows_get_the_answers_that_they_would_alone():
     data = sample(1500)
     fit = quiet("log(y) ~ x + g | x", data, "t", search="none")
