@@ -14,11 +14,14 @@ from smoothic._effects.derivatives import column_slopes
 from smoothic._model.record import Record
 from smoothic._prediction.composition import estimated, limit_columns, needed_parts
 from smoothic._prediction.delta_method import Quantity, Total, grouped
+from smoothic._prediction.interpolation import Sum
 from smoothic._prediction.linear import LinearPredictors
 
 # The gradient of a slope is a central difference of exact gradients, over this step in
 # the predictors. The location's is measured in scales, so no origin or unit matters.
 _STEP = 0.005
+# For any interpolation. A slope is a far smaller difference than a contrast is.
+_CONTRAST_TOLERANCE, _SLOPE_TOLERANCE = 1e-3, 3e-6
 
 
 class Average(NamedTuple):
@@ -69,10 +72,10 @@ class AveragedRows:
             self.distribution = estimated(self.predictors, transform)
         self.matrices = self.predictors.matrices
 
-    def total(self, parameters: list[Any], shares: Array) -> Total:
+    def total(self, parameters: list[Any], summed: Sum) -> Total:
         """Return the quantity and its derivatives, at other parameters."""
         moved = self.distribution.at(parameters)
-        return self.quantity.total(moved, self.matrices, shares)
+        return self.quantity.total(moved, self.matrices, summed)
 
 
 class Counterfactual:
@@ -146,7 +149,7 @@ class Counterfactual:
                 parameters[at] = coefficients @ matrix + self.by_row(change)
         if self.name in limit_columns(record):
             parameters[-2:] = self.by_row(limits)
-        total = rows.total(parameters, rows.shares)
+        total = rows.total(parameters, Sum(rows.shares, _CONTRAST_TOLERANCE))
         gradient = total.gradient + self._through_columns(changes, total)
         return Average(total.values, gradient, parameters)
 
@@ -163,7 +166,7 @@ class Counterfactual:
         for part, (columns, offset) in blocks.items():
             rate = record.part_coefficients(part)[self._places[part]] @ columns + offset
             rates[record.family.parts.index(part)] = self.by_row(rate)
-        centre = rows.total(parameters, rows.shares)
+        centre = rows.total(parameters, Sum(rows.shares, _SLOPE_TOLERANCE))
         by_row = (centre.slopes * rates).sum(axis=0) + centre.reweighting * rates[SCALE]
         by_row[~np.isfinite(centre.values)] = np.nan
         changes = {part: columns for part, (columns, _) in blocks.items()}
@@ -192,11 +195,11 @@ class Counterfactual:
         speeds = np.abs(rates)
         speeds[[LOCATION, *range(len(own.eta), len(rates))]] /= own.scale
         speeds = speeds.max(axis=0) / _STEP
-        gradients = []
+        gradients, summed = [], Sum(shares * speeds / 2, _SLOPE_TOLERANCE)
         for sign in (1, -1):
             pairs = zip(
                 own.parameters, np.nan_to_num(sign * rates / speeds), strict=True
             )
             moved = [old + step if step.any() else old for old, step in pairs]
-            gradients.append(self.rows.total(moved, shares * speeds / 2).gradient)
+            gradients.append(self.rows.total(moved, summed).gradient)
         return gradients[0] - gradients[1]

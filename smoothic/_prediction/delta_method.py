@@ -18,6 +18,7 @@ from smoothic._core.types import Array
 from smoothic._model.record import Record
 from smoothic._prediction import moments
 from smoothic._prediction.distribution import Distribution
+from smoothic._prediction.interpolation import Sum
 from smoothic._solver.linalg import quadratic_forms
 
 # Of a central difference in a shape, which has no units. Its truncation and rounding
@@ -80,11 +81,11 @@ class Quantity:
             return np.hstack([self._nodes(some).slopes for _, some in batches])
 
     def total(
-        self, distribution: Distribution, matrices: Sequence[Array], shares: Array
+        self, distribution: Distribution, matrices: Sequence[Array], summed: Sum
     ) -> Total:
-        """Return the values, with the gradient of their sum weighted by ``shares``."""
+        """Return the values, with the gradient of their weighted sum."""
         slopes = self.slopes(distribution)
-        gradient = summed_gradient(slopes * shares, matrices)
+        gradient = summed_gradient(slopes * summed.shares, matrices)
         return Total(self.values(distribution), slopes, gradient)
 
     def variances(self, gradients: Array) -> Array:

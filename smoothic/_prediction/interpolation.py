@@ -15,16 +15,48 @@ from smoothic._core.types import Array
 
 # Of a fourth difference, relative to the value. The error is under a twentieth of that.
 _TOLERANCE = 1e-4
-_MEAN_TOLERANCE = 1e-3  # for an average, in which the errors largely cancel
 _PILOT_NODES = 128  # along each parameter, to see how fine the lattice must be
 _MARGIN = 0.25  # of the rows' range, by which the lattice reaches past each end of it
-_COVERED = 0.98  # the share of the rows for which a parameter's spacing is chosen
+_COVERED = 0.9  # the share of the rows for which a parameter's spacing is chosen
+
+
+class Sum(NamedTuple):
+    """A weighted sum over the rows, and how accurate it must be."""
+
+    shares: Array
+    tolerance: float  # of the weighted mean of the rows' relative fourth differences
+
+
+class _Axis(NamedTuple):
+    """Nodes for one parameter, which are closest where most rows lie.
+
+    Their ``places`` are the arcsinh of their z-scores, and are evenly spaced.
+    """
+
+    centre: float
+    spread: float = 1.0
+    places: Array = np.zeros(1)
+
+    @property
+    def nodes(self) -> Array:
+        return self.centre + self.spread * np.sinh(self.places)
+
+    def place(self, x: Any) -> Array:
+        return np.where(
+            x == self.centre, 0, np.arcsinh((x - self.centre) / self.spread)
+        )
+
+    def with_count(self, count: float) -> "_Axis":
+        """Return the same range with so many nodes."""
+        return self._replace(
+            places=np.linspace(self.places[0], self.places[-1], int(count))
+        )
 
 
 class Lattice(NamedTuple):
-    """Evenly spaced values of each parameter. A constant parameter has just one."""
+    """Every combination of the axes' nodes. A constant parameter has just one."""
 
-    axes: list[Array]
+    axes: list[_Axis]
 
     @classmethod
     def around(
@@ -37,44 +69,47 @@ class Lattice(NamedTuple):
 
         The function gives an array (values, nodes), whose every line must be smooth.
         """
-        axes = [np.atleast_1d(np.median(values)) for values in parameters]
-        lines, counts = {}, {}
+        centres = [_Axis(np.median(values)) for values in parameters]
+        axes, counts = list(centres), {}
         for at, values in enumerate(parameters):
             if not np.max(values) > np.min(values):
                 continue
+            axis = centres[at]._replace(spread=np.std(values))
             margin = _MARGIN * np.ptp(values)
-            line = np.linspace(
-                values.min() - margin, values.max() + margin, _PILOT_NODES
-            )
-            pilot = cls([*axes[:at], line, *axes[at + 1 :]])
+            ends = axis.place(np.array([values.min() - margin, values.max() + margin]))
+            axes[at] = axis = axis._replace(places=ends).with_count(_PILOT_NODES)
+            pilot = cls([*centres[:at], axis, *centres[at + 1 :]])
             roughness = np.fmin(pilot.roughness(function(pilot.nodes)), 1)
-            typical = np.quantile(np.interp(values, line, roughness), _COVERED)
+            typical = np.quantile(np.interp(values, axis.nodes, roughness), _COVERED)
             # Fourth differences fall as the fourth power of the spacing. They need room
             # to spare, as they add up over the axes and differ away from the pilot.
-            lines[at] = line
-            counts[at] = _PILOT_NODES * (10 * typical / _TOLERANCE) ** (1 / 4)
+            counts[at] = _PILOT_NODES * (100 * typical / _TOLERANCE) ** (1 / 4)
         # Five nodes are the fewest that have a fourth difference.
-        while math.prod(5 + count for count in counts.values()) > max(
-            most_nodes, 6 ** len(counts)
-        ):
-            counts[max(counts, key=counts.__getitem__)] *= 0.9
-        for at, line in lines.items():
-            axes[at] = np.linspace(line[0], line[-1], 5 + int(counts[at]))
+        most_nodes = max(most_nodes, 6 ** len(counts))
+        while math.prod(5 + count for count in counts.values()) > most_nodes:
+            counts = {at: 0.95 * count for at, count in counts.items()}
+        for at, count in counts.items():
+            axes[at] = axes[at].with_count(5 + count)
         return cls(axes)
 
     @property
+    def shape(self) -> list[int]:
+        """That of a table of the nodes, in which the last parameter comes first."""
+        return [len(axis.places) for axis in self.axes[::-1]]
+
+    @property
     def size(self) -> int:
-        return math.prod(map(len, self.axes))
+        return math.prod(self.shape)
 
     @property
     def nodes(self) -> list[Array]:
         """Each parameter, at every node. The last parameter changes most slowly."""
-        grids = np.meshgrid(*self.axes[::-1], indexing="ij")
+        grids = np.meshgrid(*(axis.nodes for axis in self.axes[::-1]), indexing="ij")
         return [grid.ravel() for grid in grids[::-1]]
 
     def roughness(self, values: Array) -> Array:
         """Return the size of the fourth differences at each node, over its value's."""
-        table = values.reshape([-1, *map(len, self.axes[::-1])])
+        table = values.reshape([-1, *self.shape])
         total = np.zeros(table.shape)
         for at, size in enumerate(table.shape[1:], start=1):
             if size > 1:
@@ -83,28 +118,31 @@ class Lattice(NamedTuple):
         return (total.reshape(values.shape) / np.abs(values)).max(axis=0)
 
     def interpolation(
-        self, parameters: Sequence[Any], values: Array, is_averaged: bool
+        self, parameters: Sequence[Any], values: Array, summed: Sum | None
     ) -> tuple[Array, sparse.csr_array]:
         """Return the rows at which it is accurate, and the matrix from nodes to those.
 
-        ``values`` are the function's at the nodes. If the rows will be averaged, the
-        tolerance is for their mean error.
+        ``values`` are the function's at the nodes. If the rows will be ``summed``,
+        only the error of their sum counts.
         """
         count = len(parameters[0])
         nodes, weights = np.zeros((1, count), np.intp), np.ones((1, count))
         is_inside = np.ones(count, bool)
-        for axis, own in zip(self.axes[::-1], parameters[::-1], strict=True):
+        for each, parameter in zip(self.axes[::-1], parameters[::-1], strict=True):
+            axis, own = each.places, each.place(parameter)
             is_inside &= (axis[0] <= own) & (own <= axis[-1])
             if len(axis) > 1:
-                near, shares = _cubic_weights(axis, np.where(is_inside, own, axis[0]))
+                near, lagrange = _cubic_weights(axis, np.where(is_inside, own, axis[0]))
                 nodes = (nodes[:, None] * len(axis) + near).reshape(-1, count)
-                weights = (weights[:, None] * shares).reshape(-1, count)
+                weights = (weights[:, None] * lagrange).reshape(-1, count)
         errors = (self.roughness(values)[nodes] * np.abs(weights)).sum(axis=0)
         errors[~is_inside] = np.inf
         rough = np.flatnonzero(~(errors <= _TOLERANCE))
-        if is_averaged:
-            rough = rough[np.argsort(errors[rough])]
-            rough = rough[~(np.cumsum(errors[rough]) <= _MEAN_TOLERANCE * count)]
+        if summed is not None:
+            sizes = np.abs(summed.shares * (values[0][nodes] * weights).sum(axis=0))
+            allowed = summed.tolerance * sizes[np.isfinite(errors)].sum()
+            rough = rough[np.argsort(errors[rough] * sizes[rough])]
+            rough = rough[~(np.cumsum(errors[rough] * sizes[rough]) <= allowed)]
         rows = np.delete(np.arange(count), rough)
         starts = np.arange(len(rows) + 1) * len(nodes)
         entries = weights.T[rows].ravel(), nodes.T[rows].ravel(), starts

@@ -32,7 +32,7 @@ from smoothic._prediction.delta_method import (
     summed_gradient,
 )
 from smoothic._prediction.distribution import Distribution
-from smoothic._prediction.interpolation import Lattice
+from smoothic._prediction.interpolation import Lattice, Sum
 from smoothic._prediction.linear import LinearPredictors
 from smoothic._prediction.residual_pool import ResidualPool
 from smoothic._prediction.widening import FACTORS
@@ -190,11 +190,12 @@ class SmearedMoment(Quantity):
 
     @np.errstate(all="ignore")
     def total(
-        self, distribution: Distribution, matrices: Sequence[Array], shares: Array
+        self, distribution: Distribution, matrices: Sequence[Array], summed: Sum
     ) -> Total:
+        shares = summed.shares
         found = np.empty((2 + len(distribution.parameters), len(shares)))
         in_pool = np.zeros((2, len(self.pool.points)))
-        for rows, spread, table in self._pieces(distribution, is_averaged=True):
+        for rows, spread, table in self._pieces(distribution, summed):
             by_row, by_point, by_weight = table.derivatives
             found[:, rows], own = by_row @ spread.T, shares[rows] @ spread
             in_pool += by_point @ own, by_weight @ own
@@ -266,18 +267,19 @@ class SmearedMoment(Quantity):
         return lattice, _Table(self, own.at(lattice.nodes))
 
     def _pieces(
-        self, distribution: Distribution, is_averaged: bool = False
+        self, distribution: Distribution, summed: Sum | None = None
     ) -> Iterator[_Piece]:
         """Yield every row once: interpolated where that is accurate, or else exact."""
         own, factors = self._reduced(distribution)
         is_left = np.ones(count := len(factors), bool)
         # An average is asked for many times, so even a large lattice pays for itself.
-        if count > _FEW_ROWS and (is_averaged or self._lattice[0].size < count):
+        if count > _FEW_ROWS and (summed or self._lattice[0].size < count):
             lattice, table = self._lattice
             for batch, some in own.batches(_BATCH_CELLS):
-                rows, spread = lattice.interpolation(
-                    some.parameters, table.band, is_averaged
+                part = summed and summed._replace(
+                    shares=(summed.shares * factors)[batch]
                 )
+                rows, spread = lattice.interpolation(some.parameters, table.band, part)
                 rows += batch.start
                 spread.data *= factors[rows].repeat(np.diff(spread.indptr))
                 is_left[rows] = False
