@@ -65,8 +65,9 @@ class AveragedRows:
         self.shares = np.bincount(self.group, design.shares)
 
         used = {v.expression: v for part in parts for v in part.variables}
+        self.variables = list(used.values())
         with hushed():
-            self.values = NewRows(design, self.frame).values(list(used.values()))
+            self.values = NewRows(design, self.frame).values(self.variables)
             source = NewRows(design, self.frame, self.values)
             self.predictors = LinearPredictors(record, source).only(self.parts)
             self.distribution = estimated(self.predictors, transform)
@@ -110,7 +111,12 @@ class Counterfactual:
         """Return the patterns, with the variable set to these values."""
         data = self.frame.copy(deep=False)
         data[self.name] = values
-        source = NewRows(self.record.design, data, self._known)
+        design, known = self.record.design, self._known
+        changed = [v for v in self.rows.variables if v.expression not in known]
+        with hushed():  # several parts may share a variable, which is evaluated once
+            source = NewRows(
+                design, data, {**known, **NewRows(design, data).values(changed)}
+            )
         return LinearPredictors(self.record, source).only(self.rows.parts)
 
     def by_row(self, by_pattern: Array) -> Array:
