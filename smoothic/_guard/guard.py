@@ -92,7 +92,7 @@ class Guard:
         if scale - terms.kept and (1 + len(scale)) * ROWS_PER_SCALE_TERM > rows:
             return Objection.SCALE_BUDGET
         needed = terms.width(location) * ROWS_PER_LOCATION_COLUMN
-        if location - terms.kept and needed > rows:
+        if location - terms.kept and needed > self._fitter.separating_size:
             return Objection.LOCATION_BUDGET
         return None
 

@@ -21,7 +21,7 @@ from smoothic._solver.sample import Block, Sample, once_per_sample
 _FARTHEST = 1e3  # in scales; farther out, the moments below lose their digits
 _POINTS = 3  # for each censored row; one alone would fake a sharp peak
 _MANY_ROWS = 1000  # from here, one random point for each serves as well and is quicker
-# The pilot fit has the location's columns if each has this many telling rows.
+# The pilot fit has the location's columns if each has this many separating rows.
 _ROWS_PER_COLUMN, _MOST_COLUMNS = 4, 300
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
 _REDRAWS = 2  # of the responses and of their spread, by turns
@@ -63,6 +63,18 @@ def informative_size(sample: Sample) -> float:
     if sample.subsample.censoring is None:
         return sample.size
     return max(_pilot(sample).share * sample.size, 1.0)
+
+
+def separating_size(sample: Sample) -> float:
+    """The number of rows that stop the location from fitting every row perfectly.
+
+    Rows that are all censored on the same side could be fitted perfectly, so only the
+    others count, as the events do in a survival or a binary regression.
+    """
+    rows = sample.subsample
+    if rows.censoring is None:
+        return sample.size
+    return sample.size * min(rows.mean(rows.censoring.side != s) for s in (LEFT, RIGHT))
 
 
 def information_shares(
@@ -116,9 +128,7 @@ def _pilot(sample: Sample) -> _Pilot:
     assert censoring is not None
     x, zeros = rows.matrices[LOCATION], np.zeros(len(rows.y))
     shift, known = (zeros if at is None else at for at in rows.offsets[: SCALE + 1])
-    # Any one side's rows could all be fitted perfectly, so only the others count.
-    telling = min(rows.sum(censoring.side != side) for side in (LEFT, RIGHT))
-    if not 0 < len(x) <= min(telling / _ROWS_PER_COLUMN, _MOST_COLUMNS):
+    if not 0 < len(x) <= min(separating_size(sample) / _ROWS_PER_COLUMN, _MOST_COLUMNS):
         x = np.ones((1, len(rows.y)))
     unit = np.exp(known / 2)
     x = x / unit

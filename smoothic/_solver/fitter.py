@@ -12,7 +12,7 @@ from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
 from smoothic._families.law import Law
 from smoothic._solver.budget import Budget
-from smoothic._solver.censored_rows import informative_size
+from smoothic._solver.censored_rows import informative_size, separating_size
 from smoothic._solver.control import Control
 from smoothic._solver.fit import Fit, Model, Rounding
 from smoothic._solver.likelihood import Likelihood
@@ -66,8 +66,13 @@ class Fitter:
 
     @cached_property
     def informative_size(self) -> float:
-        """The rows that the guard counts. A censored one is only part of a row."""
+        """The rows that bear on the scale and shapes. A censored one counts less."""
         return informative_size(self.sample)
+
+    @cached_property
+    def separating_size(self) -> float:
+        """The rows that limit the number of the location's columns."""
+        return separating_size(self.sample)
 
     @cached_property
     def available(self) -> Model:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import assert_same_fit, linear, quiet, warns
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 from smoothic import GuardWarning, SmoothicError, SmoothicWarning, smoothic
 from smoothic._solver.censored_rows import informative_size
@@ -94,6 +94,32 @@ def test_rows_with_one_limit_each_can_still_be_fitted():
     fit = smoothic("Surv(lo, hi, type='interval2') ~ .", frame, "normal")
     assert fit.selected == {"location": ["a", "b"], "scale": []}
     assert fit.params["location", "a"] == approx(2, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_precise_slope_is_kept_though_the_rows_say_little_of_the_spread(seed):
+    rng = np.random.default_rng(seed)
+    x, visit = rng.normal(size=300), rng.uniform(-3, 3, 300)
+    is_past = x + 0.1 * rng.normal(size=300) < visit
+    lo, hi = np.where([~is_past, is_past], visit, np.nan)
+    fit = quiet(
+        "Surv(lo, hi, type='interval2') ~ x", {"x": x, "lo": lo, "hi": hi}, "normal"
+    )
+
+    def loss(t):
+        u = (visit - t[0] - t[1] * x) / np.exp(t[2] / 2)
+        return -stats.norm.logcdf(np.where(is_past, u, -u)).sum()
+
+    assert fit.selected == {"location": ["x"], "scale": []}
+    assert fit.llf == approx(-optimize.minimize(loss, [0, 1, -4]).fun, abs=1e-3)
+    assert fit.params["location", "x"] == approx(1, abs=0.2)
+
+
+def test_few_events_still_limit_the_location_s_columns():
+    rng, frame, mean = linear(300, 0)
+    y = mean + frame.c + 0.3 * rng.normal(size=300)
+    fit = quiet(f"censored(y, right={np.sort(y)[5]}) ~ .", frame.assign(y=y), "normal")
+    assert len(fit.selected["location"]) == 2  # of the three that matter, for 5 events
 
 
 @pytest.mark.parametrize("options", [{}, {"kappa": 0.6}, {"cov_type": "robust"}])
