@@ -85,8 +85,7 @@ def _doubts(record: Record, found: Inclusion) -> Iterator[Note]:
         yield note(
             "rough-probabilities",
             "These probabilities are rough, as the problem is too wide: after "
-            f"{found.fit_count:,} fits, {found.forecast_share:.0%} or more of the "
-            "weight may lie in other models.",
+            f"{found.fit_count:,} fits, much of the weight still lies in other models.",
             "Offer fewer terms, in the scale above all.",
         )
     if found.unsteady_share > _MOST_UNSTEADY:

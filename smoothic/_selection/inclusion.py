@@ -3,6 +3,9 @@
 Models are fitted heaviest first, and each fit forecasts the weights of its neighbours.
 The many light models count by those forecasts. Their share of the weight tells how much
 may lie further out, where nothing is counted.
+
+If the weight is spread over far more models than can be counted, each term is weighed
+given the other selected ones instead.
 """
 
 import heapq
@@ -14,6 +17,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import entr, expit
 
 from smoothic._core.types import Array
 from smoothic._guard.guard import Guard
@@ -62,6 +66,8 @@ def weigh_models(fitter: Fitter, selected: Fit, groups: Sequence[Model]) -> Incl
 
     A model holds a group if it has any of its terms.
     """
+    if conditional := _given_the_others(fitter, selected, groups):
+        return conditional
     walk, terms = _Walk(fitter), fitter.terms
     walk.visit(selected)
     # The guard may refuse the start, as after search="none", but never the kept terms.
@@ -76,6 +82,54 @@ def weigh_models(fitter: Fitter, selected: Fit, groups: Sequence[Model]) -> Incl
         batch = max(_FITS_PER_TALLY, len(walk.fitted) // 10)
         is_open = all(walk.step() for _ in range(batch) if not walk.is_spent())
     return walk.result(selected, groups)
+
+
+def _given_the_others(
+    fitter: Fitter, selected: Fit, groups: Sequence[Model]
+) -> Inclusion | None:
+    """Weigh each group against the selected model alone, if a walk would be in vain.
+
+    Were the moves independent, the weight would be spread over about exp(entropy)
+    models. It returns None unless those are more than the walk could forecast.
+    """
+
+    def is_too_spread(rises: Array) -> bool:
+        entropy = (entr(expit(rises / 2)) + entr(expit(-rises / 2))).sum()
+        return bool(entropy > math.log(_MOST_FORECASTS))
+
+    guard, here = Guard(fitter), fitter.criterion(selected)
+    forecasts = _forecasts(fitter, selected, guard.offered)
+    if not is_too_spread(np.array([rise for *_, rise in forecasts])):
+        return None
+    # Forecasts take no account of the guard, which may refuse most of those models.
+    fits = [_refit(fitter, selected, changed) for _, changed, _ in forecasts]
+    fits = [fit for fit in fits if fit.is_maximum and not guard.objection(fit)]
+    rises = np.array([fitter.criterion(fit) - here for fit in fits])
+    if not is_too_spread(rises):
+        return None
+    odds, probabilities = np.exp(np.minimum(-rises, _NEGLIGIBLE) / 2), []
+    for group in groups:
+        is_held = bool(selected.model & group)
+        against = odds[[bool(fit.model & group) != is_held for fit in fits]].sum()
+        probabilities.append(float((1 if is_held else against) / (1 + against)))
+    allowed = guard.offered | fitter.terms.kept
+    return Inclusion(
+        probabilities,
+        forecast_share=1.0,
+        fit_count=len(forecasts),
+        lead=-float(rises.min()),
+        unsteady_share=0.0,
+        unfinished_share=0.0,
+        withheld=[float(group.isdisjoint(allowed)) for group in groups],
+    )
+
+
+def _refit(fitter: Fitter, parent: Fit, changed: Model) -> Fit:
+    start = parent.smooth_theta
+    if dropped := changed & parent.model:
+        start = parent.without(fitter.terms.columns_of(dropped))[1]
+    model = parent.model ^ changed
+    return fitter.refit(model, start, parent.loglik, tolerance=_FIT_TOLERANCE)
 
 
 def _key(model: Iterable[int]) -> int:
@@ -165,7 +219,9 @@ class _Walk:
                 break
             _, _, parent, changed = heapq.heappop(self._queues[move])
             if _key(parent.model ^ changed) not in self.fitted:
-                self._permitted[move] += self.visit(self._refit(parent, changed))
+                self._permitted[move] += self.visit(
+                    _refit(self._fitter, parent, changed)
+                )
                 self._tried[move] += 1
                 share = (1 + self._permitted[move]) / (1 + self._tried[move])
                 self._handicaps[move] = -2 * math.log(share)
@@ -274,14 +330,6 @@ class _Walk:
             return True
         known, known_move = self._forecasts[key]
         return bool(move) and (not known_move or criterion < known - _SURPRISE)
-
-    def _refit(self, parent: Fit, changed: Model) -> Fit:
-        start = parent.smooth_theta
-        if dropped := changed & parent.model:
-            start = parent.without(self._fitter.terms.columns_of(dropped))[1]
-        return self._fitter.refit(
-            parent.model ^ changed, start, parent.loglik, tolerance=_FIT_TOLERANCE
-        )
 
     def _expected(self) -> dict[int, float]:
         """The forecasts, allowing for the chance of a refusal."""
