@@ -6,6 +6,7 @@
     python benchmarks/corpus.py families     # family="auto" beside the default
     python benchmarks/corpus.py calibration  # small samples, with calibrate()
     python benchmarks/corpus.py curves       # s(.) with family="auto" beside NGBoost
+    python benchmarks/corpus.py small-curves # s(.) beside straight terms, on few rows
     python benchmarks/corpus.py powers       # boxcox(y) beside y, with family="auto"
     python benchmarks/corpus.py means        # means of y from a model of log(y)
     python benchmarks/corpus.py warnings     # the share of fits that warn
@@ -15,6 +16,7 @@ with a level that the other rows lack. Add --rows FILE to keep each set's own fi
 """
 
 import argparse
+import itertools
 import time
 import warnings
 from collections.abc import Callable
@@ -168,7 +170,7 @@ def report_powers(table: pd.DataFrame) -> None:
     print("Time over that of y:", ratio.quantile([0.5, 0.9, 1]).round(1).to_dict())
 
 
-def calibration(case: Case) -> Figures:
+def least_squares_scores(case: Case) -> Figures:
     known, new = (np.column_stack([np.ones(len(x)), x]) for x in case.matrices())
     y, inverse = case.train[case.response].to_numpy(float), np.linalg.pinv(known, 1e-9)
     df = max(len(y) - np.linalg.matrix_rank(known, 1e-7), 1)
@@ -177,9 +179,14 @@ def calibration(case: Case) -> Figures:
         / df
         * (1 + ((new @ inverse) ** 2).sum(axis=1))
     )
+    errors = stats.t(df, new @ inverse @ y, np.sqrt(variance))
+    return case.scores("least squares", errors)
+
+
+def calibration(case: Case) -> Figures:
     fit = case.fit()
     return (
-        case.scores("least squares", stats.t(df, new @ inverse @ y, np.sqrt(variance)))
+        least_squares_scores(case)
         | case.scores("fitted", fit.get_distribution(case.test))
         | case.scores(
             "calibrated", fit.calibrate(progress=False).get_distribution(case.test)
@@ -187,8 +194,18 @@ def calibration(case: Case) -> Figures:
     )
 
 
-def report_calibration(table: pd.DataFrame) -> None:
-    for name in ("least squares", "fitted", "calibrated"):
+def small_curves(case: Case) -> Figures:
+    figures = least_squares_scores(case)
+    for family, terms in itertools.product(("sgnd", "auto"), (".", "s(.)")):
+        fit = case.fit(terms, family=family)
+        figures |= case.scores(
+            f"{terms} with {family}", fit.get_distribution(case.test)
+        )
+    return figures
+
+
+def report_safety(table: pd.DataFrame) -> None:
+    for name in table.filter(like=" loss").columns.str.removesuffix(" loss"):
         coverage = 1 - (table[f"{name} below"] + table[f"{name} above"]).mean()
         excess = table[f"{name} loss"] - table["least squares loss"]
         print(
@@ -282,7 +299,8 @@ STUDIES = {
     "curve-speed": (curve_speed, report_seconds, 0, np.inf),
     "families": (families, report_families, 150, np.inf),
     "powers": (powers, report_powers, 0, np.inf),
-    "calibration": (calibration, report_calibration, 0, 150),
+    "calibration": (calibration, report_safety, 0, 150),
+    "small-curves": (small_curves, report_safety, 0, 150),
     "means": (means, report_means, 0, np.inf),
     "warnings": (warned, report_warned, 0, np.inf),
     "curves": (curves, report_curves, 375, 3750),

@@ -7,6 +7,7 @@ bends, which they resemble. One fast transform gives the scores of them all.
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,8 @@ def oversmoothed_curves(
     # The AIC's lower cost would find bends in noise.
     cost = max(record.settings.cost(design), math.log(design.size))
     effects = dict(zip(problem.labels, record.design_effects, strict=False))
+    curves = len(problem.terms(record.settings.keep).first_bends)
+    bending = record.settings.bending_cost(max(curves, 1))
     for name, (curve, x, rows, terms, k, has_knots) in offers:
         labels = set(record.labels[name])
         used = _df([term for term in terms if term.label in labels])
@@ -81,14 +84,16 @@ def oversmoothed_curves(
         price = cost * (effect or max(record.design_effects, default=1.0))
         ceiling, most = _df(terms), k or highest_ceiling(counts[rows].sum())
         spectrum = _Spectrum.of(x[rows], scores[name][rows], counts[rows])
+        unpaid = bending if used <= 1 else 0.0  # a bent curve has paid this already
+        roughest = partial(spectrum.roughest, cost=price, credit=-unpaid)
         # What is left of the smooth cosines counts too, but may be chance alone. So it
         # can call for a higher ceiling, but is no proof against the bends on offer.
-        hinted = spectrum.roughest(used, price, credit=spectrum.total(used))
+        hinted = roughest(used, credit=spectrum.total(used) - unpaid)
         hinted = hinted if hinted > ceiling else 0
-        df = spectrum.roughest(used, price, as_ratio=name == "location" and not hinted)
+        df = roughest(used, as_ratio=name == "location" and not hinted)
         if has_knots and ceiling:
             # Waves that the bends follow only in the tails are left in the middle.
-            df = df or spectrum.roughest(min(used, _followed(ceiling)), price)
+            df = df or roughest(min(used, _followed(ceiling)))
             if any(_followed(top) < df <= top for top in (ceiling, most)):
                 df = min(math.ceil(MIDDLE_SPACING * df), spectrum.values - 1)
         df = max(df, hinted)

@@ -9,6 +9,7 @@ from smoothic._core.types import Labels
 from smoothic._design.design import Design
 from smoothic._families.law import Law
 from smoothic._families.registry import AUTO
+from smoothic._formula.curves import FIRST_CEILING
 from smoothic._model.problem import Problem
 from smoothic._solver.control import Control
 from smoothic._solver.fitter import Fitter
@@ -53,6 +54,20 @@ class Settings:
             return math.log(design.size) if criterion == "bic" else 2.0
         return criterion
 
+    def bending_cost(self, curves: int) -> float:
+        """The criterion's extra charge for each curve that the search has bent.
+
+        A search may bend any of the ``curves`` on offer, and to about ten degrees of
+        freedom, so it chooses among some (10 curves)^j models with j bent curves. The
+        extended BIC (Chen and Chen, 2008) charges twice the log of such a number. The
+        count ignores the actual ceilings, so that raising one leaves the criterion
+        as it was.
+        """
+        is_charged = (
+            curves and self.criterion in ("bic", "ebic") and self.search != "none"
+        )
+        return 2 * math.log(FIRST_CEILING * curves) if is_charged else 0.0
+
     @property
     def parts(self) -> tuple[str, ...]:
         """The parts of all the families, in the order of the formula."""
@@ -74,8 +89,10 @@ class Settings:
         design_effects: tuple[float, ...] = (),
     ) -> list[Fitter]:
         sample = problem.sample
-        terms = replace(problem.terms(self.keep), design_effects=design_effects)
-        cost = self.cost(problem.design)
+        terms, cost = problem.terms(self.keep), self.cost(problem.design)
+        bending = self.bending_cost(len(terms.first_bends))
+        charge = bending and bending / cost
+        terms = replace(terms, design_effects=design_effects, bending_charge=charge)
         return [
             Fitter(sample, terms, f, cost, self.control, progress) for f in families
         ]

@@ -24,15 +24,17 @@ def search_each_family(
     first, *others = fitters
     if search in _FROM_SCRATCH:
         return {f: ShapeSearch(f).repeat(_FROM_SCRATCH[search]) for f in fitters}
-    # A telescope sees every curve as straight, so a second one would seldom find more.
-    has_curves, single = bool(first.terms.bends), MAGNIFICATIONS[-1:]
-    opening = ShapeSearch(first).run(single if has_curves else MAGNIFICATIONS)
+    opening = ShapeSearch(first).run(MAGNIFICATIONS)
     found = _continued(opening, others, {first: opening})
     winner = min(found, key=lambda fitter: found[fitter].rank)
     if winner is not first:
         # Its own telescope gives its paths, and without curves may find a better model.
-        best = found[winner]
-        own = with_own_path(best) if has_curves else ShapeSearch(winner).run(single)
+        best, single = found[winner], MAGNIFICATIONS[-1:]
+        own = (
+            with_own_path(best)
+            if first.terms.bends
+            else ShapeSearch(winner).run(single)
+        )
         best = min(own, best, key=lambda selection: selection.rank)
         found[winner] = replace(best, path=own.path, grown=own.grown)
     return found

@@ -22,12 +22,25 @@ _NOTHING: Model = frozenset()
 
 
 def telescope_search(fitter: Fitter, magnifications: Sequence[float]) -> Selection:
+    """Select among straight terms, and then let the local search bend any curves."""
+    guard = Guard(fitter)
+    found = _best_telescope(fitter, guard, magnifications)
+    if not fitter.terms.bends:
+        return found
+    fitter.describe("Bending the curves")
+    bent = improve(fitter, guard, found.fit, add=guard.offered, drop=guard.offered)
+    return replace(bent, path=found.path, grown=found.grown)
+
+
+def _best_telescope(
+    fitter: Fitter, guard: Guard, magnifications: Sequence[float]
+) -> Selection:
     """Run a telescope and a local search for each magnification, and keep the best."""
-    guard, terms = Guard(fitter), fitter.terms
-    offered = guard.offered
-    location = (offered & terms.by_part["location"]) - terms.bends
+    terms = fitter.terms
+    offered = guard.offered - terms.bends
+    location = offered & terms.by_part["location"]
     best: tuple[tuple[float, int], Selection] | None = None
-    for full, grown in _starts(fitter, guard, offered):
+    for full, grown in _starts(fitter, guard):
         unit, tried = _residual_scale(fitter, full), set()
         # With only kept terms nothing is penalized, so a second run would be the same.
         is_penalized = full.model != terms.kept
@@ -40,8 +53,7 @@ def telescope_search(fitter: Fitter, magnifications: Sequence[float]) -> Selecti
             tried.add(survivors)
             fitter.describe("Adding and dropping terms")
             if grown:
-                every = offered & terms.by_part["location"]
-                fit = improve(fitter, guard, fit, add=every, drop=every).fit
+                fit = improve(fitter, guard, fit, add=location, drop=location).fit
             improved = improve(fitter, guard, fit, add=offered, drop=offered)
             # A run whose path ends on the final model wins a tie.
             rank = fitter.criterion(improved.fit), len(improved.fit.model ^ survivors)
@@ -59,22 +71,19 @@ def telescope_search(fitter: Fitter, magnifications: Sequence[float]) -> Selecti
 def with_own_path(found: Selection) -> Selection:
     """Give a selection the path of a telescope under its own family."""
     fitter, guard = found.fitter, Guard(found.fitter)
-    full, grown = next(_starts(fitter, guard, guard.offered))
+    full, grown = next(_starts(fitter, guard))
     magnification = MAGNIFICATIONS[-1] / _residual_scale(fitter, full)
     path = None if "location" in grown else telescope(fitter, full, magnification)[1]
     return replace(found, path=path, grown=grown)
 
 
-def _starts(
-    fitter: Fitter, guard: Guard, offered: Model
-) -> Iterator[tuple[Fit, tuple[str, ...]]]:
+def _starts(fitter: Fitter, guard: Guard) -> Iterator[tuple[Fit, tuple[str, ...]]]:
     """Yield fits from which a telescope may start, the largest first.
 
     Each comes with the parts whose terms it lacks, which must be grown term by term.
     """
     terms = fitter.terms
-    # The telescope sees every curve as straight. The local search then bends them.
-    straight = offered - terms.bends
+    straight = guard.offered - (terms.bends - terms.kept)
     location, scale = (straight & terms.by_part[part] for part in ("location", "scale"))
     # Equal keys merge into one, which has the place of the first and the last's value.
     starts = {
@@ -94,7 +103,8 @@ def _is_sound_start(fitter: Fitter, guard: Guard, model: Model) -> bool:
     terms, rows = fitter.terms, fitter.informative_size
     location, scale = (model & terms.by_part[part] for part in ("location", "scale"))
     is_large = terms.width(model - terms.kept) > _MOST_TELESCOPED
-    if (is_large and fitter.control.shortcuts) or terms.width(location) + 1 >= rows:
+    is_saturated = terms.width(location) + 1 >= fitter.separating_size
+    if (is_large and fitter.control.shortcuts) or is_saturated:
         return False
     if not fitter.control.guard:
         return True

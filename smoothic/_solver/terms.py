@@ -21,6 +21,7 @@ class Terms:
     kept: Model
     bends: Model = frozenset()  # the terms of a curve after its straight line
     design_effects: tuple[float, ...] = ()  # multiply each term's cost; none means 1
+    bending_charge: float = 0.0  # in parameters, for each curve that is not straight
 
     @cached_property
     def sizes(self) -> tuple[int, ...]:
@@ -46,7 +47,17 @@ class Terms:
     @cached_property
     def charges(self) -> tuple[float, ...]:
         """Each term's cost, in parameters."""
-        return tuple(map(mul, self.sizes, self.design_effects)) or self.sizes
+        plain = tuple(map(mul, self.sizes, self.design_effects)) or self.sizes
+        return tuple(
+            charge + self.bending_charge if term in self.first_bends else charge
+            for term, charge in enumerate(plain)
+        )
+
+    @cached_property
+    def first_bends(self) -> Model:
+        """The terms by which a search first bends each curve."""
+        optional = self.bends - self.kept
+        return frozenset(t for t in optional if self.requires[t].isdisjoint(optional))
 
     @cached_property
     def _owners(self) -> Array:
