@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, linear, quiet
+from helpers import codes, linear, quiet, warns
 from pytest import approx
 
-from smoothic import Control, ConvergenceWarning, smoothic
+from smoothic import Control, smoothic
 from smoothic._fitting import codings
 from smoothic._model.oversmoothing import OversmoothedCurve
 from smoothic._selection.scoring import ScoringStep
@@ -52,7 +52,7 @@ def test_a_search_whose_refits_converge_slowly_is_cut_short_and_says_so(
     whole, many = counted("y ~ s(.)", data)
     monkeypatch.setattr(budget, "_USUAL_PASSES", 1)
     monkeypatch.setattr(budget, "MOST_EXCESS_PASSES", 2)
-    with pytest.warns(ConvergenceWarning, match="cut short.*determine the response"):
+    with warns("search-incomplete"):
         smoothic("y ~ s(.)", data, progress=False)
     cut, few = counted("y ~ s(.)", data)
     assert cut.converged and few < many
@@ -124,7 +124,7 @@ def test_a_higher_ceiling_that_lost_by_being_cut_short_warns(unalarmed, monkeypa
         return find(*args)
 
     monkeypatch.setattr(codings, "oversmoothed_curves", spending)
-    with pytest.warns(ConvergenceWarning, match="cut short"):
+    with warns("search-incomplete"):
         fit = smoothic("y ~ s(c)", curved(600), "auto", progress=False)
     assert fit.bic == unalarmed.bic
 
