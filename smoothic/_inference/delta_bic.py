@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -24,8 +25,13 @@ _NEGLIGIBLE = 1e-4  # a residual or a slope, between standardized columns
 def refit_without(fitter: Fitter, fit: Fit, dropped: Model) -> Selection:
     """Refit a model less some terms, as a call with ``search="none"`` would.
 
-    The guard therefore holds a shape that the smaller model cannot support.
+    The guard therefore holds a shape that the smaller model cannot support, unless
+    that shape has terms.
     """
+    terms = fitter.terms
+    shapes = fit.model - dropped - terms.by_part["location"] - terms.by_part["scale"]
+    if shapes - terms.kept:
+        fitter = replace(fitter, terms=replace(terms, kept=terms.kept | shapes))
     model = fitter.fit_without(fit, dropped).model  # the fitter remembers this fit
     return ShapeSearch(fitter).repeat(lambda held: Selection(held, held.fit(model)))
 
