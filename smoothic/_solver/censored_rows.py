@@ -12,15 +12,13 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from smoothic._core.censoring import LEFT, RIGHT, Censoring
 from smoothic._core.types import LOCATION, SCALE, Array
-from smoothic._families.censored import LEAST_CURVATURE, NARROW, row_likelihood
-from smoothic._families.registry import resolve_family
+from smoothic._families.censored import LEAST_CURVATURE, NARROW
 from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.newton import Expansion, maximize
 from smoothic._solver.regression import least_squares, median_size, root_mean_square
 from smoothic._solver.sample import Block, Sample, once_per_sample
 
-_NORMAL = resolve_family("normal")
-_FARTHEST = 1e3  # in scales; farther out, the tails below lose their digits
+_FARTHEST = 1e3  # in scales; farther out, the moments below lose their digits
 _POINTS = 3  # for each censored row; one alone would fake a sharp peak
 _MANY_ROWS = 1000  # from here, one random point for each serves as well and is quicker
 # The pilot fit has the location's columns if each has this many separating rows.
@@ -83,9 +81,10 @@ def information_shares(
     y: Array, censoring: Censoring, location: Array, log_variance: Array
 ) -> Array:
     """Each row's information on its location, as a share of an exact row's."""
-    rows = row_likelihood(_NORMAL, y, censoring, [location, log_variance])
-    shares = rows.curvature[LOCATION][LOCATION] * np.exp(log_variance)
-    return np.clip(shares, LEAST_CURVATURE, 1)
+    c0, c1 = _terms(y, censoring, location, np.exp(log_variance / 2))[1][:2]
+    shares = np.ones(len(y))
+    shares[~censoring.is_exact] = np.clip(c0 * c0 - c1, LEAST_CURVATURE, 1)
+    return shares
 
 
 def _standard_limits(
@@ -101,6 +100,25 @@ def _standard_limits(
     sign = -np.where(own.side, own.side, np.where(u > 0, 1, -1))
     reach = np.where(own.side, 0.0, np.maximum(own.half_width, NARROW))
     return sign * u - np.where(own.side, 2 * _FARTHEST, reach), sign * u + reach, sign
+
+
+def _terms(
+    y: Array, censoring: Censoring, location: Array, scale: Array
+) -> tuple[Array, list[Array]]:
+    """The censored rows' log probabilities, and the four terms of their derivatives.
+
+    Term k is u^k times the density, at the lower limit less that at the upper, over the
+    probability.
+    """
+    low, high, sign = _standard_limits(y, censoring, location, scale)
+    log_p = log_ndtr(high)
+    log_p += np.log(-np.expm1(log_ndtr(low) - log_p))
+    a, b = (np.exp(-u * u / 2 - log_p) / math.sqrt(2 * math.pi) for u in (low, high))
+    terms = []
+    for power in range(4):
+        terms.append((a - b) * (1 if power % 2 else sign))
+        a, b = a * low, b * high
+    return log_p, terms
 
 
 @once_per_sample
@@ -141,15 +159,26 @@ def _pilot(sample: Sample) -> _Pilot:
 
 
 def _expansion(rows: Block, x: Array, theta: Array) -> Expansion:
-    """The normal log-likelihood in the columns of ``x`` and a constant variance."""
-    eta = [theta[:-1] @ x, np.full(len(rows.y), theta[-1])]
-    loglik, score, curvature = row_likelihood(_NORMAL, rows.y, rows.censoring, eta)
-    (bend, mixed), (_, stiffness) = rows.counted(curvature)
+    assert rows.censoring is not None
+    location, scale = theta[:-1] @ x, np.exp(theta[-1] / 2)
+    u = (rows.y - location) / scale
+    half_square = u * u / 2
+    each = np.array(
+        [-half_square - theta[-1] / 2, u, half_square - 0.5, 1 + 0 * u, u, half_square]
+    )
+    log_p, (c0, c1, c2, c3) = _terms(rows.y, rows.censoring, location, scale)
+    each[:, ~rows.censoring.is_exact] = [
+        *(log_p, c0, c1 / 2),
+        np.maximum(c0 * c0 - c1, LEAST_CURVATURE),
+        (c0 - c2 + c0 * c1) / 2,
+        (c1 - c3 + c1 * c1) / 4,
+    ]
+    loglik, pull, stretch, bend, mixed, stiffness = rows.counted(each)
     information = np.empty((len(theta), len(theta)))
-    information[:-1, :-1] = weighted_gram(x, bend)
-    information[-1] = information[:, -1] = np.append(x @ mixed, stiffness.sum())
-    gradient = np.append(x @ rows.counted(score[LOCATION]), rows.sum(score[SCALE]))
-    return Expansion(rows.sum(loglik), gradient, information)
+    information[:-1, :-1] = weighted_gram(x, bend) / scale**2
+    information[-1] = information[:, -1] = np.append(x @ mixed / scale, stiffness.sum())
+    gradient = np.append(x @ pull / scale, stretch.sum())
+    return Expansion(float(loglik.sum()), gradient, information)
 
 
 def _likely(rows: Block, levels: Array, location: Array, scale: Array) -> Array:
