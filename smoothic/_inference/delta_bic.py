@@ -37,8 +37,9 @@ def refit_without(fitter: Fitter, fit: Fit, dropped: Model) -> Selection:
 
 
 def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
-    """Tabulate the rise in the criterion, with the BIC's cost for each parameter.
+    """Tabulate the rise in the criterion, less all that extends it beyond the BIC.
 
+    Design effects stay, since without them a clustered BIC would overstate evidence.
     NaN marks a component that lacks the term, or a refit that could not be made.
     """
     terms, aliases = fitter.terms, _aliases(problem, fitter, fit)
@@ -62,7 +63,8 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
         if not (refit.fit.is_maximum and fit.is_maximum):
             return math.nan
         saved = len(fit.columns) - len(refit.fit.columns)
-        return refit.criterion - fitter.criterion(fit) - surplus * saved
+        bending = fitter.cost * terms.bending_charge * len(dropped & terms.first_bends)
+        return refit.criterion - fitter.criterion(fit) - surplus * saved + bending
 
     components = problem.design.components
     places: dict[str, dict[str, int]] = {}

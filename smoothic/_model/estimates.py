@@ -43,6 +43,7 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
         cluster_count=errors.clusters,
         design_effects=fitter.terms.design_effects,
         loglik=float(problem.loglik(fit.loglik)),
+        minimized=_criterion(problem, fitter, fit),
         converged=fit.status is Status.CONVERGED and errors.is_proper,
         predictors=problem.fitted(family, fit.theta),
         path=_path(problem, selection, positions),

@@ -63,6 +63,7 @@ class Record:
     proved: bool
     optimality_gap: float
     ranked_families: tuple[RankedFamily, ...]  # after family="auto"
+    minimized: float = math.nan  # the search's criterion; NaN in older files
     is_within_cluster: Array | None = None  # marks estimates that rest on one cluster
     notes: tuple[Note, ...] = ()
     checks: tuple[Check, ...] | None = None  # None in files from before there were any

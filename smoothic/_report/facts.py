@@ -53,10 +53,7 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     count = record.parameter_count
     yield "Log-likelihood", f"{record.loglik:.2f} ({count} parameters)"
     yield from _bics(record, is_transformed)
-    if settings.criterion == "aic":
-        yield "AIC", f"{record.criterion(2):.2f}"
-    if settings.criterion_for(design) == "ebic":
-        yield "Extended BIC", f"{record.criterion(settings.cost(design)):.2f}"
+    yield from _criterion(record)
     if record.is_as_recorded:
         yield (
             "As recorded",
@@ -79,6 +76,18 @@ def _bics(record: Record, is_transformed: bool) -> Iterator[tuple[str, str]]:
     yield "BIC", f"{record.bic:.2f}, of the transformed response"
     bic = record.bic - 2 * jacobian
     yield f"BIC of {response_name(design)}", f"{bic:.2f}, for comparing transforms"
+
+
+def _criterion(record: Record) -> Iterator[tuple[str, str]]:
+    """Yield the criterion that the search minimized, where that is not the BIC."""
+    settings, criterion = record.settings, record.settings.criterion_for(record.design)
+    name = {"aic": "AIC", "ebic": "Extended BIC"}.get(str(criterion), "Criterion")
+    plain = record.criterion(settings.cost(record.design))
+    if round(record.minimized - plain, 2) > 0 and settings.search != "none":
+        cause = "clustering" if record.cluster_count else "search among curves"
+        yield name, f"{record.minimized:.2f}, with its charge for the {cause}"
+    elif criterion != "bic":
+        yield name, f"{plain:.2f}"
 
 
 def _censored_in_words(design: Design) -> str:

@@ -51,9 +51,8 @@ class SelectionMethods(FitBase):
 
         Each figure is from a refit under the fit's own family and guard, made on first
         use. Interactions that require a term leave with it. A term that another one
-        determines, as a subject does its sex, has 0. The figures are differences in the
-        criterion that the search used, so they include what it charges for clustering
-        and for curves, but always with the BIC's cost for a parameter.
+        determines, as a subject does its sex, has 0. With ``cluster=`` each term's cost
+        is multiplied by its design effect, as it is in the search.
 
         Returns
         -------

@@ -24,6 +24,7 @@ def migrate(version: int, tree: Tree) -> Tree:
 def _from_version_3(tree: Tree) -> None:
     tree["notes"] = [[*fields, ""] for fields in tree["notes"]]  # they had no codes
     tree["checks"] = tree["estimates"]["is_within_cluster"] = None
+    tree["estimates"]["criterion"] = np.nan
 
 
 def _from_version_2(tree: Tree) -> None:

@@ -42,6 +42,7 @@ _ESTIMATES = {
     "is_within_cluster": "is_within_cluster",
     "inflation": "design_effects",
     "loglik": "loglik",
+    "criterion": "minimized",
     "converged": "converged",
     "fitted": "predictors",
     "path": "path",

@@ -69,13 +69,15 @@ def test_the_search_and_the_ranking_share_the_charge(rows, criterion, cost, bend
     assert degrees(fit) == sum(expected.index[0])
 
 
-def test_delta_bic_and_the_probabilities_share_the_charge(rows):
+def test_the_probabilities_have_the_charge_and_the_bic_does_not(rows):
     fit = quiet(FORMULA, rows, "normal")
     criteria = every_model(rows, np.log(150), 2 * np.log(10 * 2))
     a, b = criteria.idxmin()
     assert a > 1
     rises = criteria[[(0, b), (a, 0)]] - criteria.min()
-    assert fit.delta_bic().location.tolist() == approx(rises.tolist())
+    assert fit.delta_bic().location.tolist() == approx(
+        (rises + 2 * np.log(20) * np.array([a > 1, b > 1])).tolist()
+    )
     weights = pd.Series(special.softmax(-criteria / 2), criteria.index)
     absent = fit.inclusion_probabilities().location.rsub(1)
     assert absent.iloc[0] == approx(weights[0].sum(), abs=0.005)
