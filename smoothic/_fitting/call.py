@@ -19,6 +19,7 @@ from smoothic._inference.refitter import Refitter
 from smoothic._model.fitting import FittedModel, select_and_estimate
 from smoothic._model.powers import on_subsample
 from smoothic._model.problem import Problem, make_problem
+from smoothic._model.record import Record
 from smoothic._model.settings import CRITERIA, Settings
 from smoothic._selection.select import SEARCHES
 from smoothic._solver.budget import Budget
@@ -43,15 +44,15 @@ def run_call(
     )
     budget = Budget()  # one work limit for all the codings of the formula
 
-    def fit(coding: DesignOptions) -> FittedModel:
+    def fit(coding: DesignOptions, earlier: Record | None = None) -> FittedModel:
         problem, on_rows = _problem(call, coding, settings, bar)
         keep = resolve_keep(options["keep"], problem.design, is_update)
         chosen, design = replace(settings, keep=keep), problem.design
         if design.chooses_power and coding.power is None and problem.is_partitioned:
             trial = select_and_estimate(on_subsample(problem), chosen, bar).record
-            return fit(coding._replace(power=trial.design.power))
+            return fit(coding._replace(power=trial.design.power), earlier)
         with problem.sample.opened():
-            fitted = select_and_estimate(problem, chosen, bar, budget)
+            fitted = select_and_estimate(problem, chosen, bar, budget, earlier)
         return fitted._replace(record=replace(fitted.record, notes=tuple(on_rows)))
 
     with Progress(settings.progress) as bar, numerics(), collecting() as notes:

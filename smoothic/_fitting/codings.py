@@ -16,7 +16,7 @@ from smoothic._model.oversmoothing import (
     oversmoothed_curves,
 )
 
-_Fitting = Callable[[DesignOptions], FittedModel]
+_Fitting = Callable[..., FittedModel]  # of a coding, and perhaps an earlier record
 
 
 def fit_with_recoding(
@@ -37,10 +37,9 @@ def fit_with_recoding(
         if ceilings == options.curves.ceilings or not _may_recode(best):
             return best, found
         options = options._replace(curves=options.curves._replace(ceilings=ceilings))
-        last, best = (
-            best,
-            _better(best, partial(_with_shared_or_separate_knots, fit, options)),
-        )
+        resumed = partial(fit, earlier=best.record)
+        last, rougher = best, partial(_with_shared_or_separate_knots, resumed, options)
+        best = _better(best, rougher)
         if best.record is last.record:
             return best, found
 

@@ -52,13 +52,17 @@ def select_and_estimate(
     settings: Settings,
     progress: Progress | None,
     budget: Budget | None = None,
+    earlier: Record | None = None,
 ) -> FittedModel:
     """Select the power, the family and the terms, and estimate that model.
 
     Fits that are given the same ``budget`` share one limit on their searches' work.
+    The search starts from the family and the terms of any ``earlier`` fit.
     """
     _check_width(problem, settings)
-    search = partial(_select, settings=settings, progress=progress, budget=budget)
+    search = partial(
+        _select, settings=settings, progress=progress, budget=budget, earlier=earlier
+    )
     # The power of a partitioned frame has already been chosen, on its subsample.
     if problem.design.chooses_power and not problem.is_partitioned:
         families = _able_families(problem.design, settings)
@@ -77,6 +81,7 @@ def _select(
     settings: Settings,
     progress: Progress | None,
     budget: Budget | None,
+    earlier: Record | None,
 ) -> Selection:
     problem = with_sorted_sample(problem)
     families, effects = _able_families(problem.design, settings), tuple[float, ...]()
@@ -91,7 +96,12 @@ def _select(
             found = design_effects(pilot.fitter, pilot.fit)
             effects = tuple(map(max, found, effects or found))
     fitters = settings.fitters(problem, families, progress, effects)
-    return select(fitters, settings.search, budget=budget)
+    if earlier is None:
+        return select(fitters, settings.search, budget=budget)
+    fitters.sort(key=lambda fitter: fitter.family.name != earlier.family.name)
+    terms, model = fitters[0].terms, problem.model(earlier.labels)
+    start = model.union(terms.kept, *(terms.requires[term] for term in model))
+    return select(fitters, settings.search, budget=budget, start=start)
 
 
 def _check_width(problem: Problem, settings: Settings) -> None:

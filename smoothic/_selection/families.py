@@ -11,6 +11,7 @@ from smoothic._selection.searches import (
 )
 from smoothic._selection.selection import Selection
 from smoothic._selection.shapes import ShapeSearch
+from smoothic._solver.fit import Model
 from smoothic._solver.fitter import Fitter
 
 # These searches have a prescribed start, so cannot go on from another family's terms.
@@ -18,16 +19,23 @@ _FROM_SCRATCH = {"stepwise": stepwise_search, "none": no_search}
 
 
 def search_each_family(
-    fitters: Sequence[Fitter], search: str
+    fitters: Sequence[Fitter], search: str, start: Model | None = None
 ) -> dict[Fitter, Selection]:
-    """Search under the first family, and let the others go on from its terms."""
+    """Search under the first family, and let the others go on from its terms.
+
+    If there are terms to ``start`` from, they take the place of its telescope.
+    """
     first, *others = fitters
     if search in _FROM_SCRATCH:
         return {f: ShapeSearch(f).repeat(_FROM_SCRATCH[search]) for f in fitters}
-    opening = ShapeSearch(first).run(MAGNIFICATIONS)
+    if start is None:
+        opening = ShapeSearch(first).run(MAGNIFICATIONS)
+    else:
+        given, _ = ShapeSearch(first).fit_terms_of(Selection(first, first.fit(start)))
+        opening = ShapeSearch(first).resume(given)
     found = _continued(opening, others, {first: opening})
     winner = min(found, key=lambda fitter: found[fitter].rank)
-    if winner is not first:
+    if winner is not first or start is not None:
         # Its own telescope gives its paths, and without curves may find a better model.
         best, single = found[winner], MAGNIFICATIONS[-1:]
         own = (

@@ -9,6 +9,7 @@ from smoothic._selection.exact import rank_models
 from smoothic._selection.families import best_from, search_each_family
 from smoothic._selection.selection import Selection
 from smoothic._solver.budget import Budget
+from smoothic._solver.fit import Model
 from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
@@ -21,12 +22,16 @@ def select(
     search: str,
     ranked: int = RANKED_MODELS,
     budget: Budget | None = None,
+    start: Model | None = None,
 ) -> Selection:
     """Select a family and its terms. Each fitter has one of the families on offer.
 
-    Searches that are given the same ``budget`` share one work limit.
+    Searches that are given the same ``budget`` share one work limit. The terms that
+    an earlier search found may be given to ``start`` from.
     """
-    return _select(_prepared(fitters, search, budget or Budget()), search, ranked)
+    return _select(
+        _prepared(fitters, search, budget or Budget()), search, ranked, start
+    )
 
 
 def continue_from(
@@ -50,8 +55,10 @@ def _prepared(fitters: Sequence[Fitter], search: str, budget: Budget) -> list[Fi
     ]
 
 
-def _select(fitters: Sequence[Fitter], search: str, ranked: int) -> Selection:
-    by_family = search_each_family(fitters, search)
+def _select(
+    fitters: Sequence[Fitter], search: str, ranked: int, start: Model | None
+) -> Selection:
+    by_family = search_each_family(fitters, search, start)
     requested = min(by_family, key=lambda fitter: by_family[fitter].rank)
     is_cut_short = requested.is_out_of_budget and search != "none"
     best = by_family.pop(requested)
@@ -66,7 +73,7 @@ def _select(fitters: Sequence[Fitter], search: str, ranked: int) -> Selection:
     was_converged, fit = fit.status is Status.CONVERGED, fitter.finish(fit)
     if by_family and was_converged and fit.status is not Status.CONVERGED:
         # It won on a false maximum, which only the tighter tolerance shows up.
-        rest = _select(list(by_family), search, ranked)
+        rest = _select(list(by_family), search, ranked, start)
         others = (*rest.other_families, replace(best, fitter=fitter, fit=fit))
         return replace(
             rest, other_families=tuple(sorted(others, key=attrgetter("rank")))
