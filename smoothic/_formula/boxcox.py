@@ -11,13 +11,7 @@ from smoothic._core.types import Array
 from smoothic._formula.learnt import State, floats
 
 # Few and readable, from the strongest transform to none.
-POWERS = {
-    -1.0: "the reciprocal",
-    0.0: "the log",
-    1 / 3: "the cube root",
-    0.5: "the square root",
-    1.0: "none",
-}
+POWERS = {0.0: "the log", 1 / 3: "the cube root", 0.5: "the square root", 1.0: "none"}
 
 # If y^p is below this in every row, subtracting 1 leaves it fewer than six digits.
 _SMALLEST_BESIDE_ONE = 1e-10

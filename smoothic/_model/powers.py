@@ -1,10 +1,13 @@
 """Choosing the power of ``boxcox(y)`` together with the family and the terms."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from smoothic._core.errors import NoSpreadError
+from smoothic._core.notes import warn
 from smoothic._design.design import Matrices
 from smoothic._design.response import boxcox_log_jacobian
 from smoothic._families.law import Law
@@ -55,14 +58,12 @@ def select_power(
         has_failed = found.fit.status is not Status.CONVERGED
         return has_failed, comparable_criterion(problems[at], found.criterion, cost)
 
-    def trial(at: int, last: Selection) -> Selection:
+    def trial(other: Problem, last: Selection) -> Selection:
         # Skew or heavy tails may do the work of a transform, so every family meets y.
-        is_plain = problems[at].design.power == 1
+        is_plain = other.design.power == 1
         offered = [f for f in families if is_plain or f.name == last.fitter.family.name]
         effects = last.fitter.terms.design_effects
-        fitters = settings.fitters(
-            with_sorted_sample(problems[at]), offered, None, effects
-        )
+        fitters = settings.fitters(with_sorted_sample(other), offered, None, effects)
         return continue_from(last, fitters, settings.search)
 
     # Each response is in units of its own least-squares residuals, so the likelihoods
@@ -72,14 +73,31 @@ def select_power(
     searched = {start: search(problems[start])}
     tried = dict(searched)
     for at in range(start + 1, len(problems)):
-        tried[at] = trial(at, tried[at - 1])
+        tried[at] = trial(problems[at], tried[at - 1])
     for at in reversed(range(start)):
-        tried[at] = trial(at, tried[at + 1])
+        tried[at] = trial(problems[at], tried[at + 1])
     best = min(tried, key=lambda at: rank(at, tried[at]))
     if best != start:
         searched[best] = search(problems[best])
     best = min(searched, key=lambda at: rank(at, searched[at]))
+    if problems[best].design.power == 0:
+        with suppress(NoSpreadError):  # 1 - 1 / y can round to a constant
+            other = with_power(problem, -1.0)
+            if (found := trial(other, searched[best])).fit.status is Status.CONVERGED:
+                criterion = comparable_criterion(other, found.criterion, cost)
+                _note_reciprocal(rank(best, searched[best])[1] - criterion)
     return problems[best], searched[best]
+
+
+def _note_reciprocal(gain: float) -> None:
+    """Say what the reciprocal would gain, if anything."""
+    if round(gain) > 0:
+        warn(
+            "search",
+            f"The power -1 would lower the criterion by at least {gain:.0f}. It is not "
+            "chosen, as it can make high quantiles infinite.",
+            "To fit it, give boxcox() the power -1.",
+        )
 
 
 def on_subsample(problem: Problem) -> Problem:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from smoothic._core.checks import check_choice, check_number
 from smoothic._core.errors import InputError
+from smoothic._core.notes import warn
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
 from smoothic._design.response import transform_to_undo
@@ -85,7 +86,15 @@ def predicted_quantiles(
     given = np.ravel(np.asarray(levels, object))
     levels = [check_number("A quantile", level, 0, 1) for level in given]
     whole = _checked_distribution(rows, back_transform)
-    return pd.DataFrame({level: whole.quantile(level) for level in levels}, rows.index)
+    table = pd.DataFrame({level: whole.quantile(level) for level in levels}, rows.index)
+    if count := np.isinf(table.to_numpy()).any(axis=1).sum():
+        warn(
+            "undefined-answer",
+            f"A quantile is infinite in {count} of the rows, as it can be under a "
+            "negative power.",
+            "Ask for a less extreme one, or fit the log of the response.",
+        )
+    return table
 
 
 def prediction_interval(

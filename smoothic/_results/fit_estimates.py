@@ -82,8 +82,8 @@ class EstimateMethods(FitBase):
     def power(self) -> float:
         """The power of a ``boxcox()`` response: 0 is the log. NaN for any other.
 
-        ``boxcox(y)`` chooses among -1, 0, 1/3, 1/2 and 1. The estimates and ``llf`` are
-        for (y^power - 1) / power, and their errors take the power as known.
+        ``boxcox(y)`` chooses among 0, 1/3, 1/2 and 1. The estimates and ``llf`` are for
+        (y^power - 1) / power, and their errors take the power as known.
         """
         return self._record.design.power
 
