@@ -62,7 +62,8 @@ NOT_ESTIMATES = {
         _DOUBT,
         Kind.CONVERGENCE,
         "Some refits did not converge. Their delta BIC is NaN, or those resamples, "
-        "folds or models are left out.",
+        "folds or models are left out. Delta BIC is also NaN for a factor of which "
+        "other terms determine some contrasts but not all.",
         "Raise `max_iterations` in `Control`, fix `kappa`, or use fewer scale terms.",
     ),
     "guard-overruled": Message(
@@ -216,7 +217,8 @@ CHECKS = {
         "0.3, and at least twice what chance would give. It is lower if the slopes "
         "differ from those of least squares very clearly and by over a sixth. Under "
         "skewness, light tails or a wrong scale model the location need not be the "
-        "mean. Gross outliers, which the fit may rightly resist, raise the value too.",
+        "mean. Gross outliers, which the fit may rightly resist, raise the value too. "
+        "It does not test for curvature: offer `s(x)`, or see `plot_diagnostics(by=)`.",
         "Look for a missing curve, transform or intercept. If the mean is what you "
         "want, compare `family='normal', model='spr'`.",
     ),
@@ -231,9 +233,9 @@ CHECKS = {
     "ties": Message(
         _DOUBT,
         Kind.CHECK,
-        "The share of the rows that have the commonest response, with the limit 0.2. "
-        "If rows are piled at the minimum or the maximum, it is their share, with the "
-        "limit 0.05, since a floor or a ceiling flattens the slopes.",
+        "The share of the rows that have the commonest response, with the limit 0.2 "
+        "or five rows. If rows are piled at the minimum or the maximum, it is their "
+        "share, with the limit 0.05, since a floor or a ceiling flattens the slopes.",
         "Use `censored()` for a floor or a ceiling, give rounded values their "
         "[bounds](formulas.md#censored-responses), or use a model for counts.",
     ),
@@ -241,7 +243,8 @@ CHECKS = {
         _DOUBT,
         Kind.CHECK,
         "How far the log density of the most extreme row lies below the peak. At the "
-        "limit, the odds against any such row are over 100,000 to 1.",
+        "limit, the odds against any such row are over 100,000 to 1, so only gross "
+        "outliers are flagged. `plot_diagnostics()` shows lesser ones.",
         "Check that row, or use `family='t'`.",
     ),
     "influence": Message(
@@ -323,7 +326,8 @@ REMARKS = {
         Kind.SEARCH,
         "How the model was found: by forward selection where the full model could not "
         "be fitted, by the [extended BIC](method.md#wide-data), or by an exact search, "
-        "with its verdict. It also names any term whose delta BIC is negative.",
+        "with its verdict. It also names a better model that was not chosen: one "
+        "with the power -1, or without a term whose delta BIC is negative.",
         "",
     ),
     "wald-errors": Message(
@@ -339,7 +343,7 @@ REMARKS = {
         Kind.ERRORS,
         "Some coefficients rest on a single cluster, as a cluster's own fixed effect "
         "does. Clustered errors cannot measure their uncertainty, so they have no "
-        "errors or tests. Intervals for predictions use the model's errors for them.",
+        "errors or tests. Intervals for predictions add the model's variance for them.",
         "",
     ),
     "bootstrap": Message(

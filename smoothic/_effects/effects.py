@@ -11,6 +11,7 @@ from pandas.api.types import is_list_like
 
 from smoothic._core.errors import InputError
 from smoothic._core.notes import Note, issue, note
+from smoothic._core.types import Array
 from smoothic._design.response import transform_to_undo
 from smoothic._effects.accessors import with_accessors_as_columns
 from smoothic._effects.contrasts import SLOPE, contrasts, secant_slope
@@ -24,7 +25,7 @@ from smoothic._effects.typical import (
 )
 from smoothic._formula.curves import REACH
 from smoothic._frames.columns import is_float
-from smoothic._inference.wald import wald_table
+from smoothic._inference.wald import term_columns, wald_table
 from smoothic._model.record import Record
 from smoothic._prediction.composition import limit_columns
 from smoothic._prediction.delta_method import checked_quantity
@@ -98,12 +99,30 @@ def _table(rows: AveragedRows, effects: list[tuple[str, str, Average]]) -> pd.Da
     is_selected = table["variable"].isin(_read(record, record.family.parts))
     estimates[is_absent] = errors[is_absent] = 0.0
     errors[is_absent & ~is_selected] = np.nan
+    is_within = [_rests_on_one_cluster(record, e[0], e[2].gradient) for e in effects]
     table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
     if is_absent.any():
         table.loc[is_absent, ["conf_low", "conf_high"]] = np.nan
         where = f"in the {parts[0]}" if len(parts) < len(record.family.parts) else ""
         table["note"] = np.where(is_absent, f"not selected {where}".strip(), "")
+    if any(is_within):
+        table.loc[is_within, "std_error":"conf_high"] = np.nan
+        notes = table.get("note", "")
+        table["note"] = np.where(is_within, "rests on one cluster", notes)
     return table
+
+
+def _rests_on_one_cluster(record: Record, name: str, gradient: Array) -> bool:
+    """Whether an effect uses one of its variable's coefficients that have no error."""
+    if (is_marked := record.is_within_cluster) is None:
+        return False
+    columns = term_columns(record)
+    return any(
+        (is_marked[at] & (gradient[at] != 0)).any()
+        for part in record.spans
+        for term in record.part(part).terms
+        if name in term.columns and (at := columns[part, term.group]).size
+    )
 
 
 def _read(record: Record, parts: Iterable[str]) -> list[str]:

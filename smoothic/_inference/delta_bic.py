@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,11 +53,11 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
             group = terms.moving_with(term, fit.model)
             # The others in the group are there only because they lost columns to it.
             own = frozenset(t for t in group if variables[t] >= variables[term])
-            restored = _restored_rank(aliases, own, terms.columns_of(own))
-            if not restored:
-                dropped |= group
-            elif restored < terms.width(own):
+            rank = partial(_restored_rank, aliases, own)
+            restored = frozenset(t for t in own if rank(terms.columns[t]))
+            if rank(terms.columns_of(restored)) < terms.width(restored):
                 return math.nan
+            dropped |= own - restored if restored else group
         if not dropped:  # the other terms would span the same columns
             return 0.0
         refit = refit_without(fitter, fit, dropped)
@@ -96,9 +97,9 @@ def _aliases(problem: Problem, fitter: Fitter, fit: Fit) -> dict[int, Array]:
     """
     design, rows, found = problem.design, fit.view.of(problem.rows), {}
     every = _every_term(problem)
-    partial = [t for t in fit.model if len(every[t].picks) < len(every[t].candidates)]
-    values = design.training_values() if partial else {}
-    for term in partial:
+    reduced = [t for t in fit.model if len(every[t].picks) < len(every[t].candidates)]
+    values = design.training_values() if reduced else {}
+    for term in reduced:
         at = fitter.family.parts.index(fitter.terms.part[term])
         x, columns = rows.matrices[at].T, fit.columns[fit.view.spans[at]]
         left_out = all_left_out(Part(False, (every[term],), ())).matrix(values, len(x))

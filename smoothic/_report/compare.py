@@ -51,6 +51,7 @@ class ComparedFit(NamedTuple):
     held: Collection[str] = ()  # the shapes that the guard fixed
     errors: str = ""  # the kind of the standard errors, if there are any
     weights: str = ""  # the kind of the weights, if there are any
+    power: float = math.nan  # of boxcox()
 
 
 def design_entries(
@@ -98,6 +99,8 @@ def comparison(
     overall = {
         name: cells for name, cells in overall.items() if len(set(cells) - {""}) > 1
     }
+    if not all(math.isnan(fit.power) for fit in every):
+        overall["Power"] = [rounded(fit.power, 2) for fit in every]
     if any(fit.errors not in ("", MODEL_ERRORS) for fit in every):
         overall["Std. errors"] = [fit.errors for fit in every]
     if any(fit.weights for fit in every):

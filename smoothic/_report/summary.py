@@ -61,7 +61,11 @@ def selective_summary(
         closing = _caveat(record)
     table, joint = selective.table(0.05), selective.joint_p_values
     tables = CoefficientTables(record, table, joint, deltas, digits, is_selective=True)
-    return _summary(tables, errors, [], _notes_beyond_wald(record), Note(closing))
+    notes = [  # this summary is itself the cure for a small sample
+        each._replace(cure="") if each.code == "sample-size" else each
+        for each in _notes_beyond_wald(record)
+    ]
+    return _summary(tables, errors, [], notes, Note(closing))
 
 
 def bootstrap_summary(

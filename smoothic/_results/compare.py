@@ -109,4 +109,5 @@ def _(fit: SmoothicResult, name: str) -> ComparedFit:
         record.held,
         errors,
         "" if record.design.counts is None else "frequency",
+        fit.power,
     )

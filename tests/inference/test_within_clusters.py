@@ -32,6 +32,7 @@ def test_fixed_effects_have_no_errors_in_any_table(panel, family, tmp_path):
     for table in (fit.tidy(), fit.tidy(selective=True)):
         assert table.p_value.notna().sum() == len(fit.bse.dropna())
     assert np.isnan(fit.wald_test("`factor(id)[T.1]` = 0").pvalue)
+    assert fit.marginal_effects("id").p_value.isna().all()
     assert fit.wald_test("x = 0").pvalue == approx(fit.pvalues["location", "x"])
     assert fit.marginal_effects("x").std_error.item() == approx(
         fit.bse["location", "x"]

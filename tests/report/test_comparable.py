@@ -27,6 +27,7 @@ def test_the_summary_gives_the_bic_of_the_response_itself(response):
     expected = fit.bic + 2 * (fit.llf - llf)
     assert float(line(fit.summary(), "BIC of Hwt")[0]) == approx(expected, abs=0.006)
     assert float(line(fit.summary(), "BIC")[0]) == approx(fit.bic, abs=0.006)
+    assert bool(line(compare({"one": fit}), "Power")) == ("boxcox" in response)
     assert not line(quiet("Hwt ~ Bwt", cats).summary(), "BIC of Hwt")
 
 
