@@ -15,19 +15,18 @@ from smoothic._core.model_check import Check
 from smoothic._core.types import LOCATION, Array
 from smoothic._diagnostics.residuals import Residuals
 from smoothic._families.base import taken
+from smoothic._guard.guard import DECISIVE_MARGIN
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.cluster_sums import ClusterSums
-from smoothic._solver.linalg import weighted_gram
+from smoothic._solver.linalg import SINGULAR, weighted_gram
 
 # These two least sizes of effect were set by held-out error (docs/performance.md).
 _LEAST_EXCESS = 0.3  # of the squared error of least squares
 _LEAST_SLOPE_BIAS = 1 / 6  # of the spread of its fitted values
-_STRONG_EVIDENCE = 15  # beyond the BIC's cost; chance gives it under once in 10,000
 # Within these limits the columns that were not selected take part too, because a wrong
 # family can lose a term altogether.
 _MOST_COLUMNS, _ROWS_PER_COLUMN = 100, 4
-_COLLINEAR = 1e-10  # the variance of a combination of the standardized columns
 
 
 def mean_check(record: Record, problem: Problem, residuals: Residuals) -> Check:
@@ -97,7 +96,7 @@ def _orthonormal(x: Array, counts: Array) -> Array:
     size = counts.sum()
     x = x - (x @ counts / size)[:, None]
     values, axes = np.linalg.eigh(weighted_gram(x, counts))
-    is_kept = values > _COLLINEAR * size
+    is_kept = values > SINGULAR * size
     whitened = (axes[:, is_kept] / np.sqrt(values[is_kept])).T @ x
     return np.vstack([np.full(len(counts), size**-0.5), whitened])
 
@@ -117,7 +116,7 @@ def _are_significant(slopes: Array, variance: Array, units: float, size: float) 
     if not 0 < count < units:
         return False
     statistic = slopes @ np.linalg.lstsq(variance, slopes)[0] * (1 - count / units)
-    level = special.chdtrc(count, count * math.log(size) + _STRONG_EVIDENCE)
+    level = special.chdtrc(count, count * math.log(size) + DECISIVE_MARGIN)
     return bool(special.fdtrc(count, units - count, statistic / count) < level)
 
 

@@ -11,8 +11,8 @@ from smoothic._design.design import Design
 from smoothic._design.spellings import spelt_response, spelt_value
 from smoothic._diagnostics.residuals import Residuals
 from smoothic._formula.response_call import read_call
+from smoothic._solver.sample import HEAVILY_TIED_SHARE
 
-_MANY_TIES = 0.2  # of the rows; fewer arise from ordinary rounding
 _LARGE_PILE = 0.05  # of the rows; a smaller one flattens the slopes by under a tenth
 _LEAST_TIES = 5  # rows, since fewer share a value by chance
 _TALLNESS = 3  # a pile is this many times as tall as the three values next to it
@@ -44,7 +44,7 @@ def ties_check(design: Design, residuals: Residuals) -> tuple[Check, bool]:
     return Check(
         "ties",
         share,
-        max(_MANY_TIES, _LEAST_TIES / size),
+        max(HEAVILY_TIED_SHARE, _LEAST_TIES / size),
         f"{share:.0%} of the rows have the same response, which a continuous density "
         "describes poorly.",
         "Use a model for counts or ratings, or give rounded values their bounds in "

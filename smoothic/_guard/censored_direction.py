@@ -4,10 +4,10 @@ import numpy as np
 
 from smoothic._core.types import Array
 from smoothic._solver.fit import Model
+from smoothic._solver.linalg import SINGULAR
 from smoothic._solver.sample import Block, Sample, Sums, View
 from smoothic._solver.terms import Terms
 
-_SINGULAR = 1e-10  # an eigenvalue of a Gram matrix, over the number of rows
 _NO_MOVE = 1e-6  # the columns are standardized, and a direction's size is about 1
 _ROWS_PER_ROUND = 100  # from each block; few rows decide the linear program
 
@@ -27,7 +27,7 @@ def runaway_terms(sample: Sample, terms: Terms, model: Model) -> Model:
     view = View(sample, ["location"], columns)
     gram, push = sample.total(view, _gram_and_push)
     values, vectors = np.linalg.eigh(gram)
-    free = vectors[:, values < _SINGULAR * sample.row_count]
+    free = vectors[:, values < SINGULAR * sample.row_count]
     if not free.size:
         return frozenset()
     direction = _outward_direction(sample, view, free, push)

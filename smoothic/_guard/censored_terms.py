@@ -5,10 +5,9 @@ import numpy as np
 from smoothic._core.censoring import LEFT, RIGHT
 from smoothic._core.types import Array
 from smoothic._solver.fit import Model
+from smoothic._solver.linalg import SINGULAR
 from smoothic._solver.sample import Block, Sample, Sums, View, once_per_sample
 from smoothic._solver.terms import Terms
-
-_SINGULAR = 1e-10  # the least eigenvalue of a Gram matrix over its greatest
 
 
 @once_per_sample
@@ -40,4 +39,4 @@ def _grams(block: Block, view: View, groups: list[Array]) -> Sums:
 
 def _has_lost_rank(grams: Array) -> bool:
     values = np.linalg.eigvalsh(grams)
-    return bool((values[:, 0] < _SINGULAR * values[:, -1]).any())
+    return bool((values[:, 0] < SINGULAR * values[:, -1]).any())

@@ -12,8 +12,8 @@ from smoothic._core.numbers import number, p_value, rounded, row_decimals
 from smoothic._core.types import INTERCEPT
 from smoothic._families.law import Shape
 from smoothic._model.record import Record
-from smoothic._report.layout import INDENT, MOST_LEVELS, sections
-from smoothic._report.pieces import Heading, Paragraph, Piece, Table
+from smoothic._report.layout import INDENT, sections
+from smoothic._report.pieces import PAGE_ROWS, Heading, Paragraph, Piece, Table
 
 _SHOWN_WHEN_FOLDED = 5
 
@@ -76,7 +76,7 @@ class CoefficientTables:
     def is_folded(self) -> bool:
         """Whether some term has too many coefficients to show."""
         return any(
-            len(labels) > MOST_LEVELS
+            len(labels) > PAGE_ROWS
             for name, selected in self.record.labels.items()
             for _, _, labels in sections(self.record.design.part(name), selected)
         )
@@ -97,7 +97,7 @@ class CoefficientTables:
                 p = p_value(self.joint_p_values[name, term])
                 yield Heading([heading, "", "", "", p, "", "", delta])
             shown = list(labels)[
-                : _SHOWN_WHEN_FOLDED if len(labels) > MOST_LEVELS else None
+                : _SHOWN_WHEN_FOLDED if len(labels) > PAGE_ROWS else None
             ]
             for key in shown:
                 yield [labels[key], *self._cells((name, key)), "" if heading else delta]

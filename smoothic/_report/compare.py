@@ -12,9 +12,16 @@ from smoothic._core.numbers import number, rounded, row_decimals
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
 from smoothic._report.document import Summary
-from smoothic._report.layout import INDENT, MOST_LEVELS, Section, sections
+from smoothic._report.layout import INDENT, Section, sections
 from smoothic._report.observations import Observations, comparable_jacobians
-from smoothic._report.pieces import Heading, Paragraph, Piece, Table, note_lists
+from smoothic._report.pieces import (
+    PAGE_ROWS,
+    Heading,
+    Paragraph,
+    Piece,
+    Table,
+    note_lists,
+)
 
 MODEL_ERRORS = "model-based"
 _AS_FREQUENCIES = (
@@ -70,7 +77,7 @@ def design_entries(
             lines = terms[term] = {}
             if not labels:
                 lines[term] = Entry(term, text=heading.removeprefix(term).strip(" ()"))
-            elif len(labels) > MOST_LEVELS:
+            elif len(labels) > PAGE_ROWS:
                 lines[term], labels = Entry(term, text=f"{len(labels)} df"), {}
             elif heading:
                 lines[heading] = Entry(heading)

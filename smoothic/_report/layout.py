@@ -10,7 +10,6 @@ from smoothic._frames.columns import level_name
 from smoothic._variables.variables import Variable
 
 INDENT = "  "
-MOST_LEVELS = 40  # a longer factor is folded
 
 
 class Section(NamedTuple):

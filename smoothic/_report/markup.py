@@ -8,11 +8,18 @@ from tabulate import tabulate
 
 from smoothic._core.notes import Note
 from smoothic._report.latex import escape_latex
-from smoothic._report.pieces import Bullets, Facts, Heading, Piece, Table, label_cell
+from smoothic._report.pieces import (
+    PAGE_ROWS,
+    Bullets,
+    Facts,
+    Heading,
+    Piece,
+    Table,
+    label_cell,
+)
 
 _LONG_LABEL = 44  # a longer one may wrap, after a mark such as "_" or ":"
 _LATEX_LABEL = 22  # the characters that fit on one line of a table's first column
-_LATEX_LINES = 40  # of a table in one box; the standard article's page holds 47
 
 # No colours: the notebook's own, light or dark, show through.
 _STYLE = """<style>
@@ -146,7 +153,7 @@ def _runs_of_rows(table: Table) -> Iterator[slice]:
     start, lines = 0, 0
     for at, row in enumerate(table.rows):
         may_split = row[0] and not isinstance(table.rows[at - 1], Heading)
-        if lines >= _LATEX_LINES and may_split:
+        if lines >= PAGE_ROWS and may_split:
             yield slice(start, at)
             start, lines = at, 0
         lines += 1 + len(row[0]) // (_LATEX_LABEL + 1)

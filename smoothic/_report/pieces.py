@@ -7,6 +7,8 @@ from smoothic._core.catalogue import Kind, Seriousness
 from smoothic._core.notes import Note, doubts
 from smoothic._core.numbers import fraction_paddings
 
+PAGE_ROWS = 40  # fill about a page; a longer factor or list of terms is abridged
+
 
 class Facts(NamedTuple):
     pairs: Sequence[tuple[str, str | Note]]

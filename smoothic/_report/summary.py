@@ -18,10 +18,17 @@ from smoothic._model.record import Record
 from smoothic._report.coefficients import CoefficientTables
 from smoothic._report.document import Summary
 from smoothic._report.facts import facts
-from smoothic._report.pieces import Facts, Heading, Paragraph, Piece, Table, note_lists
+from smoothic._report.pieces import (
+    PAGE_ROWS,
+    Facts,
+    Heading,
+    Paragraph,
+    Piece,
+    Table,
+    note_lists,
+)
 from smoothic._resampling.bootstrap import Resamples, disputed_terms
 
-_MOST_LISTED = 40  # terms, which fill about a page
 _CLUSTERED_CRITERION = (
     "The criterion multiplies each term's cost by its design effect under the "
     "clustering, so it differs from the BIC, which takes the rows as independent."
@@ -158,7 +165,7 @@ def _not_selected(record: Record) -> Iterator[tuple[str, str]]:
     for name, chosen in record.selected.items():
         offered = dict.fromkeys(term.group for term in record.design.parts[name].terms)
         if terms := [term for term in offered if term not in chosen]:
-            is_long = len(terms) > _MOST_LISTED
+            is_long = len(terms) > PAGE_ROWS
             yield (
                 f"Not selected, {name}",
                 f"{len(terms):,} terms" if is_long else ", ".join(terms),
@@ -185,11 +192,11 @@ def _frequencies(shares: dict[tuple[str, str], float]) -> Table:
     components = list(dict.fromkeys(component for component, _ in shares))
     terms = list(dict.fromkeys(term for _, term in shares))
     title = "Selection frequency over the resamples"
-    if len(terms) > _MOST_LISTED:
+    if len(terms) > PAGE_ROWS:
         terms.sort(key=lambda term: -max(shares.get((c, term), 0) for c in components))
-        title += f": the {_MOST_LISTED} commonest terms"
+        title += f": the {PAGE_ROWS} commonest terms"
     lines = [
         [term, *(rounded(shares.get((c, term), math.nan), 2) for c in components)]
-        for term in terms[:_MOST_LISTED]
+        for term in terms[:PAGE_ROWS]
     ]
     return Table(title, ["Term", *map(str.capitalize, components)], lines)

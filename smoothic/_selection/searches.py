@@ -11,13 +11,12 @@ from smoothic._selection.telescope import telescope
 from smoothic._solver.censored_rows import completed_rows
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
-from smoothic._solver.regression import median_size, root_mean_square
+from smoothic._solver.regression import NORMAL_MAD, median_size, root_mean_square
 
 # How early the location meets the telescope, relative to the scale, decides which local
 # optimum is reached. The response is measured in residual scales, and in tenths of one.
 MAGNIFICATIONS = (1.0, 10.0)
 _MOST_TELESCOPED = 300  # columns; a larger model is quicker to grow than to shrink
-_NORMAL_MAD = 1.4826  # a normal's standard deviation over its median size
 _NOTHING: Model = frozenset()
 
 
@@ -128,7 +127,7 @@ def _residual_scale(fitter: Fitter, fit: Fit) -> float:
     location = fit.view.predictors(rows, fit.smooth_theta[fit.columns])[LOCATION]
     if sample.exact_rows:
         return root_mean_square(rows.y - location, rows.counts)
-    return max(_NORMAL_MAD * median_size(rows.y - location, rows.counts), 1e-12)
+    return max(NORMAL_MAD * median_size(rows.y - location, rows.counts), 1e-12)
 
 
 def stepwise_search(fitter: Fitter) -> Selection:

@@ -15,7 +15,12 @@ from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.censored import LEAST_CURVATURE, NARROW
 from smoothic._solver.linalg import weighted_gram
 from smoothic._solver.newton import Expansion, maximize
-from smoothic._solver.regression import least_squares, median_size, root_mean_square
+from smoothic._solver.regression import (
+    NORMAL_MAD,
+    least_squares,
+    median_size,
+    root_mean_square,
+)
 from smoothic._solver.sample import Block, Sample, once_per_sample
 
 _FARTHEST = 1e3  # in scales; farther out, the moments below lose their digits
@@ -23,7 +28,6 @@ _POINTS = 3  # for each censored row; one alone would fake a sharp peak
 _MANY_ROWS = 1000  # from here, one random point for each serves as well and is quicker
 # The pilot fit has the location's columns if each has this many separating rows.
 _ROWS_PER_COLUMN, _MOST_COLUMNS = 4, 300
-_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal
 _REDRAWS = 2  # of the responses and of their spread, by turns
 _TOLERANCE, _MOST_STEPS = 1e-4, 50
 
@@ -53,7 +57,7 @@ def redrawn(sample: Sample, y: Array, location: Array, log_variance: Array) -> A
     rows, levels, *_ = _pilot(sample)
     scale = np.exp(log_variance / 2)
     for _ in range(_REDRAWS):
-        factor = median_size((y - location) / scale, rows.counts) / _NORMAL_MEDIAN
+        factor = median_size((y - location) / scale, rows.counts) * NORMAL_MAD
         y = _likely(rows, levels, location, scale * max(factor, 1e-9))
     return y
 

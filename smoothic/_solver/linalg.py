@@ -8,6 +8,7 @@ from smoothic._core.types import Array
 CHUNK_ROWS = 1024  # of a few columns, this many rows stay in the processor's cache
 # From this many columns, halving the arithmetic pays for splitting the rows by sign.
 WIDE = 50
+SINGULAR = 1e-10  # a smaller relative eigenvalue of a Gram matrix is rounding error
 
 
 def solve_definite(matrix: Array, right: Array) -> Array | None:

@@ -10,6 +10,7 @@ from smoothic._solver.linalg import solve_definite, weighted_gram
 
 # The largest of a million normal residuals is about 7 times their median size.
 GROSS_RATIO = 12.0
+NORMAL_MAD = 1.4826  # a normal's standard deviation over its median size
 # Of the median size. Smaller residuals are treated as this large, since a weight of
 # 1 / size or a log of it would let one nearly exact row dominate.
 SMALLEST_RESIDUAL = 0.3

@@ -25,7 +25,7 @@ _RUNS = 16  # two for each of the most threads, and fixed so that sums round ali
 # A response is tied if one row in ten, and six at least, have one value. Fewer ties
 # arise from ordinary rounding.
 _ROWS_PER_TIE, _TIED_ROWS = 10, 6
-_HEAVILY_TIED_SHARE = 0.2  # a scale term can then gain any amount on the ties alone
+HEAVILY_TIED_SHARE = 0.2  # a scale term can then gain any amount on the ties alone
 # Exact rows are looked for in this many, and only with so few columns that a plane
 # through most of the rows is no accident.
 _PROBED_ROWS, _MOST_PROBED_COLUMNS, _ROWS_PER_PROBED_COLUMN = 2000, 100, 4
@@ -173,7 +173,7 @@ class Sample(ABC):
     @property
     def is_heavily_tied(self) -> bool:
         """Whether so many rows can be fitted exactly that a small scale is suspect."""
-        return self.exact_rows >= _HEAVILY_TIED_SHARE
+        return self.exact_rows >= HEAVILY_TIED_SHARE
 
     def span(self, part: str) -> Array:
         at = self.parts.index(part)
