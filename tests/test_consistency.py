@@ -21,6 +21,7 @@ def assert_consistent(fit, data, path):
     assert load(path).tidy().equals(fit.tidy())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
 @pytest.mark.parametrize(("at", "formula"), list(enumerate(FORMULAS)))
 def test_generated_formulas(at, formula, tmp_path):

@@ -23,6 +23,7 @@ def images(cell):
 
 
 # The kernel's client leaves its sockets and event loop to the garbage collector.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 class TestInJupyter:

@@ -62,6 +62,7 @@ def frames(draw):
     return pd.DataFrame(columns | {"y": draw(st.sampled_from(NUMBERS))(rng, n)})
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     frames(),
@@ -104,6 +105,7 @@ OPERATORS = [" + ", " + ", "*", ":", "/", " %in% ", " - 1 + ", "\n+"]
 SLIPS = [*"y.+-*/:^|~()`012 ,'{}", "log(", "%in%"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*far outside the fitted responses")
 def test_any_formula_text():
     """Mostly well-formed text, with a stray character in one formula of three."""

@@ -133,6 +133,7 @@ def test_the_regressor_describes_what_it_learns():
     assert learnt == set(described(TEXTS["SmoothicRegressor"], "Attributes"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", EXAMPLES, ids=EXAMPLES.values())
 def test_an_example_runs_by_itself(text, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -155,6 +156,7 @@ class OwnTest(WaldTest):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
 @pytest.mark.parametrize("pickler", [pickle, cloudpickle])
 def test_a_pickled_result_names_no_private_module(pickler, protocol):

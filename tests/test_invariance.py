@@ -23,6 +23,7 @@ def assert_equal_within_errors(params, base):
     assert ((params - base.params) / base.bse).abs().max() < 1e-3
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(responses, changes)
 def test_units_of_the_response(response, change):
@@ -39,6 +40,7 @@ def test_units_of_the_response(response, change):
     assert fit.bic - len(data) * np.log(factor**2) == approx(base.bic, abs=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(responses, st.integers(0, 9), changes)
 def test_units_of_a_covariate(response, position, change):
@@ -56,6 +58,7 @@ def test_units_of_a_covariate(response, position, change):
     assert fit.bic == approx(base.bic, abs=1e-3)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(responses, st.integers(0, 10**6))
 def test_order_of_rows_and_columns(response, seed):

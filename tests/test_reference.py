@@ -108,6 +108,7 @@ def test_spr(name, papers, bic, kappa, better, better_bic):
     assert found.bic == printed(better_bic)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "family", "mpr", "spr"),
     [

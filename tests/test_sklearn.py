@@ -15,6 +15,7 @@ from smoothic import InputError, SmoothicWarning, load_diabetes, smoothic
 from smoothic.sklearn import SmoothicRegressor
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
 def test_check_estimator():
@@ -38,6 +39,7 @@ def test_pipeline_and_cross_validation():
     assert cross_val_score(pipeline, data.drop(columns="Y"), data.Y).mean() > 0.45
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["sgnd", "skew-t", "auto"])
 def test_factors_weights_and_the_newer_options(data, family):
     x, counts = (
@@ -104,6 +106,7 @@ def test_weights_that_sum_to_one(data, weights):
 IDS = np.arange(400) // 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ids", "library"),
     [

@@ -23,7 +23,6 @@ from smoothic._prediction.linear import LinearPredictors
 from smoothic._prediction.prediction import predicted_quantiles
 
 _MOST_GROUPS = 12
-_MOST_POINTS = 6000
 
 
 class Chart(NamedTuple):
@@ -73,7 +72,7 @@ def centile_charts(
         along = LinearPredictors.of(record, new)
         curves = predicted_quantiles(along, quantiles, back_transform)
         curves = curves.sort_index(axis=1).set_axis(grid)
-        shown = shown_rows(design, _MOST_POINTS, rows)
+        shown = shown_rows(design, rows)
         y = (original_response(design) if back_transform else design.y)[shown]
         is_censored = ~is_exact(design.censoring, len(design.y))[shown]
         with hushed():  # the curves have given any warning

@@ -28,7 +28,6 @@ from smoothic._model.record import Record
 from smoothic._prediction.residuals import fitted_errors
 from smoothic._solver.linalg import quadratic_forms
 
-_MOST_ROWS = 5000  # more partial residuals would only darken a small panel
 _GRID_POINTS = 100
 _FEW_VALUES = 5  # a number with no more values gets a curve for each
 _SLICES = (0.1, 0.5, 0.9)  # any other gets a curve at each of these quantiles
@@ -132,7 +131,7 @@ class _PartEffects:
         self._inputs = Inputs(record, self._part, unmovable)
         self._reads = {term: self._inputs.of(term) for term in self._part.terms}
         self._counts = record.design.frequencies
-        self._shown = shown_rows(record.design, _MOST_ROWS)
+        self._shown = shown_rows(record.design)
         self._errors = fitted_errors(record)
 
     def input_sets(self, wanted: list[str] | None) -> list[list[Input]]:

@@ -12,9 +12,9 @@ from scipy import stats
 
 from smoothic._core import weighted
 from smoothic._core.types import Array
+from smoothic._effects.shown_rows import MOST_POINTS
 from smoothic._plots.canvas import BLUE, GREY, VERMILION, panels
 
-_MOST_POINTS = 5000
 _RESIDUAL = "Quantile residual"
 
 
@@ -61,8 +61,8 @@ def order_statistics(
 ) -> tuple[Array, Array, Array, Array]:
     """Return the sorted residuals, their normal expectations and 95% limits."""
     size = max(round(counts.sum()), 1)
-    ranks = np.arange(1, min(size, _MOST_POINTS) + 1)
-    if size > _MOST_POINTS:
+    ranks = np.arange(1, min(size, MOST_POINTS) + 1)
+    if size > MOST_POINTS:
         # Even on the normal scale, which keeps every point of the far tails.
         edge = stats.norm.isf(0.5 / size)
         ranks = np.unique(
@@ -94,9 +94,9 @@ def _density(ax: Axes, residuals: Array, counts: Array) -> None:
 def _against(ax: Axes, x: Array, residuals: Array, counts: Array, label: str) -> None:
     shown = np.arange(len(x))
     title = f"Against {label.lower()}"
-    if len(x) > _MOST_POINTS:
-        shown = np.random.default_rng(0).choice(len(x), _MOST_POINTS, replace=False)
-        title += f" ({_MOST_POINTS} rows)"
+    if len(x) > MOST_POINTS:
+        shown = np.random.default_rng(0).choice(len(x), MOST_POINTS, replace=False)
+        title += f" ({MOST_POINTS} rows)"
     ax.plot(x[shown], residuals[shown], ".", color=BLUE, markersize=3, alpha=0.5)
     for height in (-1, 0, 1):
         ax.axhline(height, color=GREY, linewidth=0.8, zorder=0)

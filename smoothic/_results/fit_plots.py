@@ -165,7 +165,7 @@ class PlotMethods(SelectionMethods):
 
         If the model has other variables, the curves hold them fixed, and each point is
         moved to the response that would put it at the same centile there. A note on the
-        figure says so. A panel shows at most 6,000 rows. A censored row is an open
+        figure says so. A panel shows at most 5,000 rows. A censored row is an open
         point at its limit, or midway between its two limits.
 
         Parameters

@@ -89,6 +89,7 @@ def test_a_fit_inside_the_users_own_limit(three_blas_threads):
     assert blas_threads() == {3}
 
 
+@pytest.mark.slow
 def test_fits_in_threads_leave_the_process_as_it_was(three_blas_threads, data):
     seen = []
 

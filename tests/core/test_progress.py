@@ -16,6 +16,7 @@ class Notebook(io.StringIO):
     __module__ = "ipykernel.iostream"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stream", [Terminal, Notebook, io.StringIO])
 @pytest.mark.parametrize("mode", [True, False, "auto"])
 @pytest.mark.parametrize("wait", [0, 1e9])

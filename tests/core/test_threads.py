@@ -8,6 +8,7 @@ from smoothic._core.threads import in_threads
 from smoothic.study import simulate
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rows", "noise"), [(12_000, 50), (200_000, 0)])
 def test_threads_share_a_large_fit_and_change_no_digit(monkeypatch, rows, noise):
     data, workers, tables = simulate(rows, 1.5, noise_columns=noise, seed=0), set(), []

@@ -36,6 +36,7 @@ def test_a_chain_is_orthonormalized_in_order(formula):
     assert basis.matrix == approx(expected, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula", ["y ~ s(x, k=20):z + s(z)", "y ~ s(x) * g", "y ~ g + h + s(x):z - 1"]
 )

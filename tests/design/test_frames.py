@@ -26,6 +26,7 @@ NAMES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*NAMES, "x'1", "50%", "a|b~c", "2020"])
 def test_any_name_works_and_prints_as_written(data, name):
     renamed = data.rename(columns={"p": name})

@@ -26,6 +26,7 @@ def assert_same_model(first, second):
     pd.testing.assert_frame_equal(ours, theirs, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["telescope", "stepwise", "exact", "none"])
 @pytest.mark.parametrize(
     "terms", ["g + h", "h + k", "g + m", "x + g + h + k", "c + b", "b + g"]

@@ -7,6 +7,7 @@ from pytest import approx
 from smoothic import InputError, SmoothicWarning, smoothic
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [30, 400])
 @pytest.mark.parametrize("search", ["telescope", "stepwise", "exact", "none"])
 def test_weights_equal_repeated_rows(data, search, rows):

@@ -69,6 +69,7 @@ def test_a_message_on_the_formula_joins_the_others(skewed):
     assert all(re.search(r" \[[a-z-]+\]$", note) for note in fit.notes)
 
 
+@pytest.mark.slow
 def test_a_flagged_check_is_ignored_unless_a_filter_asks_for_it():
     program = """
 import warnings, numpy as np

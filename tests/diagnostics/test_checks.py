@@ -29,6 +29,7 @@ def test_the_table_agrees_with_itself_and_with_the_notes():
     assert all(f"[{code}]" in listed for code in flagged(fit))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [30, 100, 1000])
 def test_a_true_model_is_seldom_flagged(n):
     fits = []

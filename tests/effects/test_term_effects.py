@@ -24,6 +24,7 @@ def points(effect, curve):
     return pd.DataFrame({effect.variable: x, **dict(curve.settings)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "names"),
     [

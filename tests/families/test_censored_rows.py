@@ -71,6 +71,7 @@ def log_integral(family, low, high, eta):
     return log_density(peak) + np.log(total)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_probability_is_the_integral_of_the_density(name):
     family, shapes, far = CASES[name]

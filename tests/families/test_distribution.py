@@ -32,6 +32,7 @@ def test_without_smoothing_it_is_gennorm(kappa):
     assert ours.stats("mvsk") == approx(theirs.stats("mvsk"), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kappa", "tau"), SHAPES)
 def test_tails_match_quadrature(kappa, tau):
     frozen = sgnd(kappa, tau)

@@ -14,6 +14,7 @@ from smoothic import InputError, SmoothicWarning, load, smoothic
 DATA = lm_data()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("formula", "rank", "loglik"), LM_RESULTS.to_numpy().tolist())
 def test_generated_formulas(formula, rank, loglik):
     try:

@@ -17,6 +17,7 @@ def counts(seed):
     return frame.assign(b=k > 2, y=k + rng.normal(size=200))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [

@@ -169,6 +169,7 @@ def test_an_impossible_limit_points_to_boxcox():
     assert (cured.lower > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "true_power", "unit"),
     [

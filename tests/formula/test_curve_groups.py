@@ -16,6 +16,7 @@ def ages():
     return noisy(x, 1 + np.where(g == "F", 0.02, 0.05) * x, g=g)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["s(x) * g", "g + s(x):g", "s(x) * I(g == 'a')"])
 def test_a_narrow_straight_group_goes_on_straight(terms, tmp_path):
     fit = smoothic(f"y ~ {terms}", narrow_group())

@@ -39,6 +39,7 @@ def test_each_column_is_out_straight_or_curved():
     assert fit.wald_test_terms().df["location", "s(c)"] == steps(fit, "s(c)")
 
 
+@pytest.mark.slow
 def test_a_straight_truth_is_left_straight():
     fits = [quiet("y ~ s(a) + b + s(c)", bent(seed)) for seed in range(30)]
     assert sum(steps(fit, "s(a)") == 1 for fit in fits) >= 27
@@ -72,6 +73,7 @@ def test_a_curve_goes_on_with_the_slope_that_it_had_at_the_edge():
         assert beyond == approx(4 * side, rel=0.15)  # the parabola's, at its ends
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", ["telescope", "stepwise", "exact"])
 @pytest.mark.parametrize("terms", ["s(c) * g", "g + s(c):g"])
 def test_a_curve_for_each_group(terms, search):

@@ -213,6 +213,7 @@ def test_a_vector_outside_the_data_is_refused(data):
         smoothic("y ~ I(x * outside)", data)
 
 
+@pytest.mark.slow
 def test_the_size_limit_comes_before_any_allocation():
     rng = np.random.default_rng(0)
     wide = {f"v{at}": rng.normal(size=5) for at in range(80)}

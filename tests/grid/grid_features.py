@@ -116,7 +116,10 @@ FEATURES = {
     "location": {
         "line": Feature(location="lunch + enrolment + english"),
         "curve": Feature(
-            location="s(lunch) + enrolment + s(english, k=2)", shows=_bends
+            location="s(lunch) + enrolment + s(english, k=2)",
+            # Against its square, even the log of income bends clearly.
+            rows=lambda frame: frame.assign(lunch=frame.lunch**2 / 100),
+            shows=_bends,
         ),
     },
     "scale": {

@@ -34,7 +34,10 @@ from scipy.special import ndtr
 
 from smoothic import Family, SmoothicError, SmoothicResult, load
 
-pytestmark = pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning"),
+]
 CASES = covering_array()
 TURNS = {
     name: meeting_every_feature([c for c in CASES if not question.refusal(Case(c))])

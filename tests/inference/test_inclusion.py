@@ -66,6 +66,7 @@ def crime():
     return frame.rename(columns={"M.F": "MF"}).assign(y=np.log(frame.y))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["sgnd", "t"])
 def test_a_factor_and_a_scale_model(births, family):
     fit = quiet("bwt ~ lwt + race + smoke + ht | age + ftv", births, family)
@@ -144,6 +145,7 @@ def test_weak_scale_terms_count_just_where_the_exact_search_lists_them(crime):
         assert share == approx(weights @ holds, abs=0.01)
 
 
+@pytest.mark.slow
 def test_32768_models_against_least_squares(crime):
     x = crime.drop(columns="y")
     gram = np.corrcoef(crime[[*x, "y"]].T)
@@ -186,6 +188,7 @@ def test_every_call_and_every_copy_gives_the_same(births, tmp_path):
         assert_close(copy, table, 1e-9)
 
 
+@pytest.mark.slow
 def test_boston_needs_few_fits_and_raises_no_doubt(boston_fit, monkeypatch):
     monkeypatch.setattr(inclusion, "_MOST_FITS", 600)
     table = boston_fit.inclusion_probabilities()
@@ -218,6 +221,7 @@ def test_a_hundred_columns_get_a_close_answer_and_its_verdict_at_once(monkeypatc
     assert table.location.to_numpy() == approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 def test_it_warns_of_rival_maxima():
     """Tubb, Parker and Nickless's 45 pots, by way of HSAUR, lie in a few clumps."""
     fit = quiet(

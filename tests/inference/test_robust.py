@@ -82,6 +82,7 @@ def test_weights_and_blocks_change_nothing(options, kappa):
     assert weighted.bse.to_numpy() == approx(repeated.bse.to_numpy(), rel=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "kappa", "scale"), [(150, 1, "x1 + x2 + x3 + x4 + x7 + x8"), (500, 2, "1")]
 )
@@ -113,6 +114,7 @@ def test_a_level_with_one_row_keeps_its_error(data, family):
     assert errors[1] == approx(errors[0], rel=0.5)
 
 
+@pytest.mark.slow
 def test_the_selection_respects_the_clusters():
     chosen = {None: 0, "id": 0}
     for seed, cluster in itertools.product(range(80), chosen):
@@ -122,6 +124,7 @@ def test_the_selection_respects_the_clusters():
     assert chosen["id"] <= 4 and chosen[None] >= 12
 
 
+@pytest.mark.slow
 def test_a_clustered_fit_is_whole(tmp_path):
     frame = panel(3)
     frame.loc[0, "id"] = np.nan

@@ -10,6 +10,7 @@ from pytest import approx
 from smoothic import compare
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "response", ["Surv(log(t), status)", "Surv(lower, upper, type='interval2')"]
 )

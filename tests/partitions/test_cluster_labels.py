@@ -19,6 +19,7 @@ def same(ids):
     return ids
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("usual", "last", "count"),
     [

@@ -35,6 +35,7 @@ def jacobians(*fits):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("split", [labelled, relabelled])
 @pytest.mark.parametrize(
     ("frame", "weights"), [(FRAME, None), (GAPPY, "w"), (GAPPY[:400], "w")]
@@ -76,6 +77,7 @@ def test_other_orders_partitions_and_libraries(tmp_path):
     assert str(compare(fits)).replace(",", "").count(f"{bic:.2f}") == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

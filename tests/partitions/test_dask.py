@@ -91,6 +91,7 @@ def wait_until(condition):
     return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "options"),
     [
@@ -115,6 +116,7 @@ def test_a_cluster_gives_the_fit_in_memory(cluster, formula, options):
     assert wait_until(lambda: not any(cluster.has_what().values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cuts", [(0, ROWS), tuple(range(0, ROWS + 1, 4000))])
 def test_the_local_scheduler_and_levels_that_the_subsample_misses(cuts):
     unseen = np.setdiff1d(np.arange(ROWS), random_rows(ROWS, SUBSAMPLE_ROWS))
@@ -131,6 +133,7 @@ def test_the_local_scheduler_and_levels_that_the_subsample_misses(cuts):
     assert_equal_fits(remote, local)
 
 
+@pytest.mark.slow
 def test_a_cluster_fits_and_predicts_shuffled_rows(cluster):
     data = dd.from_pandas(FRAME, npartitions=3).shuffle("id")
     remote, local = (quiet("y ~ a | c", each, "normal") for each in (data, FRAME))
@@ -139,6 +142,7 @@ def test_a_cluster_fits_and_predicts_shuffled_rows(cluster):
     assert residuals.dropna().to_numpy() == approx(local.resid.to_numpy(), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_losing_a_worker_changes_nothing(cluster, monkeypatch):
     passes, total = itertools.count(), PartitionedSample.total
     victim = next(iter(cluster.run(os.getpid).values()))
@@ -156,6 +160,7 @@ def test_losing_a_worker_changes_nothing(cluster, monkeypatch):
     assert victim not in cluster.run(os.getpid).values()
 
 
+@pytest.mark.slow
 def test_an_interrupt_releases_the_workers(cluster, monkeypatch):
     total = PartitionedSample.total
 
@@ -170,6 +175,7 @@ def test_an_interrupt_releases_the_workers(cluster, monkeypatch):
     assert wait_until(lambda: not any(cluster.has_what().values()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [500, ROWS])
 def test_reports_files_and_lazy_predictions(rows, tmp_path):
     frame = FRAME.sample(rows, random_state=0).sort_index()
@@ -212,6 +218,7 @@ def test_reports_files_and_lazy_predictions(rows, tmp_path):
             ask()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "spoil", "options", "message"),
     [
@@ -234,6 +241,7 @@ def test_bad_input_gets_the_same_errors(formula, spoil, options, message):
         smoothic(formula, partitioned(frame), **options)
 
 
+@pytest.mark.slow
 def test_the_notes_count_all_the_partitions():
     frame = FRAME[["y", "b"]].assign(
         name=[f"r{at}" for at in range(ROWS)],
@@ -246,6 +254,7 @@ def test_the_notes_count_all_the_partitions():
     assert remote.notes == local.notes and "13334 of 40000" in " ".join(remote.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_spill", [False, 1])
 def test_blocks_beyond_memory_are_spilled_as_the_workers_allow(
     tmp_path, monkeypatch, max_spill

@@ -27,6 +27,7 @@ def one_cell(name, value):
     return lambda d: d.assign(**{name: d[name].mask(d.index == d.index[7], value)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -43,6 +44,7 @@ def test_any_change_is_refused(change):
         ols("y ~ x + g", changing(change, after=2)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [400, len(FRAME)])
 def test_a_change_before_any_pass_is_refused(rows):
     frame, formula = FRAME[:rows], "log(y) ~ scale(x)"

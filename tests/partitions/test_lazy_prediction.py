@@ -28,6 +28,7 @@ def test_each_partition_draws_its_own_censored_residuals():
         assert_series_equal(lazy.compute(), scores)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("divisions", [False, True])
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ x + z"])
 @pytest.mark.parametrize("columns", [["x", "z", "y"], list(FRAME)])

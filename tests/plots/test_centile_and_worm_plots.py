@@ -39,6 +39,7 @@ def test_centile_bands_are_the_confidence_intervals(data, feature):
         fit.plot_centiles("p", level=95)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "family", "back_transform"),
     [

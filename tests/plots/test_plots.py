@@ -92,6 +92,7 @@ def test_delta_bic_bars(diabetes_fit):
     assert sorted(bar.get_width() for bar in ax.patches) == approx(sorted(expected))
 
 
+@pytest.mark.slow
 def test_forty_long_awkward_names_stay_apart_and_inside():
     rng = np.random.default_rng(0)
     names = [

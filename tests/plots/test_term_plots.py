@@ -69,6 +69,7 @@ def test_many_curves_are_shared_among_panels_with_the_same_limits(places):
     assert axes[0].get_title() == "Location: x * place"
 
 
+@pytest.mark.slow
 def test_thirty_terms_with_long_names_stay_apart_and_inside(places):
     rng = np.random.default_rng(0)
     names = [f"_a $\\bad{{$ and very long name of measurement {at}" for at in range(28)]
@@ -117,6 +118,7 @@ def test_given_axes_and_a_loaded_fit(data, tmp_path):
         fit.plot_terms(axes=axes[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "origin", "unit"),
     [("x", 2000, 1), ("x", 1e5, 0.1), ("x", 0, 1e5), ("log(x)", 3, 1)],

@@ -68,6 +68,7 @@ def test_constraints_on_any_name_and_their_errors(data):
             fit.wald_test(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "forward"),
     [
@@ -189,6 +190,7 @@ def test_a_step_gets_a_contrast_and_not_a_slope(data):
     assert effects.estimate.tolist() == approx(fit.params["location"].iloc[1:].tolist())
 
 
+@pytest.mark.slow
 def test_delta_method_errors_match_simulation():
     x, found = np.linspace(-1, 1, 400), []
     law = Skewed(Normal()).distribution(0.3 * x, 0.3 * np.exp(0.3 * x), [0.4])

@@ -70,6 +70,7 @@ def test_the_fitted_rows_given_anew_have_their_residuals(data, kind):
         fit.residuals(kind, data.drop(columns="y"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["normal", "sgnd", "t", "skew-sgnd", "skew-t"])
 @pytest.mark.parametrize("is_calibrated", [False, True])
 def test_a_z_of_ten_is_ten(data, family, is_calibrated):

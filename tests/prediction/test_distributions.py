@@ -38,6 +38,7 @@ def with_distribution():
     return Local()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "family", "is_calibrated"),
     [
@@ -111,6 +112,7 @@ def test_the_probability_on_zero_under_a_root_counts():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "family", "is_calibrated", "moments"),
     [
@@ -133,6 +135,7 @@ def test_a_moment_that_does_not_exist_is_not_finite(
         law.expect()
 
 
+@pytest.mark.slow
 def test_rows_with_their_own_shapes_and_a_missing_one():
     fit, frame = fitted("sqrt(y)", "skew-normal", True, "a | 1 | 1 | c")
     frame.loc[1, "c"] = np.nan

@@ -21,6 +21,7 @@ def skewed_scales(seed):
     return pd.DataFrame({"x": x, "y": np.exp(x / 5 + errors)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("response", ["log(y)", "I(-log(y))"])
 def test_a_few_wide_rows_get_the_lognormal_moments(response):
     variance, found = (0.4 * np.exp(0.35 * 2.5)) ** 2, []

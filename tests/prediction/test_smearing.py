@@ -70,6 +70,7 @@ def test_with_no_terms_the_error_is_that_of_a_sample_mean(family, is_clustered):
     assert (upper - lower) / 2 == approx(error / y.mean(), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("response", "inverse", "which"),
     [("log", np.exp, "mean"), ("sqrt", np.square, "sd")],

@@ -254,6 +254,7 @@ def test_compare_takes_least_squares(data, response):
         compare({"ours": ours, "OLS": smf.ols(f"{response} ~ x", data[1:]).fit()})
 
 
+@pytest.mark.slow
 def test_maketables(boston_fit, data):
     from maketables import ETable
 

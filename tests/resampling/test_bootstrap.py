@@ -20,6 +20,7 @@ from smoothic import (
 )
 
 
+@pytest.mark.slow
 def test_errors_match_the_heteroscedasticity_consistent_ones(data):
     result = ols("y ~ x + z", data).bootstrap(1500, seed=0, progress=False)
     robust = smf.ols("y ~ x + z", data).fit(cov_type="HC0")
@@ -29,6 +30,7 @@ def test_errors_match_the_heteroscedasticity_consistent_ones(data):
         assert limits == approx(robust.conf_int().to_numpy(), abs=0.025)
 
 
+@pytest.mark.slow
 def test_weights_are_resampled_as_repeated_rows(data):
     counts = np.where(data.z > 0, 5, 1)
     weighted = ols("y ~ x", data, weights=counts).bootstrap(800, seed=0, progress=False)
@@ -36,6 +38,7 @@ def test_weights_are_resampled_as_repeated_rows(data):
     assert weighted.bse["location"].tolist() == approx(robust.bse.tolist(), rel=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Most resamples disagree")
 @pytest.mark.parametrize("reselect", [False, True])
 def test_the_same_numbers_for_any_n_jobs(diabetes_fit, reselect):
@@ -48,6 +51,7 @@ def test_the_same_numbers_for_any_n_jobs(diabetes_fit, reselect):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_it_runs_on_a_dask_cluster(diabetes_fit):
     from distributed import Client, get_task_stream
@@ -64,6 +68,7 @@ def test_it_runs_on_a_dask_cluster(diabetes_fit):
     pd.testing.assert_frame_equal(remote.samples, local.samples, check_exact=True)
 
 
+@pytest.mark.slow
 def test_reselection_gives_frequencies(data):
     fit = smoothic("y ~ .", data)
     result = fit.bootstrap(40, reselect=True, seed=0, progress=False)
@@ -95,6 +100,7 @@ def test_failures_are_counted_and_reported():
     assert f"{result.n_failed} of 60 resamples failed" in str(result.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reselect", [False, True])
 @pytest.mark.parametrize("rows", [1, 2, 5])
 def test_a_rare_level_loses_no_resample_and_no_error(d, rows, reselect):
@@ -119,6 +125,7 @@ def test_near_kappa_1_the_summary_points_to_the_bootstrap():
     assert shown == approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_wald_intervals_cover_when_the_peak_is_sharp():
     covered = []
     for seed in range(300):

@@ -51,6 +51,7 @@ def test_weights_count_in_the_fits_and_in_the_scores(weighted):
     assert result.log_loss == approx(by_hand(frame, pairs_of(frame.g), frame.n))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cluster", [None, "id"])
 def test_whole_weights_give_the_folds_of_the_repeated_rows(weighted, cluster):
     weighted["id"] = np.arange(60) // 2

@@ -16,6 +16,7 @@ def small(seed, n=40):
     return frame.assign(y=mean + rng.normal(size=n))
 
 
+@pytest.mark.slow
 def test_each_fold_is_a_fresh_selection_on_the_other_rows(data):
     fit = smoothic("y ~ x + w + g + log(p) | z + w", data)
     result = fit.cross_validate(4)
@@ -66,6 +67,7 @@ def test_scores_and_comparisons_are_in_the_responses_own_units(data):
     )
 
 
+@pytest.mark.slow
 def test_calibration_restores_the_coverage_of_small_samples():
     inside = {"plain": [], "calibrated": []}
     for seed in range(25):
@@ -81,6 +83,7 @@ def test_calibration_restores_the_coverage_of_small_samples():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "family", ["normal", "sgnd", StudentT(9), Skewed(Normal(), skew=0.4)]
 )
@@ -187,6 +190,7 @@ def test_the_widening_is_the_t_that_fits_the_studentized_held_out_errors():
     assert (limits.upper - limits.lower).to_numpy() == approx(2 * half, rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folds", [3, "part"])
 def test_a_calibrated_fit_is_calibrated_afresh_in_each_fold(folds):
     frame = small(5, 45).assign(y=lambda d: np.exp(d.y / 9), part=np.arange(45) % 3)

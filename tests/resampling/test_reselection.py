@@ -19,6 +19,7 @@ def draws(fit, count):
     return [drawer.with_distinct(rng) for _ in range(count)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["sgnd", "normal"])
 def test_a_small_study_seldom_selects_noise_and_has_sane_errors(family):
     """Ehrlich's crime rates, by way of MASS: 47 rows, and here 23 columns."""

@@ -134,6 +134,7 @@ def test_bad_control(options):
         Control(**options)
 
 
+@pytest.mark.slow
 def test_a_fit_imports_no_heavy_optional_library():
     code = (
         "import sys, smoothic as s; s.smoothic('Y ~ .', s.load_diabetes()).summary();"

@@ -74,6 +74,7 @@ def test_rows_return_when_their_reason_to_be_dropped_goes(panel, again):
         fit.update(missing="raise")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dot", [".", "s(.)"])
 def test_a_plain_update_of_an_untidy_frame_is_the_fit(panel, again, dot):
     rng = np.random.default_rng(0)
@@ -94,6 +95,7 @@ def test_a_plain_update_of_an_untidy_frame_is_the_fit(panel, again, dot):
     assert str(updated.summary()) == str(fit.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "change", "terms"),
     [

@@ -15,6 +15,7 @@ def degrees(fit, part="location"):
     return int((fit.params[part] != 0).sum()) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [20, 100])
 def test_a_straight_truth_stays_straight(n):
     bent = 0

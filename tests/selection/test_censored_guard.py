@@ -64,6 +64,7 @@ def test_a_censored_row_is_an_outlier_only_if_its_limit_is():
         smoothic("Surv(y, seen, type='left') ~ a + b", frame, "normal", "spr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", ["a", "z"])  # the reference, and another
 @pytest.mark.parametrize("family", ["normal", "sgnd", "t", "skew-t"])
 def test_a_level_that_is_all_censored_is_reported_and_harms_no_other(family, level):
@@ -122,6 +123,7 @@ def test_few_events_still_limit_the_location_s_columns():
     assert len(fit.selected["location"]) == 2  # of the three that matter, for 5 events
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"kappa": 0.6}, {"cov_type": "robust"}])
 def test_weights_equal_repeated_rows(options):
     rng, frame, mean = linear(150, 6)

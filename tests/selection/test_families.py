@@ -40,6 +40,7 @@ def draw(family, shapes, n, seed=0):
 SKEWED = draw(Skewed(StudentT()), lambda d: [np.log(5), 0.5], 600)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [*FAMILIES[2:], "auto", Skewed(Logistic())])
 @pytest.mark.parametrize("search", ["telescope", "exact", "stepwise", "none"])
 def test_every_family_with_every_search(family, search, tmp_path):
@@ -80,6 +81,7 @@ def test_units_and_negation(family):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "truth", "shapes"),
     [
@@ -172,6 +174,7 @@ def test_parts_that_cannot_be_fitted(formula, family, message):
         smoothic(formula, SKEWED, family)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "shapes"),
     [
@@ -239,6 +242,7 @@ def test_auto_puts_the_outer_centiles_right_on_wages():
     assert "the location is the mode" in " ".join(str(fit.summary()).split())
 
 
+@pytest.mark.slow
 def test_symmetric_errors_rarely_raise_the_skew_warning():
     raised = 0
     for seed in range(300):

@@ -61,6 +61,7 @@ def test_no_single_move_improves_the_default(response, load, options):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "family", "keep"),
     [
@@ -135,6 +136,7 @@ def test_a_search_that_runs_out_of_time_still_lists_the_nearest_rivals(monkeypat
     assert last.criterion == approx(again.bic, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_exact_search_keeps_no_copy_of_the_rows_for_each_model():
     data = load_boston()
     tracemalloc.start()
@@ -209,6 +211,7 @@ def test_hierarchy(search):
     assert quiet("y ~ a + a:b", frame, **options).selected["location"] == ["a", "a:b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("search", SEARCHES)
 @pytest.mark.parametrize(
     "terms", ["g * a + b + poly(c, 3)", "within + g + b", "h + g - 1 | b"]
@@ -238,6 +241,7 @@ def test_a_term_of_many_columns_is_all_in_or_all_out(data):
     assert fit.selected["location"] == ["x", "g", "bs(p, df=4)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_shortcuts_select_what_the_plain_path_selects(seed):
     n, kappa = (500, 2000, 25_000)[seed % 3], (0.85, 1, 2, 5)[seed % 4]

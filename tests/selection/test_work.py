@@ -37,6 +37,7 @@ def curved(n):
     return frame.assign(y=mean + 2 * np.sin(2 * frame.c) + noise)
 
 
+@pytest.mark.slow
 def test_shortcuts_find_the_curves_of_a_thorough_search_with_far_less_work(counted):
     quick, few = counted("y ~ s(.)", curved(1200), "auto")
     thorough, many = counted("y ~ s(.)", curved(1200), "auto", control=THOROUGH)

@@ -93,6 +93,7 @@ def test_a_large_matrix_gets_nearly_the_full_step_from_a_small_one(monkeypatch):
     assert step @ vectors == approx(1 / np.maximum(np.abs(values), 0.15), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [6, 400])
 @pytest.mark.parametrize("lowest", [0.0, -0.1])
 @pytest.mark.parametrize("slope", [0.0, 1e-200, 1.0])

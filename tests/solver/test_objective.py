@@ -60,6 +60,7 @@ def test_likelihood_derivatives_with_a_wide_part(wide_part):
     assert_consistent(likelihood, np.append(rng.normal(scale=0.05, size=62), -0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [0, 3, 60])
 @pytest.mark.parametrize("rows", [10, 4096, 5000])
 @pytest.mark.parametrize("least", [None, -1, 0])

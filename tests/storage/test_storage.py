@@ -23,6 +23,7 @@ def path(tmp_path):
     return tmp_path / "fit.smoothic"
 
 
+@pytest.mark.slow
 def test_a_new_process_restores_everything(data, path, tmp_path):
     fit = smoothic(FORMULA, data, search="exact")
     fit.save(path)

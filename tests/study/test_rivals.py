@@ -113,6 +113,7 @@ def test_distributional_lasso_does_not_stall_at_a_cusp():
     assert fit.trace.bic.iloc[-1] == approx(full.bic, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_boosting_runs_from_the_null_model_to_maximum_likelihood(data):
     trace = boosting(FORMULA, data, family="normal", step=0.3, max_iterations=400).trace
     trace = trace.set_index(["location_stop", "scale_stop"]).bic
@@ -128,6 +129,7 @@ def test_the_first_boosting_step_is_a_shrunken_regression_on_the_best_column(dat
     assert fit.params["location"].iloc[1:].tolist() == approx([0.1 * slope, 0, 0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", [adaptive_lasso, lad_lasso, boosting, distributional_lasso]
 )

@@ -27,6 +27,7 @@ def test_the_generator_follows_the_papers_design():
     assert simulate(20, seed=1).equals(simulate(20, seed=1))
 
 
+@pytest.mark.slow
 def test_a_small_run_is_near_the_published_figures():
     result = run_simulation(500, 2, 120, seed=0, progress=False)
     assert (result.replicates, result.failed, result.held) == (120, 0, 0)
@@ -40,6 +41,7 @@ def test_a_small_run_is_near_the_published_figures():
     assert (table.SEE / table.SE).mean() == approx(0.95, abs=0.08)
 
 
+@pytest.mark.slow
 def test_the_metrics_equal_a_count_by_hand():
     result = run_simulation(300, 1.5, 12, constant_scale=True, seed=4, n_jobs=2)
     frames = [
@@ -70,6 +72,7 @@ def test_the_metrics_equal_a_count_by_hand():
     assert result.inference.loc["location", "x1"].tolist() == approx(expected)
 
 
+@pytest.mark.slow
 def test_the_command_with_the_supplements_options(tmp_path, capsys):
     options = (
         "--kappa 1 --n 500 --replicates 3 --tau 0.05 --bootstrap 10 --jobs 1 --output"
