@@ -7,10 +7,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from helpers import assert_same_fit, ols
+from helpers import assert_same_fit, ols, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, smoothic
+from smoothic import InputError, smoothic
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def test_mixed_units_get_no_cure_that_would_merge_them(ages):
 
 def test_a_few_labels_under_the_dot_are_a_factor(data):
     frame = data.assign(g=data.g.map({"a": "4", "b": "6", "c": "rotary"}))
-    with pytest.warns(SmoothicWarning, match="'rotary'.*factor of 3 levels"):
+    with warns("doubtful-labels", "'rotary'"):
         assert_same_fit(smoothic("y ~ .", frame), smoothic("y ~ .", data))
 
 
@@ -94,7 +94,7 @@ def test_real_labels_pass_quietly(d, labels):
 
 def test_an_identifier_under_the_dot_is_left_out_and_drops_no_rows(data):
     names = pd.Series([f"id{at}" for at in range(400)]).mask(data.index < 9)
-    with pytest.warns(SmoothicWarning, match="identifiers.*'name'.*'. - name'"):
+    with warns("doubtful-labels", r"'name'.*'. - name'"):
         fit = smoothic("y ~ .", data.assign(name=names))
     assert_same_fit(fit, smoothic("y ~ . - name", data.assign(name=names)))
 
@@ -105,7 +105,7 @@ def test_an_identifier_under_the_dot_is_left_out_and_drops_no_rows(data):
 def test_a_misspelt_level_is_named_with_a_cure(data, slip):
     data["g"] = data.g.replace("a", "café au lait")
     data.loc[0, "g"] = slip
-    with pytest.warns(SmoothicWarning, match="differ only by") as caught:
+    with warns("doubtful-labels") as caught:
         smoothic("y ~ x + g", data)
     message = str(caught[0].message)
     assert repr(slip) in message and "'café au lait'" in message
@@ -115,7 +115,7 @@ def test_a_misspelt_level_is_named_with_a_cure(data, slip):
 
 def test_many_dropped_rows_warn_with_their_column(data):
     data["g"] = data.g.mask(data.index < 300)
-    with pytest.warns(SmoothicWarning, match="300 of 400.*'g' in 300.*keep_default_na"):
+    with warns("rows-dropped", r"300 of 400.*'g' in 300.*keep_default_na"):
         smoothic("y ~ x + g", data, model="spr")
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ols
+from helpers import ols, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, smoothic
+from smoothic import InputError, smoothic
 
 
 def test_keep_takes_the_column_that_it_names(data):
@@ -32,7 +32,7 @@ def test_an_empty_cell_is_not_estimable(d, order):
     d = d[d.g.isin(list(order))].assign(g=lambda d: pd.Categorical(d.g, list(order)))
     is_empty = (d.g == "b") & (d.h == "v")
     fit = ols("y ~ x + g*h", d[~is_empty])
-    with pytest.warns(SmoothicWarning, match="not estimable.*'g:h'"):
+    with warns("undefined-answer", "'g:h'"):
         predicted = fit.predict(d)
     assert predicted.isna().equals(is_empty)
     assert predicted.dropna().tolist() == approx(fit.predict().tolist())
@@ -40,5 +40,5 @@ def test_an_empty_cell_is_not_estimable(d, order):
 
 def test_a_relation_that_still_holds_far_away_is_estimable(d):
     fit = ols("y ~ x + I(3 * x + 1)", d)
-    with pytest.warns(SmoothicWarning, match="far outside"):
+    with warns("extrapolation"):
         assert np.isfinite(fit.predict({"x": [1e9, -1e-9]})).all()

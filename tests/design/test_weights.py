@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_same_fit, quiet
+from helpers import assert_same_fit, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, smoothic
+from smoothic import InputError, smoothic
 
 
 @pytest.mark.slow
@@ -29,7 +29,7 @@ def test_a_missing_weight_drops_its_row(data):
 
 
 def test_fractional_weights_warn(data):
-    with pytest.warns(SmoothicWarning, match="not whole numbers"):
+    with warns("fractional-weights"):
         smoothic("y ~ x", data, weights="p")
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from formulaic.transforms import scale as formulaic_scale
-from helpers import LM_RESULTS, assert_same_fit, lm_data, ols
+from helpers import LM_RESULTS, assert_same_fit, lm_data, ols, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, load, smoothic
+from smoothic import InputError, load, smoothic
 
 DATA = lm_data()
 
@@ -58,7 +58,7 @@ def test_a_boolean_keeps_its_name_unless_it_needs_both_levels(d, terms, names):
 
 
 def test_a_fit_that_depends_on_the_coding_says_so(d):
-    with pytest.warns(SmoothicWarning, match="only the contrasts of 'g'.*Add 'x'"):
+    with warns("formula-meaning", r"'g'.*'x'"):
         smoothic("y ~ x:z + x:g", d, "normal", "spr", search="none")
 
 

@@ -12,7 +12,7 @@ from helpers import assert_same_fit, codes, linear, ols, quiet, warns
 from pytest import approx
 from scipy import special, stats
 
-from smoothic import InputError, SmoothicWarning, compare, load, smoothic
+from smoothic import InputError, compare, load, smoothic
 
 POWERS = [0, 1 / 3, 0.5, 1]
 
@@ -162,7 +162,7 @@ def test_a_caller_s_own_boxcox_comes_first(rows):
 
 def test_an_impossible_limit_points_to_boxcox():
     rows = with_true_power(0)
-    with pytest.warns(SmoothicWarning, match=r"below zero.*boxcox\(y\)") as caught:
+    with warns("negative-limit", r"boxcox\(y\)") as caught:
         ols("y ~ a + b", rows).predict_interval(rows)
     assert len(caught) == 1
     cured = ols("boxcox(y) ~ a + b", rows).predict_interval(rows, back_transform=True)

@@ -4,10 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import assert_same_fit, linear, quiet
+from helpers import assert_same_fit, linear, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, compare, load, smoothic
+from smoothic import InputError, compare, load, smoothic
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +64,7 @@ def test_with_no_censored_row_the_fit_is_the_plain_one(rows, response):
 
 def test_missing_values_in_place_of_censored_ones_warn(rows):
     holes = rows.assign(y=rows.latent.where(rows.latent > -3))
-    with pytest.warns(SmoothicWarning, match="fill them in with that limit"):
+    with warns("rows-dropped"):
         smoothic("censored(y, left=-3) ~ a + b", holes, "normal")
 
 
@@ -141,7 +141,7 @@ def test_the_callers_own_function_wins_with_a_note(rows):
     def censored(y, left):
         return np.maximum(y, left) + 5
 
-    with pytest.warns(SmoothicWarning, match="piled"):
+    with warns("ties"):
         fit = smoothic("censored(latent, left=0) ~ 1", rows, "normal")
     assert fit.params.iloc[0] == approx(censored(rows.latent, 0).mean())
     assert any("censored() is your own" in note for note in fit.notes)
@@ -169,7 +169,7 @@ def test_copies_and_updates_keep_the_censoring(rows, response, tmp_path):
 )
 def test_a_pile_warns_with_a_formula_that_cures_it(rows, response, advice):
     piled = rows.assign(v=np.exp(rows.latent).clip(1.25, 40))
-    with pytest.warns(SmoothicWarning, match="piled") as caught:
+    with warns("ties") as caught:
         smoothic(f"{response} ~ a + b", piled, "auto")
     text = str(caught[0].message)
     cure = text.partition("write ")[2].partition(" before")[0]

@@ -5,10 +5,10 @@ import pickle
 import numpy as np
 import pytest
 from curve_cases import narrow_group, noisy, uniform
-from helpers import FIXTURES, quiet
+from helpers import FIXTURES, quiet, warns
 from pytest import approx
 
-from smoothic import SmoothicWarning, compare, load, smoothic
+from smoothic import compare, load, smoothic
 
 
 def ages():
@@ -22,7 +22,7 @@ def test_a_narrow_straight_group_goes_on_straight(terms, tmp_path):
     fit = smoothic(f"y ~ {terms}", narrow_group())
     fit.save(tmp_path / "fit")
     for each in (fit, load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
-        with pytest.warns(SmoothicWarning, match="x is 9, but .* to 1.99.* where"):
+        with warns("extrapolation", r"x is 9.*1.99"):
             found = each.predict({"x": 9, "g": ["a", "b"]})
         # mgcv's gam(y ~ g + s(x, by=g), method="REML")
         assert found.tolist() == approx([9.076, 1.246], abs=0.1)
@@ -38,7 +38,7 @@ def test_shared_bends_leave_each_group_on_a_tangent():
     fit = quiet("y ~ s(x) * g | 1", frame, "normal")
     assert "curved in" not in str(fit.summary())
     at = x[g == "a"].max() + np.array([-1e-5, 0, 2, 4])
-    with pytest.warns(SmoothicWarning, match="where g is a"):
+    with warns("extrapolation", "g is a"):
         slopes = np.diff(fit.predict({"x": at, "g": "a"})) / np.diff(at)
     assert slopes == approx(slopes[0], abs=1e-3)
 
@@ -79,26 +79,26 @@ def test_predicting_well_outside_a_curve_warns():
     frame = ages()[::2]
     fit = smoothic("y ~ s(x) | 1", frame)
     fit.predict_quantiles({"x": [45, np.nan, 105]})
-    with pytest.warns(SmoothicWarning, match="In 2 .* row 1, .* x is 5, .* from 50"):
+    with warns("extrapolation", r"row 1.*x is 5.*50"):
         fit.predict_quantiles({"x": [np.nan, 5, 30, 70]})
-    with pytest.warns(SmoothicWarning, match="x is 30.*which gives 3.401"):
+    with warns("extrapolation", r"x is 30.*3.401"):
         smoothic("y ~ s(log(x)) | 1", frame).predict({"x": 30})
 
 
 def test_a_curve_in_the_scale_warns_only_where_it_is_read():
     fit = quiet("y ~ 1 | s(x)", ages()[::2], "normal", keep="s(x)")
     fit.predict({"x": 30})
-    with pytest.warns(SmoothicWarning, match="x is 30"):
+    with warns("extrapolation", "x is 30"):
         fit.predict({"x": 30}, "scale")
 
 
 def test_curves_saved_in_format_2_predict_what_they_did():
     fit = load(FIXTURES / "version-2-curves.smoothic")
-    with pytest.warns(SmoothicWarning, match="far outside"):
+    with warns("extrapolation"):
         found = fit.predict({"x": [1, 9, 9], "g": ["a", "a", "b"], "z": 55})
     assert found.tolist() == approx(
         [17.5243212247, 32.7814644622, 17.6800256886], 1e-10
     )
     assert "straight, centred at 55.1114" in str(fit.summary())
-    with pytest.warns(SmoothicWarning, match="extrapolated: z is 45"):
+    with warns("extrapolation", "z is 45"):
         fit.predict({"x": 1, "g": "a", "z": 45})

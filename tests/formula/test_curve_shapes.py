@@ -7,7 +7,7 @@ from curve_cases import CASES, noisy, uniform
 from helpers import codes, ols, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, load, smoothic
+from smoothic import InputError, load, smoothic
 from smoothic._formula.bends import Tally, bends, learn_bends
 from smoothic._selection import stepwise
 
@@ -178,7 +178,7 @@ def test_a_cyclic_curve_warns_in_an_arc_with_no_rows():
     x = (20 + 10 * uniform(300)) % 24  # nights
     fit = smoothic("y ~ s(x, period=24) | 1", noisy(x, np.cos(x * np.pi / 12)))
     assert fit.predict({"x": [0, 48]}).tolist() == approx([1, 1], abs=0.1)
-    with pytest.warns(SmoothicWarning, match="extrapolated: x is 13"):
+    with warns("extrapolation", "x is 13"):
         fit.predict({"x": 13})
 
 

@@ -6,7 +6,7 @@ import statsmodels.formula.api as smf
 from helpers import assert_same_fit, ols, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicWarning, smoothic
+from smoothic import InputError, smoothic
 from smoothic._formula.formula import parse_formula
 from smoothic._frames.frame import Frame
 
@@ -154,7 +154,7 @@ def test_the_span_is_statsmodels(data, terms):
 
 
 def test_a_bare_power_warns_at_the_users_line(data):
-    with pytest.warns(SmoothicWarning, match=r"I\(x\^2\)") as caught:
+    with warns("formula-meaning", r"I\(x\^2\)") as caught:
         fit = smoothic("y ~ x^2", data)
     assert caught[0].filename == __file__ and columns(fit) == ["Intercept", "x"]
 

@@ -9,7 +9,7 @@ from helpers import linear, quiet, warns
 from pytest import approx
 from scipy import stats
 
-from smoothic import InputError, SmoothicError, SmoothicWarning, StudentT, load
+from smoothic import InputError, SmoothicError, StudentT, load
 from smoothic._effects.term_effects import term_effects
 
 NEW = pd.DataFrame({"a": [-1.0, 0.0, 1.0], "b": [0.5, 0.0, 0.0], "c": [1.0, 0.0, -1.0]})
@@ -229,7 +229,7 @@ def test_a_resample_that_leaves_a_level_all_censored_is_counted_out(rows):
     few = rows[:150].assign(g=lambda d: d.index < 20)
     few = few.assign(y=few.y.mask(few.g, 1.0 * (few.index == 0)))
     fit = quiet("censored(y, left=0) ~ a + g | 1", few, "normal", search="none")
-    with pytest.warns(SmoothicWarning, match="every row of some level was censored"):
+    with warns("refit-failed", "censored"):
         assert fit.bootstrap(12, seed=0).samples.abs().max().max() < 9
 
 

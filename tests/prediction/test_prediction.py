@@ -5,7 +5,7 @@ from helpers import warns
 from pytest import approx
 from scipy import stats
 
-from smoothic import InputError, SmoothicWarning, smoothic
+from smoothic import InputError, smoothic
 from smoothic.study import simulate
 
 
@@ -57,7 +57,7 @@ def test_residuals(fit, data):
 def test_a_far_outlier_has_a_finite_quantile_residual():
     rng = np.random.default_rng(0)
     frame = {"y": np.append(rng.normal(size=5000), 1e3)}
-    with pytest.warns(SmoothicWarning, match="row 5000 is a gross outlier"):
+    with warns("outlier", "row 5000"):
         fit = smoothic("y ~ 1", frame, "normal")
     assert fit.residuals("quantile").iloc[-1] == approx(
         fit.residuals("standardized").iloc[-1]

@@ -5,13 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from helpers import linear, local_cluster, ols, quiet
+from helpers import linear, local_cluster, ols, quiet, warns
 from pytest import approx
 from scipy import stats
 
 from smoothic import (
     Control,
-    ConvergenceWarning,
     InputError,
     SmoothicError,
     load_boston,
@@ -94,7 +93,7 @@ def test_reselection_in_a_sample_too_small_for_kappa(data):
 def test_failures_are_counted_and_reported():
     y = stats.gennorm.rvs(9, size=60, random_state=1)
     fit = quiet("y ~ 1", {"y": y}, control=Control(guard=False))
-    with pytest.warns(ConvergenceWarning, match=r"resamples failed.*end of its range"):
+    with warns("refit-failed"):
         result = fit.bootstrap(60, seed=0)
     assert 0 < result.n_failed == 60 - len(result.samples)
     assert f"{result.n_failed} of 60 resamples failed" in str(result.summary())

@@ -6,7 +6,7 @@ from helpers import assert_same_fit, linear, quiet, warns
 from pytest import approx
 from scipy import optimize, stats
 
-from smoothic import GuardWarning, SmoothicError, SmoothicWarning, smoothic
+from smoothic import SmoothicError, smoothic
 from smoothic._solver.censored_rows import informative_size
 
 
@@ -60,7 +60,7 @@ def test_a_censored_row_is_an_outlier_only_if_its_limit_is():
     frame = frame.assign(y=mean + rng.normal(size=200), seen=frame.index > 0)
     frame.loc[0, "y"] = -500
     assert not smoothic("Surv(y, seen) ~ a + b", frame, "normal", "spr").notes
-    with pytest.warns(SmoothicWarning, match="row 0 is a gross outlier"):
+    with warns("outlier", "row 0"):
         smoothic("Surv(y, seen, type='left') ~ a + b", frame, "normal", "spr")
 
 
@@ -171,7 +171,7 @@ def test_numbers_that_differ_only_on_censored_rows_are_reported(cells):
 
 def test_a_scale_term_lost_to_censoring_is_a_guard_warning(cells):
     cells["g"] = cells.z + cells.u
-    with pytest.warns(GuardWarning, match="kept 'g' out of the scale"):
+    with warns("guard-overruled", "'g'"):
         smoothic("censored(y, left=0) ~ a | g", cells, "normal", search="none")
 
 

@@ -10,7 +10,6 @@ from scipy import stats
 
 from smoothic import (
     Control,
-    ConvergenceWarning,
     InputError,
     Normal,
     SmoothicWarning,
@@ -91,7 +90,7 @@ def test_a_forced_scale_on_two_rows_is_fitted_with_a_note(data, options):
 def test_without_it_a_degenerate_fit_is_flagged():
     _, frame, mean = linear(60, 0)
     frame["y"] = mean + np.resize([-1, 1], 60)
-    with pytest.warns(ConvergenceWarning, match="end of its range"):
+    with warns("not-converged"):
         assert not smoothic(
             "y ~ a + b | 1", frame, control=Control(guard=False)
         ).converged

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import quiet
+from helpers import quiet, warns
 from pytest import approx
 
-from smoothic import SGND, Control, ConvergenceWarning, Skewed, smoothic
+from smoothic import SGND, Control, Skewed, smoothic
 
 
 @pytest.mark.parametrize(("rows", "selected"), [(98, []), (100, ["g"])])
@@ -31,7 +31,7 @@ def test_a_skewed_cusp_is_quantile_regression():
 def test_a_shape_with_terms_that_ends_at_its_limit_in_every_row_is_no_estimate():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"x": rng.normal(size=300), "y": np.linspace(-1, 1, 300)})
-    with pytest.warns(ConvergenceWarning, match="ran to the end of its range"):
+    with warns("not-converged"):
         fit = smoothic("y ~ 1 | 1 | x", data, search="none")
     assert not fit.converged
     # For the t, that limit is the normal, which is an answer.

@@ -10,10 +10,10 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIXTURES, Logistic, quiet
+from helpers import FIXTURES, Logistic, quiet, warns
 from pytest import approx
 
-from smoothic import InputError, SmoothicError, SmoothicWarning, load, smoothic
+from smoothic import InputError, SmoothicError, load, smoothic
 
 FORMULA = "y ~ scale(x) * C(g, Sum) + bs(p, df=4) + poly(w, 2) | z + g + ns(p, df=2)"
 
@@ -210,7 +210,7 @@ def test_a_family_of_the_users_own(data, path):
 def test_a_version_1_file_keeps_the_meanings_of_its_day():
     fit = load(FIXTURES / "version-1-calls.smoothic")
     expected = json.loads((FIXTURES / "version-1-calls.json").read_text())
-    with pytest.warns(SmoothicWarning, match="too narrow"):
+    with warns("narrow-intervals"):
         interval = fit.predict_interval(expected["new_data"])
     assert interval.to_numpy() == approx(np.array(expected["interval"]), rel=1e-10)
     assert fit.bic == approx(expected["bic"])
