@@ -86,8 +86,8 @@ def test_a_version_2_term_that_reads_other_rows_is_found():
 
 
 @pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
-@pytest.mark.parametrize("name", ["version-3", "version-3-censored"])
-def test_a_version_3_file_opens_and_refits(name):
+@pytest.mark.parametrize("name", ["version-3", "version-3-censored", "version-4"])
+def test_a_file_opens_and_refits(name):
     fit, expected = load(FIXTURES / f"{name}.smoothic"), recorded(name)
     assert (fit.selected, fit.bic) == (expected["selected"], approx(expected["bic"]))
     assert list(fit.notes) == expected["notes"]
@@ -97,6 +97,14 @@ def test_a_version_3_file_opens_and_refits(name):
     mean = fit.predict(expected["new_data"], back_transform=True)
     assert mean.tolist() == approx(expected["mean"])
     assert fit.bootstrap(3, seed=0).n_failed == 0
+
+
+def test_a_version_4_file_keeps_its_checks_and_its_criterion():
+    fit = load(FIXTURES / "version-4.smoothic")
+    assert fit.checks().value.dropna().to_dict() == approx(
+        recorded("version-4")["checks"]
+    )
+    assert "Criterion:" in str(fit.summary())
 
 
 def test_a_version_1_file_keeps_a_held_kappa():
