@@ -259,9 +259,11 @@ CHECKS = {
     "scale-range": Message(
         _DOUBT,
         Kind.CHECK,
-        "The orders of magnitude that the fitted scales span, with the limit 6. The "
-        "scale may have collapsed onto a few rows or tied ones.",
-        "Offer the scale fewer terms and no curves, or take logarithms.",
+        "The orders of magnitude that the fitted scales span. The limit is 6, or less "
+        "if the largest would be over ten times the response's range. The scale is "
+        "exponential in its covariates, so a skewed one can make it absurd in some "
+        "rows. It may also have collapsed onto a few rows or tied ones.",
+        "Take logs of skewed covariates, or offer the scale fewer terms and no curves.",
     ),
     "sharp-peak": Message(
         _DOUBT,

@@ -11,21 +11,26 @@ from smoothic._model.record import Record
 from smoothic._solver.censored_rows import informative_size
 
 _MOST_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
+_WIDEST_SCALE = 10  # times the response's range; no rows can call for such a scale
 _EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
 _FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
 
 
 def scale_range_check(record: Record) -> Check:
-    """Measure how many orders of magnitude the fitted scales span."""
-    orders = np.ptp(record.fitted("scale")) / 2 / math.log(10)
+    """Measure how many orders of magnitude the fitted scales span.
+
+    The limit is lower if the largest of them is far above the response's whole range.
+    """
+    orders = record.fitted("scale") / 2 / math.log(10)
+    span, widest = np.ptp(orders), math.log10(_WIDEST_SCALE * np.ptp(record.design.y))
     return Check(
         "scale-range",
-        orders,
-        _MOST_ORDERS,
-        f"The fitted scales span {orders:.0f} orders of magnitude, so the scale has "
-        "collapsed onto a few rows or the response mixes different quantities.",
-        "Offer the scale fewer terms and no curves, or take logarithms.",
+        span,
+        np.clip(widest - orders.min(), 0, _MOST_ORDERS),
+        f"The fitted scales span {span:.1f} orders of magnitude, so the predictions "
+        "for some rows may be far too narrow or far too wide.",
+        "Take logs of skewed covariates, or offer the scale fewer terms and no curves.",
     )
 
 

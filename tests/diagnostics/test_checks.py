@@ -144,6 +144,14 @@ def test_a_collapsed_scale_is_flagged_and_the_cure_works():
         smoothic("y ~ 1 | k", frame, "normal")
 
 
+def test_a_scale_far_above_the_responses_range_is_flagged_and_the_cure_works():
+    voters = dataset("carData", "CES11")
+    with warns("scale-range"):
+        fit = smoothic("log(id) ~ province + weight", voters)
+    assert fit.checks().value["scale-range"] < 6
+    assert "scale-range" not in flagged(fit.update(model="spr"))
+
+
 def test_few_clusters_are_flagged(data):
     for count, expected in {14: True, 15: False}.items():
         fit = quiet("y ~ x", data, cluster=np.arange(400) % count)
