@@ -22,6 +22,7 @@ from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
 from smoothic._families.skewed import Skewed
 from smoothic._families.student import StudentT
+from smoothic._families.survival import Extreme, Logistic
 from smoothic._inference.wald import WaldTest
 from smoothic._report.document import Summary
 from smoothic._results.bootstrap import BootstrapResult
@@ -40,10 +41,12 @@ __all__ = [
     "ConvergenceWarning",
     "CrossValidationResult",
     "DiagnosticWarning",
+    "Extreme",
     "Family",
     "GuardWarning",
     "InputError",
     "Laplace",
+    "Logistic",
     "Normal",
     "Skewed",
     "SmoothicError",

@@ -49,8 +49,10 @@ def smoothic(
         A pandas, polars or Dask frame. It is not changed.
     family : str or Family, default "sgnd"
         The error distribution: "sgnd" (the smooth generalized normal), "normal",
-        "laplace" (the SGND with kappa 1), "t", or any of these after "skew-". "auto"
-        takes the family with the lowest criterion.
+        "laplace" (the SGND with kappa 1), "t", "logistic", any of these after "skew-",
+        or "extreme". On the log of a time, "extreme" is the Weibull and "logistic" the
+        log-logistic. "auto" takes the family with the lowest criterion, and tries those
+        two only after ``Surv()``.
     model : {"mpr", "spr"}, default "mpr"
         "mpr" (multi-parameter regression) lets the scale depend on covariates. "spr"
         (single-parameter) keeps it constant.

@@ -50,12 +50,24 @@ CALLS = {
         {},
     ),
 }
+CALLS |= {
+    name: (*CALLS[case][:2], {"family": "extreme"})
+    for name, case in (
+        ("extreme", "survival"),
+        ("extreme_strata", "strata"),
+        ("extreme_left", "left"),
+        ("extreme_interval", "log_interval"),
+    )
+}
+CASES = [(case, {}) for case in RESULTS.case.unique()]
 
 
-@pytest.mark.parametrize("case", RESULTS.case.unique())
-def test_the_maximum_and_its_errors_are_those_of_survreg(case):
+@pytest.mark.parametrize(
+    ("case", "more"), [*CASES, ("logistic", {"family": "logistic"})]
+)
+def test_the_maximum_and_its_errors_are_those_of_survreg(case, more):
     formula, data, options = CALLS[case]
-    fit = quiet(formula, data, search="none", **{"family": "normal"} | options)
+    fit = quiet(formula, data, search="none", **{"family": "normal"} | options | more)
     expected = RESULTS[RESULTS.case == case]
     # R has the log of the scale, where smoothic has that of its square.
     halves = np.where(fit.params.index.get_level_values(0) == "scale", 0.5, 1)

@@ -1,6 +1,7 @@
 """Checks of whether the residuals follow the fitted distribution."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -76,16 +77,22 @@ def outlier_check(record: Record, problem: Problem, residuals: Residuals) -> Che
         u = u / max(bulk, 1)
     elif 0 < bulk < 1:
         u = (u - middle) / bulk
-    worst = int(np.abs(u).argmax())
-    shapes, zeros = taken(record.shapes, worst), np.zeros(2)
-    peak, tail = family.loglik(np.array([0.0, u[worst]]), [zeros, zeros, *shapes])
+
+    def drop(row: Any) -> float:
+        eta = [np.zeros(2), np.zeros(2), *taken(record.shapes, row)]
+        peak, tail = family.loglik(np.array([0.0, u[row]]), eta)
+        return peak - tail
+
+    # Under a skewed family the farthest row need not be the least likely.
+    worst = int(max(u.argmin(), u.argmax(), key=drop))
+    shapes = taken(record.shapes, worst)
     # Under the model this drop is about gamma distributed, with shape 1 / kappa.
     values = family.values(shapes)
     allowance = _OUTLIER_MARGIN + _GAMMA_ALLOWANCE / values.get("kappa", 1.0)
     is_heavy = "df" in values or family.exact_row_gain(shapes) or family.own_code
     return Check(
         "outlier",
-        peak - tail,
+        drop(worst),
         math.log(design.size) + allowance,
         f"The response in {row_name(design.rows.index, worst)} is a gross outlier, and "
         "may distort the fit.",

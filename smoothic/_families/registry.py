@@ -12,17 +12,21 @@ from smoothic._families.normal import Normal
 from smoothic._families.sgnd import SGND, Laplace
 from smoothic._families.skewed import skewed
 from smoothic._families.student import StudentT
+from smoothic._families.survival import Extreme, Logistic
 
 BUILT_IN: dict[str, Callable[..., Law]] = {
     "sgnd": SGND,
     "normal": Normal,
     "laplace": Laplace,
     "t": StudentT,
+    "logistic": Logistic,
 }
 BUILT_IN |= {f"skew-{name}": skewed(base) for name, base in BUILT_IN.items()}
+BUILT_IN["extreme"] = Extreme  # only a symmetric family has a skewed form
 AUTO = "auto"
 # The default comes first, as the others start from its terms.
 _AUTO_FAMILIES = ("sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t")
+SURVIVAL_FAMILIES = (Extreme(), Logistic())  # these join the contest after Surv()
 
 
 def resolve_families(

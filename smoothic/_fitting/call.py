@@ -47,7 +47,8 @@ def run_call(
     def fit(coding: DesignOptions, earlier: Record | None = None) -> FittedModel:
         problem, on_rows = _problem(call, coding, settings, bar)
         keep = resolve_keep(options["keep"], problem.design, is_update)
-        chosen, design = replace(settings, keep=keep), problem.design
+        design = problem.design
+        chosen = replace(settings.for_response(design), keep=keep)
         if design.chooses_power and coding.power is None and problem.is_partitioned:
             trial = select_and_estimate(on_subsample(problem), chosen, bar).record
             return fit(coding._replace(power=trial.design.power), earlier)

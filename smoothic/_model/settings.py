@@ -8,8 +8,9 @@ from smoothic._core.progress import Progress
 from smoothic._core.types import Labels
 from smoothic._design.design import Design
 from smoothic._families.law import Law
-from smoothic._families.registry import AUTO
+from smoothic._families.registry import AUTO, SURVIVAL_FAMILIES
 from smoothic._formula.curves import FIRST_CEILING
+from smoothic._formula.response_call import read_call
 from smoothic._model.problem import Problem
 from smoothic._solver.control import Control
 from smoothic._solver.fitter import Fitter
@@ -31,6 +32,13 @@ class Settings:
     missing: str
     control: Control
     progress: bool | str = "auto"
+
+    def for_response(self, design: Design) -> "Settings":
+        """Return these settings, in which "auto" has more families after ``Surv()``."""
+        call = read_call(design.response.expression)
+        if not (self.families[1:] and call) or call.limits:
+            return self
+        return replace(self, families=(*self.families, *SURVIVAL_FAMILIES))
 
     def criterion_for(self, design: Design) -> str | float:
         """The criterion in use: the extended BIC replaces the BIC in wide data.

@@ -6,7 +6,8 @@ from helpers import Logistic, OwnSkewLogistic
 from pytest import approx
 from scipy import integrate, stats
 
-from smoothic import SGND, Laplace, Normal, Skewed, StudentT
+import smoothic
+from smoothic import SGND, Extreme, Laplace, Normal, Skewed, StudentT
 from smoothic._core.censoring import Censoring
 from smoothic._families.censored import row_likelihood
 from smoothic._families.custom import as_law
@@ -24,6 +25,8 @@ def nu(kappa):
 # A family, its shapes' predictors, and how far out to go, in scales.
 CASES = {
     "normal": (Normal(), [], 300),
+    "extreme": (Extreme(), [], 5),
+    "logistic": (smoothic.Logistic(), [], 3000),
     "laplace": (Laplace(), [], 3000),
     "sgnd": (SGND(), [nu(1.4)], 300),
     "heavy": (SGND(), [nu(0.3)], 1e6),

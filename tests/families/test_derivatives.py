@@ -4,10 +4,12 @@ from helpers import finite_differences
 from pytest import approx
 from scipy import stats
 
-from smoothic import SGND, Laplace, Normal, Skewed, smoothic
+from smoothic import SGND, Extreme, Laplace, Logistic, Normal, Skewed, smoothic
 
 CASES = [
     (Normal(), []),
+    (Extreme(), []),
+    (Logistic(), []),
     (Laplace(), []),
     (Laplace(tau=0), []),
     (SGND(kappa=1.5, tau=0.05), []),

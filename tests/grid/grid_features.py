@@ -96,6 +96,8 @@ FEATURES = {
         "sgnd": Feature(),
         "normal": Feature(options={"family": "normal"}),
         "skew-t": Feature(options={"family": "skew-t"}),
+        "extreme": Feature(options={"family": "extreme"}),
+        "logistic": Feature(options={"family": "logistic"}),
         "auto": Feature(options={"family": "auto"}, is_slow=True),
         "own": Feature(options={"family": OwnSkewLogistic()}),
     },
@@ -183,6 +185,8 @@ FEATURES = {
 # Pairs that cannot go together, and the reason that the user must be given.
 REFUSALS = {
     (("family", "normal"), ("shape", "shape")): "has no shape to estimate",
+    (("family", "extreme"), ("shape", "shape")): "has no shape to estimate",
+    (("family", "logistic"), ("shape", "shape")): "has no shape to estimate",
     (("offsets", "offsets"), ("response", "boxcox")): "Fix the power",
     (("response", "boxcox"), ("censoring", "floor")): "give boxcox its power",
     (("response", "boxcox"), ("censoring", "interval")): "give boxcox its power",
