@@ -29,8 +29,9 @@ def smoothic(
     missing: Literal["drop", "raise"] = "drop",
     control: Control | None = None,
     progress: bool | Literal["auto"] = "auto",
-    cov_type: Literal["model", "robust"] = "model",
+    cov_type: Literal["model", "robust", "small-sample"] = "model",
     cluster: Any = None,
+    weight_type: Literal["frequency", "precision", "sampling"] | None = None,
 ) -> SmoothicResult:
     """Fit a distributional regression, and select its location and scale terms.
 
@@ -74,7 +75,8 @@ def smoothic(
     tau : float, optional
         The SGND's smoothing, 0.15 unless given. 0 gives the generalized normal.
     weights : str or array, optional
-        Frequency weights, or their column's name. A weight of 2 is a row given twice.
+        A weight for each row, or their column's name. ``weight_type`` says what they
+        mean. A row with the weight 0 is left out.
     missing : {"drop", "raise"}, default "drop"
         Whether to leave incomplete rows out, or to refuse them.
     control : Control, optional
@@ -82,13 +84,21 @@ def smoothic(
     progress : bool or "auto", default "auto"
         Whether to show a progress bar. "auto" shows one after two seconds, in a
         terminal or a notebook.
-    cov_type : {"model", "robust"}, default "model"
+    cov_type : {"model", "robust", "small-sample"}, default "model"
         "model" is the inverse information. "robust" is a sandwich, which holds even if
-        the family or the scale model is wrong.
+        the family or the scale model is wrong. "small-sample" is for few rows and a
+        model fixed in advance. It multiplies the model's variances by n / (n - k), for
+        k coefficients in the location, and uses t tests on n - k degrees of freedom.
+        Under the normal family with a constant scale it equals R's ``lm``.
     cluster : str or array, optional
         A label for each row, or their column's name. Errors are then robust and
         clustered, and the selection of terms, the bootstrap and the folds all respect
         the clusters. The choice of a family or a power does not.
+    weight_type : {"frequency", "precision", "sampling"}, optional
+        A "frequency" of 2 is a row given twice. A "precision" of 2 halves the row's
+        variance, as in R's ``lm``. "sampling" is for surveys, as in R's ``svyglm``: the
+        errors and the selection allow for the weights, whose units do not matter. By
+        default weights are frequencies, with a warning if they do not look like counts.
 
     Returns
     -------

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from smoothic._api import smoothic
+from smoothic._core.checks import check_choice
 from smoothic._core.errors import InputError, NoSpreadError
 from smoothic._core.notes import warn
 from smoothic._core.types import Array
@@ -56,10 +57,13 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         The SGND's smoothing, 0.15 unless given.
     control : Control, optional
         Numerical settings.
-    cov_type : {"model", "robust"}, default "model"
+    cov_type : {"model", "robust", "small-sample"}, default "model"
         The kind of standard errors in ``result_``.
     curves : bool, default False
         True fits ``y ~ s(.)``, which offers a curve in each numeric feature.
+    weight_type : {"frequency", "sampling"}, optional
+        What any ``sample_weight`` means. By default it is a frequency. For precision
+        weights, which new rows need too, use ``smoothic`` itself.
 
     Attributes
     ----------
@@ -102,6 +106,7 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         control: Any = None,
         cov_type: Any = "model",
         curves: bool = False,
+        weight_type: Any = None,
     ) -> None:
         self.family = family
         self.model = model
@@ -113,6 +118,7 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         self.control = control
         self.cov_type = cov_type
         self.curves = curves
+        self.weight_type = weight_type
 
     def fit(
         self, X: Any, y: Any, sample_weight: Any = None, cluster: Any = None
@@ -127,8 +133,8 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         y : array of shape (rows,)
             The response.
         sample_weight : array or str, optional
-            How many times each row counts, so not shares that sum to 1. Or the name of
-            a column of X, which is then no feature.
+            How many times each row counts, unless ``weight_type`` says otherwise. Or
+            the name of a column of X, which is then no feature.
         cluster : array or str, optional
             A label for each row, or likewise the name of a column of X.
 
@@ -176,6 +182,10 @@ class SmoothicRegressor(RegressorMixin, BaseEstimator):
         options = self.get_params()
         formula = f"{response} ~ {'s(.)' if options.pop('curves') else '.'}"
         weights = _checked_weights(sample_weight, frame)
+        if weights is None:
+            del options["weight_type"]
+        elif self.weight_type is not None:
+            check_choice("weight_type", self.weight_type, ("frequency", "sampling"))
         if not isinstance(cluster, str | None):
             cluster = np.asarray(cluster)
         data = frame.assign(**{response: np.asarray(y, dtype=float)})

@@ -135,6 +135,7 @@ def finite_differences(function, y, eta, step=1e-6):
 
 FIXTURES = Path(__file__).parent / "fixtures"
 LM_RESULTS = pd.read_csv(FIXTURES / "lm-results.csv")
+STUDIES = pd.read_csv(FIXTURES / "studies-results.csv", index_col="case")
 
 
 def lm_data():

@@ -142,9 +142,10 @@ SLIPS = {
     "fractional-weights": Message(
         _MISTAKE,
         Kind.DATA,
-        "Weights count repeated rows, so their sum sets the BIC and the standard "
-        "errors. These are not whole numbers.",
-        "For precision weights `w`, put `offset(-log(w))` in the scale.",
+        "Without `weight_type`, weights count repeated rows, so their sum sets the BIC "
+        "and the standard errors. These do not look like counts: some are not whole "
+        "numbers, or all are over 5, or their mean is over 50.",
+        "Say [what they are](formulas.md#weights) with `weight_type`.",
     ),
     "not-carried-over": Message(
         _MISTAKE,
@@ -280,7 +281,8 @@ CHECKS = {
         "The location's coefficients for each row, with the limit 0.25; a censored row "
         "counts as part of one. With `cluster=` it is one over the number of clusters, "
         "with the limit 1 / 15. Beyond either, the standard errors are too small.",
-        "Use `summary(selective=True)`.",
+        "Use `summary(selective=True)`, or after `search='none'` refit with "
+        "`cov_type='small-sample'`.",
     ),
     "oversmoothing": Message(
         _DOUBT,
@@ -338,7 +340,8 @@ REMARKS = {
         "The [standard errors](method.md#standard-errors) are approximate, because "
         "there are few rows for each coefficient, the density has a sharp peak, or "
         "some rows' tails have reached the normal limit.",
-        "Use `summary(selective=True)`, `cov_type='robust'` or `bootstrap()`.",
+        "Use `summary(selective=True)`, `cov_type='robust'` or `bootstrap()`. For few "
+        "rows and `search='none'`, use `cov_type='small-sample'`.",
     ),
     "within-cluster": Message(
         _REMARK,

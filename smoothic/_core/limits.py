@@ -33,9 +33,10 @@ def check_enough_rows(
     if is_weighted:
         raise InputError(
             f"The weights sum to only {size:g}, and the {part} needs {needed} "
-            f"rows{dropped}. A weight counts repeats of its row. If yours are shares "
-            "or relative weights, rescale them to sum to the number of rows, as "
-            "w / w.mean() does. Otherwise add rows, or fit fewer columns."
+            f"rows{dropped}. By default a weight counts repeats of its row. If yours "
+            "do not, pass weight_type='precision' or 'sampling' (which sum to their "
+            "effective sample size), or rescale them as w / w.mean() does. Otherwise "
+            "add rows, or fit fewer columns."
         )
     raise InputError(
         f"The {part} must fit {width} columns but there are only {size:g} "

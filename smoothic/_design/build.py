@@ -20,6 +20,7 @@ from smoothic._design.planning import plan_part
 from smoothic._design.response import boxcox_notes
 from smoothic._design.row_order import sorted_order
 from smoothic._design.stand_ins import StandIns, stand_in_notes
+from smoothic._design.weights import with_precisions, with_sampling_weights
 from smoothic._formula.expressions import LAG_CURE, Expression
 from smoothic._formula.formula import ParsedFormula, parse_formula
 from smoothic._formula.response_call import read_call
@@ -45,6 +46,8 @@ class DesignOptions(NamedTuple):
     weights: Any = None
     cluster: Any = None
     missing: str = "drop"
+    weight_type: str = "frequency"
+    weight_unit: float | None = None  # of sampling weights, if the rows are a subsample
     unusable: Collection[str] = ()  # columns already known to be of no use under "."
     stand_ins: StandIns | None = None
     power: float | None = None  # of boxcox(y), once it has been chosen
@@ -57,7 +60,9 @@ def row_rules(
     pieces = pieces_with_na(formula.expressions)
     # The number of rows is only for a check, which is made once they are known.
     derived = partial(na_columns, pieces, borrow(pieces, caller, rows=-1))
-    return RowRules(options.weights, options.cluster, options.missing, derived)
+    return RowRules(
+        options.weights, options.cluster, options.missing, derived, options.weight_type
+    )
 
 
 def read_formula(
@@ -90,9 +95,15 @@ def build_design(
     frame = as_frame(data if isinstance(formula, str) else {})
     parsed = read_formula(formula, frame, caller, options)
     gathered = gather_rows(parsed, frame, row_rules(parsed, caller, options))
+    # Only frequencies move a centre or a knot, as in R no weights do.
+    repeats = gathered.counts if options.weight_type == "frequency" else None
+    if options.weight_type == "precision":
+        gathered = with_precisions(gathered, options.weights)
+    elif options.weight_type == "sampling":
+        gathered = with_sampling_weights(gathered, options.weight_unit)
     parsed, rows, counts = gathered.formula, gathered.rows, gathered.counts
     scope = borrow(parsed.expressions, caller, len(frame.index))
-    training = TrainingRows(rows, scope, counts, options.curves)
+    training = TrainingRows(rows, scope, repeats, options.curves)
     variables, values = {}, {}
     for e in parsed.expressions:
         variables[e], values[e] = training.learn(e, (seeds or {}).get(e, []))
@@ -124,7 +135,7 @@ def build_design(
             bases[component] = bases["location"]
             continue
         part, empty, doubts = plan_part(wanted, variables, len(y), options.hierarchy)
-        part = with_groups_learnt(part, values, counts, options.curves)
+        part = with_groups_learnt(part, values, repeats, options.curves)
         part, basis, aliased = standardize(part, values, len(y), counts, order)
         left_out += empty + aliased
         notes += doubts
@@ -150,6 +161,7 @@ def build_design(
         gathered.incomplete,
         source=gathered.source,
         censoring=censoring,
+        weight_type=options.weight_type,
     )
     _check_powers(design, variables)
     if options.power is not None:

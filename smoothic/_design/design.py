@@ -57,6 +57,23 @@ class Design:
     totals: Totals | None = None
     source: Source | None = None  # None for a design on only some of a fit's rows
     censoring: Censoring | None = None
+    weight_type: str = "frequency"  # ``weights.py`` shows what the others become
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.weight_type == "sampling"
+
+    @property
+    def precision_column(self) -> str | None:
+        """The name of the column that holds any precision weights."""
+        if self.weight_type != "precision":
+            return None
+        return self.parts["scale"].offsets[-1].expression.columns[0]
+
+    @property
+    def nobs(self) -> float:
+        """The sample size of the BIC, which sampling weights leave as it is."""
+        return float(self.row_count) if self.is_sampled else self.size
 
     @property
     def row_count(self) -> int:

@@ -148,6 +148,12 @@ class NewRows:
 
     def column(self, name: str) -> Column:
         """In the kind that it had when fitting."""
+        if name == self._design.precision_column and name not in self._frame:
+            raise InputError(
+                "Under precision weights a row's spread depends on its weight, so this "
+                f"answer needs the column {name!r}. Add it to the new data, with 1 for "
+                "a row of unit weight."
+            )
         return conform(name, self._frame[name], self._design.rows.columns[name])
 
     def values(self, variables: Sequence[Variable]) -> Values:

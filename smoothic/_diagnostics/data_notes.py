@@ -17,6 +17,9 @@ from smoothic._solver.regression import median_size
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
 _ROUNDING = 1e-4  # residuals this small, beside the response's spread, are not noise
+# A table of a continuous response has rare values in its tails, and seldom repeats its
+# rows very often. Survey weights are often whole numbers too, but beyond one of these.
+_RAREST_COUNT, _MEAN_COUNT = 5, 50
 
 
 def data_notes(record: Record, problem: Problem) -> Iterator[Note]:
@@ -30,16 +33,30 @@ def data_notes(record: Record, problem: Problem) -> Iterator[Note]:
             "and rounding.",
             "Remove the columns that determine it.",
         )
-    if design.counts is not None and (design.counts % 1).any():
+    if record.settings.weight_type is None and (why := _unlike_counts(design)):
         yield note(
             "fractional-weights",
-            "Some weights are not whole numbers. Weights count repeated rows, so the "
-            f"BIC and the standard errors assume {design.size:g} observations.",
-            "For precision weights w, put offset(-log(w)) in the scale part instead.",
+            f"The weights do not look like counts, as {why}. They were taken as "
+            "repeats of their rows, so the selection and the standard errors assume "
+            f"{design.size:,.0f} observations.",
+            "Pass weight_type='sampling' for a survey, 'precision' for inverse "
+            "variances, or 'frequency' if they are counts.",
         )
     call = read_call(design.response.expression)
     if call and call.limits and not design.censored_counts.any():
         yield _none_censored(design, call.values[0].columns)
+
+
+def _unlike_counts(design: Design) -> str:
+    """Say why the weights do not look like frequencies, if they do not."""
+    if (counts := design.counts) is None:
+        return ""
+    if (counts % 1).any():
+        return "some are not whole numbers"
+    if counts.min() > _RAREST_COUNT:
+        return f"even the smallest is {counts.min():,.0f}"
+    mean = design.size / design.row_count
+    return f"their mean is {mean:,.0f}" if mean > _MEAN_COUNT else ""
 
 
 def _computed_share(record: Record, problem: Problem) -> float:

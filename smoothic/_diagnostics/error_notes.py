@@ -4,7 +4,11 @@ from collections.abc import Iterator
 
 from smoothic._core.notes import Note, note
 from smoothic._core.wording import listing
-from smoothic._diagnostics.support import rows_in_words
+from smoothic._diagnostics.support import (
+    has_exact_small_sample_errors,
+    rows_in_words,
+    small_sample_cure,
+)
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.censored_rows import informative_size
@@ -29,23 +33,26 @@ def error_notes(record: Record, problem: Problem) -> Iterator[Note]:
     if record.is_within_cluster is not None:
         keys = record.index[record.is_estimated][record.is_within_cluster]
         terms = dict.fromkeys(record.design.owners.get(key, key[1]) for key in keys)
+        unit = "cluster" if record.settings.cluster else "row"
         yield note(
             "within-cluster",
-            f"Some coefficients of {listing(terms)} rest on one cluster. Clustered "
-            "errors cannot measure their uncertainty, so they have no errors or tests.",
+            f"Some coefficients of {listing(terms)} rest on one {unit}. A sandwich "
+            "cannot measure their uncertainty, so they have no errors or tests.",
         )
 
 
 def _narrow_intervals(record: Record, problem: Problem) -> Iterator[Note]:
     is_robust, count = record.settings.cov_type == "robust", record.parameter_count
     size = informative_size(problem.sample)
-    if not is_robust and size < _ROWS_PER_COEFFICIENT * count:
+    is_adjusted = record.settings.cov_type == "small-sample"
+    is_exact = is_adjusted and has_exact_small_sample_errors(record)
+    if not (is_robust or is_exact) and size < _ROWS_PER_COEFFICIENT * count:
         yield note(
             "wald-errors",
-            f"With {rows_in_words(problem)} for {count} coefficients, the default "
-            "standard errors tend to be too small.",
-            "Use summary(selective=True), whose errors hold in small samples, or refit "
-            "with cov_type='robust'.",
+            f"With {rows_in_words(problem)} for {count} coefficients, "
+            f"{'even these' if is_adjusted else 'the default'} standard errors tend "
+            "to be too small.",
+            f"{small_sample_cure(record)}, or refit with cov_type='robust'.",
         )
     can_be_robust = size >= _ROWS_FOR_ROBUST
     if record.kappa <= _SHARP_KAPPA and not (is_robust and can_be_robust):

@@ -38,6 +38,10 @@ def mean_check(record: Record, problem: Problem, residuals: Residuals) -> Check:
     rows, errors, responses = _raw_residuals(record, problem, residuals)
     counts = record.design.frequencies[rows]
     clusters = None if problem.rows.clusters is None else problem.rows.clusters[rows]
+    if name := record.design.precision_column:  # least squares is then weighted too
+        weights = record.design.rows.columns[name][rows]
+        counts = counts * weights / np.average(weights, weights=counts)
+        clusters = rows if clusters is None else clusters
     size, is_selected = counts.sum(), record.is_estimated[record.spans["location"]]
     columns = np.flatnonzero(is_selected)
     offered = np.union1d(columns, record.design.part("location").straight_columns)

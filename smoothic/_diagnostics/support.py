@@ -52,7 +52,7 @@ def sharp_peak_check(record: Record) -> Check:
 
 def sample_size_check(record: Record, problem: Problem) -> Check:
     """Measure the location's coefficients for each row, or each cluster's share."""
-    if clusters := record.cluster_count:
+    if record.settings.cluster and (clusters := record.cluster_count):
         what = (
             f"There are only {clusters} clusters, so the clustered errors are "
             "themselves uncertain, and tend to be too small."
@@ -66,11 +66,29 @@ def sample_size_check(record: Record, problem: Problem) -> Check:
         _CROWDED,
         f"The location has {columns} coefficients for {rows_in_words(problem)}, so the "
         "fitted scale and the default standard errors are too small.",
-        "Use summary(selective=True), or cluster= if they are the levels of a group.",
+        f"{small_sample_cure(record)}, or cluster= if they are the levels of a group.",
     )
 
 
+def small_sample_cure(record: Record) -> str:
+    """Advise on errors that hold with few rows, in a sentence that may go on."""
+    is_tried = record.settings.cov_type == "small-sample"
+    if record.settings.search != "none" or record.design.is_sampled or is_tried:
+        return "Use summary(selective=True)"
+    if has_exact_small_sample_errors(record):
+        return "Use cov_type='small-sample'"
+    return "Use cov_type='small-sample' or, for more caution, summary(selective=True)"
+
+
+def has_exact_small_sample_errors(record: Record) -> bool:
+    """Whether the model is least squares with given terms, whose t tests are exact."""
+    is_normal = record.family.name == "normal" and record.design.censoring is None
+    return is_normal and record.settings.search == "none" and not record.labels["scale"]
+
+
 def rows_in_words(problem: Problem) -> str:
+    if problem.design.is_sampled:
+        return f"an effective sample of {informative_size(problem.sample):.0f} rows"
     if problem.design.censoring is None:
         return f"{problem.design.size:g} rows"
     return f"censored data worth {informative_size(problem.sample):.0f} exact rows"

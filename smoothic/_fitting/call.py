@@ -10,6 +10,7 @@ from smoothic._core.notes import Note, collecting, issue
 from smoothic._core.progress import Progress
 from smoothic._core.threads import numerics
 from smoothic._design.build import DesignOptions, build_design
+from smoothic._design.weights import WEIGHT_TYPES
 from smoothic._diagnostics.diagnosis import diagnosed
 from smoothic._families.registry import resolve_families
 from smoothic._fitting.codings import fit_with_recoding
@@ -40,7 +41,12 @@ def run_call(
     settings = _checked(**options)
     weights, cluster = options["weights"], options["cluster"]
     wanted = DesignOptions(
-        settings.model == "spr", settings.hierarchy, weights, cluster, settings.missing
+        settings.model == "spr",
+        settings.hierarchy,
+        weights,
+        cluster,
+        settings.missing,
+        settings.weight_type or "frequency",
     )
     budget = Budget()  # one work limit for all the codings of the formula
 
@@ -96,24 +102,39 @@ def _checked(
     check_choice("model", plain["model"], ("mpr", "spr"))
     check_choice("search", plain["search"], SEARCHES)
     check_choice("missing", plain["missing"], ("drop", "raise"))
-    check_choice("cov_type", cov_type, ("model", "robust"))
+    check_choice("cov_type", cov_type, ("model", "robust", "small-sample"))
+    if plain["weight_type"] is not None:
+        check_choice("weight_type", plain["weight_type"], WEIGHT_TYPES)
+        if weights is None:
+            raise InputError(
+                "weight_type needs weights. Pass weights=, or leave it out."
+            )
     if isinstance(criterion, str):
         check_choice("criterion", criterion, CRITERIA)
     else:
         criterion = check_number("criterion", criterion, 0, closed=True)
     if not isinstance(control, Control | None):
         raise InputError("control must be a Control, as in Control(time_limit=10).")
-    return Settings(
+    settings = Settings(
         families=families,
         criterion=criterion,
         keep={},
         hierarchy=check_flag("hierarchy", hierarchy),
         weights=_spelt(weights),
-        cov_type=cov_type if cluster is None else "robust",
+        cov_type=cov_type,
         cluster=_spelt(cluster),
         control=control or Control(),
         **plain,
     )
+    if not settings.has_design_effects:
+        return settings
+    if cov_type == "small-sample":
+        raise InputError(
+            "cov_type='small-sample' cannot allow for clusters or sampling weights. "
+            "Pass cov_type='robust', and use summary(selective=True), whose errors "
+            "hold in small samples."
+        )
+    return replace(settings, cov_type="robust")
 
 
 def _spelt(per_row: Any) -> str | None:

@@ -33,6 +33,7 @@ _AS_THEY_ARE = (
     "missing",
     "control",
     "progress",
+    "weight_type",
 )
 _PER_ROW = ("weights", "cluster")
 
@@ -45,7 +46,7 @@ def run_update(
     design, settings = record.design, record.settings
     old = {name: getattr(settings, name) for name in _AS_THEY_ARE}
     old |= {name: _column_name(getattr(settings, name)) for name in _PER_ROW}
-    old["cov_type"] = "model" if settings.cluster else settings.cov_type
+    old["cov_type"] = "model" if settings.has_design_effects else settings.cov_type
     old |= _family_options(settings, changes.get("family"))
     for name in changes:
         check_choice("argument", name, old)
@@ -53,6 +54,8 @@ def run_update(
     are_old_rows = data is None
     if are_old_rows:
         data = _fitted_data(design, given_data, (old["weights"], old["cluster"]))
+    if "weights" in changes and changes["weights"] is None:
+        old["weight_type"] = None
     options = old | changes
     for name in _PER_ROW:
         if getattr(settings, name) and old[name] is None and name not in changes:

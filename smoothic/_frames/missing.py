@@ -53,6 +53,7 @@ class RowRules(NamedTuple):
     missing: str
     # From the columns, the values of any terms that make rows missing, by label.
     derived: Callable[[Mapping[str, Column]], dict[str, Column]]
+    weight_type: str = "frequency"
 
     @property
     def columns(self) -> list[str]:
@@ -67,7 +68,7 @@ def find_missing(
     open_bounds: Sequence[Sequence[str]],
 ) -> Missing:
     """Find the rows that are complete and have a positive weight."""
-    weights, cluster, missing, derived = rules
+    weights, cluster, missing, derived, _ = rules
     counts = read_weights(weights, frame)
     clusters = None if cluster is None else frame.per_row("cluster", cluster)
     every = {**columns, **derived(columns)}
@@ -163,7 +164,7 @@ def read_weights(weights: Any, frame: Frame) -> Array | None:
     if (bad := (counts < 0) | (counts > 1e15)).any():
         at = int(bad.argmax())
         raise InputError(
-            f"weights count rows, so must be finite and not negative, but "
+            "weights must be finite and not negative, but "
             f"{row_name(frame.index, at)} has {counts[at]:g}. Correct it."
         )
     return counts

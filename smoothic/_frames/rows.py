@@ -67,7 +67,8 @@ def gather_rows(formula: ParsedFormula, frame: Frame, rules: RowRules) -> Gather
     columns = {name: frame.column(name) for name in formula.columns}
     counts = read_weights(weights, frame)
     notes = list(_numbers_as_text(formula, frame, columns))
-    empty, found = _unusable(formula, columns, counts)
+    repeats = counts if rules.weight_type == "frequency" else None
+    empty, found = _unusable(formula, columns, repeats)
     identifiers += found
     notes += unusable_notes(empty, identifiers)
     formula = formula.without(empty + found)

@@ -80,11 +80,11 @@ class FittedFrame(Frame):
         weights, self._cluster = names
         blank = np.full(len(self.index), np.nan)
         self._held: dict[str, Column] = dict.fromkeys(source.empty, blank)
-        if weights:
-            self._held[weights] = source.weights
         if self._cluster and source.has_cluster_labels:
             self._held[self._cluster] = source.cluster
         self._held |= {name: source.whole(name, c) for name, c in columns.items()}
+        if weights:
+            self._held[weights] = source.weights
 
     def __getitem__(self, name: str) -> pd.Series:
         if name in self._held:

@@ -134,4 +134,16 @@ def _gram(block: Block, view: View) -> Sums:
 
 
 def _leverage(block: Block, view: View, inverse: Array) -> Sums:
-    return (Greatest(quadratic_forms(inverse, block.matrices[0]).max()),)
+    leverages = quadratic_forms(inverse, block.matrices[0])
+    return (Greatest(row_leverages(block, leverages).max()),)
+
+
+def row_leverages(block: Block, of_one_copy: Array) -> Array:
+    """Return the leverages, given those that rows would have at a weight of 1.
+
+    The rows of an oversampled group have small sampling weights, which come with
+    clusters. Together they may weigh less than 1, and yet none is fitted exactly.
+    """
+    if block.clusters is None or block.counts is None:
+        return of_one_copy
+    return of_one_copy * np.minimum(block.counts, 1)

@@ -45,7 +45,7 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
     """
     terms, aliases = fitter.terms, _aliases(problem, fitter, fit)
     variables = [{v.expression for v in t.variables} for t in _every_term(problem)]
-    surplus = math.log(fitter.sample.size) - fitter.cost  # 0 if the BIC selected
+    surplus = math.log(problem.design.nobs) - fitter.cost  # 0 if the BIC selected
 
     def rise(leaving: list[int]) -> float:
         dropped: Model = frozenset()

@@ -37,8 +37,8 @@ class WaldTest(_WaldFields, metaclass=PublicClass):
     df : int
         The number of independent constraints.
     pvalue : float
-        From the chi-square distribution. With clusters, ``statistic / df`` is referred
-        to an F distribution.
+        From the chi-square distribution. Where the coefficients have t tests, as with
+        clusters, ``statistic / df`` is referred to an F distribution.
 
     Examples
     --------

@@ -70,7 +70,9 @@ def covariance(
     if working is None:
         return Covariance(unknown, False, is_kernel)
     if is_robust:
-        nested = _nested_columns(problem, fit)
+        # As in R's svyglm, sampling weights get no factor for the number of columns.
+        is_sampled = problem.design.is_sampled
+        nested = len(gram) - 1 if is_sampled else _nested_columns(problem, fit)
         meat, clusters = score_variance(fitter.sample, family, fit, gram, nested)
         working = working @ meat @ working
     to_user = problem.linear_map(fit.columns)[0]

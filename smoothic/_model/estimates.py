@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from smoothic._core.types import Array, Labels
+from smoothic._core.types import LOCATION, Array, Labels
 from smoothic._model.covariance import covariance
 from smoothic._model.problem import Problem
 from smoothic._model.record import RankedFamily, RankedModel, Record
@@ -24,6 +24,9 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     if errors.clusters and (marked := rests_on_one_cluster(problem, fit)).any():
         model = covariance(problem, fitter, fit, is_robust=False).matrix
         is_within_cluster, matrix = marked, matrix + unseen_covariance(model, marked)
+    if settings.cov_type == "small-sample":
+        size = problem.design.size
+        matrix = matrix * (size / (size - fit.view.spans[LOCATION].stop))
     is_only = not selection.other_families
     families = () if is_only else (selection, *selection.other_families)
     is_only &= not problem.design.chooses_power  # a proof covers one family and power

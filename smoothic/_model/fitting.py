@@ -85,7 +85,7 @@ def _select(
 ) -> Selection:
     problem = with_sorted_sample(problem)
     families, effects = _able_families(problem.design, settings), tuple[float, ...]()
-    if settings.cluster:
+    if settings.has_design_effects:
         # Design effects are measured on a fit's residuals, and that fit was selected
         # without them. It may hold terms that entered by chance, so the step is redone.
         # The larger effect stands, lest the two steps undo each other.
@@ -93,7 +93,7 @@ def _select(
         for _ in range(1 if search == "none" else 2):
             fitters = settings.fitters(problem, families[:1], progress, effects)
             pilot = select(fitters, search)
-            found = design_effects(pilot.fitter, pilot.fit)
+            found = design_effects(pilot.fitter, pilot.fit, problem.design.is_sampled)
             effects = tuple(map(max, found, effects or found))
     fitters = settings.fitters(problem, families, progress, effects)
     if earlier is None:

@@ -109,12 +109,17 @@ class Record:
 
     @property
     def wald_df(self) -> float:
-        """The degrees of freedom of Wald tests: infinite, or the clusters less one."""
+        """The degrees of freedom of Wald tests: infinite, or the clusters less one.
+
+        Under ``cov_type="small-sample"`` they are the residual degrees of freedom.
+        """
+        if self.settings.cov_type == "small-sample":
+            return self.design.size - len(self.part_coefficients("location"))
         return self.cluster_count - 1 if self.cluster_count else math.inf
 
     @property
     def nobs(self) -> float:
-        size = self.design.size
+        size = self.design.nobs
         return int(size) if size.is_integer() else size
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.law import Law
-from smoothic._guard.scale_support import FULL_LEVERAGE
+from smoothic._guard.scale_support import FULL_LEVERAGE, row_leverages
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.fit import Fit
 from smoothic._solver.likelihood import precisions, row_derivatives
@@ -60,7 +60,7 @@ def _outer_products(
             else np.where(leverage < FULL_LEVERAGE, 1 - leverage, 1)
         )
         scores[span] = matrix * (own / kept)
-    is_lone = leverages[LOCATION] >= FULL_LEVERAGE
+    is_lone = row_leverages(block, leverages[LOCATION]) >= FULL_LEVERAGE
     scores[view.spans[LOCATION], is_lone] = 0.0
     x = block.matrices[LOCATION][:, is_lone]
     lone = (x * block.counted(precision)[is_lone]) @ x.T

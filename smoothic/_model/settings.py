@@ -32,6 +32,12 @@ class Settings:
     missing: str
     control: Control
     progress: bool | str = "auto"
+    weight_type: str | None = None
+
+    @property
+    def has_design_effects(self) -> bool:
+        """Whether clusters or sampling weights change the evidence for each term."""
+        return bool(self.cluster) or self.weight_type == "sampling"
 
     def for_response(self, design: Design) -> "Settings":
         """Return these settings, in which "auto" has more families after ``Surv()``."""
@@ -57,9 +63,9 @@ class Settings:
                 for term in p.terms
                 if term.curve_df <= 1
             )
-            return math.log(design.size) + 2 * math.log(max(offered, 1))
+            return math.log(design.nobs) + 2 * math.log(max(offered, 1))
         if isinstance(criterion, str):
-            return math.log(design.size) if criterion == "bic" else 2.0
+            return math.log(design.nobs) if criterion == "bic" else 2.0
         return criterion
 
     def bending_cost(self, curves: int) -> float:
@@ -117,8 +123,13 @@ class Settings:
             ("criterion", self.criterion, "bic"),
             ("search", self.search, "telescope"),
             ("keep", {part: terms for part, terms in self.keep.items() if terms}, {}),
-            ("cov_type", self.cov_type, "robust" if self.cluster else "model"),
+            (
+                "cov_type",
+                self.cov_type,
+                "robust" if self.has_design_effects else "model",
+            ),
             ("hierarchy", self.hierarchy, True),
+            ("weight_type", self.weight_type, None),
         ]
         if self.family_name:
             optional += [(k, value, None) for k, value in family.arguments().items()]

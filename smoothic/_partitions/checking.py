@@ -69,7 +69,8 @@ def centring_depth(design: Design) -> int:
 
 
 def partition_moments(reader: Reader, design: Design, partition: pd.DataFrame) -> Seeds:
-    return _moments(design, *reader.rows(design, partition))
+    rows, counts = reader.rows(design, partition)
+    return _moments(design, rows, None if design.is_sampled else counts)
 
 
 def merge_moments(first: Seeds, second: Seeds) -> Seeds:

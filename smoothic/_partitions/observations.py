@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
 
@@ -19,14 +18,12 @@ from smoothic._solver.sample import Sums, add
 
 
 def comparison_sums(
-    reader: Reader, design: Design, partitions: list[Any], lengths: list[int]
+    reader: Reader, design: Design, placed: list[Any]
 ) -> dict[str, Any]:
     """Return the fields of ``Totals`` that ``compare`` needs.
 
-    ``lengths`` count each partition's usable rows.
+    Each partition is ``placed`` with the number of usable rows before it.
     """
-    starts = np.cumsum([0, *lengths[:-1]]).tolist()
-    placed = [dask.delayed(pair) for pair in zip(partitions, starts, strict=True)]
     light = design.bare_rows(np.zeros(0, int))
     task = partial(_partition_sums, reader, light, response_transform(design))
     jacobian, sums, censored = reduced(placed, task, add)

@@ -108,7 +108,7 @@ def partitioned_problem(
     unusable = blank + identifiers
     parsed = parsed.without(unusable)
     reader = Reader(parsed.columns, rules, parsed.open_bounds)
-    lengths, absent, size, extreme_rows = reduced(
+    lengths, absent, (size, squares), extreme_rows = reduced(
         partitions, reader.census, reader.merge
     )
     notes = [
@@ -120,6 +120,10 @@ def partitioned_problem(
             lambda name: is_factor(Frame(extreme_rows).column(name)),
         ),
     ]
+    if options.weight_type == "sampling":
+        unit = squares / size
+        size, reader = size / unit, replace(reader, weight_unit=unit)
+        options = options._replace(weight_unit=unit)
     is_weighted = options.weights is not None
     check_enough_rows("location", 1, size, absent.incomplete, is_weighted=is_weighted)
     progress.advance()
@@ -133,13 +137,15 @@ def partitioned_problem(
     built = _design_for_all_rows(
         build, reader, partitions, [drawn, extreme_rows], progress
     )
-    sums = comparison_sums(reader, built.design, partitions, lengths)
+    starts = np.cumsum([0, *lengths[:-1]]).tolist()
+    placed = [dask.delayed(pair) for pair in zip(partitions, starts, strict=True)]
+    sums = comparison_sums(reader, built.design, placed)
     progress.advance()
-    totals = Totals(sum(lengths), size, len(drawn), **sums)
+    totals = Totals(sum(lengths), float(size), len(drawn), **sums)
     design = replace(built.design, totals=totals, incomplete=absent.incomplete)
     problem = make_problem(design, built.matrices, parts)
     local = ArraySample(problem.sample.parts, problem.rows.take(slice(len(drawn))))
-    blocks = mapped(partitions, partial(reader.block, problem.without_rows()))
+    blocks = mapped(placed, partial(reader.block, problem.without_rows()))
     sample = PartitionedSample(local, blocks, totals)
     return replace(problem, sample=sample), notes + built.notes
 

@@ -10,6 +10,7 @@ import pandas as pd
 from smoothic._core.limits import MOST_MODEL_COLUMNS
 from smoothic._core.types import Array
 from smoothic._design.design import Design
+from smoothic._design.weights import effective_counts
 from smoothic._frames.columns import (
     Column,
     as_factor,
@@ -42,6 +43,7 @@ class Reader:
     names: list[str]
     rules: RowRules
     open_bounds: tuple[tuple[str, ...], ...]
+    weight_unit: float | None = None  # of sampling weights, once the census has it
 
     def find(self, partition: pd.DataFrame) -> Missing:
         frame = Frame(partition)
@@ -50,12 +52,17 @@ class Reader:
 
     def census(
         self, partition: pd.DataFrame
-    ) -> tuple[list[int], MissingCounts, float, pd.DataFrame]:
-        """Return its number of usable rows, missing values, weight and extreme rows."""
+    ) -> tuple[list[int], MissingCounts, Array, pd.DataFrame]:
+        """Return its number of usable rows, missing values, weight and extreme rows.
+
+        The weight is two sums: of the weights, and of their squares.
+        """
         absent = self.find(partition)
         used, length = absent.used, int(absent.used.sum())
-        size = length if absent.counts is None else absent.counts[used].sum()
-        return [length], absent.tally, float(size), self.extreme_rows(partition[used])
+        counts = self._counts(Frame(partition))
+        counts = np.ones(length) if counts is None else counts[used]
+        sums = np.array([counts.sum(), counts @ counts])
+        return [length], absent.tally, sums, self.extreme_rows(partition[used])
 
     def merge(self, first: Any, second: Any) -> Any:
         *sums, rows = zip(first, second, strict=True)
@@ -85,15 +92,25 @@ class Reader:
         """Return the usable rows, in the design's kinds of column, and weights."""
         frame, trained = Frame(self.usable(partition)), design.rows.columns
         columns = {name: conform(name, frame[name], trained[name]) for name in trained}
-        counts = read_weights(self.rules.weights, frame)
-        return Rows(columns, frame.index), counts
+        return Rows(columns, frame.index), self._counts(frame)
 
-    def block(self, problem: Problem, partition: pd.DataFrame) -> Block:
-        design, clusters = problem.design, None
+    def _counts(self, frame: Frame) -> Array | None:
+        counts = read_weights(self.rules.weights, frame)
+        if counts is None or self.rules.weight_type == "precision":
+            return None
+        return (
+            effective_counts(counts, self.weight_unit) if self.weight_unit else counts
+        )
+
+    def block(self, problem: Problem, placed: tuple[pd.DataFrame, int]) -> Block:
+        """Return the solver's rows, from a partition and its first row's number."""
+        design, clusters, (partition, start) = problem.design, None, placed
         rows, counts = self.rows(design, partition)
         if self.rules.cluster is not None:
             labels = Frame(self.usable(partition)).column(self.rules.cluster)
             clusters = _cluster_numbers(labels)
+        elif design.is_sampled:
+            clusters = start + np.arange(len(rows.index))
         values = design.values([design.response, *design.variables], rows)
         return problem.block(values, counts, clusters)
 

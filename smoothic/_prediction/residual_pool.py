@@ -60,12 +60,15 @@ class ResidualPool:
         # A family of the user's may have no distribution.
         self._has_scores = bool(family.shapes) and not family.own_code
         self._counts = design.frequencies
+        # What leaving out one observation removes. A sampled row leaves whole.
+        single = self._counts if design.is_sampled else np.minimum(self._counts, 1)
         self._known: dict[tuple[float, ...], Array] = {}  # under constant shapes
         self._rows: Any = slice(None)  # the fitted row behind each residual
         self._levels = np.empty(0)
         if design.censoring is not None:
             self._rows, shares, self._levels = design.censoring.spread_out(_SPREAD)
             self._counts = self._counts[self._rows] * shares
+            single = single[self._rows] * shares
         self._fitted = fitted(LinearPredictors(record)).take(self._rows)
         self.size = float(self._counts.sum())
 
@@ -75,7 +78,9 @@ class ResidualPool:
         self._scale_range = log_scales[is_used].min(), log_scales[is_used].max()
         heights = (log_scales - self._scale_range[0])[is_used]
         ranks = _rank_scores(residuals[is_used], self._counts[is_used])
-        self.bandwidth = _bandwidth(ranks, heights, self._counts[is_used])
+        self.bandwidth = _bandwidth(
+            ranks, heights, self._counts[is_used], single[is_used]
+        )
         cells = np.floor(ranks * (_FINE if self.bandwidth == math.inf else _COARSE))
         bands = np.floor(heights / self.bandwidth)
         cells = cells * (bands.max() + 1) + bands
@@ -235,12 +240,12 @@ def _rank_scores(values: Array, counts: Array) -> Array:
     return ndtri((np.cumsum(tied) - tied / 2) / tied.sum())[where]
 
 
-def _bandwidth(scores: Array, heights: Array, counts: Array) -> float:
+def _bandwidth(scores: Array, heights: Array, counts: Array, single: Array) -> float:
     """Return the kernel's bandwidth in log s, by leave-one-out cross-validation.
 
     It is infinite unless rows of unlike scale are shown to have unlike residuals.
     ``heights`` are the log scales above the least. Each score is predicted from the
-    other rows' weighted mean and variance.
+    other rows' weighted mean and variance, which lack the ``single`` weight of its own.
     """
     levels, where = np.unique(
         np.floor(heights / (_BANDWIDTHS[-1] / 4)), return_inverse=True
@@ -252,9 +257,7 @@ def _bandwidth(scores: Array, heights: Array, counts: Array) -> float:
     def deviance(bandwidth: float) -> float:
         near = sums @ np.exp(-((distances / bandwidth) ** 2) / 2)
         # The row's own place is taken by one of mean 0 and variance 1.
-        size, total, squares = (
-            near[:, where] - np.minimum(counts, 1) * powers + [[1], [0], [1]]
-        )
+        size, total, squares = near[:, where] - single * powers + [[1], [0], [1]]
         mean = total / size
         variance = squares / size - mean**2
         return counts @ (np.log(variance) + (scores - mean) ** 2 / variance)

@@ -1,5 +1,6 @@
 """The tables of a fit's coefficients."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,7 +30,7 @@ class CoefficientTables:
 
     def __iter__(self) -> Iterator[Piece]:
         record, family = self.record, self.record.family
-        statistic = "t" if record.cluster_count or self.is_selective else "z"
+        statistic = "t" if math.isfinite(record.wald_df) or self.is_selective else "z"
         header = [
             "Term",
             "Estimate",

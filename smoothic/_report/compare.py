@@ -22,8 +22,8 @@ from smoothic._report.pieces import (
     Table,
     note_lists,
 )
+from smoothic._report.standard_errors import MODEL_ERRORS
 
-MODEL_ERRORS = "model-based"
 _AS_FREQUENCIES = (
     "The log-likelihood, the BIC and the scale all take the weights as frequencies, so "
     "they can be compared. The standard errors are each fit's own."
@@ -59,6 +59,7 @@ class ComparedFit(NamedTuple):
     errors: str = ""  # the kind of the standard errors, if there are any
     weights: str = ""  # the kind of the weights, if there are any
     power: float = math.nan  # of boxcox()
+    rows: float | None = None  # if they are not the sum of the weights
 
 
 def design_entries(
@@ -113,7 +114,7 @@ def comparison(
     if any(fit.weights for fit in every):
         overall["Weights"] = [fit.weights or "none" for fit in every]
     overall |= {
-        "Rows": [f"{fit.observations.size:.12g}" for fit in every],
+        "Rows": [f"{fit.rows or fit.observations.size:.12g}" for fit in every],
         "Terms": [str(fit.terms) for fit in every],
         "Log-lik.": [rounded(llf, 2) for llf in llfs],
         "BIC": [rounded(bic, 2) for bic in bics],

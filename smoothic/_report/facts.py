@@ -23,11 +23,13 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     design, family, settings = record.design, record.family, record.settings
     yield "Call", settings.call(design.formula)
     used = str(design.row_count)
-    if design.counts is not None:
+    if design.counts is not None and not design.is_sampled:
         used += f", weighted to {record.nobs:.12g} observations"
     if design.incomplete:
         used += f" ({design.incomplete} dropped for missing values)"
     yield "Rows used", used
+    if settings.weights:
+        yield "Weights", _weights_in_words(design)
     if censored := _censored_in_words(design):
         yield "Censored", censored
     expression = design.response.expression
@@ -63,6 +65,16 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
         yield "Calibrated", "predictions are widened by what cross-validation showed"
 
 
+def _weights_in_words(design: Design) -> str:
+    meanings = {
+        "frequency": "each counts repeats of its row",
+        "precision": "each divides its row's squared scale",
+        "sampling": f"the likelihood is scaled to their effective sample size, "
+        f"{design.size:.0f}",
+    }
+    return f"{design.weight_type}; {meanings[design.weight_type]}"
+
+
 def _bics(record: Record, is_transformed: bool) -> Iterator[tuple[str, str]]:
     """Yield the BIC, and after a transform that of the response itself too.
 
@@ -83,8 +95,9 @@ def _criterion(record: Record) -> Iterator[tuple[str, str]]:
     settings, criterion = record.settings, record.settings.criterion_for(record.design)
     name = {"aic": "AIC", "ebic": "Extended BIC"}.get(str(criterion), "Criterion")
     plain = record.criterion(settings.cost(record.design))
-    if round(record.minimized - plain, 2) > 0 and settings.search != "none":
+    if abs(round(record.minimized - plain, 2)) > 0 and settings.search != "none":
         cause = "clustering" if record.cluster_count else "search among curves"
+        cause = "sampling design" if record.design.is_sampled else cause
         yield name, f"{record.minimized:.2f}, with its charge for the {cause}"
     elif criterion != "bic":
         yield name, f"{plain:.2f}"
@@ -96,6 +109,9 @@ def _censored_in_words(design: Design) -> str:
         return ""
     counts = design.censored_counts
     kinds = zip(counts, ("on the left", "on the right", "in an interval"), strict=True)
+    if design.is_sampled:  # the counts are weighted, so only their shares mean anything
+        shares = (f"{n / design.size:.1%} {kind}" for n, kind in kinds if n)
+        return ", ".join(shares) or "none"
     each = ", ".join(f"{count:.12g} {kind}" for count, kind in kinds if count)
     share = counts.sum() / design.size
     percent = f"{share:.0%}" if 0.01 <= share <= 0.99 or share == 1 else f"{share:.2%}"

@@ -9,8 +9,9 @@ import pandas as pd
 
 from smoothic._core.types import INTERCEPT
 from smoothic._design.transform import Transform
-from smoothic._report.compare import MODEL_ERRORS, ComparedFit, Entry
+from smoothic._report.compare import ComparedFit, Entry
 from smoothic._report.observations import Observations, row_checksums
+from smoothic._report.standard_errors import MODEL_ERRORS
 
 _TRANSFORMS = {
     "log": Transform("log"),

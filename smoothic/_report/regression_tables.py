@@ -31,6 +31,7 @@ def coefficient_table(record: Record) -> pd.DataFrame:
 
 def statistics(record: Record) -> dict[str, Any]:
     settings, family = record.settings, record.family
+    errors = "design-based" if record.design.is_sampled else settings.cov_type
     return {
         "N": record.nobs,
         "family": family.name,
@@ -38,5 +39,5 @@ def statistics(record: Record) -> dict[str, Any]:
         "bic": record.bic,
         "ll": record.loglik,
         "aic": record.criterion(2),
-        "se_type": "clustered" if settings.cluster else settings.cov_type,
+        "se_type": "clustered" if settings.cluster else errors,
     }

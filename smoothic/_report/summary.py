@@ -27,36 +27,31 @@ from smoothic._report.pieces import (
     Table,
     note_lists,
 )
+from smoothic._report.standard_errors import errors_in_full, sampling_design
 from smoothic._resampling.bootstrap import Resamples, disputed_terms
 
-_CLUSTERED_CRITERION = (
-    "The criterion multiplies each term's cost by its design effect under the "
-    "clustering, so it differs from the BIC, which takes the rows as independent."
+_DESIGN_CRITERION = (
+    "The criterion multiplies each term's cost by its design effect, so it differs "
+    "from the BIC, which charges the same for every parameter."
 )
 
 
 def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Summary:
-    errors = "robust (HC3 sandwich)" if record.settings.cov_type == "robust" else ""
-    if count := record.cluster_count:
-        errors = (
-            f"clustered, in {count} clusters; tests use t with {count - 1} df, and "
-            "delta BIC multiplies each term's cost by its design effect"
-        )
     table = wald_table(record.params, record.bse, 0.05, record.wald_df)
     joint = _joint_p_values(record, record.reportable(record.covariance))
     tables = CoefficientTables(record, table, joint, deltas, digits)
     cure = "To allow for it, use summary(selective=True)."
     closing = Note(_caveat(record), "" if record.settings.search == "none" else cure)
-    return _summary(tables, errors, [], list(record.notes), closing)
+    return _summary(tables, errors_in_full(record), [], list(record.notes), closing)
 
 
 def selective_summary(
     record: Record, deltas: pd.DataFrame, selective: Selective, digits: int | None
 ) -> Summary:
-    errors, units = "the larger of the model's and a sandwich's", "rows"
-    if count := record.cluster_count:
-        errors = f"clustered, in {count} clusters, with small-sample corrections"
-        units = "clusters"
+    errors = "the larger of the model's and a sandwich's"
+    if record.settings.has_design_effects:
+        errors = f"{sampling_design(record)}, with small-sample corrections"
+    units = "clusters" if record.settings.cluster else "rows"
     errors += f"; tests use t, with df from each estimate's effective number of {units}"
     closing = (
         "Each p-value and interval allows for the selection of its own term, and is "
@@ -143,7 +138,7 @@ def _summary(
     if record.ranked_families:
         pieces.append(_families(record))
         if record.cluster_count:
-            pieces.append(Paragraph(_CLUSTERED_CRITERION))
+            pieces.append(Paragraph(_DESIGN_CRITERION))
     pieces += extra
     if dropped := list(_not_selected(record)):
         pieces.append(Facts(dropped))

@@ -6,15 +6,11 @@ from typing import Any
 
 from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
-from smoothic._report.compare import (
-    MODEL_ERRORS,
-    ComparedFit,
-    comparison,
-    design_entries,
-)
+from smoothic._report.compare import ComparedFit, comparison, design_entries
 from smoothic._report.document import Summary
 from smoothic._report.least_squares import compared_least_squares
 from smoothic._report.observations import observations
+from smoothic._report.standard_errors import errors_in_brief
 from smoothic._results.fit import SmoothicResult
 
 
@@ -93,10 +89,7 @@ def as_compared(fit: Any, name: str) -> ComparedFit:
 
 @as_compared.register
 def _(fit: SmoothicResult, name: str) -> ComparedFit:
-    record, errors = fit._record, MODEL_ERRORS
-    if record.settings.cov_type == "robust":
-        count = record.cluster_count
-        errors = f"clustered ({count})" if count else "robust (HC3)"
+    record = fit._record
     return ComparedFit(
         observations(record.design),
         design_entries(record.design, record.labels, fit.params, fit.bse),
@@ -107,7 +100,8 @@ def _(fit: SmoothicResult, name: str) -> ComparedFit:
         record.typical_shapes,
         record.notes,
         record.held,
-        errors,
-        "" if record.design.counts is None else "frequency",
+        errors_in_brief(record),
+        record.design.weight_type if record.settings.weights else "",
         fit.power,
+        fit.nobs,
     )

@@ -36,7 +36,7 @@ class EstimateMethods(FitBase):
         """Two-sided Wald p-values, indexed like ``params``; NaN for a dropped term.
 
         They take the selected terms as given. They refer to the normal distribution, or
-        with clusters to Student's t.
+        to Student's t with clusters, sampling weights or ``cov_type="small-sample"``.
         """
         if is_called_by("maketables"):
             # It takes anything with params, bse and pvalues for a statsmodels fit, and
@@ -66,7 +66,7 @@ class EstimateMethods(FitBase):
 
     @property
     def nobs(self) -> float:
-        """The number of rows used, or the sum of their weights."""
+        """The number of rows used, or the sum of their frequency weights."""
         return self._record.nobs
 
     @property

@@ -252,7 +252,7 @@ class PlotMethods(SelectionMethods):
         if by is not None:
             record = self._record
             column = read_by(by, record.design, self._given_data)
-            has_clusters = record.cluster_count > 0
+            has_clusters = bool(record.settings.cluster)
             return plot_worms(worms(record, by, column), by, has_clusters, axes)
         rows, scores, counts = plotted_scores(self._record)
         own = fitted(LinearPredictors(self._record)).take(rows)

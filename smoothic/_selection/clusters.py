@@ -2,6 +2,8 @@
 
 This adapts the AIC of Lumley and Scott (2015). A term's cost is multiplied by its
 design effect: the variance of its score with the clusters, over that without them.
+Under sampling weights the first has the squares of the weights, and the second has the
+weights themselves.
 """
 
 from typing import NamedTuple
@@ -28,8 +30,14 @@ class _Partialled(NamedTuple):
     is_diagonal: bool  # whether there are too many columns for a whole matrix
 
 
-def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
-    """Estimate each term's design effect, at least 1, from the residuals of a fit."""
+def design_effects(
+    fitter: Fitter, fit: Fit, is_sampled: bool = False
+) -> tuple[float, ...]:
+    """Estimate each term's design effect, from the residuals of a fit.
+
+    It is at least that of independent rows. That is 1, unless the rows ``is_sampled``:
+    a term that rests on lightly weighted rows then has more evidence than it seems to.
+    """
     sample, terms = fitter.sample, fitter.terms
     effects, view = [1.0] * len(terms.columns), fitter.view(fitter.available)
     theta = fit.smooth_theta[view.columns]
@@ -44,21 +52,23 @@ def design_effects(fitter: Fitter, fit: Fit) -> tuple[float, ...]:
         slopes[used] -= inverse
         is_diagonal = len(columns) > MOST_MODEL_COLUMNS
         partialled = _Partialled(at, used, slopes, is_diagonal)
-        (together, count), apart = sample.total(
+        (together, count), apart, weighted = sample.total(
             view, _score_sums, fit.smooth_family, theta, partialled
         )
         for term in terms.by_part[fitter.family.parts[at]]:
             own = np.searchsorted(columns, terms.columns[term])
-            a, b = (
+            a, b, c = (
                 np.diag(m[own]) if is_diagonal else m[np.ix_(own, own)]
-                for m in (apart, together)
+                for m in (apart, together, weighted)
             )
             if np.isfinite(a).all():
-                effect = (
-                    np.trace(np.linalg.lstsq(a, b)[0]) / len(own) * count / (count - 1)
-                )
-                effects[term] = max(float(effect), 1.0)
+                least = (is_sampled and _mean_ratio(c, a)) or 1.0
+                effects[term] = max(_mean_ratio(b, a) * count / (count - 1), least)
     return tuple(effects)
+
+
+def _mean_ratio(variance: Array, reference: Array) -> float:
+    return float(np.trace(np.linalg.lstsq(reference, variance)[0]) / len(reference))
 
 
 def _cross_gram(block: Block, view: View, theta: Array, at: int, used: Array) -> Sums:
@@ -70,12 +80,15 @@ def _cross_gram(block: Block, view: View, theta: Array, at: int, used: Array) ->
 def _score_sums(
     block: Block, view: View, family: Law, theta: Array, partialled: _Partialled
 ) -> Sums:
-    """The scores' sums of squares and products, by cluster and by row."""
+    """The scores' sums of squares and products, by cluster, by copy and by row."""
     assert block.clusters is not None
     at, used, slopes, is_diagonal = partialled
     x, eta = block.matrices[at], view.predictors(block, theta)
     score = row_derivatives(block, view, family, eta).score[at]
     scores = (x - slopes @ x[used]) * score
     counted = block.counted(scores)
-    apart = (counted * scores).sum(axis=1) if is_diagonal else counted @ scores.T
-    return ClusterSums.of(block.clusters, counted, is_diagonal), apart
+    apart, weighted = (
+        (counted * other).sum(axis=1) if is_diagonal else counted @ other.T
+        for other in (scores, counted)
+    )
+    return ClusterSums.of(block.clusters, counted, is_diagonal), apart, weighted

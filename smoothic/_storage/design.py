@@ -32,6 +32,7 @@ def design_tree(design: Design) -> Tree:
         "y": design.y,
         "censoring": censoring and (censoring.side, censoring.half_width),
         "counts": design.counts,
+        "weight_type": design.weight_type,
         "clusters": design.clusters,
         "totals": design.totals and tuple(design.totals),
         "incomplete": design.incomplete,
@@ -67,6 +68,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
         tree["totals"] and Totals(*tree["totals"]),
         tree["source"] and Source(**tree["source"]),
         tree["censoring"] and Censoring(*tree["censoring"]),
+        tree.get("weight_type", "frequency"),
     )
 
 

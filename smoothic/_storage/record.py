@@ -26,6 +26,7 @@ _SETTINGS = (
     "keep",
     "hierarchy",
     "weights",
+    "weight_type",
     "missing",
     "cov_type",
     "cluster",

@@ -51,7 +51,7 @@ def _schools():
 
 
 ROWS = _schools()[::2].reset_index(drop=True)
-NEW_ROWS = _schools()[41::48]
+NEW_ROWS = _schools()[41::48].assign(copies=lambda rows: rows.copies + 1)
 RESPONSE, FACTOR = "income", "enrolment"
 # Other units. An offset has those of the part that it is in.
 UNITS = {"lunch": 1e-2, "english": 1e4}
@@ -114,6 +114,9 @@ FEATURES = {
         "model": Feature(),
         "robust": Feature(options={"cov_type": "robust"}),
         "clusters": Feature(options={"cluster": "county"}),
+        "small-sample": Feature(
+            options={"cov_type": "small-sample"}, shows=_counts("n / (n - k)")
+        ),
     },
     "location": {
         "line": Feature(location="lunch + enrolment + english"),
@@ -165,12 +168,20 @@ FEATURES = {
         "weights": Feature(
             options={"weights": "copies"}, shows=lambda fit: fit.nobs > len(ROWS)
         ),
+        "precision": Feature(
+            options={"weights": "copies", "weight_type": "precision"},
+            shows=_counts("Weights: precision"),
+        ),
+        "sampling": Feature(
+            options={"weights": "copies", "weight_type": "sampling"},
+            shows=_counts("design-based"),
+        ),
     },
     "missing": {
         "plain": Feature(),
         "missing": Feature(
             rows=_with_missing_values,
-            shows=lambda fit: fit.nobs not in (len(ROWS), ROWS.copies.sum()),
+            shows=_counts("dropped for missing values"),
         ),
     },
     "calibration": {
@@ -187,6 +198,7 @@ REFUSALS = {
     (("family", "normal"), ("shape", "shape")): "has no shape to estimate",
     (("family", "extreme"), ("shape", "shape")): "has no shape to estimate",
     (("family", "logistic"), ("shape", "shape")): "has no shape to estimate",
+    (("errors", "small-sample"), ("weights", "sampling")): "cannot allow for",
     (("offsets", "offsets"), ("response", "boxcox")): "Fix the power",
     (("response", "boxcox"), ("censoring", "floor")): "give boxcox its power",
     (("response", "boxcox"), ("censoring", "interval")): "give boxcox its power",
@@ -197,4 +209,6 @@ REFUSALS = {
 UNIDENTIFIED = [
     {"family": "own", "shape": "shape", "response": "plain"},  # income is too skewed
     {"family": "sgnd", "shape": "shape", "search": "exact"},  # it finds spikes
+    # Here the shape's limit is a second maximum, which only some refits reach.
+    {"family": "own", "response": "plain", "weights": "sampling"},
 ]

@@ -173,6 +173,8 @@ def test_each_question_is_answered_or_refused_with_its_reason(fitted):
                 fitted.answer(name)
         elif name in fitted.questions:
             answer = fitted.answer(name)
+            if isinstance(answer, pd.DataFrame) and "std_error" in answer:
+                answer = answer[answer.estimate != 0]  # a dropped term has no error
             if question.unit == 1:
                 assert np.isfinite(numbers(answer)).all(), name
 
@@ -253,10 +255,13 @@ def test_delta_bic_equals_the_difference_from_a_plain_refit(fitted):
         rows = case.frame(case.rows.dropna(subset=[RESPONSE, FACTOR, "lunch"]))
         without = fit.update(formula, rows, family=fit.family, search="none")
         delta = fit.delta_bic().location[term]
-    # A chosen power costs a parameter, and clustering raises the cost of the term.
+    # A chosen power costs a parameter, and a design effect multiplies the term's cost.
     expected = without.bic - fit.bic + np.log(fit.nobs) * case.has("boxcox")
-    assert delta < expected + 0.01
-    assert delta > expected - 0.01 or case.has("clusters")
+    if effects := fit._record.design_effects:
+        effect = effects[fit._refitter.problem.labels.index(("location", term))]
+        width = len(fit._record.part("location").spans[term])
+        expected -= (effect - 1) * width * np.log(fit.nobs)
+    assert delta == approx(expected, abs=0.01)
 
 
 def test_quantiles_invert_the_cdf(fitted):
@@ -320,7 +325,9 @@ def test_effects_equal_differences_of_predictions(fitted):
         case.rows.dropna(subset=[RESPONSE, FACTOR, "lunch"]),
         {"back_transform": case.is_transformed},
     )
-    weights = rows.copies if case.has("weights") else None
+    if case.has("precision"):
+        rows = rows[rows.copies > 0]
+    weights = rows.copies if case.has("weights") or case.has("sampling") else None
 
     def contrasts(which):
         reference, *others = (
