@@ -82,6 +82,8 @@ def score_rows(design: Design, folds: list[Fold]) -> pd.DataFrame:
     table.insert(0, "fold", labels.repeat([len(fold.rows) for fold in folds]).array)
     table["weight"] = np.concatenate([fold.counts for fold in folds])
     _warn_of_dominant_rows(design, folds, table)
+    if design.is_sampled:  # a row is then counted once, as no weight is above 1
+        table["weight"] /= table["weight"].max()
     return table.iloc[np.argsort(rows, kind="stable")]
 
 

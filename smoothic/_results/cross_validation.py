@@ -49,7 +49,7 @@ class CrossValidationResult(metaclass=PublicClass):
     def n_unscored(self) -> int:
         """How many rows their fold could not predict, as for a level it never saw.
 
-        A weighted row counts as its weight, rounded up.
+        A row with a frequency weight counts as that weight, rounded up.
         """
         return self._count(self._rows["log_loss"].isna())
 

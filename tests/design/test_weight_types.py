@@ -148,6 +148,12 @@ def test_the_bootstrap_draws_whole_rows_under_sampling_weights():
     assert drawn.tolist() == approx(fit.bse["location"].tolist(), rel=0.12)
 
 
+def test_the_folds_hold_whole_rows_under_sampling_weights(survey):
+    scores = ols("y ~ x", survey, weights="v", **SAMPLING).cross_validate(3)
+    assert "Rows scored: 400" in text(scores.summary())
+    assert scores.log_loss == approx(np.average(scores.rows.log_loss, weights=survey.v))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("options", [SAMPLING, PRECISION])
 def test_a_large_dask_frame_equals_pandas(options):
