@@ -2,6 +2,7 @@
 
 python benchmarks/studies.py surveys      # noise selected under sampling weights
 python benchmarks/studies.py experiments  # coverage of cov_type="small-sample"
+python benchmarks/studies.py chances      # coverage of predict_probability
 """
 
 import argparse
@@ -12,9 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from tabulate import tabulate
 
-from smoothic import SmoothicWarning, smoothic
+from smoothic import SmoothicWarning, sgnd, smoothic
 
 fit = partial(smoothic, progress=False)
 Row = dict[str, Any]
@@ -74,8 +76,41 @@ def experiments(replicates: int) -> Iterator[Row]:
         yield {"Family": family, "Scale": scale, **pd.DataFrame(found).mean()}
 
 
+def chances(replicates: int) -> Iterator[Row]:
+    """500 rows, in which x0 moves the location and the scale. x1 and x2 are noise."""
+    designs = {
+        "Normal": (stats.norm(), "y", "normal"),
+        "Normal, fitted by the default": (stats.norm(), "y", "sgnd"),
+        "SGND, kappa 1.3": (sgnd(1.3, 0.15), "y", "sgnd"),
+        "SGND, kappa 1": (sgnd(1.0, 0.15), "y", "sgnd"),
+        "t with 4 df": (stats.t(4), "y", "t"),
+        "Weibull, 30% censored": (stats.gumbel_l(), "Surv(time, event)", "extreme"),
+        "Log-logistic, 40% censored": (
+            stats.logistic(),
+            "Surv(time, event)",
+            "logistic",
+        ),
+    }
+    new = pd.DataFrame({"x0": [-1.0, 0.0, 1.0], "x1": 0.0, "x2": 0.0})
+    events = {"1%": (0, 0.01), "10%": (0, 0.1), "50%": (0, 0.5), "95%": (0, 0.95)}
+    events["Central 80%"] = (0.1, 0.9)
+    for name, (law, response, family) in designs.items():
+        rng, found = np.random.default_rng(0), []
+        for _ in range(replicates):
+            data, ends = covariates(rng, 500, 3), rng.normal(0.6, 1, 500)
+            y = data.x0 + np.exp(0.3 * data.x0) * law.rvs(500, random_state=rng)
+            data = data.assign(y=y, time=np.minimum(y, ends), event=y < ends)
+            model, covered = fit(f"{response} ~ x0 + x1 + x2", data, family), {}
+            for key, (low, high) in events.items():
+                a, b = (new.x0 + np.exp(0.3 * new.x0) * law.ppf(q) for q in (low, high))
+                p = model.predict_probability(new, above=a, below=b)
+                covered[key] = ((p.lower < high - low) & (high - low < p.upper)).mean()
+            found.append(covered)
+        yield {"Errors": name, **pd.DataFrame(found).mean()}
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (surveys, experiments)}
+    studies = {study.__name__: study for study in (surveys, experiments, chances)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

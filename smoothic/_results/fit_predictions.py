@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice
@@ -21,6 +22,7 @@ from smoothic._prediction.prediction import (
     prediction_interval,
     scipy_distribution,
 )
+from smoothic._prediction.probability import predicted_probability
 from smoothic._prediction.residuals import residuals
 from smoothic._results.fit_base import FitBase
 
@@ -193,6 +195,77 @@ class PredictionMethods(FitBase):
             )
         return self._predicted(
             data, lambda rows: prediction_interval(rows, level, back_transform)
+        )
+
+    def predict_probability(
+        self,
+        data: Any = None,
+        *,
+        below: Any = None,
+        above: Any = None,
+        level: float = 0.95,
+        back_transform: bool = False,
+    ) -> pd.DataFrame:
+        """Predict the chance of a response below a limit, above one, or between two.
+
+        Parameters
+        ----------
+        data : DataFrame or dict of columns, optional
+            New rows; by default the fitted ones. A Dask frame gives a lazy answer.
+        below : float or array, optional
+            The response is at most this. It may be a number for each row. With one row
+            of data, several limits give a curve.
+        above : float or array, optional
+            The response is greater than this, as in a survival curve. With ``below``
+            too, it lies between them.
+        level : float, default 0.95
+            The probability that the confidence interval should cover.
+        back_transform : bool, default False
+            The limits are in the units of y, for a response such as ``log(y)``.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``estimate``, ``lower`` and ``upper``, with the index of the rows.
+            A curve is indexed by its limits. A missing input gives NaN.
+
+        Raises
+        ------
+        InputError
+            If no limit is given, or ``above`` is greater than ``below``.
+
+        Notes
+        -----
+        The estimate is that of ``get_distribution``. The interval is by the delta
+        method, on the probit scale. It takes the family and the selected terms as
+        given, and a probability far in a tail depends heavily on the family.
+
+        Examples
+        --------
+        >>> from smoothic import load_diabetes, smoothic
+        >>> fit = smoothic("Y ~ AGE + BMI + BP", load_diabetes(), "normal")
+        >>> new = {"AGE": [50, 50], "BMI": [22, 32], "BP": [90, 90]}
+        >>> fit.predict_probability(new, above=200).round(2)
+           estimate  lower  upper
+        0      0.06   0.04   0.09
+        1      0.46   0.39   0.53
+
+        A curve for one row:
+
+        >>> fit.predict_probability({"BMI": 32, "BP": 90}, above=[100, 300]).round(2)
+               estimate  lower  upper
+        above
+        100.0      0.94   0.91   0.96
+        300.0      0.04   0.02   0.06
+        """
+        if is_partitioned(data) and (np.ndim(below) or np.ndim(above)):
+            raise InputError("With a Dask DataFrame, each limit must be one number.")
+        warn_of_uncertain_scales(self._record)
+        return self._predicted(
+            data,
+            lambda rows: predicted_probability(
+                rows, below, above, level, back_transform
+            ),
         )
 
     def get_distribution(
