@@ -80,18 +80,20 @@ class AveragedRows:
 
 
 class Counterfactual:
-    """The rows, as one variable changes.
+    """The rows, as one variable changes, or several together.
 
     Only the columns of the terms that read the variable change. Those are evaluated
-    once for each *pattern*, a distinct combination of the values that they read.
+    once for each *pattern*, a distinct combination of the values that they read. For
+    several variables, the values are a tuple with an entry for each.
     """
 
-    def __init__(self, rows: AveragedRows, name: str) -> None:
-        self.rows, self.record, self.name = rows, rows.record, name
-        read, self._places = {name, *limit_columns(self.record)}, {}
+    def __init__(self, rows: AveragedRows, *names: str) -> None:
+        self.rows, self.record, self.name = rows, rows.record, names[0]
+        self._names, changed = names, set(names)
+        read, self._places = {*names, *limit_columns(self.record)}, {}
         for key in rows.parts:
             part = self.record.part(key)
-            terms = [term for term in part.terms if name in term.columns]
+            terms = [term for term in part.terms if changed & {*term.columns}]
             spans = [part.spans[term.label] for term in terms]
             self._places[key] = np.concatenate([np.empty(0, int), *spans])
             read.update(*(term.columns for term in terms))
@@ -104,13 +106,15 @@ class Counterfactual:
         self._known = {
             expression: value[..., self._first]
             for expression, value in rows.values.items()
-            if name not in expression.columns
+            if changed.isdisjoint(expression.columns)
         }
 
     def predictors(self, values: Any) -> LinearPredictors:
         """Return the patterns, with the variable set to these values."""
         data = self.frame.copy(deep=False)
-        data[self.name] = values
+        each = values if isinstance(values, tuple) else (values,)
+        for name, value in zip(self._names, each, strict=True):
+            data[name] = value
         design, known = self.record.design, self._known
         changed = [v for v in self.rows.variables if v.expression not in known]
         with hushed():  # several parts may share a variable, which is evaluated once
@@ -153,7 +157,7 @@ class Counterfactual:
             if np.ndim(parameters[at]):
                 change = coefficients[places] @ changes[part] + offset
                 parameters[at] = coefficients @ matrix + self.by_row(change)
-        if self.name in limit_columns(record):
+        if {*self._names} & {*limit_columns(record)}:
             parameters[-2:] = self.by_row(limits)
         total = rows.total(parameters, Sum(rows.shares, _CONTRAST_TOLERANCE))
         gradient = total.gradient + self._through_columns(changes, total)

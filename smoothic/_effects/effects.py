@@ -2,8 +2,8 @@
 
 import itertools
 import numbers
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,10 +30,21 @@ from smoothic._model.record import Record
 from smoothic._prediction.composition import limit_columns
 from smoothic._prediction.delta_method import checked_quantity
 from smoothic._prediction.extrapolation import outside_curves
+from smoothic._prediction.linear import LinearPredictors
 from smoothic._prediction.smearing import quantity
 
 # A slope is local if a secant's differs by two errors, and in sign or twofold.
 _LOCAL_ERRORS, _LOCAL_SHARE = 2, 0.5
+
+
+class Effect(NamedTuple):
+    """One row of a table of effects."""
+
+    variable: str
+    contrast: str
+    estimate: float
+    gradient: Array
+    moved: set[str]  # the columns that differ between its two sides
 
 
 def marginal_effects(
@@ -46,70 +57,91 @@ def marginal_effects(
     """Return the table of average effects, at each combination of values in ``at``."""
     transform = transform_to_undo(record.design, back_transform)
     estimator = quantity(record, checked_quantity(which), transform)
-    given, lists = variable_names(record, variables), _lists(at)
-    tables, notes = [], dict[str, Note]()
-    for values in itertools.product(*lists.values()):
-        chosen = dict(zip(lists, values, strict=True))
-        fixed = fixed_values(record, {**dict(at), **chosen} if lists else at)
+    given, tables, notes = variable_names(record, variables), [], list[Note]()
+    for chosen, fixed in at_settings(record, at):
         plain, names, fixed = with_accessors_as_columns(record, given, fixed)
         rows = AveragedRows(plain, estimator, transform, fixed)
         with np.errstate(all="ignore"):  # infinite moments give NaN, and a warning
             moving = {name: Counterfactual(rows, name) for name in names}
-            effects = [(n, *found) for n in names for found in contrasts(moving[n])]
-            table = _table(rows, effects)
+            found = [(n, *each) for n in names for each in contrasts(moving[n])]
+            effects = (
+                Effect(name, label, float(e.by_row @ rows.shares), e.gradient, {name})
+                for name, label, e in found
+            )
+            table = effects_table(rows, effects)
             where = "".join(f", at {name} = {value}" for name, value in chosen.items())
-            for each in (
-                *_extrapolations(rows, moving, fixed),
-                *_dominated(rows, effects),
-                *_local_slopes(moving, table, where),
-            ):
-                notes.setdefault(each.code, each)
-        for name, value in reversed(chosen.items()):
-            label = f"at {name}" if name in table else name
-            table.insert(2, label, [value] * len(table))
-        tables.append(table)
+            notes += extrapolations(rows, _moved_rows(rows, moving, fixed), fixed)
+            for name, _, change in found:
+                notes += dominated(rows, f"the average effect of {name!r}", change)
+            notes += _local_slopes(moving, table, where)
+        tables.append(with_at_columns(table, chosen))
     table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
-    issue([*notes.values(), *_undefined(table)])
+    issue_notes(notes, table)
     return table
 
 
-def _lists(at: Any) -> dict[str, list[Any]]:
-    """Return the columns to which ``at`` gives several values."""
+def at_settings(
+    record: Record, at: Any
+) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Yield each combination from the lists in ``at``, and then all that it fixes."""
     given = at.items() if isinstance(at, Mapping | pd.Series) else ()
     lists = {name: list(values) for name, values in given if is_list_like(values)}
     if empty := [name for name, values in lists.items() if not values]:
         raise InputError(f"at gives no value for {empty[0]!r}. Give it one or more.")
-    return lists
+    for values in itertools.product(*lists.values()):
+        chosen = dict(zip(lists, values, strict=True))
+        yield chosen, fixed_values(record, {**dict(at), **chosen} if lists else at)
 
 
-def _table(rows: AveragedRows, effects: list[tuple[str, str, Average]]) -> pd.DataFrame:
+def with_at_columns(table: pd.DataFrame, chosen: dict[str, Any]) -> pd.DataFrame:
+    """Return a table of effects with a column for each value chosen from a list."""
+    table = table.copy()
+    for name, value in reversed(chosen.items()):
+        table.insert(2, f"at {name}" if name in table else name, [value] * len(table))
+    return table
+
+
+def effects_table(rows: AveragedRows, effects: Iterable[Effect]) -> pd.DataFrame:
     """Return the estimates and their tests.
 
     A variable may be absent from all the parts that move the quantity. Its effect is
     then zero by the model's form and not by the evidence, so it has no interval.
     """
-    record = rows.record
-    table = pd.DataFrame([e[:2] for e in effects], columns=["variable", "contrast"])
-    estimates = pd.Series([e.by_row @ rows.shares for *_, e in effects], dtype=float)
-    variances = [rows.quantity.variances(e.gradient[:, None])[0] for *_, e in effects]
-    errors = pd.Series(np.sqrt(variances), dtype=float).where(np.isfinite(estimates))
-    # Without the scale, the quantity is a symmetric family's centre.
-    parts = rows.parts if "scale" in rows.parts else ["location"]
-    is_absent = ~table["variable"].isin([*_read(record, parts), *limit_columns(record)])
-    is_selected = table["variable"].isin(_read(record, record.family.parts))
-    estimates[is_absent] = errors[is_absent] = 0.0
-    errors[is_absent & ~is_selected] = np.nan
-    is_within = [_rests_on_one_cluster(record, e[0], e[2].gradient) for e in effects]
+    record, acting, lines = rows.record, moving_columns(rows), []
+    selected = set(_read(record, record.family.parts))
+    for variable, contrast, estimate, gradient, moved in effects:
+        error, remark = np.sqrt(rows.quantity.variances(gradient[:, None])[0]), ""
+        if moved.isdisjoint(acting):
+            estimate, remark = 0.0, absence_note(rows)
+            error = 0.0 if moved & selected else np.nan
+        elif any(_rests_on_one_cluster(record, name, gradient) for name in moved):
+            unit = "cluster" if record.settings.cluster else "row"
+            error, remark = np.nan, f"rests on one {unit}"
+        error = error if np.isfinite(estimate) else np.nan
+        lines.append((variable, contrast, estimate, error, remark))
+    table = pd.DataFrame(lines, columns=["variable", "contrast", "b", "se", "note"])
+    estimates, errors = (table.pop(name).astype(float) for name in ("b", "se"))
+    remarks = table.pop("note")
     table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
-    if is_absent.any():
-        table.loc[is_absent, ["conf_low", "conf_high"]] = np.nan
-        where = f"in the {parts[0]}" if len(parts) < len(record.family.parts) else ""
-        table["note"] = np.where(is_absent, f"not selected {where}".strip(), "")
-    if any(is_within):
-        table.loc[is_within, "std_error":"conf_high"] = np.nan
-        notes = table.get("note", "")
-        table["note"] = np.where(is_within, "rests on one cluster", notes)
-    return table
+    table.loc[remarks != "", ["conf_low", "conf_high"]] = np.nan
+    return table.assign(note=remarks) if (remarks != "").any() else table
+
+
+def _moving_parts(rows: AveragedRows) -> Sequence[str]:
+    """Without the scale, the quantity is a symmetric family's centre."""
+    return rows.parts if "scale" in rows.parts else ["location"]
+
+
+def moving_columns(rows: AveragedRows) -> set[str]:
+    """Return the user's columns on which the quantity depends."""
+    return {*_read(rows.record, _moving_parts(rows)), *limit_columns(rows.record)}
+
+
+def absence_note(rows: AveragedRows) -> str:
+    """Say why the quantity does not depend on some other column."""
+    parts = _moving_parts(rows)
+    is_partial = len(parts) < len(rows.record.family.parts)
+    return f"not selected in the {parts[0]}" if is_partial else "not selected"
 
 
 def _rests_on_one_cluster(record: Record, name: str, gradient: Array) -> bool:
@@ -129,19 +161,20 @@ def _read(record: Record, parts: Iterable[str]) -> list[str]:
     return [name for part in parts for name in record.part(part).columns]
 
 
-def _extrapolations(
-    rows: AveragedRows, moving: dict[str, Counterfactual], fixed: dict[str, Any]
+def extrapolations(
+    rows: AveragedRows, moved: Iterable[LinearPredictors], fixed: dict[str, Any]
 ) -> Iterator[Note]:
-    for what in itertools.islice(_far_values(rows, moving, fixed), 1):
+    """Note a value that lies far out, whether ``fixed`` or in the ``moved`` rows."""
+    for what in itertools.islice(_far_values(rows, moved, fixed), 1):
         yield note(
             "extrapolation",
-            f"Some effects reach beyond the data: {what}.",
+            f"Some averages reach beyond the data: {what}.",
             "Distrust them, or choose values within the data with at=.",
         )
 
 
 def _far_values(
-    rows: AveragedRows, moving: dict[str, Counterfactual], fixed: dict[str, Any]
+    rows: AveragedRows, moved: Iterable[LinearPredictors], fixed: dict[str, Any]
 ) -> Iterator[str]:
     """Describe each value that is set well outside those that were fitted."""
     record = rows.record
@@ -154,30 +187,35 @@ def _far_values(
             if max(low - value, value - high) > REACH * (high - low):
                 fitted = f"it was fitted from {low:.4g} to {high:.4g}"
                 yield f"{name} is {value:.4g}, but {fitted}"
-    settings = [rows.predictors] if fixed else []
+    yield from (far.what for far in map(outside_curves, moved) if far)
+
+
+def _moved_rows(
+    rows: AveragedRows, moving: dict[str, Counterfactual], fixed: dict[str, Any]
+) -> list[LinearPredictors]:
+    """List the rows that the effects may have taken beyond a curve's range."""
+    record, settings = rows.record, [rows.predictors] if fixed else []
     terms = [term for part in rows.parts for term in record.part(part).terms]
     for name, variable in moving.items():  # a group's curve meets other groups' rows
         if any(term.ranges is not None and name in term.columns for term in terms):
             counts = level_counts(record, name)
             settings += [] if counts is None else map(variable.predictors, counts.index)
-    yield from (far.what for far in map(outside_curves, settings) if far)
+    return settings
 
 
-def _dominated(
-    rows: AveragedRows, effects: list[tuple[str, str, Average]]
-) -> Iterator[Note]:
-    for name, _, effect in effects:
-        if not np.isfinite(effect.by_row).all():
-            continue
-        if len(wild := dominant_rows(effect.by_row, rows.counts)):
-            fitted = np.concatenate([np.flatnonzero(rows.group == row) for row in wild])
-            yield note(
-                "unstable-average",
-                f"Most of the average effect of {name!r} comes from "
-                f"{named_rows(rows.record.design.rows.index, fitted)}, so it does not "
-                "describe the other rows.",
-                "For the effect on a typical row, fix the variables with at=.",
-            )
+def dominated(rows: AveragedRows, what: str, average: Average) -> Iterator[Note]:
+    """Note an average that comes mostly from a few rows."""
+    if not np.isfinite(average.by_row).all():
+        return
+    if len(wild := dominant_rows(average.by_row, rows.counts)):
+        fitted = np.concatenate([np.flatnonzero(rows.group == row) for row in wild])
+        yield note(
+            "unstable-average",
+            f"Most of {what} comes from "
+            f"{named_rows(rows.record.design.rows.index, fitted)}, so it does not "
+            "describe the other rows.",
+            "For a typical row, fix the variables with at=.",
+        )
 
 
 def _local_slopes(
@@ -200,11 +238,19 @@ def _local_slopes(
         )
 
 
+def issue_notes(notes: list[Note], table: pd.DataFrame) -> None:
+    """Issue the first note of each code, and one for any undefined estimates."""
+    first: dict[str, Note] = {}
+    for each in (*notes, *_undefined(table)):
+        first.setdefault(each.code, each)
+    issue(first.values())
+
+
 def _undefined(table: pd.DataFrame) -> Iterator[Note]:
     if not np.isfinite(table["estimate"]).all():
         yield note(
             "undefined-answer",
-            "Some effects are NaN: the tails are too heavy for that moment to exist, "
+            "Some estimates are NaN: the tails are too heavy for that moment to exist, "
             "or the data never show a level beside the other variables' values.",
             "Try a quantile, or fix those variables with at=.",
         )

@@ -91,6 +91,11 @@ def joint_test(differences: Array, covariance: Array, df: float) -> WaldTest:
         z, correlation = differences / errors, covariance / np.outer(errors, errors)
     solved = solve_definite(correlation, z) if np.isfinite(correlation).all() else None
     statistic = math.nan if solved is None or count > df else float(z @ solved)
+    return _referred(statistic, count, df)
+
+
+def _referred(statistic: float, count: int, df: float) -> WaldTest:
+    """Refer a Wald statistic to the chi-square or, given a finite ``df``, to the F."""
     tail = (
         chdtrc(count, statistic)
         if df == math.inf
@@ -116,6 +121,36 @@ def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldT
         key: joint_test(values[at], covariance[np.ix_(at, at)], record.wald_df)
         for key, at in term_columns(record).items()
     }
+
+
+def type_two_tests(
+    record: Record, covariance: Array
+) -> dict[tuple[str, str], WaldTest]:
+    """Test each term as if the interactions that contain it were absent.
+
+    As in R's ``car::Anova``, the statistic is that of the term together with those
+    interactions, less theirs alone. Neither depends on the coding of any factor.
+    """
+    values, columns = record.coefficients[record.is_estimated], term_columns(record)
+    variables = {
+        (name, term.group): {variable.expression for variable in term.variables}
+        for name, part in record.design.parts.items()
+        for term in part.terms
+    }
+
+    def statistic(keys: list[tuple[str, str]]) -> float:
+        if not keys:
+            return 0.0
+        at = np.concatenate([columns[key] for key in keys])
+        block = covariance[np.ix_(at, at)]
+        return joint_test(values[at], block, record.wald_df).statistic
+
+    tests = {}
+    for key, at in columns.items():
+        above = [k for k in columns if k[0] == key[0] and variables[k] > variables[key]]
+        rise = np.maximum(statistic([key, *above]) - statistic(above), 0.0)
+        tests[key] = _referred(float(rise), len(at), record.wald_df)
+    return tests
 
 
 def constraint_test(record: Record, constraints: Any, component: str) -> WaldTest:

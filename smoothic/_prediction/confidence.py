@@ -75,7 +75,7 @@ class _Interval:
             steps *= np.exp(own.transform.log_slope(values))
             return own.transform.inverse(own.transform.forward(values) + steps)
         support = own.support if which == "mean" else (0, np.inf)
-        ends = _between(support, values, steps)
+        ends = stepped(support, values, steps)
         low, high = self._estimator.bounds(own)
         room = np.minimum(values - low, high - values)
         is_near = ~(_NEAR_LIMIT * errors < room) & np.isfinite(values)
@@ -120,7 +120,7 @@ class _Interval:
                 yield moment.values(smooth(own.at([*eta, *own.limits])))
 
 
-def _between(support: tuple[Any, Any], values: Array, steps: Array) -> Array:
+def stepped(support: tuple[Any, Any], values: Array, steps: Array) -> Array:
     """Step from each value, in the logs of its distances to the support's ends."""
     low, high = support
     above, below = values - low, high - values

@@ -21,6 +21,7 @@ from smoothic._report.regression_tables import (
 )
 from smoothic._report.summary import fit_summary, selective_summary
 from smoothic._results.fit_estimates import EstimateMethods
+from smoothic._results.fit_means import MeanMethods
 from smoothic._results.fit_plots import PlotMethods
 from smoothic._results.fit_predictions import PredictionMethods
 from smoothic._results.fit_resampling import ResamplingMethods
@@ -30,7 +31,12 @@ from smoothic._storage.pickles import pickled, unpickled
 
 
 class SmoothicResult(
-    EstimateMethods, PredictionMethods, ResamplingMethods, PlotMethods, SelectionMethods
+    EstimateMethods,
+    PredictionMethods,
+    MeanMethods,
+    ResamplingMethods,
+    PlotMethods,
+    SelectionMethods,
 ):
     """A fitted model, from ``smoothic()`` or ``load()``.
 

@@ -1,12 +1,21 @@
 """A fit's estimates, their errors and their tests."""
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 
 from smoothic._core.caller import is_called_by
 from smoothic._core.checks import check_flag
+from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS
-from smoothic._inference.wald import WaldTest, constraint_test, term_tests, wald_table
+from smoothic._inference.wald import (
+    WaldTest,
+    constraint_test,
+    term_tests,
+    type_two_tests,
+    wald_table,
+)
 from smoothic._results.fit_base import FitBase
 
 
@@ -250,16 +259,25 @@ class EstimateMethods(FitBase):
         """
         return constraint_test(self._record, constraints, component)
 
-    def wald_test_terms(self) -> pd.DataFrame:
+    def wald_test_terms(self, typ: Literal[2, 3] = 3) -> pd.DataFrame:
         """Test, for each selected term, that all its coefficients are zero.
 
         A factor or a curve thus gets one test.
+
+        Parameters
+        ----------
+        typ : {2, 3}, default 3
+            The two differ only for a term that lies within an interaction. Type 3 tests
+            it where the interaction's other variables are at zero, or at their
+            reference levels. Type 2 tests it as if the interaction were absent, so that
+            no coding matters, as R's ``car::Anova`` does. Use 2 for an experiment.
 
         Returns
         -------
         DataFrame
             Indexed by (component, term), with the columns ``statistic`` (a chi-square),
-            ``df`` and ``pvalue``.
+            ``df`` and ``pvalue``. Where the coefficients have t tests, the p-value is
+            that of the F statistic, ``statistic / df``.
 
         Examples
         --------
@@ -271,9 +289,10 @@ class EstimateMethods(FitBase):
         BMI       147.2   1     0.0
         BP         38.1   1     0.0
         """
-        tests = term_tests(
-            self._record, self._record.reportable(self._record.covariance)
-        )
+        if typ not in (2, 3):
+            raise InputError(f"typ must be 2 or 3, not {typ!r}.")
+        record, test = self._record, type_two_tests if typ == 2 else term_tests
+        tests = test(record, record.reportable(record.covariance))
         index = pd.MultiIndex.from_tuples(list(tests), names=["component", "term"])
         return pd.DataFrame(tests.values(), index, list(WaldTest._fields))
 

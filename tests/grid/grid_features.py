@@ -209,6 +209,7 @@ REFUSALS = {
 UNIDENTIFIED = [
     {"family": "own", "shape": "shape", "response": "plain"},  # income is too skewed
     {"family": "sgnd", "shape": "shape", "search": "exact"},  # it finds spikes
+    {"family": "auto", "shape": "shape", "search": "exact"},  # likewise
     # Here the shape's limit is a second maximum, which only some refits reach.
     {"family": "own", "response": "plain", "weights": "sampling"},
 ]

@@ -100,6 +100,22 @@ def effects_at_two_values(fit, case, new):
     return table[["estimate", "std_error"]]
 
 
+def by_level(name, which, **options):
+    def ask(fit, case, new):
+        table = getattr(fit, name)(
+            case.name(FACTOR), which, back_transform=case.is_transformed, **options
+        )
+        return table[["estimate", "std_error"]]
+
+    return ask
+
+
+def chance_of_a_low_response(fit, case, new):
+    """The limit is a typical fitted quantile, so that it has the response's units."""
+    limit = np.median(distribution(fit, case, new).ppf(0.3))
+    return prediction("predict_probability", below=limit).ask(fit, case, new)
+
+
 def z_scores(fit, case, new):
     scores = fit.residuals("quantile", new)
     return scores.compute() if case.has("dask") else scores
@@ -183,6 +199,16 @@ QUESTIONS = {
     ),
     "wald_test": Question(slope_test, 0),
     "wald_test_terms": call("wald_test_terms", unit=0),
+    "wald_test_terms 2": call("wald_test_terms", 2, unit=0),
+    "marginal_means": Question(by_level("marginal_means", "median"), 1),
+    "marginal_means mean": Question(
+        by_level("marginal_means", "mean"), 1, takes_turns=True
+    ),
+    "compare_levels": Question(by_level("compare_levels", "median"), 1),
+    "compare_levels ratio": Question(
+        by_level("compare_levels", "sd", ratio=True), 0, takes_turns=True
+    ),
+    "predict_probability": Question(chance_of_a_low_response, 0),
     "predict": prediction("predict"),
     "predict median": prediction("predict", which="median"),
     "predict sd": prediction("predict", which="sd"),

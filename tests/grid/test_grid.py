@@ -275,6 +275,14 @@ def test_quantiles_invert_the_cdf(fitted):
     assert law.sf(upper) == approx(0.025, abs=1e-7)
 
 
+def test_probabilities_are_those_of_the_distribution(fitted):
+    law = distribution(fitted.fit, fitted.case, fitted.new)
+    chance, lower, upper = numbers(fitted.answer("predict_probability")).T
+    assert chance == approx(law.cdf(np.median(law.ppf(0.3))), abs=1e-9)
+    assert ((lower >= 0) & (lower <= chance) & (chance <= upper) & (upper <= 1)).all()
+    assert ((lower < upper) | np.isin(chance, [0, 1])).all()
+
+
 def test_z_scores_and_confidence_limits_agree_with_the_quantiles(fitted):
     law = distribution(fitted.fit, fitted.case, fitted.new)
     rows = fitted.new.compute() if fitted.case.has("dask") else fitted.new
@@ -329,14 +337,17 @@ def test_effects_equal_differences_of_predictions(fitted):
         rows = rows[rows.copies > 0]
     weights = rows.copies if case.has("weights") or case.has("sampling") else None
 
-    def contrasts(which):
-        reference, *others = (
+    def means(which):
+        return [
             np.average(
                 fit.predict(rows.assign(**{FACTOR: level}), which, **options),
                 weights=weights,
             )
             for level in sorted(set(rows[FACTOR]))
-        )
+        ]
+
+    def contrasts(which):
+        reference, *others = means(which)
         return np.subtract(others, reference)
 
     def centile_after(step):
@@ -349,6 +360,12 @@ def test_effects_equal_differences_of_predictions(fitted):
             assert numbers(fitted.answer(name).estimate) == approx(
                 contrasts(which), rel=1e-6, abs=1e-9
             )
+    for which, name in (("mean", "marginal_means mean"), ("median", "marginal_means")):
+        if name in fitted.questions:
+            assert numbers(fitted.answer(name).estimate) == approx(means(which))
+    assert numbers(fitted.answer("compare_levels").estimate[:2]) == approx(
+        -contrasts("median"), rel=1e-6, abs=1e-9
+    )
     assert fitted.answer("marginal_effects slope").estimate.item() == approx(
         (centile_after(1e-3) - centile_after(-1e-3)) / 2e-3, rel=1e-4
     )
