@@ -47,14 +47,17 @@ def surveys(replicates: int) -> Iterator[Row]:
                 "As frequencies": fit("y ~ .", data, weights=w / w.mean()),
                 "Sampling": fit("y ~ .", data, weights=w, weight_type="sampling"),
             }
-            lower, upper = fits["Sampling"].conf_int().loc["location", "x0"]
+            slopes = {
+                key: fits["Sampling"].tidy(selective=key == "Selective").iloc[1]
+                for key in ("Slope covered", "Selective")
+            }
             found.append(
                 {"Design effect": (w**2).mean() / w.mean() ** 2}
                 | {
                     key: sum(t != "x0" for ts in f.selected.values() for t in ts) / 18
                     for key, f in fits.items()
                 }
-                | {"Slope covered": lower < 1 < upper}
+                | {key: s.conf_low < 1 < s.conf_high for key, s in slopes.items()}
             )
         yield {"Weights": name, **pd.DataFrame(found).mean()}
 

@@ -46,13 +46,16 @@ def _narrow_intervals(record: Record, problem: Problem) -> Iterator[Note]:
     size = informative_size(problem.sample)
     is_adjusted = record.settings.cov_type == "small-sample"
     is_exact = is_adjusted and has_exact_small_sample_errors(record)
-    if not (is_robust or is_exact) and size < _ROWS_PER_COEFFICIENT * count:
+    # Unlike HC3, the sandwich of sampling weights has no correction for leverage.
+    is_corrected = is_exact or (is_robust and not record.design.is_sampled)
+    if not is_corrected and size < _ROWS_PER_COEFFICIENT * count:
         yield note(
             "wald-errors",
             f"With {rows_in_words(problem)} for {count} coefficients, "
             f"{'even these' if is_adjusted else 'the default'} standard errors tend "
             "to be too small.",
-            f"{small_sample_cure(record)}, or refit with cov_type='robust'.",
+            small_sample_cure(record)
+            + ("." if is_robust else ", or refit with cov_type='robust'."),
         )
     can_be_robust = size >= _ROWS_FOR_ROBUST
     if record.kappa <= _SHARP_KAPPA and not (is_robust and can_be_robust):

@@ -148,6 +148,13 @@ def test_the_bootstrap_draws_whole_rows_under_sampling_weights():
     assert drawn.tolist() == approx(fit.bse["location"].tolist(), rel=0.12)
 
 
+def test_a_small_effective_sample_is_noted(survey):
+    fit = ols("y ~ x + g", survey, weights=survey.v**2, **SAMPLING)
+    effective = (survey.v**2).sum() ** 2 / (survey.v**4).sum()
+    assert f"effective sample of {effective:.0f} rows" in fit.notes[-1]
+    assert "selective=True" in fit.notes[-1] and "cov_type" not in fit.notes[-1]
+
+
 def test_the_folds_hold_whole_rows_under_sampling_weights(survey):
     scores = ols("y ~ x", survey, weights="v", **SAMPLING).cross_validate(3)
     assert "Rows scored: 400" in text(scores.summary())

@@ -94,6 +94,13 @@ def test_only_type_two_ignores_the_reference_level_in_every_part():
     assert not np.allclose(first.wald_test_terms(), second.wald_test_terms(), 0.1)
 
 
+def test_type_two_looks_only_at_the_interactions_of_its_own_part():
+    fit = quiet(f"{BREAKS} | wool", LOOMS, "extreme", search="none")
+    assert (
+        fit.wald_test_terms(2).loc["scale"].equals(fit.wald_test_terms().loc["scale"])
+    )
+
+
 def test_spreads_and_their_ratio_have_the_textbook_errors():
     fit = quiet("len ~ supp", TEETH, "normal", search="none")
     sds, table = TEETH.groupby("supp").len.std(ddof=0), fit.marginal_means("supp", "sd")

@@ -223,6 +223,25 @@ def test_the_way_that_the_rows_are_written_down_changes_nothing(fitted):
     assert not together, str({name: faults(**one) for name, one in changes.items()})
 
 
+def test_weighted_censored_rows_are_smeared_as_their_repeats_are():
+    """In this case the bandwidth depends on how much of a row is left out."""
+    levels = PLAINEST | {
+        "family": "auto",
+        "search": "none",
+        "shape": "shape",
+        "offsets": "offsets",
+        "response": "logit",
+        "censoring": "interval",
+        "weights": "weights",
+        "missing": "missing",
+    }
+    weighted, repeated = (
+        Case(levels, is_repeated=each).fit().predict(NEW_ROWS, back_transform=True)
+        for each in (False, True)
+    )
+    assert numbers(weighted) == approx(numbers(repeated), rel=TOLERANCE)
+
+
 def test_units_change_nothing(fitted):
     if fitted.case.has("logit"):
         pytest.skip("a proportion has no units")
