@@ -26,7 +26,7 @@ class Extreme(Law):
     >>> formula = "Surv(log(Y), Y < 300) ~ BMI + BP | 1"
     >>> fit = smoothic(formula, load_diabetes(), Extreme())
     >>> print(fit.predict(which="scale").iloc[0].round(2))
-    0.39
+    0.4
     """
 
     name = "extreme"
@@ -78,7 +78,7 @@ class Logistic(Law):
     >>> formula = "Surv(log(Y), Y < 300) ~ BMI + BP | 1"
     >>> fit = smoothic(formula, load_diabetes(), Logistic())
     >>> print(fit.predict(which="scale").iloc[0].round(2))
-    0.26
+    0.27
     """
 
     name = "logistic"

@@ -36,15 +36,18 @@ ALL_PAIRS = {
 }
 
 
+def flaws(levels):
+    """Count the reasons to reject a case, so that they can be mended one at a time."""
+    count = len(pairs(levels) & REFUSALS.keys()) + (slow_features(levels) > MOST_SLOW)
+    return count + sum(each.items() <= levels.items() for each in UNIDENTIFIED)
+
+
 def covering_array(seed=0):
     """Each case starts from a pair that is left, and changes while it can hold more."""
     rng, left, cases = random.Random(seed), ALL_PAIRS - REFUSALS.keys(), []
 
     def merit(levels):
-        held = pairs(levels)
-        is_sound = held.isdisjoint(REFUSALS) and slow_features(levels) <= MOST_SLOW
-        is_sound &= not any(each.items() <= levels.items() for each in UNIDENTIFIED)
-        return is_sound, len(held & left), -slow_features(levels)
+        return -flaws(levels), len(pairs(levels) & left), -slow_features(levels)
 
     while left:
         # The factors with most levels need most cases, so their pairs come first.

@@ -212,4 +212,6 @@ UNIDENTIFIED = [
     {"family": "auto", "shape": "shape", "search": "exact"},  # likewise
     # Here the shape's limit is a second maximum, which only some refits reach.
     {"family": "own", "response": "plain", "weights": "sampling"},
+    # Near its limit the shape lets the scale carry the mean, and the location is empty.
+    {"family": "own", "shape": "shape", "weights": "sampling"},
 ]

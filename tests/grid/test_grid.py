@@ -14,6 +14,7 @@ from grid_cases import (
     PLAINEST,
     Case,
     covering_array,
+    flaws,
     meeting_every_feature,
     pairs,
     partitioned_route,
@@ -147,7 +148,7 @@ def has_units(name, question):
 def test_every_pair_of_features_is_fitted_or_refused():
     tried = set().union(*map(pairs, CASES))
     assert tried | REFUSALS.keys() == ALL_PAIRS
-    assert tried.isdisjoint(REFUSALS)
+    assert not any(map(flaws, CASES))
 
 
 def test_every_public_member_is_asked():
