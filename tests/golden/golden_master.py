@@ -6,7 +6,8 @@
     python tests/golden/golden_master.py cases --freeze    # accept the present results
 
 Each run lists the fits whose terms, criterion, estimates or predictions differ from
-the frozen ones. Freeze again only in a commit that says why they moved.
+the frozen ones. Freeze again only in a commit that says why they moved. A fit with a
+sharp peak has many maxima, and the processor's rounding can decide which it reaches.
 """
 
 import argparse
@@ -124,6 +125,7 @@ def corpus_results(call, entry):
         return estimates(fit) | {
             "quantiles": rounded(fit.predict_quantiles(test.head(1))),
             "log loss": rounded(np.nanmean(losses)),
+            "sharp peak": bool(fit.checks().flagged["sharp-peak"]),
         }
 
 

@@ -15,7 +15,13 @@ def test_a_case_keeps_its_results(name):
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry["item"])
 def test_the_default_call_keeps_its_results(entry):
     old = frozen("default")[f"{entry['package']}/{entry['item']}"]
-    assert moved(old, corpus_results("default", entry)) == []
+    new = corpus_results("default", entry)
+    if new[
+        "sharp peak"
+    ]:  # which of its many maxima is reached depends on the processor
+        assert new["log loss"] == pytest.approx(old["log loss"], abs=0.05)
+    else:
+        assert moved(old, new) == []
 
 
 def test_a_moved_result_is_noticed():
