@@ -124,6 +124,16 @@ def scratch(shape: tuple[int, int]) -> Array:
     return memory[:size].reshape(shape)
 
 
+@cache
+def keep_freed_memory() -> None:
+    """Have the C library keep freed memory for reuse, as it does after a large array.
+
+    Until glibc has seen one freed, it hands each temporary array of a few hundred kB
+    back to the system. Getting that back takes as long as a quadrature's arithmetic.
+    """
+    np.empty(2 * _MOST_KEPT_CELLS)
+
+
 def _cores() -> int:
     """Count the cores to use.
 

@@ -85,8 +85,8 @@ def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
             f", and with the censoring these are worth {int(fitter.informative_size)}"
         )
     if fitter.informative_size >= guard.ROWS_FOR_SHAPE:
-        rows, is_tied = fitter.evidence(selection.fit.view)
-        low, high = shape.rule.supported(rows, is_tied)
+        low, high = fitter.supported(shape, selection.fit.view)
+        is_tied = fitter.sample.exact_rows > 0
         data = "a response with this many ties" if is_tied else "these rows"
         limits = f"from {low:.2g} to {high:.2g}"
         if high == math.inf:

@@ -74,6 +74,7 @@ class Law(Family):
     """Unless a method says otherwise, ``shapes`` holds a predictor for each Shape."""
 
     scale_name = "s"
+    is_normal = False  # if so, an integral over a random location needs few nodes
 
     @property
     def shapes(self) -> tuple[Shape, ...]:

@@ -29,6 +29,7 @@ class Normal(Law):
 
     name = "normal"
     scale_name = "sigma"
+    is_normal = True
 
     def distribution(self, location: Array, scale: Array, shapes: Any) -> Any:
         from scipy.stats import norm

@@ -22,7 +22,7 @@ def runaway_terms(sample: Sample, terms: Terms, model: Model) -> Model:
     model &= terms.by_part["location"]
     if sample.subsample.censoring is None or not model:
         return frozenset()
-    span, owners = sample.span("location"), terms.owners(sample.edges[-1])
+    span, owners = sample.span("location"), terms.owners(sample.width)
     columns = span[np.isin(owners[span], [-1, *model])]
     view = View(sample, ["location"], columns)
     gram, push = sample.total(view, _gram_and_push)

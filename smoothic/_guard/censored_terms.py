@@ -19,7 +19,7 @@ def censored_terms(sample: Sample, terms: Terms, part: str) -> Model:
     if sample.subsample.censoring is None or not terms.by_part[part]:
         return frozenset()
     span, offered = sample.span(part), sorted(terms.by_part[part])
-    constant = span[terms.owners(sample.edges[-1])[span] < 0]
+    constant = span[terms.owners(sample.width)[span] < 0]
     groups = [
         np.append(constant, terms.columns_of(terms.requires[t] | {t})) - span[0]
         for t in offered

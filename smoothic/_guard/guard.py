@@ -166,8 +166,7 @@ class Guard:
         return {group: hurdle for group, hurdle in hurdles.items() if hurdle > 0}
 
     def _is_in_range(self, fit: Fit, shape: Shape) -> bool:
-        assert shape.rule
-        low, high = shape.rule.supported(*self._fitter.evidence(fit.view))
+        low, high = self._fitter.supported(shape, fit.view)
         values = self._fitter.family.values(self._fitter.shapes(fit))[shape.name]
         is_inside = (low + ON_BOUND < values) & (values < high - ON_BOUND)
         return self._fitter.sample.subsample.mean(is_inside) > _LEAST_SHARE_IN_RANGE

@@ -5,9 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from smoothic._core.grouping import cholesky_factor
 from smoothic._core.types import SCALE, Array
 from smoothic._solver.censored_rows import information_shares
 from smoothic._solver.fit import Model
+from smoothic._solver.groups.nodes import normal_posterior
+from smoothic._solver.groups.rows import groups_of
 from smoothic._solver.likelihood import location_gram, precisions
 from smoothic._solver.linalg import (
     inverse_gram,
@@ -27,6 +30,8 @@ from smoothic._solver.terms import Terms
 
 FULL_LEVERAGE = 1 - 1e-6  # that of a row with a coefficient to itself, less rounding
 _LEAST_SHARE = 0.1  # keeps the correction finite for a row with no residual left
+# That of pairs. Lone rows have more, but take nothing from the other groups' rows.
+_MOST_EFFECTS_LEVERAGE = 0.5
 
 
 class ScaleSupport(NamedTuple):
@@ -50,12 +55,34 @@ def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
     inverses = inverse_gram(gram_x), inverse_gram(gram_z)
     (pull,) = sample.total(view, _leverage_moments, theta, inverses[0])
     correction, used = sample.total(
-        view, _correction, theta, inverses, inverses[1] @ pull
+        view,
+        _correction,
+        theta,
+        inverses,
+        inverses[1] @ pull,
+        _effects_leverage(sample, view, theta),
     )
     dip = log_sum / sample.size + depth.value
     return ScaleSupport(
         correction, bool(used.value > FULL_LEVERAGE), math.exp(-dip / 2)
     )
+
+
+def _effects_leverage(sample: Sample, view: View, theta: Array) -> float:
+    """Return the average leverage that the location's random effects give to a row.
+
+    Each effect counts as the share of its variance that its group's rows explain.
+    """
+    if not (view.has_effects and (grouping := sample.subsample.grouping)):
+        return 0.0
+    groups = groups_of(sample).seen_by(view)
+    eta, factor = (
+        view.predictors(groups.block, theta),
+        cholesky_factor(theta[view.effects]),
+    )
+    left = np.einsum("gaa->ga", normal_posterior(groups, eta, factor)[1])
+    explained = groups.counts @ (1 - left[:, : len(grouping.columns)]).sum(axis=1)
+    return min(explained / sample.size, _MOST_EFFECTS_LEVERAGE)
 
 
 def _grams(block: Block, view: View, theta: Array) -> Sums:
@@ -92,10 +119,11 @@ def _correction(
     theta: Array,
     inverses: tuple[Array, Array],
     smoother: Array,
+    of_effects: float,
 ) -> Sums:
     x, z = block.matrices[:2]
-    h = quadratic_forms(inverses[0], x) * precisions(block, view, theta)
-    used = smoother @ z + 2 * quadratic_forms(inverses[1], z)
+    h = quadratic_forms(inverses[0], x) * precisions(block, view, theta) + of_effects
+    used = smoother @ z + of_effects + 2 * quadratic_forms(inverses[1], z)
     if (shares := _shares(block, view, theta)) is not None:
         used *= shares
     error = (1 + h) / np.maximum(1 - used, _LEAST_SHARE)
@@ -112,7 +140,7 @@ def lone_row_terms(sample: Sample, terms: Terms, part: str) -> Model:
     # A standardized column's squares sum to the number of rows that it was scaled on,
     # so only a huge square can give a leverage near 1.
     huge = 0.4 * min(sample.size, SUBSAMPLE_ROWS / 2)
-    constant = span[terms.owners(sample.edges[-1])[span] < 0]
+    constant = span[terms.owners(sample.width)[span] < 0]
     for term in terms.by_part[part] if peak.sum() + 1 >= huge else ():
         group = terms.columns_of(terms.requires[term] | {term})
         if peak[group - span[0]].sum() + 1 >= huge:

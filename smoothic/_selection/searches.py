@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from smoothic._core.types import LOCATION
+from smoothic._core.grouping import GROUPS
+from smoothic._core.types import LOCATION, SCALE
 from smoothic._guard.guard import ROWS_PER_SCALE_TERM, Guard, Objection, Refusal
 from smoothic._selection.selection import Selection
 from smoothic._selection.stepwise import improve
@@ -134,6 +135,7 @@ def stepwise_search(fitter: Fitter) -> Selection:
     """Go forward in each part in turn, then backward in reverse (GAMLSS strategy A)."""
     guard = Guard(fitter)
     parts = [guard.offered & fitter.terms.by_part[part] for part in fitter.family.parts]
+    parts[SCALE] |= fitter.terms.by_part[GROUPS]
     fitter.describe("Selecting terms stepwise")
     fit = fitter.fit(fitter.terms.kept)
     refused: dict[int, Refusal] = {}
@@ -153,7 +155,7 @@ def no_search(fitter: Fitter) -> Selection:
     if not Guard(fitter, is_selecting=False).objection(fit):
         return Selection(fitter, fit)
     free_of_charge = replace(fitter, cost=0.0)
-    scale = offered & fitter.terms.by_part["scale"]
+    scale = offered & (fitter.terms.by_part["scale"] | fitter.terms.by_part[GROUPS])
     improved = improve(
         free_of_charge,
         Guard(free_of_charge, is_selecting=False),

@@ -50,15 +50,33 @@ def _prepared(fitters: Sequence[Fitter], search: str, budget: Budget) -> list[Fi
         )
         terms = replace(terms, kept=terms.kept.union(shapes))
     return [
-        replace(f, terms=terms, budget=budget, is_guarded=f.control.guard)
+        replace(
+            f,
+            terms=terms,
+            budget=budget,
+            is_guarded=f.control.guard,
+            is_coarse=f.control.shortcuts,
+        )
         for f in fitters
     ]
+
+
+def _with_more_nodes(found: Selection) -> Selection:
+    """Finish a model with random effects, by a more accurate rule than a search's."""
+    if not found.fit.view.has_effects:
+        return found
+    fitter = replace(found.fitter, is_coarse=False)
+    fit = fitter.refit(
+        found.fit.model, found.fit.smooth_theta, tolerance=fitter.control.tolerance
+    )
+    return replace(found, fitter=fitter, fit=fit)
 
 
 def _select(
     fitters: Sequence[Fitter], search: str, ranked: int, start: Model | None
 ) -> Selection:
     by_family = search_each_family(fitters, search, start)
+    by_family = {fitter: _with_more_nodes(found) for fitter, found in by_family.items()}
     requested = min(by_family, key=lambda fitter: by_family[fitter].rank)
     is_cut_short = requested.is_out_of_budget and search != "none"
     best = by_family.pop(requested)
@@ -70,7 +88,8 @@ def _select(
         ranking = rank_models(fitter, guard.offered, fit, ranked)
         is_same = ranking.fits[0].model == fit.model
         fit, refused = ranking.fits[0], (refused if is_same else {}) | ranking.refused
-    was_converged, fit = fit.status is Status.CONVERGED, fitter.finish(fit)
+    was_converged = fit.status is Status.CONVERGED
+    fit = fit if fit.view.has_effects else fitter.finish(fit)
     if by_family and was_converged and fit.status is not Status.CONVERGED:
         # It won on a false maximum, which only the tighter tolerance shows up.
         rest = _select(list(by_family), search, ranked, start)

@@ -16,6 +16,7 @@ from smoothic._selection.stepwise import improve, sharpen_finalists
 from smoothic._solver.censored_rows import completed_rows, redrawn
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
+from smoothic._solver.groups.residuals import predictors_given_effects
 from smoothic._solver.newton import Status
 
 _ROUNDS = 3  # of choosing shapes and terms by turns, which could otherwise alternate
@@ -129,7 +130,8 @@ class ShapeSearch:
             return usual  # a skew cannot stop a scale from collapsing
         # Leaving that value is a way of estimating the shape, so it costs a parameter.
         best, bar = usual, usual.score - math.log(fitter.sample.size)
-        for ladder in shape.rule.ladders(*fitter.evidence(usual.fit.view)):
+        evidence = fitter.evidence(usual.fit.view, with_effects=not shape.is_odd)
+        for ladder in shape.rule.ladders(*evidence):
             if (ladder[0] - shape.rule.usual) * (estimate - shape.rule.usual) < 0:
                 continue  # the likelihood leans the other way
             last = usual
@@ -216,7 +218,7 @@ def _translated(old: Fitter, fit: Fit, new: Fitter) -> Array | None:
     if not fit.is_maximum or not len(scale) or new.owners[scale[0]] >= 0:
         return None
     rows = fit.view.of(completed_rows(sample))
-    location, log_variance, *_ = fit.view.predictors(rows, theta[fit.columns])
+    location, log_variance, *_ = predictors_given_effects(fit, rows)
     y = redrawn(sample, rows.y, location, log_variance)
     u = (y - location) * np.exp(-log_variance / 2)
     level, *starts = new.family.start(u + 1e-12, rows.counts)  # never all zero

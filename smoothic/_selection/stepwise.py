@@ -41,9 +41,10 @@ def improve(
     """Take the best permitted move among ``add`` and ``drop`` until none gains.
 
     Where curves may bend either way, steps of Fisher scoring come before each move.
+    Those take the rows as independent, so a model with random effects has none.
     """
     while True:
-        if not fitter.terms.bends.isdisjoint(add & drop):
+        if not (fitter.terms.bends.isdisjoint(add & drop) or fit.view.has_effects):
             fit = _after_scoring_steps(fitter, guard, fit, add & drop)
         found = _best_move(fitter, guard, fit, (add - fit.model) | (drop & fit.model))
         if found.fit is fit:

@@ -48,9 +48,7 @@ def telescope(fitter: Fitter, full: Fit, magnification: float) -> tuple[Model, A
     """
     control, columns = fitter.control, full.columns
     penalty = Penalty(fitter.terms, full.model, columns, fitter.cost, magnification)
-    likelihood = Likelihood(
-        fitter.sample, full.smooth_family, full.view, fitter.progress
-    )
+    likelihood = fitter.likelihood(full.smooth_family, full.view)
     theta = full.smooth_theta[columns]
     at_start = Expansion(full.loglik, np.zeros(len(columns)), full.information)
     quadratic = _Quadratic(likelihood, theta, at_start)

@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from smoothic._core.grouping import GROUPS
 from smoothic._core.progress import Progress
 from smoothic._core.types import SCALE, Array
-from smoothic._families.law import Law
+from smoothic._families.law import Law, Shape
 from smoothic._solver.budget import Budget
 from smoothic._solver.censored_rows import informative_size, separating_size
 from smoothic._solver.control import Control
 from smoothic._solver.fit import Fit, Model, Rounding
+from smoothic._solver.groups.likelihood import GroupLikelihood
+from smoothic._solver.groups.rows import groups_of
+from smoothic._solver.groups.start import grouped_start
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.maximizer import Maximizer, shapes_at
 from smoothic._solver.newton import Bounds, Status
@@ -52,6 +56,7 @@ class Fitter:
     progress: Progress | None = None
     is_guarded: bool = False
     budget: Budget = field(default_factory=Budget)
+    is_coarse: bool = False  # whether it integrates random effects with few nodes
 
     def __post_init__(self) -> None:
         # For a model, rounded or sharpened: its fit, and the target that it had.
@@ -62,7 +67,7 @@ class Fitter:
 
     @cached_property
     def size(self) -> int:
-        return self.sample.edges[-1]
+        return self.sample.width
 
     @cached_property
     def informative_size(self) -> float:
@@ -77,7 +82,8 @@ class Fitter:
     @cached_property
     def available(self) -> Model:
         """The terms of the parts that this family has."""
-        return frozenset().union(*(self.terms.by_part[p] for p in self.family.parts))
+        parts = (*self.family.parts, GROUPS)
+        return frozenset().union(*(self.terms.by_part[part] for part in parts))
 
     @cached_property
     def owners(self) -> Array:
@@ -86,7 +92,8 @@ class Fitter:
 
     @cached_property
     def _intercepts(self) -> Array:
-        is_intercept = np.zeros(self.size, bool)
+        """The coefficients of every model, which include the location's effects."""
+        is_intercept = np.arange(self.size) >= self.sample.edges[-1]
         for part in self.family.parts:
             is_intercept[self.sample.span(part)] = True
         return np.flatnonzero(is_intercept & (self.owners < 0))
@@ -130,10 +137,17 @@ class Fitter:
         columns.sort()
         return View(self.sample, self.family.parts, columns)
 
+    def likelihood(self, family: Law, view: View) -> Likelihood:
+        """Return a view's likelihood, which is marginal over any random effects."""
+        given = self.sample, family, view, self.progress
+        if view.has_effects:
+            return GroupLikelihood(*given, is_coarse=self.is_coarse)
+        return Likelihood(*given)
+
     def quadratic(self, fit: Fit, larger: Model) -> Quadratic:
         """The approximation around a fit, in the columns of a larger model."""
         view = self.view(larger)
-        likelihood = Likelihood(self.sample, fit.smooth_family, view, self.progress)
+        likelihood = self.likelihood(fit.smooth_family, view)
         around = likelihood(fit.smooth_theta[view.columns])
         return replace(
             fit.quadratic,
@@ -142,10 +156,27 @@ class Fitter:
             information=around.information,
         )
 
-    def evidence(self, view: View) -> tuple[float, bool]:
-        """The rows per coefficient, and whether many are tied, as a ShapeRule needs."""
-        rows = self.informative_size / max(view.spans[SCALE].stop, 1)
-        return rows, bool(self.sample.exact_rows)
+    def evidence(self, view: View, *, with_effects: bool = False) -> tuple[float, bool]:
+        """The rows per coefficient, and whether many are tied, as a ShapeRule needs.
+
+        If ``with_effects``, each group's random effects count as coefficients.
+        """
+        count = max(view.spans[SCALE].stop, 1)
+        if with_effects and view.has_effects:
+            count += len(groups_of(self.sample)) * view.effect_count
+        return self.informative_size / count, bool(self.sample.exact_rows)
+
+    def supported(self, shape: Shape, view: View) -> tuple[float, float]:
+        """The range of a shape that the rows support.
+
+        Light tails rest on the extreme rows, which a group's effects use up as
+        coefficients do. Heavy tails rest on rows that are fitted exactly, and an effect
+        that is integrated out fits none.
+        """
+        assert shape.rule
+        for_light_tails = self.evidence(view, with_effects=not shape.is_odd)
+        low = shape.rule.supported(*self.evidence(view))[0]
+        return low, shape.rule.supported(*for_light_tails)[1]
 
     def bounds(self, view: View) -> Bounds:
         """The range of each constant shape's coefficient."""
@@ -155,7 +186,7 @@ class Fitter:
         ):
             low, high = shape.bounds
             if self.is_guarded and shape.rule:
-                least, most = shape.rule.supported(*self.evidence(view))
+                least, most = self.supported(shape, view)
                 low, high = (
                     shape.to_predictor(least),
                     min(shape.to_predictor(most), high),
@@ -266,9 +297,21 @@ class Fitter:
                 fits.append(
                     self._sharing_its_rounding(maximizer().maximize_shapes_last(start))
                 )
-        return max(
+        best = max(
             filter(None, fits), key=lambda f: (f.status is not Status.FAILED, f.loglik)
         )
+        return self._with_accurate_loglik(best)
+
+    def _with_accurate_loglik(self, fit: Fit) -> Fit:
+        """Integrate any random effects with more nodes than the estimates needed."""
+        if (
+            self.is_coarse
+            or fit.is_rounded
+            or not (fit.view.has_effects and fit.is_maximum)
+        ):
+            return fit
+        likelihood = GroupLikelihood(self.sample, self.family, fit.view)
+        return replace(fit, loglik=likelihood.accurate_value(fit.theta[fit.columns]))
 
     def _sharing_its_rounding(self, fit: Fit | None) -> Fit | None:
         """Keep a fit's rounding for all later fits at a cusp, if it is the first."""
@@ -290,13 +333,13 @@ class Fitter:
     def _sharpen(self, fit: Fit, *, target: float) -> Fit:
         steps = self.control.max_iterations
         maximizer = self._maximizer(fit.model, fit.view, _SEARCH_TOLERANCE, steps)
-        return maximizer.sharpen(fit, target)
+        return self._with_accurate_loglik(maximizer.sharpen(fit, target))
 
     def _maximizer(
         self, model: Model, view: View, tolerance: float, steps: int
     ) -> Maximizer:
         return Maximizer(
-            Likelihood(self.sample, self.family, view, self.progress),
+            self.likelihood(self.family, view),
             model,
             self.bounds(view),
             tolerance=tolerance,
@@ -310,6 +353,7 @@ class Fitter:
     def _cold_start(self, maximizer: Maximizer) -> Array:
         """Find a start from regressions, and with many rows from fits to subsamples."""
         view, start = maximizer.view, None
+        begin = grouped_start if view.has_effects else cold_start
         rows = max(_PILOT_ROWS, _PILOT_ROWS_PER_COLUMN * len(view.columns))
         for size in (rows, _PILOT_GROWTH * rows) if self.control.shortcuts else ():
             if size >= _LARGEST_PILOT * self.sample.row_count:
@@ -317,9 +361,9 @@ class Fitter:
             thinned = replace(maximizer.likelihood, sample=self.sample.thinned(size))
             pilot = replace(maximizer, likelihood=thinned, rounding=None)
             if start is None:
-                start = cold_start(pilot.sample, self.family, view, pilot.bounds)
+                start = begin(pilot.sample, self.family, view, pilot.bounds)
             fit = pilot.maximize(start)
             start = fit.theta[fit.columns] if fit and fit.is_maximum else None
         if start is None:
-            return cold_start(self.sample, self.family, view, maximizer.bounds)
+            return begin(self.sample, self.family, view, maximizer.bounds)
         return start

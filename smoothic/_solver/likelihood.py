@@ -12,7 +12,7 @@ from smoothic._families.censored import row_likelihood, row_loglik
 from smoothic._families.law import Derivatives, Law, Shape
 from smoothic._solver.censored_rows import information_shares
 from smoothic._solver.linalg import WIDE, row_products, weighted_gram
-from smoothic._solver.newton import Expansion
+from smoothic._solver.newton import Expansion, NewtonResult, StopRule, maximize
 from smoothic._solver.sample import Block, Greatest, Sample, Sums, View
 
 # Given to rows beyond a shape's bound, so that a whole group of them leaves the
@@ -44,6 +44,12 @@ class Likelihood:
 
     def value(self, theta: Array) -> float:
         return self.sample.total(self.view, _value, self.family, theta)[0]
+
+    def maximize(
+        self, theta: Array, here: Expansion | None, stop: StopRule, **options: Any
+    ) -> NewtonResult:
+        """Climb from ``theta`` by Newton's method, which takes the same arguments."""
+        return maximize(self, theta, here=here, stop=stop, **options)
 
 
 def bounded(family: Law, eta: list[Any]) -> list[Any]:

@@ -18,7 +18,6 @@ from smoothic._solver.newton import (
     Expansion,
     NewtonResult,
     Status,
-    maximize,
     with_known,
 )
 from smoothic._solver.sample import Sample, View
@@ -36,6 +35,9 @@ _COSTLY_COLUMNS = 25  # from here the information is most of the work of a pass
 # A cusp is approached through ever narrower roundings, in bandwidths: a wide one that
 # has no false maxima, the one on which models are compared, and then the sharpening.
 _WIDE, _SHARED, _SHARPENING = 3, 1, (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
+# An integral over random effects is smooth already. Its quadrature needs this one slight
+# rounding, and any narrower would only fit the nodes.
+_WITH_EFFECTS = 1 / 3
 # Newton decrements at which to stop. A stage that only starts the next needs little;
 # the one that gives the information, and the last, need more.
 _WIDE_TOLERANCE, _STAGE_TOLERANCE = 1e-1, 1e-3
@@ -85,26 +87,35 @@ class Maximizer:
         for at, low, high in self.bounds:
             theta[at] = min(max(theta[at], low), high)
         if not self._is_cusped(theta):
-            here = self._likelihood(self.family)(theta)
+            here = (likelihood := self._likelihood(self.family))(theta)
             if here.value < floor:
                 return None
-            result = self._ascend(self.family, theta, here, target, stop_at_cusp=True)
+            result = self._ascend(likelihood, theta, here, target, stop_at_cusp=True)
             if result.status is not Status.STOPPED or not self._is_cusped(result.theta):
                 return self._fit(result, self.family)
             theta, is_near = result.theta, False
         elif floor > -math.inf and self._loglik(theta) < floor:
             return None
 
-        if not (is_near and self.rounding):
+        if not ((is_near and self.rounding) or self.view.has_effects):
             wide = self._rounded(theta, _WIDE)
-            theta = self._ascend(wide, theta, tolerance=_WIDE_TOLERANCE).theta
+            theta = self._ascend(
+                self._likelihood(wide), theta, tolerance=_WIDE_TOLERANCE
+            ).theta
         # While the shift is unknown, no target is out of reach.
-        smooth, shift = self.rounding or (self._rounded(theta, _SHARED), math.inf)
+        width = _WITH_EFFECTS if self.view.has_effects else _SHARED
+        smooth, shift = self.rounding or (self._rounded(theta, width), math.inf)
         result = self._ascend(
-            smooth, theta, None, target - shift, tolerance=_STAGE_TOLERANCE
+            self._likelihood(smooth),
+            theta,
+            None,
+            target - shift,
+            tolerance=_STAGE_TOLERANCE,
         )
         if not self._is_cusped(result.theta):
-            result = self._ascend(self.family, result.theta, None, target)
+            result = self._ascend(
+                self._likelihood(self.family), result.theta, None, target
+            )
             return self._fit(result, self.family)
         if not self.rounding:
             shift = self._loglik(result.theta) - result.expansion.value
@@ -128,16 +139,20 @@ class Maximizer:
         Every zero residual is a kink, and under a sharp cusp a local maximum.
         """
         smooth, theta = fit.smooth_family, fit.theta[fit.columns]
-        result = self._ascend(smooth, theta, tolerance=_SMOOTH_TOLERANCE)
+        result = self._ascend(
+            self._likelihood(smooth), theta, tolerance=_SMOOTH_TOLERANCE
+        )
         first = last = self._fit(result, smooth, self._loglik(result.theta))
         status = first.status
-        for width in _SHARPENING:
+        for width in () if self.view.has_effects else _SHARPENING:
             if status not in (Status.CONVERGED, Status.AT_BOUND):
                 break
             is_last, before = width == _SHARPENING[-1], last.loglik
             tolerance = _LAST_TOLERANCE if is_last else _STAGE_TOLERANCE
             sharper = self._rounded(result.theta, width)
-            result = self._ascend(sharper, result.theta, tolerance=tolerance)
+            result = self._ascend(
+                self._likelihood(sharper), result.theta, tolerance=tolerance
+            )
             last = self._fit(result, sharper, self._loglik(result.theta))
             # At a kink no step gains, which a smooth solver reports as a failure.
             if result.status is Status.CONVERGED or self._collapsed(result.expansion):
@@ -145,7 +160,9 @@ class Maximizer:
             if last.loglik + _gain_left_in_sharpening(last.loglik - before) < target:
                 status = Status.STOPPED
         if status is not Status.STOPPED and not self._is_cusped(result.theta):
-            return self._fit(self._ascend(self.family, result.theta), self.family)
+            return self._fit(
+                self._ascend(self._likelihood(self.family), result.theta), self.family
+            )
         return replace(
             first,
             theta=last.theta,
@@ -157,7 +174,7 @@ class Maximizer:
 
     def _ascend(
         self,
-        family: Law,
+        likelihood: Likelihood,
         theta: Array,
         here: Expansion | None = None,
         target: float = -math.inf,
@@ -172,15 +189,14 @@ class Maximizer:
                 or (stop_at_cusp and self._is_cusped(theta))
             )
 
-        likelihood = self._likelihood(family)
-        result = maximize(
-            likelihood,
+        earlier = likelihood.passes
+        result = likelihood.maximize(
             theta,
+            here,
+            stop,
             tolerance=tolerance or self.tolerance,
             max_iterations=self.max_iterations,
             curved_from=self.view.spans[LOCATION].stop,
-            stop=stop,
-            here=here,
             bounds=self.bounds,
             value=likelihood.value if len(theta) >= _COSTLY_COLUMNS else None,
         )
@@ -188,7 +204,7 @@ class Maximizer:
         # Floating-point error can stall a collapse, so half of one counts as whole.
         if self._collapsed(here) or (is_stuck and here.scale_dip > self._deepest / 2):
             result = result._replace(status=Status.FAILED)
-        self.count(likelihood.passes, result.status is Status.FAILED)
+        self.count(likelihood.passes - earlier, result.status is Status.FAILED)
         return result
 
     def _fit(
@@ -199,7 +215,7 @@ class Maximizer:
         if status is Status.CONVERGED and (not is_estimate or self._is_beyond(own)):
             status = Status.AT_BOUND
         loglik = here.value if loglik is None else loglik
-        theta = np.zeros(self.sample.edges[-1])
+        theta = np.zeros(self.sample.width)
         theta[self.view.columns] = own
         return Fit(
             self.model,
@@ -246,7 +262,7 @@ class Maximizer:
         )
 
     def _likelihood(self, family: Law) -> Likelihood:
-        return Likelihood(self.sample, family, self.view, self.likelihood.progress)
+        return replace(self.likelihood, family=family)
 
     def _loglik(self, theta: Array) -> float:
         return self._likelihood(self.family).value(theta)

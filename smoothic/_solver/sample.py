@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from smoothic._core.censoring import Censoring
+from smoothic._core.grouping import Grouping, effect_count
 from smoothic._core.threads import in_threads
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._solver.cluster_sums import ClusterSums
@@ -21,6 +22,7 @@ SUBSAMPLE_ROWS = 2**15  # enough for a median to within 1% of a standard deviati
 _BLOCK_CELLS = 2**18  # 2 MB, which stay in the processor's cache
 # Up to this size, a model's columns are copied once and not at every pass.
 _MOST_COPIED_ROWS, _MOST_COPIED_CELLS = 2**13, 2**20
+_LEAST_GROUPS = 50  # in a subsample; fewer would say little of their effects' variance
 _RUNS = 16  # two for each of the most threads, and fixed so that sums round alike
 # A response is tied if one row in ten, and six at least, have one value. Fewer ties
 # arise from ordinary rounding.
@@ -47,6 +49,7 @@ class Block(NamedTuple):
     counts: Array | None = None
     clusters: Array | None = None  # a whole number for each row
     censoring: Censoring | None = None
+    grouping: Grouping | None = None
 
     def take(self, rows: Any) -> "Block":
         def cut(values: Any) -> Any:
@@ -63,7 +66,20 @@ class Block(NamedTuple):
             cut(self.counts),
             cut(self.clusters),
             self.censoring and self.censoring.take(rows),
+            self.grouping and self.grouping.take(rows),
         )
+
+    def at_most(self, size: int) -> "Block":
+        """Draw about ``size`` rows at random, in whole groups if those are small."""
+        if len(self.y) <= size or not self.grouping:
+            return self.take(random_rows(len(self.y), size))
+        codes = self.grouping.codes
+        count = int(codes.max()) + 1
+        wanted = max(count * size // len(codes), _LEAST_GROUPS)
+        rows = np.flatnonzero(
+            np.isin(codes, np.arange(count)[random_rows(count, wanted)])
+        )
+        return self.take(rows[random_rows(len(rows), 2 * size)])
 
     def uncensored(self) -> "Block":
         """The rows whose response is known exactly."""
@@ -131,6 +147,12 @@ class Sample(ABC):
         """Where each part's coefficients start, and where the last ones end."""
         return tuple(np.cumsum([0, *map(len, self.subsample.matrices)]).tolist())
 
+    @cached_property
+    def width(self) -> int:
+        """The number of coefficients. Those of any random effects follow the parts'."""
+        grouping = self.subsample.grouping
+        return self.edges[-1] + (grouping.entries if grouping else 0)
+
     @property
     def bandwidth(self) -> float:
         """The usual width for estimating a density at its median, in residuals."""
@@ -180,8 +202,7 @@ class Sample(ABC):
         return np.arange(self.edges[at], self.edges[at + 1])
 
     def thinned(self, size: int) -> "ArraySample":
-        rows = self.subsample
-        return ArraySample(self.parts, rows.take(random_rows(len(rows.y), size)))
+        return ArraySample(self.parts, self.subsample.at_most(size))
 
 
 def once_per_sample(
@@ -231,7 +252,7 @@ class ArraySample(Sample):
     def subsample(self) -> Block:
         if self.row_count <= SUBSAMPLE_ROWS:
             return self.rows
-        return self.rows.take(random_rows(self.row_count, SUBSAMPLE_ROWS))
+        return self.rows.at_most(SUBSAMPLE_ROWS)
 
     @cached_property
     def _runs(self) -> list[list[Block]]:
@@ -276,6 +297,10 @@ class View:
             slice(bisect_left(listed, edges[at]), bisect_left(listed, edges[at + 1]))
             for at in self._parts
         ]
+        # The entries of the random effects' Cholesky factor.
+        self.effects = slice(bisect_left(listed, edges[-1]), len(listed))
+        self.effect_count = effect_count(len(listed) - self.effects.start)
+        self.has_effects = self.effect_count > 0
         self._picks = [
             _picks(listed[span], edges[at])
             for at, span in zip(self._parts, self.spans, strict=True)

@@ -1,0 +1,1 @@
+"""The marginal likelihood of rows in groups, which share normal random effects."""
