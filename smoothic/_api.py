@@ -45,7 +45,8 @@ def smoothic(
         ``"y ~ a + b | c"`` gives the scale its own. A third and a fourth part give
         terms to the shape and the skew. ``.`` is every other column, and ``s(a)`` is a
         curve. The response may be ``boxcox(y)``, ``censored(y, left=0)`` or
-        ``Surv(time, event)``. The syntax otherwise follows R's.
+        ``Surv(time, event)``. ``(1 | g)`` and ``(x | g)`` are random effects, as in
+        lme4; the scale takes ``(1 | g)``. The syntax otherwise follows R's.
     data : DataFrame or dict of columns
         A pandas, polars or Dask frame. It is not changed.
     family : str or Family, default "sgnd"

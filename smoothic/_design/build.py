@@ -17,6 +17,7 @@ from smoothic._design.group_curves import with_groups_learnt
 from smoothic._design.limits import check_bounds
 from smoothic._design.parts import Part, Values
 from smoothic._design.planning import plan_part
+from smoothic._design.random_part import GroupLabels, bind_random_effects
 from smoothic._design.response import boxcox_notes
 from smoothic._design.row_order import sorted_order
 from smoothic._design.stand_ins import StandIns, stand_in_notes
@@ -76,9 +77,22 @@ def read_formula(
     named = [n for n in (options.weights, options.cluster) if isinstance(n, str)]
     reserved = [*named, *options.unusable]
     frame = frame.with_curves(options.curves.ceilings)
-    return parse_formula(
+    parsed = parse_formula(
         formula, frame, caller, constant_scale=options.constant_scale, reserved=reserved
     )
+    if parsed.random and options.weights is not None:
+        raise InputError(
+            "Random effects cannot go with weights, as a weight could belong to the "
+            "row or to its group. Repeat the rows for frequencies; for precisions w, "
+            "write offset(-log(w)) in the scale."
+        )
+    if parsed.random and options.cluster is not None:
+        raise InputError(
+            "Random effects cannot go with cluster=, as both describe how rows depend "
+            "on each other. For errors that are clustered by the same groups, pass "
+            "cov_type='robust' instead."
+        )
+    return parsed
 
 
 def build_design(
@@ -115,7 +129,11 @@ def build_design(
     size = len(y) if counts is None else counts.sum()
     is_weighted = counts is not None
     check_enough_rows("location", 1, size, gathered.incomplete, is_weighted=is_weighted)
-    order = sorted_order(y, values, counts, gathered.clusters)
+    random, units = None, gathered.clusters
+    if parsed.random:
+        random = bind_random_effects(parsed.random, variables, values, rows)
+        units = GroupLabels.of(random.group, rows.columns[random.group]).codes
+    order = sorted_order(y, values, counts, units)
     parts: dict[str, Part] = {}
     bases: dict[str, Basis] = {}
     stand_ins = options.stand_ins or {}
@@ -162,6 +180,7 @@ def build_design(
         source=gathered.source,
         censoring=censoring,
         weight_type=options.weight_type,
+        random=random,
     )
     _check_powers(design, variables)
     if options.power is not None:

@@ -13,7 +13,7 @@ _RARE = 10  # a resample misses a level with this many rows once in 20,000 times
 
 class Cell(NamedTuple):
     rows: Array
-    units: float  # its clusters, or without them its observations
+    units: float  # its clusters or groups, or without them its observations
 
 
 def is_nested(design: Design, values: Values, term: Term) -> bool:
@@ -43,9 +43,9 @@ def rare_cells(design: Design, values: Values, term: Term) -> list[Cell]:
     if not keys:
         return []
     cells = np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-    if design.clusters is None:
+    if design.units is None:
         units = np.bincount(cells, design.counts)
     else:
-        units = np.bincount(np.unique([cells, design.clusters], axis=1)[0])
+        units = np.bincount(np.unique([cells, design.units], axis=1)[0])
     rare = np.flatnonzero(units < _RARE)
     return [Cell(np.flatnonzero(cells == cell), float(units[cell])) for cell in rare]

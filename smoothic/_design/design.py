@@ -14,6 +14,7 @@ from smoothic._core.notes import hushed
 from smoothic._core.types import COMPONENTS, Array, Labels
 from smoothic._design.basis import Basis, standardize
 from smoothic._design.parts import Part, Values
+from smoothic._design.random_part import VARIANCE_PARTS, GroupLabels, RandomPart
 from smoothic._design.row_order import sorted_order
 from smoothic._formula.expressions import Expression
 from smoothic._frames.rows import Rows, cluster_codes
@@ -58,6 +59,7 @@ class Design:
     source: Source | None = None  # None for a design on only some of a fit's rows
     censoring: Censoring | None = None
     weight_type: str = "frequency"  # ``weights.py`` shows what the others become
+    random: RandomPart | None = None
 
     @property
     def is_sampled(self) -> bool:
@@ -74,6 +76,17 @@ class Design:
     def nobs(self) -> float:
         """The sample size of the BIC, which sampling weights leave as it is."""
         return float(self.row_count) if self.is_sampled else self.size
+
+    @cached_property
+    def groups(self) -> GroupLabels:
+        """The groups of a design that has random effects."""
+        assert self.random
+        return GroupLabels.of(self.random.group, self.rows.columns[self.random.group])
+
+    @property
+    def units(self) -> Array | None:
+        """Codes for the clusters or the groups, within which rows are dependent."""
+        return self.groups.codes if self.random else self.clusters
 
     @property
     def row_count(self) -> int:
@@ -112,7 +125,17 @@ class Design:
 
     @property
     def variables(self) -> list[Variable]:
-        return [variable for part in self.parts.values() for variable in part.variables]
+        fixed = [
+            variable for part in self.parts.values() for variable in part.variables
+        ]
+        return (
+            [*fixed, self.random.slope] if self.random and self.random.slope else fixed
+        )
+
+    @property
+    def read_columns(self) -> set[str]:
+        """The user's columns that the predictors read."""
+        return {name for v in self.variables for name in v.expression.columns}
 
     @property
     def every_variable(self) -> list[Variable]:
@@ -149,6 +172,13 @@ class Design:
                 f"DataFrame. {instead}"
             )
 
+    def need_independent_rows(self, what: str, instead: str) -> None:
+        if self.random:
+            raise SmoothicError(
+                f"{what} takes the rows as independent, so it is not offered for a fit "
+                f"with random effects. {instead}"
+            )
+
     @cached_property
     def is_wide(self) -> bool:
         """Whether some part is offered as many columns as there are rows."""
@@ -162,12 +192,17 @@ class Design:
     def grouped(self, labels: Labels) -> Labels:
         """Return the labels as the user sees them, with each curve once."""
         groups = {t.label: t.group for part in self.parts.values() for t in part.terms}
+        groups |= (
+            {self.random.scale_label: self.random.scale_label} if self.random else {}
+        )
         return {
             n: list(dict.fromkeys(map(groups.__getitem__, some)))
             for n, some in labels.items()
         }
 
     def part(self, name: str) -> Part:
+        if self.random and name in VARIANCE_PARTS:
+            return self.random.variance_part(name)
         return self.parts.get(name, _CONSTANT)
 
     @property
@@ -184,7 +219,8 @@ class Design:
     def first_spelling(self) -> dict[str, str]:
         """For each term's label, that of its first mention: ``a:b`` for ``b:a``."""
         first: dict[frozenset[Expression], str] = {}
-        return {
+        own = {self.random.scale_label: self.random.scale_label} if self.random else {}
+        return own | {
             label: first.setdefault(
                 frozenset(v.expression for v in term.variables), term.group
             )
@@ -211,7 +247,7 @@ class Design:
 
     def matrices(self) -> Matrices:
         values, rows = self.training_values(), len(self.y)
-        order = sorted_order(self.y, values, self.counts, self.clusters)
+        order = sorted_order(self.y, values, self.counts, self.units)
         return Matrices(
             {
                 n: standardize(p, values, rows, self.counts, order)[1]
@@ -239,7 +275,8 @@ class Design:
         """
         counts = None if self.counts is None else self.counts[rows]
         clusters = None if self.clusters is None else cluster_codes(self.clusters[rows])
-        order = sorted_order(self.y[rows], values, counts, clusters)
+        units = self.groups.codes[rows] if self.random else clusters
+        order = sorted_order(self.y[rows], values, counts, units)
         parts, bases = {}, {}
         for name, part in self.parts.items():
             # A search on these rows may drop a stand-in that the whole fit has.

@@ -37,6 +37,7 @@ class RowSource(Protocol):
     index: pd.Index
 
     def part(self, name: str, is_used: Array) -> PartRows: ...
+    def group_codes(self) -> Array: ...
 
 
 @dataclass
@@ -47,6 +48,13 @@ class EvaluatedRows:
     values: Values
     training: Values
     index: pd.Index
+    group_labels: Column | None = None
+
+    def group_codes(self) -> Array:
+        """Return each row's position among the fitted groups, or -1 for a new one."""
+        if self.group_labels is None:
+            return np.full(len(self.index), -1)
+        return self.design.groups.positions(self.group_labels)
 
     def part(self, name: str, is_used: Array) -> PartRows:
         part, count = self.design.part(name).using(is_used), len(self.index)
@@ -108,6 +116,14 @@ class NewRows:
             return known
         result.matrix[:, complete], result.offset[complete] = known
         return result
+
+    def group_codes(self) -> Array:
+        """Return each row's position among the fitted groups, or -1 for a new one."""
+        assert self._design.random
+        if (name := self._design.random.group) not in self._frame:
+            return np.full(len(self.index), -1)
+        self._frame.check_unique([name])
+        return self._design.groups.positions(self._frame.column(name))
 
     @cached_property
     def response(self) -> tuple[Array, Censoring | None]:

@@ -21,6 +21,8 @@ def resolve_keep(keep: Any, design: Design, is_lenient: bool = False) -> Labels:
         c: [t.label for t in design.parts[c].terms if t.curve_df <= 1]
         for c in design.components
     }
+    if design.random and design.random.in_scale:
+        offered["scale"].append(design.random.scale_label)
     if is_lenient:
         return {c: [x for x in keep.get(c, ()) if x in offered[c]] for c in offered}
     if isinstance(keep, Mapping):

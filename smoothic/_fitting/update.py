@@ -69,6 +69,8 @@ def run_update(
     text = design.formula
     if formula is not None:
         terms = dict.fromkeys(term.spelling for term in design.parts["scale"].terms)
+        if design.random and design.random.in_scale:
+            terms[design.random.scale_label] = None
         text = updated_formula(text, formula, " + ".join(terms) or "1")
     text = without_in_dots(text, _no_longer_reserved(design, old, options, data))
     whole = Call(text, data, _names(design, formula or "", text, caller))

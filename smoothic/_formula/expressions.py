@@ -312,24 +312,16 @@ def _refuse_other_bases(expression: Expression) -> None:
         return
     label, basis, (*slopes, group) = expression.label, found[1], expression.columns
     if basis == "re":
-        kind = "effect" if slopes else "intercept"
-        left = f"0 + {':'.join(map(quoted, slopes))}" if slopes else "1"
         raise InputError(
-            f"{label!r} is the random {kind} ({left} | {quoted(group)}). "
-            + random_effect_cure(group)
+            f"Cannot read {label!r}. {_random_effect_cure(group, *slopes)}"
         )
     if re.match(r"mp[id]|m[id]c[xv]|mi[fs]o|c[xv]", basis):
         raise InputError(f"Cannot fit {label!r}. {_MONOTONE_CURE}")
 
 
-def random_effect_cure(group: str) -> str:
-    return (
-        "Random effects, such as (1 | g), are not supported. To compare rows "
-        f"within each group, write + factor({quoted(group)}) instead, and name "
-        f"that term in keep=. Passing cluster={group!r} estimates something "
-        "else: it allows for the groups in the standard errors, but its slopes "
-        "still mix differences between groups with changes within them."
-    )
+def _random_effect_cure(group: str, *slopes: str) -> str:
+    left = quoted(slopes[0]) if slopes else "1"
+    return f"Write a random effect as in lme4: ({left} | {quoted(group)})."
 
 
 def _has_own(name: str, scope: Mapping[str, Any], label: str) -> bool:
@@ -366,7 +358,7 @@ def _unknown_function(
         cure = _MONOTONE_CURE
     if name in ("random", "re"):
         group = next((t.text for t in reversed(tokens) if t.text in frame), "g")
-        cure = random_effect_cure(group)
+        cure = _random_effect_cure(group)
     return InputError(f"Unknown function {name!r} in {label!r}. {cure}")
 
 

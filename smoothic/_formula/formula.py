@@ -14,8 +14,14 @@ from smoothic._formula.expressions import (
     ColumnNames,
     Expression,
     curve_of,
-    random_effect_cure,
     read_elements,
+)
+from smoothic._formula.random_effects import (
+    RandomEffects,
+    RandomTerm,
+    is_random,
+    random_effects,
+    with_random_terms,
 )
 from smoothic._formula.response_call import ResponseCall, read_call, refuse_calls
 
@@ -25,6 +31,7 @@ class PartFormula:
     intercept: bool = True
     terms: tuple[Product, ...] = ()
     offsets: tuple[Expression, ...] = ()
+    random_terms: tuple[Product, ...] = ()
 
     @property
     def expressions(self) -> list[Expression]:
@@ -43,15 +50,20 @@ class ParsedFormula:
     response: Expression
     parts: tuple[PartFormula, ...]
     swept: frozenset[str]  # columns that only "." brought in
+    random: RandomEffects | None = None
 
     @cached_property
     def expressions(self) -> list[Expression]:
         every = [self.response, *(e for part in self.parts for e in part.expressions)]
+        every += [self.random.slope] if self.random and self.random.slope else []
         return list(dict.fromkeys(every))
 
     @cached_property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(n for e in self.expressions for n in e.columns))
+        names = [name for e in self.expressions for name in e.columns]
+        return list(
+            dict.fromkeys([*names, self.random.group] if self.random else names)
+        )
 
     @property
     def open_bounds(self) -> tuple[tuple[str, ...], ...]:
@@ -95,8 +107,8 @@ def parse_formula(
             f"The formula {formula!r} needs a response and one '~', as in 'y ~ x'."
         )
     response = _response(sides[0], frame)
-    _refuse_random_effects(sides[1])
-    parts = _split(sides[1], "|")
+    right = with_random_terms(sides[1], formula)
+    parts = _split(right, "|")
     if len(parts) > len(COMPONENTS) or not all(parts):
         raise InputError(
             f"Cannot read {formula!r}. Write 'y ~ location | scale | shape | skew', "
@@ -108,9 +120,12 @@ def parse_formula(
             "scale. Remove that part, or use model='mpr'."
         )
 
-    hidden = {*response.columns, *reserved}
+    groups = (e.group for e in right if isinstance(e, RandomTerm))
+    hidden = {*response.columns, *reserved, *groups}
     swept = [name for name in frame.names if name not in hidden]
     read = [_part(part, _dots(part, swept, frame), formula) for part in parts]
+    offers_scale = len(read) == 1 and not constant_scale
+    random = random_effects([part.random_terms for part in read], offers_scale)
     if len(read) == 1:
         # "- 1" and offsets speak of the location: a scale needs its own constant.
         read.append(PartFormula(terms=() if constant_scale else read[0].terms))
@@ -121,10 +136,11 @@ def parse_formula(
         )
 
     offered = [e for part in read for term in part.terms for e in term]
+    offered += [random.slope] if random and random.slope else []
     refuse_calls(e for part in read for e in part.expressions)
     _refuse_own_predictors(response, read_call(response), offered)
     named = {name for p in elements if isinstance(p, Expression) for name in p.columns}
-    return ParsedFormula(response, tuple(read), frozenset(frame.names) - named)
+    return ParsedFormula(response, tuple(read), frozenset(frame.names) - named, random)
 
 
 def _refuse_own_predictors(
@@ -154,15 +170,6 @@ def _split(elements: list[Element], separator: str) -> list[list[Element]]:
         else:
             groups[-1].append(element)
     return groups
-
-
-def _refuse_random_effects(elements: list[Element]) -> None:
-    depth = 0
-    for at, element in enumerate(elements):
-        depth += (element == "(") - (element == ")")
-        if element == "|" and depth > 0 and ")" in elements[at:]:
-            later = (p.columns[0] for p in elements[at:] if isinstance(p, Expression))
-            raise InputError(random_effect_cure(next(later, "g")))
 
 
 def _response(elements: list[Element], frame: ColumnNames) -> Expression:
@@ -209,6 +216,8 @@ def _part(
     elements: list[Element], dots: dict[str, list[Expression]], formula: str
 ) -> PartFormula:
     intercept, products = expand(elements, dots, formula)
+    random_terms = tuple(filter(is_random, products))
+    products = [product for product in products if not is_random(product)]
     if crossed := [p for p in products if sum(e.is_curve for e in p) > 1]:
         raise InputError(
             f"{':'.join(e.label for e in crossed[0])!r} multiplies two curves. Let a "
@@ -218,4 +227,6 @@ def _part(
     offsets = [p for p in products if any(e.is_offset for e in p)]
     if any(len(product) > 1 for product in offsets):
         raise InputError("An offset cannot enter an interaction. Add it on its own.")
-    return PartFormula(intercept, terms, tuple(product[0] for product in offsets))
+    return PartFormula(
+        intercept, terms, tuple(product[0] for product in offsets), random_terms
+    )

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from smoothic._core.grouping import GROUPS
 from smoothic._core.notes import Note, note
 from smoothic._core.types import Array
 from smoothic._core.wording import listing
@@ -30,7 +31,11 @@ def refit_without(fitter: Fitter, fit: Fit, dropped: Model) -> Selection:
     that shape has terms.
     """
     terms = fitter.terms
-    shapes = fit.model - dropped - terms.by_part["location"] - terms.by_part["scale"]
+    shapes = frozenset(
+        t
+        for t in fit.model - dropped
+        if terms.part[t] not in ("location", "scale", GROUPS)
+    )
     if shapes - terms.kept:
         fitter = replace(fitter, terms=replace(terms, kept=terms.kept | shapes))
     model = fitter.fit_without(fit, dropped).model  # the fitter remembers this fit
@@ -46,6 +51,7 @@ def delta_bic_table(problem: Problem, fitter: Fitter, fit: Fit) -> pd.DataFrame:
     terms, aliases = fitter.terms, _aliases(problem, fitter, fit)
     variables = [{v.expression for v in t.variables} for t in _every_term(problem)]
     surplus = math.log(problem.design.nobs) - fitter.cost  # 0 if the BIC selected
+    variables.append(set())  # the scale's random effect, if any, is the last term
 
     def rise(leaving: list[int]) -> float:
         dropped: Model = frozenset()
@@ -97,7 +103,8 @@ def _aliases(problem: Problem, fitter: Fitter, fit: Fit) -> dict[int, Array]:
     """
     design, rows, found = problem.design, fit.view.of(problem.rows), {}
     every = _every_term(problem)
-    reduced = [t for t in fit.model if len(every[t].picks) < len(every[t].candidates)]
+    fixed = fit.model - fitter.terms.by_part[GROUPS]
+    reduced = [t for t in fixed if len(every[t].picks) < len(every[t].candidates)]
     values = design.training_values() if reduced else {}
     for term in reduced:
         at = fitter.family.parts.index(fitter.terms.part[term])

@@ -108,5 +108,5 @@ def _doubts(record: Record, found: Inclusion) -> Iterator[Note]:
             "search-incomplete",
             f"The search missed a model whose criterion is lower by {found.lead:.1f}, "
             "so these probabilities disagree with the selected terms.",
-            "Refit with search='exact'.",
+            "" if record.groups else "Refit with search='exact'.",
         )

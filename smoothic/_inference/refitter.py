@@ -58,13 +58,18 @@ class Refitter:
 
     @cached_property
     def model(self) -> Model:
-        return self.problem.model(self.record.labels)
+        return self.problem.model(self.record.model_labels)
 
     @cached_property
     def theta(self) -> Array:
         columns = self.problem.positions(self.record.family)[self.record.is_estimated]
         values = self.record.coefficients[self.record.is_estimated]
-        return self.problem.from_user(values, columns)
+        theta = self.problem.from_user(values, columns)
+        if groups := self.record.groups:
+            theta[self.problem.sample.edges[-1] :][: len(groups.entries)] = (
+                groups.entries
+            )
+        return theta
 
     def fitter(self, progress: Progress | None = None) -> Fitter:
         (fitter,) = self.record.settings.fitters(
@@ -90,6 +95,9 @@ class Refitter:
 
     @cached_property
     def selective(self) -> Selective:
+        self.record.design.need_independent_rows(
+            "selective=True", "Use bootstrap(reselect=True), which draws whole groups."
+        )
         if not self.record.converged:
             raise SmoothicError(
                 "selective=True needs a fit that converged. Its notes say why this one "

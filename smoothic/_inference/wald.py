@@ -57,13 +57,22 @@ WaldTest.df.__doc__ = "The number of independent constraints."
 WaldTest.pvalue.__doc__ = "The p-value: from a chi-square, or with clusters an F."
 
 
-def critical_value(alpha: float, df: float) -> float:
+def critical_value(alpha: float, df: Any) -> Any:
+    """Return the two-sided critical value, for one ``df`` or for an array of them."""
     tail = check_number("alpha", alpha, 0, 1) / 2
-    return float(-ndtri(tail) if df == math.inf else -stdtrit(df, tail))
+    return -np.where(df == math.inf, ndtri(tail), stdtrit(df, tail))[()]
+
+
+def coefficient_tests(record: Record, bse: pd.Series, alpha: float) -> pd.DataFrame:
+    """Test the coefficients. With random effects a column gives each one's ``df``."""
+    if not record.groups:
+        return wald_table(record.params, bse, alpha, record.wald_df)
+    df = record.coefficient_df
+    return wald_table(record.params, bse, alpha, df).assign(df=df)
 
 
 def wald_table(
-    params: pd.Series, bse: pd.Series, alpha: float, df: float
+    params: pd.Series, bse: pd.Series, alpha: float, df: Any
 ) -> pd.DataFrame:
     estimate, error = params.to_numpy(), bse.to_numpy()
     margin = critical_value(alpha, df) * error
@@ -73,7 +82,8 @@ def wald_table(
         "estimate": estimate,
         "std_error": error,
         "statistic": z,
-        "p_value": 2 * (ndtr(-np.abs(z)) if df == math.inf else stdtr(df, -np.abs(z))),
+        "p_value": 2
+        * np.where(df == math.inf, ndtr(-np.abs(z)), stdtr(df, -np.abs(z))),
         "conf_low": estimate - margin,
         "conf_high": estimate + margin,
     }
@@ -104,6 +114,19 @@ def _referred(statistic: float, count: int, df: float) -> WaldTest:
     return WaldTest(statistic, count, float(tail))
 
 
+def _joint_df(record: Record, at: Array, contrasts: Array | None = None) -> float:
+    """Return the denominator's df in a test of some coefficients, or contrasts of them.
+
+    With random effects it is the harmonic mean of Satterthwaite's.
+    """
+    if not record.groups:
+        return record.wald_df
+    gradients = np.eye(len(record.covariance))[:, at]
+    gradients = gradients if contrasts is None else gradients @ contrasts.T
+    with np.errstate(divide="ignore"):
+        return float(1 / np.mean(1 / np.asarray(record.degrees_of_freedom(gradients))))
+
+
 def term_columns(record: Record) -> dict[tuple[str, str], Array]:
     """Find where each selected term's coefficients lie among the estimated ones."""
     owners = record.design.owners
@@ -118,7 +141,7 @@ def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldT
     """Test, for each selected term, whether all its coefficients are zero."""
     values = record.coefficients[record.is_estimated]
     return {
-        key: joint_test(values[at], covariance[np.ix_(at, at)], record.wald_df)
+        key: joint_test(values[at], covariance[np.ix_(at, at)], _joint_df(record, at))
         for key, at in term_columns(record).items()
     }
 
@@ -143,13 +166,13 @@ def type_two_tests(
             return 0.0
         at = np.concatenate([columns[key] for key in keys])
         block = covariance[np.ix_(at, at)]
-        return joint_test(values[at], block, record.wald_df).statistic
+        return joint_test(values[at], block, _joint_df(record, at)).statistic
 
     tests = {}
     for key, at in columns.items():
         above = [k for k in columns if k[0] == key[0] and variables[k] > variables[key]]
         rise = np.maximum(statistic([key, *above]) - statistic(above), 0.0)
-        tests[key] = _referred(float(rise), len(at), record.wald_df)
+        tests[key] = _referred(float(rise), len(at), _joint_df(record, at))
     return tests
 
 
@@ -180,7 +203,7 @@ def constraint_test(record: Record, constraints: Any, component: str) -> WaldTes
     )
     covariance = used @ record.reportable(record.covariance)[np.ix_(at, at)] @ used.T
     differences = matrix @ record.coefficients[is_own][is_used] - targets
-    return joint_test(differences, covariance, record.wald_df)
+    return joint_test(differences, covariance, _joint_df(record, at, used))
 
 
 def _read_constraints(constraints: Any, names: list[str]) -> tuple[Array, Array]:

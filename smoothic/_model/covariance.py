@@ -11,6 +11,7 @@ from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.cells import is_nested
 from smoothic._families.censored import row_likelihood
 from smoothic._families.law import Derivatives, Law
+from smoothic._model.group_estimates import group_score_variance
 from smoothic._model.problem import Problem
 from smoothic._model.sandwich import score_variance
 from smoothic._solver.fit import Fit
@@ -57,6 +58,12 @@ def covariance(
     unknown = np.full((len(fit.columns),) * 2, np.nan)
     if fit.status is Status.FAILED:
         return Covariance(unknown, False, False)
+    if fit.view.has_effects:  # the integral over them smooths any sharp peak
+        if (working := fit.covariance) is None:
+            return Covariance(unknown, False, False)
+        if is_robust:
+            working = working @ group_score_variance(fitter, fit) @ working
+        return Covariance(_in_user_units(problem, fit, working), True, False)
     (gram,) = fitter.sample.total(fit.view, location_gram, fit.theta[fit.columns])
     is_kernel |= fit.smooth_family is not fitter.family or _is_uneven(
         *_curvature_and_gram(fitter, fit, gram)
@@ -75,11 +82,15 @@ def covariance(
         nested = len(gram) - 1 if is_sampled else _nested_columns(problem, fit)
         meat, clusters = score_variance(fitter.sample, family, fit, gram, nested)
         working = working @ meat @ working
+    return Covariance(_in_user_units(problem, fit, working), True, is_kernel, clusters)
+
+
+def _in_user_units(problem: Problem, fit: Fit, working: Array) -> Array:
     to_user = problem.linear_map(fit.columns)[0]
     product = to_user @ working @ to_user.T
     # A shape at its limit has no standard error; the others take it as known.
     product[list(fit.pinned)] = np.nan
-    return Covariance((product + product.T) / 2, True, is_kernel, clusters)
+    return (product + product.T) / 2
 
 
 def _nested_columns(problem: Problem, fit: Fit) -> int:

@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
+from smoothic._core.grouping import GROUPS
 from smoothic._core.types import LOCATION, Array, Labels
 from smoothic._model.covariance import covariance
+from smoothic._model.group_estimates import group_record
+from smoothic._model.grouping import effects_by_row
 from smoothic._model.problem import Problem
 from smoothic._model.record import RankedFamily, RankedModel, Record
 from smoothic._model.settings import Settings
@@ -32,12 +35,20 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     is_only &= not problem.design.chooses_power  # a proof covers one family and power
     is_estimated = np.zeros(len(fit.theta), bool)
     is_estimated[fit.columns] = True
+    predictors, groups = problem.fitted(family, fit.theta), None
+    if problem.design.random:
+        groups, fixed = (
+            group_record(problem, fitter, fit, matrix),
+            fit.view.effects.start,
+        )
+        matrix = matrix[:fixed, :fixed]
+        predictors[:2] += effects_by_row(problem.design, groups.means)
     return Record(
         problem.design,
         settings,
         family=family,
         held=selection.held,
-        labels=problem.named(fit.model),
+        labels=problem.named(fit.model - fitter.terms.by_part[GROUPS]),
         coefficients=problem.to_user(fit.theta, fit.columns)[positions],
         is_estimated=is_estimated[positions],
         covariance=matrix,
@@ -48,7 +59,8 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
         loglik=float(problem.loglik(fit.loglik)),
         minimized=_criterion(problem, fitter, fit),
         converged=fit.status is Status.CONVERGED and errors.is_proper,
-        predictors=problem.fitted(family, fit.theta),
+        predictors=predictors,
+        groups=groups,
         path=_path(problem, selection, positions),
         ranked_models=describe_ranking(problem, fitter, ranking) if ranking else (),
         proved=bool(ranking and ranking.trusted and ranking.gap == 0 and is_only),
@@ -79,7 +91,7 @@ def _path(problem: Problem, selection: Selection, positions: Array) -> Array | N
     steps = np.vstack([selection.path, selection.fit.theta])
     spread = np.concatenate([basis.spread for basis in problem.bases.values()])
     in_user_units = problem.to_user(steps, np.flatnonzero(steps.any(axis=0)))
-    return (in_user_units * spread)[:, positions]
+    return in_user_units[:, positions] * spread[positions]
 
 
 def _with_curve_dfs(problem: Problem, labels: Labels) -> Labels:

@@ -99,7 +99,7 @@ def _select(
     if earlier is None:
         return select(fitters, settings.search, budget=budget)
     fitters.sort(key=lambda fitter: fitter.family.name != earlier.family.name)
-    terms, model = fitters[0].terms, problem.model(earlier.labels)
+    terms, model = fitters[0].terms, problem.model(earlier.model_labels)
     start = model.union(terms.kept, *(terms.requires[term] for term in model))
     return select(fitters, settings.search, budget=budget, start=start)
 
@@ -117,6 +117,11 @@ def _check_width(problem: Problem, settings: Settings) -> None:
             design.size,
             design.incomplete,
             is_weighted=design.counts is not None,
+        )
+    if settings.search == "exact" and design.random:
+        raise InputError(
+            "search='exact' cannot go with random effects, as its bounds on the "
+            "likelihood take the rows as independent. Use the default search."
         )
     if settings.search == "exact" and design.is_wide:
         raise InputError(

@@ -26,6 +26,7 @@ from smoothic._frames.frame import CONTINUOUS_VALUES
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._solver.fit import Fit
+from smoothic._solver.groups.residuals import predictors_given_effects
 from smoothic._solver.likelihood import row_derivatives
 from smoothic._variables.variables import Variable
 
@@ -161,7 +162,7 @@ def _few_valued_offers(design: Design, part: Part) -> Iterator[_Offer]:
 def _row_scores(problem: Problem, fit: Fit, counts: Array) -> dict[str, Array]:
     """For the location and the scale, each row's score, with mean 0 and variance 1."""
     view, block = fit.view, fit.view.of(problem.rows)
-    eta = view.predictors(block, fit.smooth_theta[fit.columns])
+    eta = predictors_given_effects(fit, block)
     with np.errstate(all="ignore"):
         score = row_derivatives(block, view, fit.smooth_family, eta).score
         raw = {

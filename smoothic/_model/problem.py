@@ -11,12 +11,14 @@ from scipy.linalg import solve_triangular
 
 from smoothic._core.censoring import split_response
 from smoothic._core.errors import InputError, NoSpreadError
+from smoothic._core.grouping import GROUPS
 from smoothic._core.types import LOCATION, SCALE, Array, Labels
 from smoothic._design.basis import Basis, constant_basis
 from smoothic._design.design import Design, Matrices
 from smoothic._design.limits import check_not_all_censored
 from smoothic._design.parts import Values
 from smoothic._families.law import Law
+from smoothic._model.grouping import check_spread_within_groups, solver_grouping
 from smoothic._solver.fit import Model
 from smoothic._solver.regression import root_mean_square, unexplained
 from smoothic._solver.sample import ArraySample, Block, Sample
@@ -38,7 +40,13 @@ class Problem:
     def labels(self) -> list[tuple[str, str]]:
         """The part and label of each term, in the solver's order."""
         parts = self.design.parts.items()
-        return [(name, term.label) for name, part in parts for term in part.terms]
+        fixed = [(name, term.label) for name, part in parts for term in part.terms]
+        random = self.design.random
+        return (
+            [*fixed, ("scale", random.scale_label)]
+            if random and random.in_scale
+            else fixed
+        )
 
     @property
     def is_partitioned(self) -> bool:
@@ -56,12 +64,17 @@ class Problem:
             for term in part.terms:
                 columns.append(part.droppable_span(term) + first)
                 requires.append(frozenset(position[name, r] for r in term.requires))
+        names = [name for name, _ in self.labels[: len(columns)]]
+        if (grouping := self.rows.grouping) and grouping.offers_scale_effect:
+            first = self.sample.edges[-1] + grouping.location_entries
+            columns.append(np.arange(first, self.sample.width))
+            requires.append(frozenset())
+            names.append(GROUPS)
         kept = self.model(keep)
         kept = kept.union(*(requires[term] for term in kept))
-        names = tuple(name for name, _ in self.labels)
         every = (term for part in self.design.parts.values() for term in part.terms)
         bends = frozenset(at for at, term in enumerate(every) if term.curve_df > 1)
-        return Terms(names, tuple(columns), tuple(requires), kept, bends)
+        return Terms(tuple(names), tuple(columns), tuple(requires), kept, bends)
 
     def model(self, labels: Labels) -> Model:
         keys = {(part, label) for part, some in labels.items() for label in some}
@@ -79,12 +92,15 @@ class Problem:
         return np.concatenate([self.sample.span(part) for part in family.parts])
 
     def linear_map(self, columns: Array) -> tuple[Array, Array]:
-        """Matrix and shift that take a model's coefficients to the user's units."""
+        """Matrix and shift that take a model's coefficients to the user's units.
+
+        The entries of the random effects' factor stay as they are.
+        """
         whole = self._with_stand_ins(columns)
         if len(whole) > len(columns):  # the first dummy then carries the constant
             (matrix, shift), at = self.linear_map(whole), whole.searchsorted(columns)
             return matrix[np.ix_(at, at)], shift[at]
-        matrix, shift = np.zeros((len(columns),) * 2), np.zeros(len(columns))
+        matrix, shift = np.eye(len(columns)), np.zeros(len(columns))
         shifts = {"location": self.origin, "scale": 2 * math.log(self.unit)}
         for (name, basis), (first, end) in zip(
             self.bases.items(), itertools.pairwise(self.sample.edges), strict=True
@@ -111,7 +127,7 @@ class Problem:
     def from_user(self, coefficients: Array, columns: Array) -> Array:
         """The whole vector, from the coefficients at ``columns``."""
         matrix, shift = self.linear_map(columns)
-        theta = np.zeros(self.sample.edges[-1])
+        theta = np.zeros(self.sample.width)
         solve = np.linalg.solve if len(self._stand_ins) else solve_triangular
         theta[columns] = solve(matrix, coefficients - shift)
         return theta
@@ -224,8 +240,10 @@ def make_problem(design: Design, matrices: Matrices, parts: Sequence[str]) -> Pr
             design.counts,
             design.clusters,
             design.censoring,
+            solver_grouping(design),
         ),
     )
+    check_spread_within_groups(design, rows)
     return Problem(design, bases, ArraySample(names, rows), rows, origin, unit)
 
 

@@ -14,8 +14,14 @@ from smoothic._core.notes import Note
 from smoothic._core.types import Array, Labels
 from smoothic._design.design import Design
 from smoothic._design.parts import Part
+from smoothic._design.random_part import VARIANCE_PARTS
 from smoothic._families.law import Law
+from smoothic._model.group_record import LOWER_TRIANGLE, GroupRecord
 from smoothic._model.settings import Settings
+
+# The lower triangle of the effects' covariance holds the coefficients of the variance
+# parts in turn. That of the intercept and the slope counts twice in the first of them.
+_VARIANCE_STARTS, _VARIANCE_FACTORS = (0, 3, 5), np.array([1, 2, 1, 1, 1, 1])
 
 
 class RankedModel(NamedTuple):
@@ -69,15 +75,33 @@ class Record:
     checks: tuple[Check, ...] | None = None  # None in files from before there were any
     calibration: Calibration | None = None
     is_as_recorded: bool = False  # whether predictions are piled at censored()'s limits
+    groups: GroupRecord | None = None
 
     @property
     def selected(self) -> Labels:
-        return self.design.grouped(self.labels)
+        return self.design.grouped(self.model_labels)
+
+    @property
+    def model_labels(self) -> Labels:
+        """The ``labels``, and that of the scale's random effect if it was selected."""
+        if not (self.design.random and self.groups and self.groups.has_scale_effect):
+            return self.labels
+        scale = [*self.labels["scale"], self.design.random.scale_label]
+        return self.labels | {"scale": scale}
 
     @cached_property
     def usable_covariance(self) -> Array:
-        """The covariance for the delta method: a shape at its limit counts as known."""
+        """The covariance for the delta method: a shape at its limit counts as known.
+
+        It is that of the coefficients of all the ``predicted_parts``.
+        """
         covariance = self.covariance
+        if self.groups:
+            at = [*range(size := len(covariance)), *(size + self._variance_places)]
+            factors = np.append(np.ones(size), _VARIANCE_FACTORS[self._variance_places])
+            covariance = self.groups.joint_covariance[np.ix_(at, at)] * np.outer(
+                factors, factors
+            )
         return np.nan_to_num(covariance) if self.converged else covariance
 
     def reportable(self, covariance: Array) -> Array:
@@ -113,9 +137,32 @@ class Record:
 
         Under ``cov_type="small-sample"`` they are the residual degrees of freedom.
         """
+        if self.groups:  # the least that ``degrees_of_freedom`` usually gives
+            return len(self.groups.means) - 1
         if self.settings.cov_type == "small-sample":
             return self.design.size - len(self.part_coefficients("location"))
         return self.cluster_count - 1 if self.cluster_count else math.inf
+
+    def degrees_of_freedom(self, gradients: Array) -> Any:
+        """Return the df of the estimates that have these columns of gradients.
+
+        With random effects they are Satterthwaite's, unless the errors are robust. An
+        estimate that rests on the effects' variances has at most the groups less one.
+        """
+        if not self.groups or self.settings.cov_type == "robust":
+            return self.wald_df
+        own, of_variances, _ = np.split(
+            gradients, [len(self.covariance), len(self.usable_covariance)]
+        )
+        most = np.where(of_variances.any(axis=0), self.wald_df, self.design.size)
+        return np.minimum(self.groups.satterthwaite_df(own), most)
+
+    @property
+    def coefficient_df(self) -> Array:
+        """The df of each coefficient's test, or NaN if it was not selected."""
+        df = np.full(len(self.index), np.nan)
+        df[self.is_estimated] = self.degrees_of_freedom(np.eye(len(self.covariance)))
+        return df
 
     @property
     def nobs(self) -> float:
@@ -124,7 +171,8 @@ class Record:
 
     @property
     def parameter_count(self) -> int:
-        return int(self.is_estimated.sum()) + self.design.power_parameters
+        variances = len(self.groups.entries) if self.groups else 0
+        return int(self.is_estimated.sum()) + variances + self.design.power_parameters
 
     def criterion(self, cost: float) -> float:
         return -2 * self.loglik + cost * self.parameter_count
@@ -143,11 +191,39 @@ class Record:
 
     def part(self, name: str) -> Part:
         """The part, with only its selected terms."""
-        is_used = self.is_estimated[self.spans[name]]
-        return self.design.part(name).using(is_used)
+        return self.design.part(name).using(self.is_used(name))
+
+    def is_used(self, part: str) -> Array:
+        """Whether each of a part's columns is in the model."""
+        if part in VARIANCE_PARTS:
+            return np.ones(len(self.design.part(part).names), bool)
+        return self.is_estimated[self.spans[part]]
+
+    @property
+    def variance_parts(self) -> tuple[str, ...]:
+        """The predictors that random effects add to a prediction."""
+        if not self.groups:
+            return ()
+        return tuple(VARIANCE_PARTS)[: None if self.groups.has_scale_effect else 1]
+
+    @property
+    def predicted_parts(self) -> tuple[str, ...]:
+        return self.family.parts + self.variance_parts
+
+    def _places(self, part: str) -> Array:
+        """Where a variance part's coefficients lie in the effects' lower triangle."""
+        first = _VARIANCE_STARTS[self.variance_parts.index(part)]
+        return first + np.flatnonzero(self.is_used(part))
+
+    @property
+    def _variance_places(self) -> Array:
+        return np.concatenate(list(map(self._places, self.variance_parts)))
 
     def part_coefficients(self, part: str) -> Array:
         """The coefficients of a part's intercept and selected terms."""
+        if self.groups and part in VARIANCE_PARTS:
+            entries = self.groups.covariance[LOWER_TRIANGLE] * _VARIANCE_FACTORS
+            return entries[self._places(part)]
         span = self.spans[part]
         return self.coefficients[span][self.is_estimated[span]]
 

@@ -72,6 +72,12 @@ def partitioned_problem(
             )
     empty = Frame(make_meta(data))
     parsed = read_formula(formula, empty, caller, options)
+    if parsed.random:
+        raise InputError(
+            "Random effects need each group's rows together, in memory. Call compute() "
+            "on the Dask DataFrame, or leave that term out and pass "
+            f"cluster={parsed.random.group!r}."
+        )
     rules = row_rules(parsed, caller, options)
     wanted = [*parsed.columns, *rules.columns]
     empty.check_unique(wanted)

@@ -9,12 +9,13 @@ from smoothic._core.caller import is_called_by
 from smoothic._core.checks import check_flag
 from smoothic._core.errors import InputError
 from smoothic._core.limits import MOST_MODEL_COLUMNS
+from smoothic._inference.random_effects import effects_covariance, predicted_effects
 from smoothic._inference.wald import (
     WaldTest,
+    coefficient_tests,
     constraint_test,
     term_tests,
     type_two_tests,
-    wald_table,
 )
 from smoothic._results.fit_base import FitBase
 
@@ -45,7 +46,8 @@ class EstimateMethods(FitBase):
         """Two-sided Wald p-values, indexed like ``params``; NaN for a dropped term.
 
         They take the selected terms as given. They refer to the normal distribution, or
-        to Student's t with clusters, sampling weights or ``cov_type="small-sample"``.
+        to Student's t with clusters, sampling weights, ``cov_type="small-sample"`` or
+        random effects.
         """
         if is_called_by("maketables"):
             # It takes anything with params, bse and pvalues for a statsmodels fit, and
@@ -63,8 +65,9 @@ class EstimateMethods(FitBase):
         """The Bayesian information criterion, -2 llf + k log(nobs). Lower is better.
 
         k counts the parameters that were estimated, so not a dropped term or a fixed
-        shape. A power that ``boxcox(y)`` chose counts, unless it is 1. To set ``y``
-        against ``log(y)``, or one power against another, use ``compare``.
+        shape. Each variance and correlation of random effects counts, as in lme4, and
+        so does a power that ``boxcox(y)`` chose, unless it is 1. To set ``y`` against
+        ``log(y)``, or one power against another, use ``compare``.
         """
         return self._record.bic
 
@@ -100,6 +103,27 @@ class EstimateMethods(FitBase):
     def converged(self) -> bool:
         """Whether the final fit reached a maximum. If not, do not report it."""
         return self._record.converged
+
+    @property
+    def random_effects(self) -> pd.DataFrame:
+        """Each group's predicted effects, as lme4's ``ranef`` gives them.
+
+        The frame has a row for each group. Its first columns are those of ``cov_re``,
+        and hold the effects' means given the group's rows. The others, such as
+        "Intercept std_error", hold their standard deviations given those rows, with the
+        estimates taken as known. It is empty if the fit has no random effects.
+        """
+        return predicted_effects(self._record)
+
+    @property
+    def cov_re(self) -> pd.DataFrame:
+        """The covariance matrix of the random effects, the location's first.
+
+        They are "Intercept", then any slope under its variable's name, and then
+        "Intercept (scale)" if that was selected, which acts on log s^2. The frame is
+        empty if the fit has no random effects.
+        """
+        return effects_covariance(self._record)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Give Wald confidence intervals for the coefficients.
@@ -178,7 +202,8 @@ class EstimateMethods(FitBase):
             ``term``, ``estimate``, ``std_error``, ``statistic`` (their ratio),
             ``p_value``, ``conf_low``, ``conf_high`` and ``selected``. With
             ``selective=True``, ``joint_p_value`` tests the row's whole term, such as a
-            factor or a curve.
+            factor or a curve. With random effects, ``df`` has Satterthwaite's degrees
+            of freedom.
 
         Raises
         ------
@@ -297,4 +322,4 @@ class EstimateMethods(FitBase):
         return pd.DataFrame(tests.values(), index, list(WaldTest._fields))
 
     def _wald(self, alpha: float) -> pd.DataFrame:
-        return wald_table(self.params, self.bse, alpha, self._record.wald_df)
+        return coefficient_tests(self._record, self.bse, alpha)

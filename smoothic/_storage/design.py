@@ -10,6 +10,7 @@ from smoothic._core.errors import SmoothicError
 from smoothic._core.notes import hushed
 from smoothic._design.design import Design, Totals
 from smoothic._design.parts import OwnBend, Part, Term, closed
+from smoothic._design.random_part import RandomPart
 from smoothic._formula.expressions import Expression
 from smoothic._frames.rows import Rows
 from smoothic._frames.source import Source
@@ -31,6 +32,7 @@ def design_tree(design: Design) -> Tree:
         "index": design.rows.index,
         "y": design.y,
         "censoring": censoring and (censoring.side, censoring.half_width),
+        "random": design.random and _random_tree(design.random),
         "counts": design.counts,
         "weight_type": design.weight_type,
         "clusters": design.clusters,
@@ -69,6 +71,7 @@ def restore_design(tree: Tree, caller: Mapping[str, Any]) -> Design:
         tree["source"] and Source(**tree["source"]),
         tree["censoring"] and Censoring(*tree["censoring"]),
         tree.get("weight_type", "frequency"),
+        random=_random(tree["random"]) if tree.get("random") else None,
     )
 
 
@@ -110,6 +113,15 @@ def _borrowed_tree(value: Any) -> tuple[str, Any]:
     except UnsavableError:
         return "caller", None
     return "value", value
+
+
+def _random_tree(random: RandomPart) -> Tree:
+    return vars(random) | {"slope": random.slope and _variable_tree(random.slope)}
+
+
+def _random(tree: Tree) -> RandomPart:
+    slope = tree["slope"] and _variable(tree["slope"])
+    return RandomPart(tree["group"], tree["in_location"], slope, tree["in_scale"])
 
 
 def _part_tree(part: Part) -> Tree:

@@ -14,6 +14,7 @@ from smoothic._families.base import Family
 from smoothic._families.custom import as_law
 from smoothic._families.law import Law
 from smoothic._families.registry import BUILT_IN
+from smoothic._model.group_record import GroupRecord
 from smoothic._model.record import Calibration, RankedFamily, RankedModel, Record
 from smoothic._model.settings import Settings
 from smoothic._solver.control import Control
@@ -64,6 +65,7 @@ def record_tree(record: Record, deltas: pd.DataFrame) -> Tree:
         "ranked": [tuple(model) for model in record.ranked_models],
         "contest": [tuple(ranked) for ranked in record.ranked_families],
         "calibration": record.calibration and tuple(record.calibration),
+        "groups": record.groups and record.groups._asdict(),
         "as_recorded": record.is_as_recorded,
         "notes": [note_tree(note) for note in record.notes],
         "checks": record.checks and [tuple(check) for check in record.checks],
@@ -91,6 +93,7 @@ def restore_record(
         ranked_families=tuple(RankedFamily(*family) for family in tree["contest"]),
         ranked_models=tuple(RankedModel(*model) for model in tree["ranked"]),
         calibration=tree["calibration"] and Calibration(*tree["calibration"]),
+        groups=GroupRecord(**tree["groups"]) if tree.get("groups") else None,
         is_as_recorded=tree["as_recorded"],
         notes=tuple(
             Note(what, cure, Seriousness[seriousness], Kind[kind], code)

@@ -121,8 +121,6 @@ def test_a_lag_must_be_a_column_and_that_cure_works(d, term):
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ("x + (1 | g)", r"Random effects.*factor\(g\)"),
-        ("x + (1 + x || h)", r"Random effects.*factor\(h\)"),
         ("np.minimum(x, z, w)", "takes 2 argument"),
         ("abs(x, z)", "Cannot evaluate"),
         ("mean(x, 0.1)", "True or False"),

@@ -60,10 +60,10 @@ def test_a_missing_test_gives_an_open_bound():
 @pytest.mark.parametrize(
     ("term", "message"),
     [
-        ('s(g, bs="re")', r"random intercept \(1 \| g\).*factor\(g\)"),
+        ('s(g, bs="re")', r"as in lme4: \(1 \| g\)"),
         ("s(factor(g), bs='re')", r"\(1 \| g\)"),
-        ("s(a, g, bs='re')", r"\(0 \+ a \| g\)"),
-        ("random(g)", r"Random effects.*factor\(g\)"),
+        ("s(a, g, bs='re')", r"\(a \| g\)"),
+        ("random(g)", r"as in lme4: \(1 \| g\)"),
         ("s(a, bs='mpi')", "Monotone curves.*not offered"),
         ("s(a, k=5, bs='mdcx')", "Monotone curves.*not offered"),
         ("pbm(a)", "Monotone curves.*not offered"),
