@@ -54,9 +54,16 @@ def centile_charts(
     if level is not None:
         check_number("level", level, 0, 1)
     typical, charts = typical_row(record, at), []
-    variables = (v for part in record.family.parts for v in record.part(part).variables)
+    variables = (
+        v for part in record.predicted_parts for v in record.part(part).variables
+    )
     read = [name for variable in variables for name in variable.expression.columns]
     read += limit_columns(record)
+    read += (
+        [design.random.group]
+        if design.random and design.random.group in typical
+        else []
+    )
     # Those that the user set come first, as a long list is cut short.
     names = [*fixed_values(record, at), *read]
     held = {n: typical[n] for n in names if n in read and n not in (x, by)}
@@ -115,11 +122,14 @@ def _moved(
     record: Record, rows: Array, values: dict[str, Any], back_transform: bool
 ) -> Array:
     """Return the responses that keep these rows' centiles, given ``values``."""
-    old = fitted(LinearPredictors(record)).take(rows)
+    seen, random = LinearPredictors(record), record.design.random
+    old = fitted(
+        seen if random and random.group in values else seen.in_new_groups()
+    ).take(rows)
     transform = transform_to_undo(record.design, back_transform)
     new = estimated(LinearPredictors.of(record, pd.DataFrame(values)), transform)
     errors = old.standardized(record.design.y[rows])
-    if any(map(np.ndim, old.shapes)):
+    if any(map(np.ndim, old.error_shapes)):
         # From the nearer tail, where a probability keeps its digits.
         below, above = old.standard.cdf(errors), old.standard.sf(errors)
         tail = np.maximum(np.minimum(below, above), np.finfo(float).tiny)

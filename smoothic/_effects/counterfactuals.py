@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from smoothic._core.errors import InputError
 from smoothic._core.notes import hushed
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._design.estimable import left_out_columns
@@ -43,7 +44,8 @@ def difference(new: Average, old: Average) -> Average:
 class AveragedRows:
     """The fitted rows with the ``fixed`` values in place, over which effects average.
 
-    Rows that agree in all the columns that are read count as one.
+    Rows that agree in all the columns that are read count as one. With random effects
+    each row is taken to be from a new group, so effects are those in the population.
     """
 
     def __init__(
@@ -54,6 +56,11 @@ class AveragedRows:
         fixed: dict[str, Any],
     ) -> None:
         self.record, self.quantity, design = record, quantity, record.design
+        if design.random and design.random.group in fixed.keys() - design.read_columns:
+            raise InputError(
+                f"at cannot name {design.random.group!r}, as these averages are over "
+                "all groups. For one group, use predict() or random_effects."
+            )
         self.parts = needed_parts(record, quantity.which, transform)
         parts = [record.part(part) for part in self.parts]
         self.read = {*limit_columns(record)}.union(*(part.columns for part in parts))
@@ -69,7 +76,9 @@ class AveragedRows:
         with hushed():
             self.values = NewRows(design, self.frame).values(self.variables)
             source = NewRows(design, self.frame, self.values)
-            self.predictors = LinearPredictors(record, source).only(self.parts)
+            self.predictors = (
+                LinearPredictors(record, source).in_new_groups().only(self.parts)
+            )
             self.distribution = estimated(self.predictors, transform)
         self.matrices = self.predictors.matrices
 
@@ -121,7 +130,9 @@ class Counterfactual:
             source = NewRows(
                 design, data, {**known, **NewRows(design, data).values(changed)}
             )
-        return LinearPredictors(self.record, source).only(self.rows.parts)
+        return (
+            LinearPredictors(self.record, source).in_new_groups().only(self.rows.parts)
+        )
 
     def by_row(self, by_pattern: Array) -> Array:
         """Give each row the value of its pattern."""
@@ -151,7 +162,7 @@ class Counterfactual:
         blocks, limits = self._unstacked(self._stacked(values))
         parameters = rows.distribution.parameters
         for part, (columns, offset) in blocks.items():
-            at, places = record.family.parts.index(part), self._places[part]
+            at, places = record.predicted_parts.index(part), self._places[part]
             coefficients, matrix = record.part_coefficients(part), rows.matrices[at]
             changes[part] = columns - matrix[np.ix_(places, self._first)]
             if np.ndim(parameters[at]):
@@ -172,10 +183,10 @@ class Counterfactual:
         blocks, limits = self._unstacked(stack)
         parameters = rows.distribution.parameters
         rates = np.zeros((len(parameters), len(rows.frame)))
-        rates[len(record.family.parts) :] = self.by_row(limits)
+        rates[len(record.predicted_parts) :] = self.by_row(limits)
         for part, (columns, offset) in blocks.items():
             rate = record.part_coefficients(part)[self._places[part]] @ columns + offset
-            rates[record.family.parts.index(part)] = self.by_row(rate)
+            rates[record.predicted_parts.index(part)] = self.by_row(rate)
         centre = rows.total(parameters, Sum(rows.shares, _SLOPE_TOLERANCE))
         by_row = (centre.slopes * rates).sum(axis=0) + centre.reweighting * rates[SCALE]
         by_row[~np.isfinite(centre.values)] = np.nan
@@ -186,7 +197,7 @@ class Counterfactual:
     def _through_columns(self, changes: dict[str, Array], total: Total) -> Array:
         """Return the change in the average's gradient that changes in columns make."""
         gradient, start = np.zeros(len(total.gradient)), 0
-        for at, part in enumerate(self.record.family.parts):
+        for at, part in enumerate(self.record.predicted_parts):
             if part in changes:
                 weights = np.bincount(
                     self._pattern, self.rows.shares * total.slopes[at]
@@ -203,7 +214,8 @@ class Counterfactual:
             own, shares = own.clipped(()), shares * (centre.slopes[LOCATION] != 0)
             rates = rates[: len(own.eta)]
         speeds = np.abs(rates)
-        speeds[[LOCATION, *range(len(own.eta), len(rates))]] /= own.scale
+        for at in range(len(speeds)):
+            speeds[at] /= own.unit(at)
         speeds = speeds.max(axis=0) / _STEP
         gradients, summed = [], Sum(shares * speeds / 2, _SLOPE_TOLERANCE)
         for sign in (1, -1):

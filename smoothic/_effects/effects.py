@@ -107,7 +107,7 @@ def effects_table(rows: AveragedRows, effects: Iterable[Effect]) -> pd.DataFrame
     A variable may be absent from all the parts that move the quantity. Its effect is
     then zero by the model's form and not by the evidence, so it has no interval.
     """
-    record, acting, lines = rows.record, moving_columns(rows), []
+    record, acting, lines, dfs = rows.record, moving_columns(rows), [], []
     selected = set(_read(record, record.family.parts))
     for variable, contrast, estimate, gradient, moved in effects:
         error, remark = np.sqrt(rows.quantity.variances(gradient[:, None])[0]), ""
@@ -119,10 +119,11 @@ def effects_table(rows: AveragedRows, effects: Iterable[Effect]) -> pd.DataFrame
             error, remark = np.nan, f"rests on one {unit}"
         error = error if np.isfinite(estimate) else np.nan
         lines.append((variable, contrast, estimate, error, remark))
+        dfs.append(np.squeeze(record.degrees_of_freedom(gradient[:, None])))
     table = pd.DataFrame(lines, columns=["variable", "contrast", "b", "se", "note"])
     estimates, errors = (table.pop(name).astype(float) for name in ("b", "se"))
     remarks = table.pop("note")
-    table = table.join(wald_table(estimates, errors, 0.05, record.wald_df))
+    table = table.join(wald_table(estimates, errors, 0.05, np.array(dfs)))
     table.loc[remarks != "", ["conf_low", "conf_high"]] = np.nan
     return table.assign(note=remarks) if (remarks != "").any() else table
 

@@ -60,7 +60,8 @@ def _table(means: Means) -> pd.DataFrame:
     rows, estimates = means.rows, means.estimates
     low, high = rows.quantity.bounds(rows.distribution)
     ends = np.min(low), math.inf if rows.quantity.which == "sd" else np.max(high)
-    reach = critical_value(0.05, rows.record.wald_df) * np.array([[-1], [1]])
+    df = rows.record.degrees_of_freedom(means.gradients)
+    reach = critical_value(0.05, df) * np.array([[-1], [1]])
     with np.errstate(all="ignore"):
         errors = np.sqrt(rows.quantity.variances(means.gradients))
         errors[~np.isfinite(estimates)] = np.nan

@@ -34,7 +34,10 @@ def fixed_values(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]
 
 
 def typical_row(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Return the medians and commonest levels, unless ``at`` says otherwise."""
+    """Return the medians and commonest levels, unless ``at`` says otherwise.
+
+    It leaves out the groups' column, so the row is that of a new group.
+    """
 
     def typical(name: str) -> Any:
         counts = level_counts(record, name)
@@ -42,9 +45,10 @@ def typical_row(record: Record, at: Mapping[str, Any] | None) -> dict[str, Any]:
             column_quantiles(record, name, 0.5) if counts is None else counts.idxmax()
         )
 
-    return {name: typical(name) for name in record.design.rows.columns} | fixed_values(
-        record, at
-    )
+    design = record.design
+    unused = {design.random.group} - design.read_columns if design.random else ()
+    row = {name: typical(name) for name in design.rows.columns if name not in unused}
+    return row | fixed_values(record, at)
 
 
 def variable_names(record: Record, terms: Iterable[str] | None) -> list[str]:
@@ -52,8 +56,9 @@ def variable_names(record: Record, terms: Iterable[str] | None) -> list[str]:
     parts = record.design.parts.values()
     offered = {term.group: term.columns for part in parts for term in part.terms}
     if terms is None:
-        terms = [label for labels in record.selected.values() for label in labels]
-    read = (n for part in parts for v in part.variables for n in v.expression.columns)
+        selected = record.design.grouped(record.labels)
+        terms = [label for labels in selected.values() for label in labels]
+    read = (n for v in record.design.variables for n in v.expression.columns)
     known = {name: [name] for name in read} | offered
     names: dict[str, None] = {}
     for term in map(str, [terms] if isinstance(terms, str) else terms):
@@ -66,8 +71,7 @@ def variable_names(record: Record, terms: Iterable[str] | None) -> list[str]:
 
 
 def readers(record: Record, name: str) -> list[Variable]:
-    parts = record.design.parts.values()
-    return [v for part in parts for v in part.variables if name in v.expression.columns]
+    return [v for v in record.design.variables if name in v.expression.columns]
 
 
 def level_counts(record: Record, name: str) -> pd.Series | None:

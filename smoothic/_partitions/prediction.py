@@ -33,8 +33,8 @@ def lazy_prediction(record: Record, data: Any, ask: Ask) -> Any:
 
 def _needed_columns(record: Record, empty: pd.DataFrame, ask: Ask) -> list[Any]:
     """Return the selected terms' columns, in as few of the parts as give an answer."""
-    names: set[str] = set()
-    for part in record.family.parts:
+    names = {record.design.random.group} if record.design.random else set()
+    for part in record.predicted_parts:
         names |= record.part(part).columns
         columns = [column for column in empty.columns if str(column) in names]
         with suppress(InputError), hushed():

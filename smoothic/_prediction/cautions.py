@@ -103,7 +103,9 @@ def _advise_calibration(record: Record) -> None:
             f"With {record.nobs:g} rows for {record.parameter_count} parameters the "
             "predicted distributions are too narrow, as they take the selection and "
             "the estimates as known.",
-            "Predict from fit.calibrate() instead.",
+            "See cross_validate() for how much."
+            if record.groups
+            else "Predict from fit.calibrate() instead.",
         )
 
 

@@ -8,6 +8,7 @@ predicts its response as recorded.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from smoothic._core.types import LOCATION, SCALE
 from smoothic._design.limits import recording_limits
 from smoothic._design.transform import Transform
 from smoothic._formula.response_call import read_call
+from smoothic._model.grouping import effects_by_row
 from smoothic._model.record import Record
 from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.linear import LinearPredictors
@@ -23,8 +25,22 @@ from smoothic._solver.linalg import quadratic_forms
 
 
 def fitted(rows: LinearPredictors) -> Distribution:
-    """Return the family at the estimates, with no further step."""
+    """Return the family at the estimates, mixed over any group's uncertain effects."""
     return Distribution(rows.record.family, rows.eta)
+
+
+def with_drawn_effects(record: Record, rng: Any = 0) -> Distribution:
+    """Return the family on the fitted rows, given a posterior draw of any effects.
+
+    Residuals from it follow the family independently (Waagepetersen, 2006). Those from
+    the predicted effects do not, as each row has drawn its group's effects to itself.
+    """
+    rows = LinearPredictors(record).only(record.family.parts)
+    own = fitted(rows).given_effects()
+    if not record.groups:
+        return own
+    draws = record.groups.drawn_errors(np.random.default_rng(rng))
+    return own.given_effects(*effects_by_row(record.design, draws))
 
 
 def estimated(rows: LinearPredictors, transform: Transform) -> Distribution:
@@ -79,13 +95,16 @@ def needed_parts(
 
     New data need not have the columns of the others.
     """
-    location, scale, *shapes = parts = record.family.parts
+    (location, scale, *shapes), variances = record.family.parts, record.variance_parts
     is_linear = not (record.is_as_recorded or transform.curve)
-    if record.family.is_symmetric and which == 0.5:
+    # Correlated effects in the location and the scale make a mixture lopsided.
+    if record.family.is_symmetric and which == 0.5 and len(variances) < 2:
         return [location]
     if record.family.is_symmetric and which == "mean" and is_linear:
         return [location, *shapes]  # the shapes decide whether the mean exists
-    return [scale, *shapes] if which == "sd" and is_linear else parts
+    if which == "sd" and is_linear:
+        return [scale, *shapes, *variances]
+    return record.predicted_parts
 
 
 def limit_columns(record: Record) -> list[str]:

@@ -16,7 +16,12 @@ from smoothic._design.response import transform_to_undo
 from smoothic._inference.wald import critical_value
 from smoothic._prediction.cautions import warn_of_moments
 from smoothic._prediction.composition import estimated, fitted, needed_parts, widened
-from smoothic._prediction.delta_method import Quantity, chained, checked_quantity
+from smoothic._prediction.delta_method import (
+    Quantity,
+    chained,
+    checked_quantity,
+    effect_variances,
+)
 from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.extrapolation import warn_of_far_rows
 from smoothic._prediction.linear import LinearPredictors
@@ -33,7 +38,7 @@ def confidence_interval(
     record = rows.record
     transform = transform_to_undo(record.design, back_transform)
     estimator = quantity(record, checked_quantity(which), transform)
-    critical = critical_value(1 - check_number("level", level, 0, 1), record.wald_df)
+    critical = critical_value(1 - check_number("level", level, 0, 1), rows.wald_df)
     rows = rows.only(needed_parts(record, estimator.which, transform))
     plain = estimated(rows, transform)
     warn_of_far_rows(rows, plain)
@@ -59,7 +64,7 @@ class _Interval:
         estimator: Quantity,
         rows: LinearPredictors,
         distribution: Distribution,
-        critical: float,
+        critical: Any,
     ) -> None:
         self._estimator, self._rows, self._distribution = estimator, rows, distribution
         self._reach, self._matrices = critical * np.array([[-1], [1]]), rows.matrices
@@ -69,7 +74,7 @@ class _Interval:
         own, which = self._distribution, self._estimator.which
         if not isinstance(which, str):
             return self._of_quantile(which)
-        errors = self._estimator.errors(own, self._matrices)
+        errors = self._errors(self._estimator, own)
         steps = self._reach * errors
         if which == "mean" and not own.limits:
             steps *= np.exp(own.transform.log_slope(values))
@@ -84,13 +89,19 @@ class _Interval:
             ends[:, is_near] = extremes.min(axis=0), extremes.max(axis=0)
         return ends
 
+    def _errors(self, estimator: Quantity, distribution: Distribution) -> Array:
+        of_effects = effect_variances(estimator.values, distribution, self._rows)
+        return np.hypot(
+            estimator.errors(distribution, self._matrices), np.sqrt(of_effects)
+        )
+
     def _of_quantile(self, level: float) -> Array:
         """Return the unclipped quantile's ends, taken through the later steps."""
         own = self._distribution
         unclipped = Quantity(
             self._rows.record, level if own.transform.is_increasing else 1 - level
         )
-        errors = unclipped.errors(fitted(self._rows), self._matrices)
+        errors = self._errors(unclipped, fitted(self._rows))
         centre = own.scale * own.standard_quantile(level)
         return own.response(centre + self._reach * errors)
 
@@ -115,7 +126,9 @@ class _Interval:
             )
             pairs = zip(matrices, np.split(change, places), strict=True)
             moves = [(matrix * part).sum(axis=0) for matrix, part in pairs]
-            for reach in self._reach:
+            for reach in np.broadcast_to(self._reach, (2, len(is_chosen)))[
+                :, is_chosen
+            ]:
                 eta = [e + reach * move for e, move in zip(own.eta, moves, strict=True)]
                 yield moment.values(smooth(own.at([*eta, *own.limits])))
 

@@ -14,11 +14,13 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core.checks import check_choice, check_number
-from smoothic._core.types import Array
+from smoothic._core.types import SCALE, Array
+from smoothic._design.random_part import VARIANCE_PARTS
 from smoothic._model.record import Record
 from smoothic._prediction import moments
 from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.interpolation import Sum
+from smoothic._prediction.linear import LinearPredictors
 from smoothic._solver.linalg import quadratic_forms
 
 # Of a central difference in a shape, which has no units. Its truncation and rounding
@@ -75,6 +77,13 @@ class Quantity:
     def slopes(self, distribution: Distribution) -> Array:
         """Return its derivatives in each of the distribution's parameters."""
         is_small = distribution.is_linear or not isinstance(self.which, str)
+        if distribution.variances and not is_small:  # a mixture has no nodes of its own
+            places = range(len(distribution.parameters))
+            with np.errstate(all="ignore"):
+                found = [
+                    central_difference(self.values, distribution, at) for at in places
+                ]
+            return np.array(found)
         size = max(len(distribution.location), 1) if is_small else moments.BATCH
         with np.errstate(all="ignore"):
             batches = distribution.batches(size)
@@ -99,10 +108,12 @@ class Quantity:
 
     def _nodes(self, distribution: Distribution) -> "Nodes":
         which = self.which
+        if not isinstance(which, str) and distribution.variances:
+            return Nodes(distribution, _linearized_quantile(distribution, which))
         if not isinstance(which, str):
             return Nodes(distribution, lambda d: d.standard_quantile(which))
         if distribution.is_linear and which == "mean":
-            return Nodes(distribution, lambda d: d.family.mean(d.shapes))
+            return Nodes(distribution, lambda d: moments.standard_moments(d, 1)[1])
         if distribution.is_linear:
             return Nodes(distribution, _one_sd_each_way, 0.5, which)
         rule = moments.Quadrature.of(distribution)
@@ -114,6 +125,18 @@ class Quantity:
             return np.where(weights == 0, 0.0, np.concatenate(found))
 
         return Nodes(distribution, standard_errors, weights, which)
+
+
+def _linearized_quantile(
+    own: Distribution, level: float
+) -> Callable[[Distribution], Any]:
+    """Return the standard quantile of distributions near this one, by a Newton step.
+
+    That gives a mixture's derivatives without solving for a root at every step.
+    """
+    quantile = own.standard_quantile(level)
+    below, density = own.standard.cdf(quantile), np.exp(own.standard.logpdf(quantile))
+    return lambda near: quantile - (near.standard.cdf(quantile) - below) / density
 
 
 def _one_sd_each_way(distribution: Distribution) -> Array:
@@ -203,6 +226,8 @@ class Nodes:
     def slopes(self) -> Array:
         """The derivatives of the value in each of the distribution's parameters."""
         moves = [self.u / 2]
+        if self.distribution.variances:  # they count for less beside a larger scale
+            moves[0] += central_difference(self._standard, self.distribution, SCALE)
         for at in range(2, len(self.distribution.eta)):
             moves.append(central_difference(self._standard, self.distribution, at))
         # A node that stands for a limit's probability is infinite, and does not move.
@@ -223,16 +248,36 @@ def _column_products(cells: Array, factors: Any) -> Array:
 def central_difference(
     function: Callable[[Distribution], Any], distribution: Distribution, at: int
 ) -> Any:
-    """Return the derivative of a function in one of the distribution's predictors.
-
-    The location's step is measured in scales.
-    """
-    step, parameters = STEP * (1 if at else distribution.scale), distribution.parameters
+    """Return the derivative of a function in one of the distribution's parameters."""
+    step, parameters = STEP * distribution.unit(at), distribution.parameters
     up, down = (
         function(distribution.at([*parameters[:at], moved, *parameters[at + 1 :]]))
         for moved in (parameters[at] + step, parameters[at] - step)
     )
     return (up - down) / (2 * step)
+
+
+def effect_variances(
+    function: Callable[[Distribution], Any],
+    distribution: Distribution,
+    rows: LinearPredictors,
+) -> Any:
+    """Return the variance that a known group's uncertain effects give to a function.
+
+    A new group adds none: its answers are about all groups, and not about one.
+    """
+    if not (rows.groups and rows.groups.is_known.any()):
+        return 0.0
+    slopes = {
+        part: central_difference(function, distribution, at)
+        if part in rows.parts
+        else 0.0
+        for at, part in enumerate(("location", "scale"))
+    }
+    return sum(
+        (2 - (a == b)) * slopes[a] * slopes[b] * rows.groups.posterior_covariance(a, b)
+        for a, b in VARIANCE_PARTS.values()
+    )
 
 
 def chained(slopes: Iterable[Any], matrices: Sequence[Array]) -> Array:

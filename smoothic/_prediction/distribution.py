@@ -2,7 +2,8 @@
 
 A response is made from a standard error of the family in these steps:
 
-1. the error may be widened, by an uncertain factor;
+1. the error may be widened, by an uncertain factor, or else be shifted and stretched
+   by a group's uncertain effects;
 2. it is multiplied by the row's scale, and added to its location;
 3. the sum may be clipped at the limits of ``censored()``;
 4. a transform of the response may be undone.
@@ -27,8 +28,11 @@ from smoothic._families.law import Law
 from smoothic._formula.censoring import reaches
 from smoothic._model.record import Calibration
 from smoothic._prediction.censored_values import log_probabilities
+from smoothic._prediction.mixing import Mixed, effect_nodes
 from smoothic._prediction.widening import FACTORS, Widened, pivot
 from smoothic._solver.likelihood import bounded
+
+_EFFECT_NODES = 11  # for a moment, which a limit can bend sharply in a group's effect
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,7 @@ class Distribution:
     """
 
     family: Law
-    eta: Predictors
+    eta: Predictors  # the family's predictors, then any variances of a group's effects
     widening: Calibration | None = None
     limits: Sequence[Any] = ()  # none, or a floor and a ceiling in fitted units
     transform: Transform = field(default_factory=Transform)
@@ -87,14 +91,41 @@ class Distribution:
         return bounded(self.family, list(self.eta))[2:]
 
     @property
+    def variances(self) -> Predictors:
+        """Those of what a group's effects add to the location and the scale."""
+        return self.eta[len(self.family.parts) :]
+
+    def given_effects(self, shift: Any = 0.0, log_variance: Any = 0.0) -> Self:
+        """Return the component in which the effects exceed their means by so much."""
+        eta = [self.location + shift, self.eta[SCALE] + log_variance]
+        return replace(self, eta=[*eta, *self.eta[2 : len(self.family.parts)]])
+
+    def unit(self, at: int) -> Any:
+        """Return the size of a large change in one of the ``parameters``."""
+        first = len(self.family.parts)
+        if at == LOCATION or at >= len(self.eta):
+            return self.scale
+        if at in (first, first + 1):
+            return (self.scale**2 + self.eta[first]) ** (1 if at == first else 0.5)
+        return 1.0
+
+    @property
     def error_law(self) -> Any:
-        """The family, widened if this distribution is."""
+        """The family, widened or mixed if this distribution is."""
+        if self.variances:
+            return Mixed(self.family)
         return Widened(self.family, *self.widening) if self.widening else self.family
+
+    @cached_property
+    def error_shapes(self) -> list[Any]:
+        """What the ``error_law`` takes: the shapes, and any variances at scale 1."""
+        pairs = zip(self.variances, (2, 1, 0), strict=False)
+        return [*self.shapes, *(each / self.scale**power for each, power in pairs)]
 
     @cached_property
     def standard(self) -> Any:
         """The distribution of the errors, at location 0 and scale 1."""
-        return self.error_law.standard(self.shapes)
+        return self.error_law.standard(self.error_shapes)
 
     @property
     def has_quantiles(self) -> bool:
@@ -112,6 +143,12 @@ class Distribution:
 
     def components(self) -> Iterator[tuple[float, Self]]:
         """Yield the distributions of which this is a mixture, each with its weight."""
+        if self.variances:
+            for weight, shift, log_variance in effect_nodes(
+                self.variances, _EFFECT_NODES
+            ):
+                yield weight, self.given_effects(shift, log_variance)
+            return
         if not self.widening:
             yield 1.0, self
             return
@@ -155,7 +192,8 @@ class Distribution:
 
         If ``is_upper``, it is the probability of a greater one.
         """
-        if self.family.is_symmetric and np.ndim(level) == 0 and level == 0.5:
+        is_symmetric = self.family.is_symmetric and len(self.variances) < 2
+        if is_symmetric and np.ndim(level) == 0 and level == 0.5:
             return 0.0
         is_reversed = is_upper == self.transform.is_increasing
         return self.standard.isf(level) if is_reversed else self.standard.ppf(level)

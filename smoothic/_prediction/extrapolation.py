@@ -29,7 +29,7 @@ def warn_of_far_rows(rows: LinearPredictors, own: Distribution) -> None:
     if is_hushed():
         return
     with np.errstate(over="ignore", invalid="ignore"):
-        texts = [_far_answers(rows, own)]
+        texts = [_far_answers(rows, own.given_effects())]
     if outside := outside_curves(rows):
         where = _which(rows, outside.is_far)
         texts.append(f"{where}, {outside.what}. Distrust those predictions.")

@@ -16,34 +16,42 @@ def frozen(distribution: Distribution) -> Any:
     """Return the distribution with SciPy's interface, and parameters for each row."""
     family, transform = distribution.family, distribution.transform
     arguments = [*distribution.shapes, distribution.location, distribution.scale]
-    arguments += distribution.limits
+    arguments += [*distribution.variances, *distribution.limits]
     if len(distribution.location) == 1:  # expect() and the like want plain numbers
         arguments = [np.ravel(argument)[0] for argument in arguments]
-    if not (distribution.widening or distribution.limits) and transform == Transform():
+    if (
+        distribution.error_law is family
+        and not distribution.limits
+        and transform == Transform()
+    ):
         *shapes, location, scale = arguments
         return family.distribution(location, scale, shapes)
     names = [*shape_symbols(family), "mu", "s"]
+    names += ["var_mu", "cov", "var_log_s2"][: len(distribution.variances)]
     names += ["left", "right"] if distribution.limits else []
     # SciPy leaves out any probability on an end of the support, as a root's at zero.
     low, high = np.nextafter(transform.domain, [-np.inf, np.inf])
-    steps = family, distribution.widening, transform
+    steps = family, distribution.widening, transform, len(distribution.variances)
     name, shapes_text = f"predicted {family.name}", ", ".join(names)
     return _Predicted(steps, a=low, b=high, name=name, shapes=shapes_text)(*arguments)
 
 
 class _Predicted(Derived):
-    """Its arguments are the family's shapes, the location, the scale and any limits."""
+    """It takes the shapes, location and scale, and then any variances and limits."""
 
     def _composed(self, arguments: Sequence[Any]) -> Distribution:
-        family, widening, transform = self.source
+        family, widening, transform, mixed = self.source
         count = len(family.shapes)
-        location, scale, *limits = np.broadcast_arrays(*arguments)[count:]
+        location, scale, *rest = np.broadcast_arrays(*arguments)[count:]
         eta = [location, 2 * np.log(scale), *plain_shapes(arguments[:count])]
-        return Distribution(family, eta, widening, limits, transform)
+        return Distribution(
+            family, eta + rest[:mixed], widening, rest[mixed:], transform
+        )
 
     def _argcheck(self, *arguments: Array) -> Array:
         count = len(self.source[0].shapes) + 2
-        is_valid, limits = super()._argcheck(*arguments[:count]), arguments[count:]
+        is_valid = super()._argcheck(*arguments[:count])
+        limits = arguments[count + self.source[-1] :]
         return is_valid & np.less(*limits) if limits else is_valid
 
     def support(self, *arguments: Any, **options: Any) -> tuple[Any, Any]:

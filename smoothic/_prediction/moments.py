@@ -10,6 +10,7 @@ from scipy.special import expit
 from smoothic._core.types import Array
 from smoothic._families.base import Predictors
 from smoothic._prediction.distribution import Distribution
+from smoothic._prediction.mixing import mixed_moments
 from smoothic._prediction.widening import FACTORS, pivot
 
 # Takahasi and Mori's double-exponential rule, for probabilities. Its first node lies at
@@ -71,6 +72,8 @@ def standard_moments(distribution: Distribution, order: int) -> list[Any]:
         return np.where(np.isfinite(size), 0.0, np.nan) if k % 2 else size
 
     raw = [1.0, family.mean(shapes), *map(moment, range(2, order + 1))]
+    if distribution.variances:
+        return mixed_moments(raw, distribution.error_shapes[len(shapes) :])
     if not distribution.widening:
         return raw
     centre, weights = pivot(family, shapes), distribution.error_law.weights
@@ -180,6 +183,8 @@ def _outgrows_every_tail(distribution: Distribution) -> Any:
     family = distribution.family
     if distribution.transform.curve not in ("log", "arcsinh") or family.own_code:
         return False
+    if distribution.variances[1:]:  # a lognormal scale gives any family such a tail
+        return True
 
     def is_heavy(_: float, *shapes: Predictors) -> bool:
         return not family.is_log_concave(shapes)

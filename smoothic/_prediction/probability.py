@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri_exp
 from smoothic._core.checks import check_number
 from smoothic._core.errors import InputError
 from smoothic._core.notes import warn
-from smoothic._core.types import LOCATION, Array
+from smoothic._core.types import Array
 from smoothic._design.design import Design
 from smoothic._design.response import (
     response_name,
@@ -25,7 +25,7 @@ from smoothic._design.response import (
 from smoothic._design.transform import Transform
 from smoothic._inference.wald import critical_value
 from smoothic._prediction.composition import estimated, widened
-from smoothic._prediction.delta_method import chained
+from smoothic._prediction.delta_method import chained, effect_variances
 from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.extrapolation import warn_of_far_rows
 from smoothic._prediction.linear import LinearPredictors
@@ -42,7 +42,7 @@ def predicted_probability(
 ) -> pd.DataFrame:
     """Return each row's probability, with its confidence limits."""
     record = rows.record
-    critical = critical_value(1 - check_number("level", level, 0, 1), record.wald_df)
+    critical = critical_value(1 - check_number("level", level, 0, 1), rows.wald_df)
     limits = _checked_limits({"above": above, "below": below}, rows.index)
     plain = estimated(rows, transform_to_undo(record.design, back_transform))
     warn_of_far_rows(rows, plain)
@@ -52,7 +52,8 @@ def predicted_probability(
     with np.errstate(all="ignore"):
         centre = score(plain)
         gradients = chained(_slopes(score, plain, centre), rows.matrices)
-        errors = np.sqrt(quadratic_forms(record.usable_covariance, gradients))
+        variances = quadratic_forms(record.usable_covariance, gradients)
+        errors = np.sqrt(variances + effect_variances(score, plain, rows))
         errors[np.isinf(centre)] = 0.0  # the event is impossible, or certain
         whole = widened(plain, rows)
         found = centre if whole is plain else score(whole)
@@ -68,7 +69,7 @@ def _slopes(
 ) -> Iterator[Array]:
     """Yield the score's derivative in each predictor, given its value."""
     for at in range(len(distribution.eta)):
-        step = _STEP * (distribution.scale if at == LOCATION else 1)
+        step = _STEP * distribution.unit(at)
         parameters = distribution.parameters
         parameters[at] = parameters[at] + step
         yield (score(distribution.at(parameters)) - centre) / step

@@ -1,5 +1,6 @@
 """The fitted rows' standardized residuals, from which smearing takes its averages."""
 
+import itertools
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from smoothic._families.law import Derivatives
 from smoothic._families.normal_scores import normal_scores
 from smoothic._model.record import Record
 from smoothic._prediction.censored_values import likely_responses
-from smoothic._prediction.composition import fitted
+from smoothic._prediction.composition import with_drawn_effects
 from smoothic._prediction.delta_method import central_difference, grouped
 from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.linear import LinearPredictors
@@ -30,7 +31,8 @@ _LEAST_SHARE, _LEAST_ROWS = 0.01, (5, 20)
 # The kernel stops this far past the fitted scales, so no fitted row is at the corner.
 _MARGIN = 0.005
 # Residuals are merged into this many points for each unit of their normal scores.
-# Either count moves a mean by under 0.1%; the coarser is for a pool split by scale.
+# Either count moves a mean by under 0.1%; the coarser is for a pool split by scale,
+# or repeated for each value of a group's effects.
 _FINE, _COARSE = 100, 10
 _SPREAD = 8  # a censored row has this many residuals, where the fit expects it to lie
 _LARGEST_SCORE = 37  # beyond it a normal tail probability underflows
@@ -69,7 +71,7 @@ class ResidualPool:
             self._rows, shares, self._levels = design.censoring.spread_out(_SPREAD)
             self._counts = self._counts[self._rows] * shares
             single = single[self._rows] * shares
-        self._fitted = fitted(LinearPredictors(record)).take(self._rows)
+        self._fitted = with_drawn_effects(record).take(self._rows)
         self.size = float(self._counts.sum())
 
         is_used = self._counts > 0
@@ -81,7 +83,8 @@ class ResidualPool:
         self.bandwidth = _bandwidth(
             ranks, heights, self._counts[is_used], single[is_used]
         )
-        cells = np.floor(ranks * (_FINE if self.bandwidth == math.inf else _COARSE))
+        is_whole = self.bandwidth == math.inf and not record.groups
+        cells = np.floor(ranks * (_FINE if is_whole else _COARSE))
         bands = np.floor(heights / self.bandwidth)
         cells = cells * (bands.max() + 1) + bands
         point = np.unique(cells, return_inverse=True)[1]
@@ -146,7 +149,8 @@ class ResidualPool:
         """The derivatives of the points in the coefficients: (coefficients, points)."""
         matrices = [m[:, self._rows] for m in LinearPredictors(self._record).matrices]
         slopes = np.nan_to_num(self._slopes(), posinf=0, neginf=0)
-        pairs = zip(matrices, slopes, strict=True)
+        # A residual given its group's effects does not depend on their variances.
+        pairs: Any = itertools.zip_longest(matrices, slopes, fillvalue=0.0)
         sums = [(self._members * slope) @ matrix.T for matrix, slope in pairs]
         return np.hstack(sums).T / self.counts
 

@@ -27,6 +27,7 @@ from smoothic._prediction.delta_method import (
     Nodes,
     Quantity,
     Total,
+    central_difference,
     chained,
     grouped,
     summed_gradient,
@@ -34,6 +35,7 @@ from smoothic._prediction.delta_method import (
 from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.interpolation import Lattice, Sum
 from smoothic._prediction.linear import LinearPredictors
+from smoothic._prediction.mixing import effect_nodes
 from smoothic._prediction.residual_pool import ResidualPool
 from smoothic._prediction.widening import FACTORS
 from smoothic._solver.linalg import quadratic_forms
@@ -41,6 +43,7 @@ from smoothic._solver.linalg import quadratic_forms
 _OVERSHOOT = 0.05  # of a bound, the most by which an error may pass it
 _FEW_ROWS = 500  # so many are summed exactly, and at a time
 _BATCH_CELLS = 2**17  # points times rows at a time, few enough to stay in the cache
+_EFFECT_NODES = 7  # they give a lognormal's mean to 0.01%, if its log has an sd of 1.5
 _MOST_CELLS = 2**22  # of a lattice, whose derivatives are all kept in memory
 
 
@@ -65,14 +68,37 @@ def _stretched_tails(design: Design, transform: Transform) -> tuple[bool, bool]:
 
 
 class _Residuals(Nodes):
-    """Nodes at the points of the pool, whose errors level off just past ``bounds``."""
+    """Nodes at the points of the pool, whose errors level off just past ``bounds``.
+
+    With random effects, the points are repeated at each of some values of those.
+    """
 
     def __init__(self, distribution: Distribution, moment: "SmearedMoment") -> None:
         self._pool, self._bounds = moment.pool, moment.error_bounds
         self._kernel = self._pool.kernel(distribution.eta[SCALE])
-        super().__init__(
-            distribution, self._pool.residuals, self._kernel.weights, str(moment.which)
-        )
+        weights = self._kernel.weights
+        if distribution.variances:
+            shares = np.array([share for share, *_ in _effects(distribution)])
+            weights = np.kron(shares[:, None], weights)
+        super().__init__(distribution, self._stretched, weights, str(moment.which))
+
+    def _stretched(self, distribution: Distribution, shift: float = 0.0) -> Array:
+        """Return the pool's residuals, times the factor of any effect in the scale."""
+        u = self._pool.residuals(distribution, shift)
+        if not distribution.variances:
+            return u
+        return np.vstack([u * np.exp(w / 2) for *_, w in _effects(distribution)])
+
+    def _shifts(self, distribution: Distribution) -> Array:
+        """Return the effect in the location at each node."""
+        shifts = np.array([shift for _, shift, _ in _effects(distribution)])
+        return shifts.repeat(len(self._pool.points), axis=0)
+
+    def _by_pool(self, by_node: Array) -> Array:
+        """Sum over the values of any effects, for each point of the pool."""
+        if not self.distribution.variances:
+            return by_node
+        return by_node.reshape(-1, len(self._pool.points), by_node.shape[1]).sum(axis=0)
 
     @cached_property
     def errors(self) -> tuple[Array, Any]:
@@ -85,18 +111,38 @@ class _Residuals(Nodes):
         share = np.tanh((errors.take(past) - bound) / room)
         errors.put(past, bound + room * share)
         slopes.put(past, slopes.take(past) * (1 - share**2))
+        if self.distribution.variances:
+            errors += self._shifts(self.distribution)
         return errors, slopes
+
+    @cached_property
+    def slopes(self) -> Array:
+        slopes, own = super().slopes, self.distribution
+        if own.variances:
+            at = len(own.family.parts)  # the variance of the location's effects
+            moves = central_difference(self._shifts, own, at)
+            slopes[at] += (self._by_fitted[0] * moves).sum(axis=0)
+        return slopes
 
     @property
     def by_point(self) -> Array:
         """The derivatives of the value in the position of each point."""
-        up, down = (self._pool.residuals(self.distribution, s) for s in (STEP, -STEP))
-        return self.by_standard * ((up - down) / (2 * STEP))
+        up, down = (self._stretched(self.distribution, s) for s in (STEP, -STEP))
+        return self._by_pool(self.by_standard * ((up - down) / (2 * STEP)))
+
+    @property
+    def by_point_weight(self) -> Array:
+        """The derivatives of the value in the log of each point's weight."""
+        return self._by_pool(self.by_weight)
 
     @property
     def reweighting(self) -> Array:
         """The derivative of the value in the log squared scale, through the weights."""
-        return (self.by_weight * self._kernel.log_slopes).sum(axis=0)
+        return (self.by_point_weight * self._kernel.log_slopes).sum(axis=0)
+
+
+def _effects(distribution: Distribution) -> list[tuple[float, Any, Any]]:
+    return effect_nodes(distribution.variances, _EFFECT_NODES)
 
 
 class _Table:
@@ -106,7 +152,8 @@ class _Table:
         self._moment, self._distribution = moment, distribution
 
     def _batches(self) -> Iterator[_Residuals]:
-        size = max(_BATCH_CELLS // len(self._moment.pool.points), 1)
+        repeats = len(_effects(own)) if (own := self._distribution).variances else 1
+        size = max(_BATCH_CELLS // (repeats * len(self._moment.pool.points)), 1)
         for _, some in self._distribution.batches(size):
             yield _Residuals(some, self._moment)
 
@@ -119,14 +166,18 @@ class _Table:
         """The values, and those plus their errors from sampling the residuals."""
         variances = self._moment.pool.sampling_variances
         batches = self._batches()
-        found = [[n.values, np.sqrt(variances(n.by_weight))] for n in batches]
+        found = [[n.values, np.sqrt(variances(n.by_point_weight))] for n in batches]
         return np.hstack(found).cumsum(axis=0)
 
     @cached_property
     def derivatives(self) -> list[Array]:
         """The values, reweighting and slopes; the derivatives by point; by weight."""
         found = [
-            (np.vstack([n.values, n.reweighting, n.slopes]), n.by_point, n.by_weight)
+            (
+                np.vstack([n.values, n.reweighting, n.slopes]),
+                n.by_point,
+                n.by_point_weight,
+            )
             for n in self._batches()
         ]
         by_row, *in_pool = (np.hstack(each) for each in zip(*found, strict=True))
@@ -257,7 +308,8 @@ class SmearedMoment(Quantity):
     @cached_property
     def _lattice(self) -> tuple[Lattice, _Table]:
         """A lattice around the fitted rows, and the table of its nodes."""
-        own = self._reduced(estimated(LinearPredictors(self.record), self.transform))[0]
+        rows = LinearPredictors(self.record).in_new_groups()
+        own = self._reduced(estimated(rows, self.transform))[0]
 
         def values(parameters: list[Array]) -> Array:
             return _Table(self, own.at(parameters)).band

@@ -352,6 +352,9 @@ class PredictionMethods(FitBase):
         inner one at the end of the variable's range. Effects are estimates, which
         ``calibrate()`` leaves as they are: it widens only predictions.
 
+        With random effects every row is taken to be from a new group. So the effects
+        are those in the population, whose sd and quantiles include the groups' spread.
+
         Examples
         --------
         >>> from smoothic import load_diabetes, smoothic
@@ -397,7 +400,9 @@ class PredictionMethods(FitBase):
             gives a lazy answer.
         seed : int, numpy.random.Generator or None, default 0
             For censored rows. Each gets the residual of a response drawn from the fit,
-            within its limits. After ``as_recorded``, only "quantile" draws.
+            within its limits. After ``as_recorded``, only "quantile" draws. With
+            random effects, the fitted rows' "quantile" residuals draw each group's
+            effects given its rows, which makes them independent.
 
         Returns
         -------

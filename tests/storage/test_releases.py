@@ -86,7 +86,9 @@ def test_a_version_2_term_that_reads_other_rows_is_found():
 
 
 @pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
-@pytest.mark.parametrize("name", ["version-3", "version-3-censored", "version-4"])
+@pytest.mark.parametrize(
+    "name", ["version-3", "version-3-censored", "version-4", "version-4-groups"]
+)
 def test_a_file_opens_and_refits(name):
     fit, expected = load(FIXTURES / f"{name}.smoothic"), recorded(name)
     assert (fit.selected, fit.bic) == (expected["selected"], approx(expected["bic"]))
