@@ -17,6 +17,7 @@ from smoothic._model.problem import Problem
 from smoothic._model.record import Record
 from smoothic._selection.selection import Selection
 from smoothic._solver.fit import Fit
+from smoothic._solver.groups.residuals import predictors_given_effects
 from smoothic._solver.likelihood import row_derivatives
 from smoothic._solver.linalg import inverse_gram, quadratic_forms, weighted_gram
 from smoothic._solver.sample import SUBSAMPLE_ROWS, ArraySample, Block
@@ -48,12 +49,13 @@ def influence_check(record: Record, problem: Problem, selection: Selection) -> C
     if not refit.is_maximum:
         return Check("influence")
     variances = covariance(problem, fitter, refit, is_robust=False).matrix.diagonal()
-    without = problem.to_user(refit.theta, fit.columns)[fit.columns]
+    columns = fit.columns[: fit.view.effects.start]
+    without = problem.to_user(refit.theta, columns)[columns]
     at = np.flatnonzero(record.is_estimated)
     # A robust error may already allow for the row.
-    errors = np.sqrt(np.maximum(variances, record.covariance.diagonal()))
+    errors = np.sqrt(np.maximum(variances[: len(at)], record.covariance.diagonal()))
     changes = np.nan_to_num(np.abs(without - record.coefficients[at]) / errors)
-    changes[fitter.owners[fit.columns] < 0] = 0.0  # intercepts are not terms
+    changes[fitter.owners[columns] < 0] = 0.0  # intercepts are not terms
     most = int(changes.argmax())
     part, name = record.index[at[most]]
     return Check(
@@ -72,7 +74,7 @@ def _step_lengths(fit: Fit, rows: Block) -> Array:
 
     This is Cook's distance, from the score and the leverage in the location and scale.
     """
-    eta = fit.view.predictors(rows, fit.smooth_theta[fit.columns])
+    eta = predictors_given_effects(fit, rows)
     score = row_derivatives(rows, fit.view, fit.smooth_family, eta).score
     precision, squares = np.exp(-eta[SCALE]), np.zeros(len(rows.y))
     for part, weights in ((LOCATION, precision), (SCALE, np.ones(len(rows.y)))):

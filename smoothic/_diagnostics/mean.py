@@ -37,7 +37,7 @@ def mean_check(record: Record, problem: Problem, residuals: Residuals) -> Check:
     """
     rows, errors, responses = _raw_residuals(record, problem, residuals)
     counts = record.design.frequencies[rows]
-    clusters = None if problem.rows.clusters is None else problem.rows.clusters[rows]
+    clusters = None if (units := record.design.units) is None else units[rows]
     if name := record.design.precision_column:  # least squares is then weighted too
         weights = record.design.rows.columns[name][rows]
         counts = counts * weights / np.average(weights, weights=counts)
@@ -54,12 +54,12 @@ def mean_check(record: Record, problem: Problem, residuals: Residuals) -> Check:
     if size <= len(x) or not squared_error > 0:
         return Check("mean")
     # The sandwich variance of ``slopes`` allows for clusters and for a changing scale.
-    variance, units = _variance_of_sum(x * left, counts, clusters)
+    variance, count = _variance_of_sum(x * left, counts, clusters)
     # As in Mallows' Cp, least squares must gain twice what chance alone would give it.
     limit = max(_LEAST_EXCESS * squared_error, 2 * variance.trace())
     least_bias = np.square(_LEAST_SLOPE_BIAS * x[1:] @ (responses * counts)).sum()
     if slopes[1:] @ slopes[1:] > least_bias and _are_significant(
-        slopes[1:], variance[1:, 1:], units, size
+        slopes[1:], variance[1:, 1:], count, size
     ):
         limit = min(limit, slopes[0] ** 2 + least_bias)
     excess = slopes @ slopes / squared_error

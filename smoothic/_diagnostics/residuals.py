@@ -9,6 +9,7 @@ from smoothic._core.types import Array
 from smoothic._families.base import taken
 from smoothic._model.record import Record
 from smoothic._prediction.censored_values import likely_responses
+from smoothic._prediction.composition import with_drawn_effects
 from smoothic._solver.sample import SUBSAMPLE_ROWS, random_rows
 
 _POINTS = 4  # for each censored row
@@ -44,8 +45,8 @@ def standardized_residuals(record: Record) -> Residuals:
     if censoring is not None:
         old, shares, levels = censoring.take(rows).spread_out(_POINTS)
         rows, counts = rows[old], counts[old] * shares
-    predictors = [record.fitted("location"), record.fitted("scale"), *record.shapes]
-    y, eta = design.y[rows], taken(predictors, rows)
+    own = with_drawn_effects(record)
+    y, eta = design.y[rows], taken([*own.eta[:2], *own.shapes], rows)
     if censoring is not None:
         y = likely_responses(record.family, eta, y, censoring.take(rows), levels)
     values = (y - eta[0]) * np.exp(-eta[1] / 2)

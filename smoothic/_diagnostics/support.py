@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from smoothic._core.model_check import Check
+from smoothic._core.types import LOCATION
 from smoothic._model.oversmoothing import HEADROOM, OversmoothedCurve
 from smoothic._model.problem import Problem
 from smoothic._model.record import Record
@@ -60,18 +61,46 @@ def sample_size_check(record: Record, problem: Problem) -> Check:
         cure = "Use summary(selective=True)."
         return Check("sample-size", 1 / clusters, 1 / _FEW_CLUSTERS, what, cure)
     columns = len(record.part_coefficients("location"))
+    if record.design.random and record.design.random.in_location:
+        between, groups = (
+            _columns_between_groups(record, problem),
+            len(record.design.groups.labels),
+        )
+        if between / groups > columns / informative_size(problem.sample):
+            what = (
+                f"Only {groups} groups are there to estimate their own variance and "
+                f"{between} of the location's coefficients, so that variance and those "
+                "standard errors are too small."
+            )
+            cure = "Offer fewer such terms, or make the groups a fixed factor."
+            return Check("sample-size", between / groups, _CROWDED, what, cure)
     return Check(
         "sample-size",
         columns / informative_size(problem.sample),
         _CROWDED,
         f"The location has {columns} coefficients for {rows_in_words(problem)}, so the "
         "fitted scale and the default standard errors are too small.",
-        f"{small_sample_cure(record)}, or cluster= if they are the levels of a group.",
+        f"{small_sample_cure(record)}"
+        + (
+            "."
+            if record.groups
+            else ", or (1 | g) if they are the levels of a group g."
+        ),
     )
+
+
+def _columns_between_groups(record: Record, problem: Problem) -> int:
+    """Count the location's columns that are constant within every group."""
+    x, codes = problem.rows.matrices[LOCATION], record.design.groups.codes
+    first = np.unique(codes, return_index=True)[1][codes]
+    used = np.flatnonzero(record.is_used("location"))
+    return sum(np.allclose(x[at], x[at, first]) for at in used)
 
 
 def small_sample_cure(record: Record) -> str:
     """Advise on errors that hold with few rows, in a sentence that may go on."""
+    if record.groups:
+        return "Use bootstrap()"
     is_tried = record.settings.cov_type == "small-sample"
     if record.settings.search != "none" or record.design.is_sampled or is_tried:
         return "Use summary(selective=True)"
@@ -83,7 +112,8 @@ def small_sample_cure(record: Record) -> str:
 def has_exact_small_sample_errors(record: Record) -> bool:
     """Whether the model is least squares with given terms, whose t tests are exact."""
     is_normal = record.family.name == "normal" and record.design.censoring is None
-    return is_normal and record.settings.search == "none" and not record.labels["scale"]
+    is_plain = not (record.labels["scale"] or record.groups)
+    return is_normal and is_plain and record.settings.search == "none"
 
 
 def rows_in_words(problem: Problem) -> str:
@@ -107,6 +137,8 @@ def oversmoothing_check(record: Record, curves: list[OversmoothedCurve]) -> Chec
         cure = f"Raise its ceiling with k={HEADROOM * df} in s()."
         if not ceiling:
             cure = "Add that term there."
+        elif df <= ceiling and record.groups:
+            cure = f"Try ns() with df={HEADROOM * df} for s()."
         elif df <= ceiling:
             cure = f"Try search='exact', or ns() with df={HEADROOM * df} for s()."
         what = (

@@ -12,18 +12,12 @@ import numpy as np
 import pandas as pd
 
 from smoothic._core import weighted
-from smoothic._core.checks import check_choice, check_number
-from smoothic._core.errors import InputError, SmoothicError
-from smoothic._core.types import COMPONENTS, Array
-from smoothic._core.wording import listing
+from smoothic._core.types import Array
 from smoothic._design.estimable import broken_relations, left_out_columns
 from smoothic._design.parts import Part, Term
-from smoothic._effects.accessors import with_accessors_as_columns
 from smoothic._effects.shown_rows import shown_rows
 from smoothic._effects.term_inputs import Input, Inputs, Points, Unmovable
-from smoothic._effects.typical import variable_names
 from smoothic._formula.expressions import Expression
-from smoothic._inference.wald import critical_value
 from smoothic._model.record import Record
 from smoothic._prediction.residuals import fitted_errors
 from smoothic._solver.linalg import quadratic_forms
@@ -53,66 +47,13 @@ class Effect(NamedTuple):
     curves: list[Curve]
     curve_count: int  # with those that were too many to keep
     held: list[Setting]
+    slope_of: str = ""  # the variable, if the effect is on a slope
 
 
-def term_effects(
-    record: Record,
-    terms: Iterable[str] | None,
-    components: Iterable[str] | None,
-    level: float,
-) -> list[Effect]:
-    factor = critical_value(1 - check_number("level", level, 0, 1), record.wald_df)
-    parts = _chosen_components(record, components)
-    wanted = None if terms is None else _chosen_terms(record, terms, parts)
-    plain = with_accessors_as_columns(record, [], {})[0]
-    effects = [e for part in parts for e in _effects_in(plain, part, wanted, factor)]
-    if not effects:
-        where = "" if components is None else f" in {listing(parts)}"
-        raise SmoothicError(f"No term was selected{where}, so there is none to plot.")
-    return effects
-
-
-def _chosen_components(record: Record, components: Iterable[str] | None) -> list[str]:
-    if components is None:
-        return [name for name in COMPONENTS if name in record.family.parts]
-    names = _as_list(components)
-    for name in names:
-        check_choice("component", name, [c for c in COMPONENTS if c in record.spans])
-    return names
-
-
-def _chosen_terms(record: Record, terms: Iterable[str], parts: list[str]) -> list[str]:
-    """Return the selected terms that are named, or that read a named column."""
-    selected = [term for name in parts for term in record.part(name).terms]
-    first, labels = record.design.first_spelling, []
-    for name in map(str, _as_list(terms)):
-        variable_names(record, name)  # refuses a name that the formula lacks
-        found = [
-            term.group
-            for term in selected
-            if first.get(name) == first[term.group] or name in term.columns
-        ]
-        if not found:
-            choices = listing({term.group: 0 for term in selected}) or "none"
-            raise InputError(
-                f"{name!r} was not selected in the {' or the '.join(parts)}, so its "
-                f"effect is zero. To see it, refit with keep=. Selected: {choices}."
-            )
-        labels += found
-    return labels
-
-
-def _as_list(names: Iterable[str]) -> list[str]:
-    is_one = isinstance(names, str) or not isinstance(names, Iterable)
-    found = list(dict.fromkeys([names] if is_one else names))
-    if not found:
-        raise InputError("An empty list leaves nothing to plot. Pass None for all.")
-    return found  # type: ignore[return-value]
-
-
-def _effects_in(
+def effects_in(
     record: Record, component: str, wanted: list[str] | None, factor: float
 ) -> list[Effect]:
+    """Return a part's effects, with bands that reach ``factor`` standard errors."""
     unmovable: set[Expression] = set()
     while True:
         part = _PartEffects(record, component, unmovable, factor)

@@ -48,14 +48,16 @@ def term_note(record: Record, effects: list[Effect], level: float) -> str:
         "Effects are relative to their average over the rows, with pointwise "
         f"{100 * level:g}% confidence limits that take the selection as known."
     )
-    if any(effect.component == "location" for effect in effects):
+    if any("partial" in curve.rows for effect in effects for curve in effect.curves):
         note += " Dots are partial residuals."
         if record.design.censoring is not None:
             note += (
                 " Those of censored rows are drawn from the fit, within their limits."
             )
     count = max(sum(len(curve.rows) for curve in e.curves) for e in effects)
-    if count < record.design.row_count:
+    if record.groups:
+        note += " A group's random effects are predicted from its own rows."
+    if 0 < count < record.design.row_count:
         note += f" {count:,} of the {record.design.row_count:,} rows are shown."
     if not record.converged:
         note = f"The fit did not converge, so these are not estimates. {note}"
@@ -88,7 +90,7 @@ def _panels(effect: Effect, quantity: str) -> Iterator[TermPanel]:
                 _title(effect.terms),
                 "; ".join([f"at {held}"] * bool(held) + remarks),
                 effect.variable,
-                quantity,
+                f"the slope of {effect.slope_of}" if effect.slope_of else quantity,
                 levels,
                 effect.is_logged,
                 some[0].settings[0][0] if some[0].settings else "",
@@ -147,7 +149,7 @@ def _limits(curves: list[Curve], has_levels: bool) -> tuple[float, float]:
     read = [np.zeros(1)]
     for curve, own in zip(curves, tables, strict=True):
         x, estimate = own.T[:2]
-        if has_levels:
+        if has_levels or curve.rows.empty:
             read.append(estimate)
         else:
             rows = curve.rows["x"].to_numpy()

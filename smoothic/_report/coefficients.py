@@ -41,6 +41,7 @@ class CoefficientTables:
             "97.5%",
             "Delta BIC",
         ]
+        header[4:4] = self._df("df")
         titles = {"location": "Location", "scale": f"Scale: log {family.scale_name}^2"}
         titles |= {shape.part: _title(shape) for shape in family.shapes}
         constant: dict[str, list[list[str]]] = {}
@@ -58,9 +59,9 @@ class CoefficientTables:
             else:
                 (symbol,) = (s.symbol for s in family.shapes if s.part == name)
                 cells = self._cells(record.index[record.spans[name].start])
-                constant.setdefault(title, []).append([symbol, *cells[:2], *cells[4:]])
+                constant.setdefault(title, []).append([symbol, *cells[:2], *cells[-2:]])
         for title, lines in constant.items():
-            yield Table(title, [*header[:3], *header[5:7]], lines)
+            yield Table(title, [*header[:3], *header[-3:-1]], lines)
 
         first = record.design.first_spelling
         places = Counter(
@@ -96,14 +97,18 @@ class CoefficientTables:
             delta = rounded(self.deltas.at[design.first_spelling[term], name], 1)
             if heading:
                 p = p_value(self.joint_p_values[name, term])
-                yield Heading([heading, "", "", "", p, "", "", delta])
+                yield Heading([heading, "", "", "", *self._df(""), p, "", "", delta])
             shown = list(labels)[
                 : _SHOWN_WHEN_FOLDED if len(labels) > PAGE_ROWS else None
             ]
             for key in shown:
                 yield [labels[key], *self._cells((name, key)), "" if heading else delta]
             if hidden := len(labels) - len(shown):
-                yield Heading([f"{INDENT}and {hidden} more", *[""] * 7])
+                yield Heading([f"{INDENT}and {hidden} more", *[""] * 7, *self._df("")])
+
+    def _df(self, text: str) -> list[str]:
+        """Return a cell for the column of degrees of freedom, if the table has one."""
+        return [text.removesuffix("nan")] if "df" in self.table else []
 
     def _cells(self, key: tuple[str, str]) -> list[str]:
         row = self._rows[key]
@@ -116,6 +121,7 @@ class CoefficientTables:
             estimate,
             error,
             rounded(row["statistic"], 2),
+            *self._df(f"{row.get('df', math.nan):.0f}"),
             p_value(row["p_value"]),
             low,
             high,

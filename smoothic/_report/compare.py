@@ -11,6 +11,8 @@ from smoothic._core.notes import Note
 from smoothic._core.numbers import number, rounded, row_decimals
 from smoothic._core.types import COMPONENTS, INTERCEPT, Labels
 from smoothic._design.design import Design
+from smoothic._inference.random_effects import spreads
+from smoothic._model.record import Record
 from smoothic._report.document import Summary
 from smoothic._report.layout import INDENT, Section, sections
 from smoothic._report.observations import Observations, comparable_jacobians
@@ -22,6 +24,7 @@ from smoothic._report.pieces import (
     Table,
     note_lists,
 )
+from smoothic._report.random_effects import spread_label
 from smoothic._report.standard_errors import MODEL_ERRORS
 
 _AS_FREQUENCIES = (
@@ -60,6 +63,7 @@ class ComparedFit(NamedTuple):
     weights: str = ""  # the kind of the weights, if there are any
     power: float = math.nan  # of boxcox()
     rows: float | None = None  # if they are not the sum of the weights
+    random: Sequence[Entry] = ()  # the groups, and their effects' sds and correlations
 
 
 def design_entries(
@@ -129,6 +133,7 @@ def comparison(
         overall["Seconds"] = [rounded(seconds.get(name, math.nan), 2) for name in fits]
 
     rows = [line for part in COMPONENTS for line in _estimates(part, every, digits)]
+    rows += _random_effects(every, digits)
     rows.append(Heading(["Overall", *[""] * len(every)]))
     rows += [[INDENT + name, *cells] for name, cells in overall.items()]
     title = "Estimates (standard errors); blank where not selected"
@@ -152,6 +157,28 @@ def _notes(fits: Mapping[str, ComparedFit]) -> list[Note]:
         note._replace(what=f"{', '.join(names)}: {note.what}")
         for note, names in owners.items()
     ]
+
+
+def _random_effects(fits: list[ComparedFit], digits: int | None) -> Iterator[list[str]]:
+    columns = [{entry.label: entry for entry in fit.random} for fit in fits]
+    if labels := dict.fromkeys(label for column in columns for label in column):
+        yield Heading(["Random effects", *[""] * len(fits)])
+    for label in labels:
+        entries = (column.get(label, Entry("")) for column in columns)
+        cells = (
+            text or number(value, row_decimals(value, math.nan, digits or 3), digits)
+            for _, value, _, text in entries
+        )
+        yield [INDENT + label, *cells]
+
+
+def random_entries(record: Record) -> list[Entry]:
+    if not record.groups:
+        return []
+    labels = record.design.groups.labels
+    groups = Entry("Groups", text=f"{len(labels)} ({labels.name})")
+    found = spreads(record.groups)
+    return [groups, *(Entry(spread_label(record, s), s.estimate) for s in found)]
 
 
 def _estimates(

@@ -16,6 +16,7 @@ from smoothic._formula.boxcox import POWERS
 from smoothic._formula.response_call import read_call
 from smoothic._model.record import Record
 from smoothic._report.observations import observations
+from smoothic._report.random_effects import groups_in_words
 
 
 def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note]]:
@@ -30,6 +31,8 @@ def facts(record: Record, table: pd.DataFrame) -> Iterator[tuple[str, str | Note
     yield "Rows used", used
     if settings.weights:
         yield "Weights", _weights_in_words(design)
+    if record.groups:
+        yield "Groups", groups_in_words(record)
     if censored := _censored_in_words(design):
         yield "Censored", censored
     expression = design.response.expression

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from smoothic._inference.wald import wald_table
+from smoothic._inference.wald import coefficient_tests
 from smoothic._model.record import Record
 
 STAT_LABELS = {
+    "groups": "Groups",
     "family": "Family",
     "kappa": "Kappa",
     "df": "df",
@@ -18,7 +19,7 @@ STAT_LABELS = {
 
 def coefficient_table(record: Record) -> pd.DataFrame:
     """Tabulate the selected coefficients, naming any part but the location."""
-    table = wald_table(record.params, record.bse, 0.05, record.wald_df)
+    table = coefficient_tests(record, record.bse, 0.05).loc[:, :"conf_high"]
     table = table[record.is_estimated].set_axis(
         ["b", "se", "t", "p", "ci95l", "ci95u"], axis=1
     )
@@ -34,6 +35,7 @@ def statistics(record: Record) -> dict[str, Any]:
     errors = "design-based" if record.design.is_sampled else settings.cov_type
     return {
         "N": record.nobs,
+        **({"groups": len(record.groups.means)} if record.groups else {}),
         "family": family.name,
         **record.typical_shapes,
         "bic": record.bic,

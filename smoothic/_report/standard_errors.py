@@ -12,6 +12,8 @@ def errors_in_brief(record: Record) -> str:
         return f"clustered ({record.cluster_count})"
     if record.design.is_sampled:
         return "design-based"
+    if record.groups and settings.cov_type == "robust":
+        return f"clustered ({len(record.groups.means)})"
     names = {"model": MODEL_ERRORS, "robust": "robust (HC3)"}
     return names.get(settings.cov_type, settings.cov_type)
 
@@ -19,6 +21,10 @@ def errors_in_brief(record: Record) -> str:
 def errors_in_full(record: Record) -> str:
     """Describe them and their tests for the summary, unless they are the default."""
     settings, tests = record.settings, f"tests use t with {record.wald_df:.12g} df"
+    if record.groups and settings.cov_type == "robust":
+        return f"robust (a sandwich over the groups); {tests}"
+    if record.groups:
+        tests = "tests use t with Satterthwaite's df"
     if settings.has_design_effects:
         return (
             f"{sampling_design(record)}; {tests}, and delta BIC multiplies each term's "
@@ -26,6 +32,8 @@ def errors_in_full(record: Record) -> str:
         )
     if settings.cov_type == "small-sample":
         return f"small-sample (the model's variances times n / (n - k)); {tests}"
+    if record.groups:
+        return f"by maximum likelihood, not REML; {tests}"
     return "robust (HC3 sandwich)" if settings.cov_type == "robust" else ""
 
 

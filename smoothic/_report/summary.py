@@ -13,7 +13,7 @@ from smoothic._core.numbers import rounded
 from smoothic._core.types import Array
 from smoothic._inference.delta_bic import delta_bic_notes
 from smoothic._inference.selective import Selective
-from smoothic._inference.wald import term_tests, wald_table
+from smoothic._inference.wald import coefficient_tests, term_tests, wald_table
 from smoothic._model.record import Record
 from smoothic._report.coefficients import CoefficientTables
 from smoothic._report.document import Summary
@@ -27,8 +27,9 @@ from smoothic._report.pieces import (
     Table,
     note_lists,
 )
+from smoothic._report.random_effects import random_effects_pieces
 from smoothic._report.standard_errors import errors_in_full, sampling_design
-from smoothic._resampling.bootstrap import Resamples, disputed_terms
+from smoothic._resampling.bootstrap import Resamples, disputed_terms, drawn_units
 
 _DESIGN_CRITERION = (
     "The criterion multiplies each term's cost by its design effect, so it differs "
@@ -37,10 +38,13 @@ _DESIGN_CRITERION = (
 
 
 def fit_summary(record: Record, deltas: pd.DataFrame, digits: int | None) -> Summary:
-    table = wald_table(record.params, record.bse, 0.05, record.wald_df)
+    table = coefficient_tests(record, record.bse, 0.05)
     joint = _joint_p_values(record, record.reportable(record.covariance))
     tables = CoefficientTables(record, table, joint, deltas, digits)
-    cure = "To allow for it, use summary(selective=True)."
+    allowing = (
+        "bootstrap(reselect=True)" if record.groups else "summary(selective=True)"
+    )
+    cure = f"To allow for it, use {allowing}."
     closing = Note(_caveat(record), "" if record.settings.search == "none" else cure)
     return _summary(tables, errors_in_full(record), [], list(record.notes), closing)
 
@@ -82,13 +86,15 @@ def bootstrap_summary(
     closing = (
         "Standard errors and percentile intervals are from "
         f"{len(resamples.coefficients)} bootstrap resamples of the "
-        f"{'clusters' if record.settings.cluster else 'rows'}"
+        f"{drawn_units(record)}"
     )
     frequency = None if record.settings.search == "none" else resamples.frequency
     if frequency is None:
         closing += f". {_caveat(record)}"
     else:
         closing += ", each with its own selection (a dropped term counts as 0)."
+    if record.groups:
+        closing += " The random effects' intervals are the fit's own."
     extra = [_frequencies(frequency)] if frequency else []
     # A test would divide one model's estimate by the spread of others.
     disputed = disputed_terms(record, resamples)
@@ -127,6 +133,7 @@ def _summary(
     if errors:
         lines.append(("Std. errors", errors))
     pieces += [Facts(lines), *tables]
+    pieces += random_effects_pieces(record, tables.deltas, tables.digits)
     if any(
         isinstance(row, Heading)
         for p in pieces
@@ -159,6 +166,8 @@ def _caveat(record: Record) -> str:
 def _not_selected(record: Record) -> Iterator[tuple[str, str]]:
     for name, chosen in record.selected.items():
         offered = dict.fromkeys(term.group for term in record.design.parts[name].terms)
+        if name == "scale" and (random := record.design.random) and random.in_scale:
+            offered[random.scale_label] = None
         if terms := [term for term in offered if term not in chosen]:
             is_long = len(terms) > PAGE_ROWS
             yield (

@@ -100,8 +100,17 @@ def _disputes(record: Record, resamples: Resamples) -> Iterator[Note]:
             f"Most resamples disagree with the fit on whether to select {terms}. So "
             f"the bootstrap's errors and intervals for the {' and '.join(disputed)} "
             "describe a mix of other models, and give no test of the fit's estimates.",
-            "For those, use summary(selective=True) on the fit, or reselect=False.",
+            "For those, use "
+            + ("" if record.groups else "summary(selective=True) on the fit, or ")
+            + "reselect=False.",
         )
+
+
+def drawn_units(record: Record) -> str:
+    """Name what a resample draws."""
+    return (
+        "groups" if record.groups else "clusters" if record.settings.cluster else "rows"
+    )
 
 
 def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
@@ -115,11 +124,10 @@ def remarks(record: Record, resamples: Resamples) -> Iterator[Note]:
             "For selection frequencies, fit without search='none'.",
         )
     elif resamples.frequency is not None:
-        units = "clusters" if record.settings.cluster else "rows"
         yield note(
             "bootstrap",
-            f"Each resample selected its terms on its distinct {units}, about 63% of "
-            "them all, and estimated them on all its draws.",
+            f"Each resample selected its terms on its distinct {drawn_units(record)}, "
+            "about 63% of them all, and estimated them on all its draws.",
         )
     choices = {"family": record.ranked_families, "power": record.design.chooses_power}
     if chosen := [*filter(choices.get, choices), *record.held]:
@@ -147,6 +155,7 @@ def resample(
     )
     record, problem = refitter.record, refitter.problem
     fitter, draw_rows = refitter.fitter(), RowDrawer.of(record, problem, reselect)
+    fitter = replace(fitter, is_coarse=record.settings.control.shortcuts)
     task = (
         _Reselector(
             fitter, draw_rows, record.settings.search, _fitted_scale_terms(refitter)
@@ -164,7 +173,8 @@ def resample(
         for part, labels in record.design.grouped(problem.named(draw.model)).items()
         for label in labels
     )
-    keys = [(part, group) for (part, _), group in record.design.owners.items()]
+    offered = record.design.grouped(problem.named(range(len(problem.labels))))
+    keys = [(part, label) for part, labels in offered.items() for label in labels]
     resamples = Resamples(
         np.array(values),
         {key: chosen[key] / max(len(draws), 1) for key in keys} if reselect else None,

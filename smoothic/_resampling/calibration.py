@@ -36,6 +36,9 @@ def calibrated(
 
     Only those widenings are tried that narrow no central interval.
     """
+    record.design.need_independent_rows(
+        "Calibration", "Its intervals already allow for each group's uncertain effects."
+    )
     held_out = run_folds(record, folds, n_jobs, progress)
     density, counts = _densities(record.design, held_out)
     likelihoods = {}

@@ -1,4 +1,4 @@
-"""Drawing one resample of the rows, or of whole clusters.
+"""Drawing one resample of the rows, or of whole clusters or groups.
 
 An ordinary resample often misses a rare level, and sees no error at all in a level with
 one row. So the rows or clusters that hold a rare level get random positive weights in
@@ -30,6 +30,7 @@ _MOST_DEALT = 100  # draws of one row; beyond it the copies hit are as good as n
 @dataclass(frozen=True, eq=False)
 class RowDrawer:
     rows: Block
+    clusters: Array | None  # or the groups of the random effects
     is_rare: Array  # for each unit: a cluster, or without them a row
     shifts: list[tuple[Array, float]]  # some rows, and the size of their common shift
 
@@ -41,7 +42,7 @@ class RowDrawer:
         # One response's typical error, with any gross outliers reined in.
         largest = weighted.quantile(size, 0.995, rows.counts)
         spread = root_mean_square(np.minimum(size, largest), rows.counts)
-        units = np.arange(len(scale)) if rows.clusters is None else rows.clusters
+        units = np.arange(len(scale)) if design.units is None else design.units
         is_rare, shifts = np.zeros(units.max() + 1, bool), []
         values, counts = design.training_values(), rows.counted(np.ones(len(scale)))
         for name, part in design.parts.items():
@@ -55,7 +56,7 @@ class RowDrawer:
                         precision = counts[cell.rows] @ scale[cell.rows] ** -2
                         error = spread * math.sqrt(2 / (cell.units + 1) / precision)
                         shifts.append((cell.rows, error / problem.unit))
-        return cls(rows, is_rare, shifts)
+        return cls(rows, design.units, is_rare, shifts)
 
     def __call__(self, rng: np.random.Generator) -> Block:
         """Draw a resample, with each row's number of draws as a frequency weight."""
@@ -74,7 +75,7 @@ class RowDrawer:
     def _sizes(self) -> Array:
         """How many copies of each unit there are to draw."""
         ones = np.ones(len(self.is_rare))
-        return self.rows.counted(ones) if self.rows.clusters is None else ones
+        return self.rows.counted(ones) if self.clusters is None else ones
 
     def _draw(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """Return the number of draws of each unit, and the shifted response."""
@@ -93,7 +94,7 @@ class RowDrawer:
 
     def _block(self, draws: Array, y: Array) -> Block:
         rows = self.rows
-        counts = draws if rows.clusters is None else rows.counted(draws[rows.clusters])
+        counts = draws if self.clusters is None else rows.counted(draws[self.clusters])
         return rows._replace(y=y, counts=counts).take(np.flatnonzero(counts))
 
 

@@ -67,7 +67,14 @@ def run_folds(
             held_out.append(Fold(label, *held, design.y[held.rows], None))
             continue
         new, old = _taken(values, held.rows), _taken(values, seen.rows)
-        source = EvaluatedRows(fitted.design, new, old, design.rows.index[held.rows])
+        labels = (
+            design.rows.columns[design.random.group][held.rows]
+            if design.random
+            else None
+        )
+        source = EvaluatedRows(
+            fitted.design, new, old, design.rows.index[held.rows], labels
+        )
         own = design.with_power(fitted.design.power) if design.chooses_power else design
         y = own.y[held.rows]
         held_out.append(Fold(label, *held, y, LinearPredictors(fitted, source)))

@@ -145,11 +145,11 @@ class SplitterFolds(Folds):
             # so splits a cluster, the caller warns of that in plainer words.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The groups parameter is ignored")
-                pairs = self.splitter.split(table, design.y.copy(), design.clusters)
+                pairs = self.splitter.split(table, design.y.copy(), design.units)
                 return [(rows[seen], rows[held]) for seen, held in pairs]
         except (ValueError, IndexError, TypeError) as error:
             cure = "Pass folds= a label for each row instead."
-            if "groups" in str(error) and design.clusters is None:
+            if "groups" in str(error) and design.units is None:
                 cure = f"Its groups are the clusters, and this fit has none. {cure}"
             raise InputError(
                 f"{kind.__name__} could not split the {len(rows)} fitted rows "

@@ -6,7 +6,12 @@ from typing import Any
 
 from smoothic._core.checks import check_count
 from smoothic._core.errors import InputError
-from smoothic._report.compare import ComparedFit, comparison, design_entries
+from smoothic._report.compare import (
+    ComparedFit,
+    comparison,
+    design_entries,
+    random_entries,
+)
 from smoothic._report.document import Summary
 from smoothic._report.least_squares import compared_least_squares
 from smoothic._report.observations import observations
@@ -104,4 +109,5 @@ def _(fit: SmoothicResult, name: str) -> ComparedFit:
         record.design.weight_type if record.settings.weights else "",
         fit.power,
         fit.nobs,
+        random_entries(record),
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from smoothic._design.response import response_name
 from smoothic._effects.centiles import centile_charts
 from smoothic._effects.densities import effect_curves
-from smoothic._effects.term_effects import term_effects
+from smoothic._effects.plotted_terms import term_effects
 from smoothic._effects.worms import worms
 from smoothic._inference.paths import paths_and_final
 from smoothic._plots.captions import response_caption
@@ -65,11 +65,13 @@ class PlotMethods(SelectionMethods):
         effect is relative to its average over the fitted rows. The location's is on the
         scale of the formula's response, among its partial residuals. The scale's is a
         ratio of spreads: at 2, the errors are twice as wide. A shape's is on its link.
+        Each random effect gets a panel too, with the groups in order.
 
         Parameters
         ----------
         terms : str or list of str, optional
-            Selected terms, or columns that they read. By default all of them.
+            Selected terms, columns that they read, or the groups' column. By default
+            all of them.
         components : str or list of str, optional
             Any of "location", "scale", "shape" and "skew". By default all of them.
         level : float, default 0.95

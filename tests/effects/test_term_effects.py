@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from smoothic import InputError, SmoothicError
-from smoothic._effects.term_effects import term_effects
+from smoothic._effects.plotted_terms import term_effects
 
 
 def fitted(formula, data, family="normal", **options):

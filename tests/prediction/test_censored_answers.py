@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 from smoothic import InputError, SmoothicError, StudentT, load
-from smoothic._effects.term_effects import term_effects
+from smoothic._effects.plotted_terms import term_effects
 
 NEW = pd.DataFrame({"a": [-1.0, 0.0, 1.0], "b": [0.5, 0.0, 0.0], "c": [1.0, 0.0, -1.0]})
 
