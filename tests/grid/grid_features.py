@@ -184,6 +184,15 @@ FEATURES = {
             shows=_counts("dropped for missing values"),
         ),
     },
+    "groups": {
+        "plain": Feature(),
+        "intercepts": Feature(
+            location="(1 | county)",
+            scale="(1 | county)",
+            shows=lambda fit: fit.cov_re.iloc[0, 0] > 0,
+            is_slow=True,
+        ),
+    },
     "calibration": {
         "plain": Feature(),
         "calibrated": Feature(
@@ -203,6 +212,14 @@ REFUSALS = {
     (("response", "boxcox"), ("censoring", "floor")): "give boxcox its power",
     (("response", "boxcox"), ("censoring", "interval")): "give boxcox its power",
     (("frame", "dask"), ("calibration", "calibrated")): "needs every row in memory",
+    (("search", "exact"), ("groups", "intercepts")): "cannot go with random effects",
+    (("frame", "dask"), ("groups", "intercepts")): "each group's rows together",
+    (("errors", "clusters"), ("groups", "intercepts")): "cannot go with cluster=",
+    **{
+        (("weights", kind), ("groups", "intercepts")): "cannot go with weights"
+        for kind in ("weights", "precision", "sampling")
+    },
+    (("groups", "intercepts"), ("calibration", "calibrated")): "rows as independent",
 }
 # Each of these drives a kept shape to its limit, where the estimates are not unique.
 # Every pair of the three features still meets in another case.
@@ -210,6 +227,7 @@ UNIDENTIFIED = [
     {"family": "own", "shape": "shape", "response": "plain"},  # income is too skewed
     {"family": "sgnd", "shape": "shape", "search": "exact"},  # it finds spikes
     {"family": "auto", "shape": "shape", "search": "exact"},  # likewise
+    {"family": "own", "shape": "shape", "groups": "intercepts"},  # it becomes Gumbel's
     # Here the shape's limit is a second maximum, which only some refits reach.
     {"family": "own", "response": "plain", "weights": "sampling"},
     # Near its limit the shape lets the scale carry the mean, and the location is empty.

@@ -72,6 +72,10 @@ def in_memory(case):
     return "needs every row in memory" if case.has("dask") else None
 
 
+def without_groups(case):
+    return "takes the rows as independent" if case.has("intercepts") else None
+
+
 def without_telescope(case):
     return "has no paths" if case.has("stepwise") or case.has("none") else None
 
@@ -179,15 +183,19 @@ QUESTIONS = {
     "proved_optimal": attribute("proved_optimal", unit=0),
     "optimality_gap": attribute("optimality_gap", unit=0),
     "paths": attribute("paths", is_literal=True),
+    "random_effects": attribute("random_effects"),
+    "cov_re": attribute("cov_re"),
     "conf_int": call("conf_int"),
     "cov_params": call("cov_params"),
     "tidy": call("tidy"),
-    "tidy selective": call("tidy", 0.05, True),
+    "tidy selective": call("tidy", 0.05, True, refusal=without_groups),
     "tidy selective tests": Question(
-        lambda fit, *_: fit.tidy(selective=True).joint_p_value, 0
+        lambda fit, *_: fit.tidy(selective=True).joint_p_value, 0, without_groups
     ),
     "summary selective": Question(
-        lambda fit, *_: fit.summary(selective=True).as_text(), is_literal=True
+        lambda fit, *_: fit.summary(selective=True).as_text(),
+        refusal=without_groups,
+        is_literal=True,
     ),
     "delta_bic": call("delta_bic", unit=0),
     "inclusion_probabilities": call(
@@ -244,7 +252,7 @@ QUESTIONS = {
         lambda fit, case, new: fit.calibrate(
             case.folds == 0, progress=False
         ).predict_interval(new),
-        refusal=in_memory,
+        refusal=lambda case: in_memory(case) or without_groups(case),
         takes_turns=True,
     ),
     "bootstrap": Question(

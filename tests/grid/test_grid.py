@@ -267,6 +267,7 @@ def test_delta_bic_equals_the_difference_from_a_plain_refit(fitted):
     parts = [
         ["1", *(t for t in terms if (part, t) != ("location", term))]
         + [offsets.get(part, "1")] * case.has("offsets")
+        + ["(1 | county)"] * (case.has("intercepts") and part == "location")
         for part, terms in fit.selected.items()
     ]
     response = f"boxcox({RESPONSE}, {fit.power})" if case.has("boxcox") else "."
@@ -355,6 +356,7 @@ def test_effects_equal_differences_of_predictions(fitted):
     )
     if case.has("precision"):
         rows = rows[rows.copies > 0]
+    rows = rows.drop(columns="county")  # effects are those in new groups
     weights = rows.copies if case.has("weights") or case.has("sampling") else None
 
     def means(which):
