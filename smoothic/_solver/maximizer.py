@@ -35,7 +35,7 @@ _COSTLY_COLUMNS = 25  # from here the information is most of the work of a pass
 # A cusp is approached through ever narrower roundings, in bandwidths: a wide one that
 # has no false maxima, the one on which models are compared, and then the sharpening.
 _WIDE, _SHARED, _SHARPENING = 3, 1, (1 / 3, 1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
-# An integral over random effects is smooth already. Its quadrature needs this one slight
+# An integral over random effects is smooth already. Its quadrature needs one slight
 # rounding, and any narrower would only fit the nodes.
 _WITH_EFFECTS = 1 / 3
 # Newton decrements at which to stop. A stage that only starts the next needs little;

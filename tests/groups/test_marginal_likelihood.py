@@ -75,9 +75,7 @@ def test_the_predicted_effects_are_posterior_means_and_sds():
 
 
 def likelihood_at_the_maximum(formula, sample=None):
-    refitter = quiet(
-        formula, grouped(scale_sd=0.8, noise="logistic"), search="none"
-    )._refitter
+    refitter = quiet(formula, ROWS, "t", search="none")._refitter
     fitter, fit = refitter.fitter(), refitter.solution
     fitter.is_coarse = True
     fitter.sample = sample(fitter.sample) if sample else fitter.sample
@@ -89,13 +87,13 @@ def test_the_derivatives_are_those_of_the_value_even_with_few_nodes(model):
     likelihood, theta = likelihood_at_the_maximum(MODELS[model])
     likelihood(theta)
     theta = theta + 0.05 * np.cos(np.arange(len(theta)))  # so the nodes have drifted
-    here, steps = likelihood(theta), 1e-6 * np.eye(len(theta))
+    here, steps = likelihood(theta), 1e-5 * np.eye(len(theta))
     slopes = [likelihood.value(theta + s) - likelihood.value(theta - s) for s in steps]
     bends = [
         likelihood(theta - s).gradient - likelihood(theta + s).gradient for s in steps
     ]
-    assert here.gradient == approx(np.divide(slopes, 2e-6), rel=1e-5, abs=1e-4)
-    assert here.information == approx(np.divide(bends, 2e-6), rel=1e-5, abs=1e-4)
+    assert here.gradient == approx(np.divide(slopes, 2e-5), rel=1e-5, abs=1e-4)
+    assert here.information == approx(np.divide(bends, 2e-5), rel=1e-5, abs=1e-4)
 
 
 def test_a_group_that_is_drawn_twice_counts_as_two():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -19,10 +19,11 @@ from smoothic._solver.newton import Expansion, NewtonResult, Status, StopRule
 
 _Result = TypeVar("_Result")
 _BATCH_CELLS = 2**14  # rows times nodes, few enough to stay in the processor's cache
-# Squared distances from where the nodes were placed, in standard errors. A maximum must
-# lie within the first. A climb is interrupted beyond the second, times the groups.
-_NEAR, _FAR_PER_GROUP = 4.0, 0.25
-_MOST_PLACEMENTS = 30
+# How far the posteriors may lag behind their nodes, in their own standard deviations. A
+# climb is interrupted beyond the first. Its maximum must lie within the second in a
+# search, and otherwise the third, since nodes that miss the posterior can fake one.
+_FAR, _NEAR, _VERY_NEAR = 0.6, 0.2, 0.03
+_MOST_PLACEMENTS = 50
 # A reported log-likelihood has its nodes doubled until it moves by about this little.
 _ACCURACY, _MOST_DOUBLINGS, _MOST_NODES = 0.01, 4, 2**15
 # In scales. A smaller standard deviation of an effect is started afresh, at the second.
@@ -37,6 +38,7 @@ class _Batch(NamedTuple):
     origin: Array
     placement: Placement
     drift: Array  # (groups, effects, coefficients)
+    moments: Array  # of each group's posterior among the rule's points, at ``origin``
 
     def nodes(self, theta: Array) -> tuple[Array, Array]:
         centre = self.placement.centre - self.drift @ (theta - self.origin)
@@ -53,14 +55,20 @@ class GroupLikelihood(Likelihood):
 
     is_coarse: bool = False  # whether few nodes will do, as they do in a search
     _batches: list[_Batch] = field(default_factory=list, init=False)
+    _lags: dict[bytes, float] = field(default_factory=dict, init=False)
 
     def __call__(self, theta: Array) -> Expansion:
         self.passes += 1
-        value, gradient, information, scales = zip(
+        value, gradient, information, scales, weights = zip(
             *self.for_each_batch(theta, _expansion), strict=True
         )
         if self.progress:
             self.progress.advance()
+        lags = [
+            b.rule.moments(w) - b.moments
+            for b, w in zip(self._batches, weights, strict=True)
+        ]
+        self._lags[theta.tobytes()] = math.sqrt(np.mean(np.vstack(lags) ** 2))
         every = np.concatenate(scales)
         mean = every.mean()
         spread = mean - every.min(), np.ptp(every), mean
@@ -93,7 +101,9 @@ class GroupLikelihood(Likelihood):
             model = self._model(groups, theta)
             found = AtNodes(model, self.view, placement.nodes(rule))
             drift = found.best_drift()
-            batch = _Batch(groups, rule, theta, placement, drift)
+            batch = _Batch(
+                groups, rule, theta, placement, drift, rule.moments(found.weights)
+            )
             return batch, function(groups, found, drift)
 
         if self._batches:
@@ -108,15 +118,14 @@ class GroupLikelihood(Likelihood):
         """Climb, and place the nodes anew whenever the fit has moved far from them."""
         if (start := self._off_the_saddle(theta)) is not theta:
             theta, here, self._batches = start, None, []
-        far = max(_NEAR, _FAR_PER_GROUP * len(groups_of(self.sample)))
+
+        def stops_or_strays(at: Array, there: Expansion, decrement: float) -> bool:
+            return self._lags[at.tobytes()] > _FAR or stop(at, there, decrement)
+
         for _ in range(_MOST_PLACEMENTS):
-            here = self(theta) if here is None else here
-            distance = partial(_distance, theta, here.information)
-            rule = partial(_stops_or_strays, stop, distance, far)
-            result = super().maximize(theta, here, rule, **options)
-            # The drift suits a small change in an sd, and not its fall to zero.
-            has_shrunk = np.abs(result.theta / theta)[self._diagonal].min() < 0.5
-            if not (distance(result.theta) > _NEAR or has_shrunk):
+            result = super().maximize(theta, here, stops_or_strays, **options)
+            lag = self._lags[result.theta.tobytes()]
+            if not lag > (_NEAR if self.is_coarse else _VERY_NEAR):
                 return result
             theta, here, self._batches = result.theta, None, []
         return result._replace(status=Status.OUT_OF_STEPS)
@@ -211,16 +220,4 @@ class GroupLikelihood(Likelihood):
 def _expansion(groups: Groups, found: AtNodes, drift: Array) -> tuple[Any, ...]:
     gradients, information = found.derivatives(drift)
     value, gradient = found.logliks @ groups.counts, gradients @ groups.counts
-    return float(value), gradient, information, found.log_variances()
-
-
-def _distance(origin: Array, information: Array, theta: Array) -> float:
-    """The squared distance in standard errors, even where the curvature is negative."""
-    values, vectors = np.linalg.eigh(np.nan_to_num(information))
-    return float(np.abs(values) @ ((theta - origin) @ vectors) ** 2)
-
-
-def _stops_or_strays(
-    stop: StopRule, distance: Callable[[Array], float], far: float, *iterate: Any
-) -> bool:
-    return distance(iterate[0]) > far or stop(*iterate)
+    return float(value), gradient, information, found.log_variances(), found.weights

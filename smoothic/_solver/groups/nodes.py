@@ -1,7 +1,7 @@
 """Adaptive quadrature: nodes that follow each group's posterior.
 
-The nodes are centred on the posterior mean and covariance (Naylor and Smith, 1982), and
-not on the mode and its curvature, which a sharp peak would spoil.
+The nodes are centred on the posterior mean and covariance, and not on the mode and its
+curvature, which a sharp peak would spoil.
 """
 
 from typing import Any, NamedTuple
@@ -21,7 +21,7 @@ from smoothic._solver.sample import Block, View
 
 _MOST_ROUNDS = 40
 # A group's nodes have settled once its standardized moments move by less than this.
-_SETTLED = 0.2
+_SETTLED = 0.1
 _MOST_NARROWING = (
     0.05  # of a variance in one round, as one node may take all the weight
 )
@@ -123,29 +123,39 @@ class GroupModel(NamedTuple):
         """
         centre, covariance = normal_posterior(self.groups, self.eta, self.factor)
         size, moving, left = len(self.factor), self, np.arange(len(centre))
-        rule = product_rule((EXACT_FOR_NORMAL,) * size)
+        # A skewed posterior can swing the nodes about, so each turn halves the steps.
+        steps, last = np.ones((len(centre), 1)), np.zeros((len(centre), size + size**2))
         for _ in range(_MOST_ROUNDS):
             root = _upper_root(covariance[left])
-            nodes = Placement(centre[left], root, np.zeros((len(left), size))).nodes(
-                rule
-            )
-            weights = moving.integrated(*nodes)[1]
-            weights[np.isnan(weights)] = 1 / weights.shape[1]
-            shift = weights @ rule.points.T
-            spread = (weights[:, None] * rule.points) @ rule.points.T
-            spread += _MOST_NARROWING * (np.eye(size) - spread)
+            move = moving._move(Placement(centre[left], root, 0 * centre[left]))
+            steps[(move * last).sum(axis=1) < 0] /= 2
+            shift, widening = np.split(steps * move, [size], axis=1)
             centre[left] += (root @ shift[:, :, None])[:, :, 0]
-            covariance[left] = root @ spread @ root.transpose(0, 2, 1)
-            change = np.abs(spread - np.eye(size)).max(axis=2) + np.abs(shift)
-            if not (is_moving := change.max(axis=1) > _SETTLED).any():
+            covariance[left] += (
+                root @ widening.reshape(root.shape) @ root.transpose(0, 2, 1)
+            )
+            if not (is_moving := np.abs(steps * move).max(axis=1) > _SETTLED).any():
                 break
             moving, left = moving.where(is_moving), left[is_moving]
+            steps, last = steps[is_moving], move[is_moving]
         root, flare = _upper_root(covariance), np.zeros(centre.shape)
         if self.groups.effects(size)[-1][0] == SCALE:
             # Only the share of the precision that the rows give falls with the scale.
             from_rows = np.clip(1 - np.einsum("gaa->ga", root)[:, :-1] ** 2, 0, 1)
             flare[:, :-1] = from_rows * (root[:, :, -1] @ self.factor[-1] / 2)[:, None]
         return Placement(centre, root, flare)
+
+    def _move(self, placement: Placement) -> Array:
+        """Return how the posterior's mean and covariance differ from the nodes' own.
+
+        They are standardized, and set side by side in one line for each group.
+        """
+        rule = product_rule((EXACT_FOR_NORMAL,) * len(self.factor))
+        weights = self.integrated(*placement.nodes(rule))[1]
+        weights[np.isnan(weights)] = 1 / weights.shape[1]
+        spread = (weights[:, None] * rule.points) @ rule.points.T
+        widening = (1 - _MOST_NARROWING) * (spread - np.eye(len(self.factor)))
+        return np.hstack([weights @ rule.points.T, widening.reshape(len(weights), -1)])
 
 
 def normal_posterior(

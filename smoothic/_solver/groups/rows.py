@@ -90,7 +90,7 @@ def sorted_groups(rows: Block) -> Groups:
         rows.grouping.codes, return_inverse=True, return_counts=True
     )
     order = np.argsort(sizes, kind="stable")
-    by_row = np.lexsort([where, sizes[where]])
+    by_row = np.lexsort([rows.y, where, sizes[where]])
     return Groups(rows.take(by_row), codes[order], sizes[order])
 
 

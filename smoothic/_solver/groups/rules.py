@@ -29,6 +29,10 @@ class Rule(NamedTuple):
     points: Array  # (effects, nodes)
     log_weights: Array
 
+    def moments(self, weights: Array) -> Array:
+        """Return each group's means and root mean squares of the points."""
+        return np.hstack([weights @ self.points.T, np.sqrt(weights @ self.points.T**2)])
+
 
 def node_counts(
     in_location: int, effects: int, *, is_coarse: bool, is_normal: bool
