@@ -279,10 +279,12 @@ CHECKS = {
         _DOUBT,
         Kind.CHECK,
         "The location's coefficients for each row, with the limit 0.25; a censored row "
-        "counts as part of one. With `cluster=` it is one over the number of clusters, "
-        "with the limit 1 / 15. Beyond either, the standard errors are too small.",
-        "Use `summary(selective=True)`, or after `search='none'` refit with "
-        "`cov_type='small-sample'`.",
+        "counts as part of one. With random effects, it may be those that are constant "
+        "within groups, for each group. With clustered errors it is one over the "
+        "number of clusters, with the limit 1 / 15. Beyond either limit, the standard "
+        "errors are too small.",
+        "Use `summary(selective=True)`. After `search='none'`, or with random effects, "
+        "refit with `cov_type='small-sample'`.",
     ),
     "oversmoothing": Message(
         _DOUBT,

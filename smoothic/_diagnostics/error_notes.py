@@ -1,10 +1,12 @@
 """Remarks on how far the standard errors can be trusted."""
 
+import math
 from collections.abc import Iterator
 
 from smoothic._core.notes import Note, note
 from smoothic._core.wording import listing
 from smoothic._diagnostics.support import (
+    FEW_CLUSTERS,
     has_exact_small_sample_errors,
     rows_in_words,
     small_sample_cure,
@@ -45,7 +47,12 @@ def _narrow_intervals(record: Record, problem: Problem) -> Iterator[Note]:
     is_robust, count = record.settings.cov_type == "robust", record.parameter_count
     size = informative_size(problem.sample)
     is_adjusted = record.settings.cov_type == "small-sample"
-    is_exact = is_adjusted and has_exact_small_sample_errors(record)
+    is_exact = is_adjusted and bool(
+        record.groups or has_exact_small_sample_errors(record)
+    )
+    # A sandwich and the bootstrap rest on the groups, of which there may be very few.
+    units = len(record.groups.means) if record.groups else math.inf
+    robust = ", or refit with cov_type='robust'" if units >= FEW_CLUSTERS else ""
     # Unlike HC3, the sandwich of sampling weights has no correction for leverage.
     is_corrected = is_exact or (is_robust and not record.design.is_sampled)
     if not is_corrected and size < _ROWS_PER_COEFFICIENT * count:
@@ -54,15 +61,14 @@ def _narrow_intervals(record: Record, problem: Problem) -> Iterator[Note]:
             f"With {rows_in_words(problem)} for {count} coefficients, "
             f"{'even these' if is_adjusted else 'the default'} standard errors tend "
             "to be too small.",
-            small_sample_cure(record)
-            + ("." if is_robust else ", or refit with cov_type='robust'."),
+            small_sample_cure(record) + ("." if is_robust else f"{robust}."),
         )
     can_be_robust = size >= _ROWS_FOR_ROBUST
     if record.kappa <= _SHARP_KAPPA and not (is_robust and can_be_robust):
-        robust = ", or refit with cov_type='robust'" if can_be_robust else ""
+        cure = f"Use bootstrap(){robust * can_be_robust}."
         yield note(
             "wald-errors",
             f"With kappa at {record.kappa:.2f} the density has a sharp peak, so Wald "
             "intervals for the location can be too narrow.",
-            f"Use bootstrap(){robust}.",
+            cure if units >= FEW_CLUSTERS else "Compare a fit with family='normal'.",
         )

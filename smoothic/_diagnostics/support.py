@@ -14,7 +14,7 @@ from smoothic._solver.censored_rows import informative_size
 _MOST_ORDERS = 6  # of magnitude: no one quantity's scale varies so much
 _WIDEST_SCALE = 10  # times the response's range; no rows can call for such a scale
 _EXACT_ROW_SHARE = 0.6  # of a term's cost, beyond which luck can pay the rest
-_FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
+FEW_CLUSTERS = 15  # with fewer, the errors rest on too few cluster sums
 _CROWDED = 0.25  # coefficients for each row, at which a 95% interval covers only 91%
 
 
@@ -52,45 +52,45 @@ def sharp_peak_check(record: Record) -> Check:
 
 
 def sample_size_check(record: Record, problem: Problem) -> Check:
-    """Measure the location's coefficients for each row, or each cluster's share."""
-    if record.settings.cluster and (clusters := record.cluster_count):
+    """Measure the location's coefficients per row or group, or a cluster's share."""
+    cov_type, groups = (
+        record.settings.cov_type,
+        len(record.groups.means) if record.groups else 0,
+    )
+    clusters = record.cluster_count if record.settings.cluster else 0
+    if clusters := clusters or groups * (cov_type == "robust"):
         what = (
             f"There are only {clusters} clusters, so the clustered errors are "
             "themselves uncertain, and tend to be too small."
         )
-        cure = "Use summary(selective=True)."
-        return Check("sample-size", 1 / clusters, 1 / _FEW_CLUSTERS, what, cure)
+        cure = f"{small_sample_cure(record)}."
+        return Check("sample-size", 1 / clusters, 1 / FEW_CLUSTERS, what, cure)
     columns = len(record.part_coefficients("location"))
-    if record.design.random and record.design.random.in_location:
-        between, groups = (
-            _columns_between_groups(record, problem),
-            len(record.design.groups.labels),
-        )
-        if between / groups > columns / informative_size(problem.sample):
-            what = (
-                f"Only {groups} groups are there to estimate their own variance and "
-                f"{between} of the location's coefficients, so that variance and those "
-                "standard errors are too small."
-            )
-            cure = "Offer fewer such terms, or make the groups a fixed factor."
-            return Check("sample-size", between / groups, _CROWDED, what, cure)
+    share, spread = columns / informative_size(problem.sample), "scale"
+    what = f"The location has {columns} coefficients for {rows_in_words(problem)}"
+    if (
+        groups
+        and (between := _columns_between_groups(record, problem)) / groups > share
+    ):
+        share, spread = between / groups, "sd between groups"
+        what = f"Of the location's coefficients, {between} rest on just {groups} groups"
+    too_small = (
+        "is" if cov_type == "small-sample" else "and the default standard errors are"
+    )
+    other = "" if groups else ", or (1 | g) if they are the levels of a group g"
     return Check(
         "sample-size",
-        columns / informative_size(problem.sample),
+        share,
         _CROWDED,
-        f"The location has {columns} coefficients for {rows_in_words(problem)}, so the "
-        "fitted scale and the default standard errors are too small.",
-        f"{small_sample_cure(record)}"
-        + (
-            "."
-            if record.groups
-            else ", or (1 | g) if they are the levels of a group g."
-        ),
+        f"{what}, so the fitted {spread} {too_small} too small.",
+        f"{small_sample_cure(record)}{other}.",
     )
 
 
 def _columns_between_groups(record: Record, problem: Problem) -> int:
     """Count the location's columns that are constant within every group."""
+    if not (problem.rows.grouping and len(problem.rows.grouping.columns)):
+        return 0
     x, codes = problem.rows.matrices[LOCATION], record.design.groups.codes
     first = np.unique(codes, return_index=True)[1][codes]
     used = np.flatnonzero(record.is_used("location"))
@@ -99,10 +99,18 @@ def _columns_between_groups(record: Record, problem: Problem) -> int:
 
 def small_sample_cure(record: Record) -> str:
     """Advise on errors that hold with few rows, in a sentence that may go on."""
-    if record.groups:
-        return "Use bootstrap()"
     is_tried = record.settings.cov_type == "small-sample"
-    if record.settings.search != "none" or record.design.is_sampled or is_tried:
+    if record.groups:
+        return (
+            "Report the tests, which allow for that"
+            if is_tried
+            else "Use cov_type='small-sample'"
+        )
+    if (
+        record.settings.search != "none"
+        or record.settings.has_design_effects
+        or is_tried
+    ):
         return "Use summary(selective=True)"
     if has_exact_small_sample_errors(record):
         return "Use cov_type='small-sample'"
@@ -112,8 +120,7 @@ def small_sample_cure(record: Record) -> str:
 def has_exact_small_sample_errors(record: Record) -> bool:
     """Whether the model is least squares with given terms, whose t tests are exact."""
     is_normal = record.family.name == "normal" and record.design.censoring is None
-    is_plain = not (record.labels["scale"] or record.groups)
-    return is_normal and is_plain and record.settings.search == "none"
+    return is_normal and record.settings.search == "none" and not record.labels["scale"]
 
 
 def rows_in_words(problem: Problem) -> str:

@@ -124,6 +124,8 @@ def effects_table(rows: AveragedRows, effects: Iterable[Effect]) -> pd.DataFrame
     estimates, errors = (table.pop(name).astype(float) for name in ("b", "se"))
     remarks = table.pop("note")
     table = table.join(wald_table(estimates, errors, 0.05, np.array(dfs)))
+    if record.groups:
+        table["df"] = np.where(remarks == "", np.array(dfs, float), np.nan)
     table.loc[remarks != "", ["conf_low", "conf_high"]] = np.nan
     return table.assign(note=remarks) if (remarks != "").any() else table
 

@@ -76,6 +76,8 @@ def _table(means: Means) -> pd.DataFrame:
             "conf_high": upper,
         }
     )
+    if rows.record.groups:
+        table["df"] = df
     if absent := [name for name in means.levels if name not in moving_columns(rows)]:
         table["note"] = f"{', '.join(absent)} {absence_note(rows)}"
     labels = means.levels.assign(**means.at)

@@ -9,6 +9,8 @@ import pandas as pd
 from smoothic._core.checks import check_flag
 from smoothic._core.errors import InputError
 from smoothic._core.types import Array
+from smoothic._design.response import response_transform
+from smoothic._design.transform import Transform
 from smoothic._effects.effects import (
     Effect,
     effects_table,
@@ -24,7 +26,12 @@ def compare_levels(
     record: Record, by: Any, which: str | float, at: Any, ratio: bool, back: bool
 ) -> pd.DataFrame:
     """Return the table of differences or ratios, for each combination in ``at``."""
-    check_flag("ratio", ratio)
+    transform = response_transform(record.design) or Transform()
+    if check_flag("ratio", ratio) and transform.curve and not back and which != "sd":
+        raise InputError(
+            f"A ratio of values of {record.design.response.expression.label} would "
+            "mislead. Pass back_transform=True, for the ratio in the original units."
+        )
     found = list(level_means(record, by, which, at, back))
     table = pd.concat([_table(means, ratio) for means in found], ignore_index=True)
     issue_notes([each for means in found for each in means.notes], table)

@@ -24,6 +24,7 @@ BUILT_IN: dict[str, Callable[..., Law]] = {
 BUILT_IN |= {f"skew-{name}": skewed(base) for name, base in BUILT_IN.items()}
 BUILT_IN["extreme"] = Extreme  # only a symmetric family has a skewed form
 AUTO = "auto"
+_ON_THE_LOG = {"weibull": "extreme", "lognormal": "normal", "loglogistic": "logistic"}
 # The default comes first, as the others start from its terms.
 _AUTO_FAMILIES = ("sgnd", "normal", "t", "skew-normal", "skew-sgnd", "skew-t")
 SURVIVAL_FAMILIES = (Extreme(), Logistic())  # these join the contest after Surv()
@@ -56,6 +57,11 @@ def resolve_family(
         law.check()
         return law
 
+    if isinstance(family, str) and (ours := _ON_THE_LOG.get(family.lower())):
+        raise InputError(
+            f"For a {family} model, fit the log of the response with family={ours!r}, "
+            "as in 'Surv(log(time), event) ~ x'."
+        )
     check_choice("family", family, [*BUILT_IN, AUTO])
     if family == AUTO:
         raise InputError("Only smoothic() can choose the family. Name one.")

@@ -79,11 +79,13 @@ def _group(elements: list[Element], label: str) -> str:
     ):
         return named[0].columns[0]
     if len(named) > 1:
-        outer, inner = (quoted(named[at].columns[0]) for at in (0, -1))
+        outer, inner = (named[at].columns[0] for at in (0, -1))
+        fixed = f"factor({quoted(outer)}) + " if "/" in elements else ""
         raise InputError(
-            f"Cannot fit {label}: the model takes one grouping factor, so not nested "
-            f"or crossed ones. The nearest models have (1 | {outer}), or "
-            f"(1 | {inner}) once that column has a label of its own for every group."
+            f"Cannot fit {label}: the model takes one column of groups, so no nested "
+            "or crossed factors. Join the labels, as in data['unit'] = "
+            f"data[{outer!r}].astype(str) + ':' + data[{inner!r}].astype(str). The "
+            f"nearest model then has {fixed}(1 | unit)."
         )
     raise InputError(
         f"In {label}, a column of group labels must follow the bar. Make that column "

@@ -116,7 +116,7 @@ def variance_components(record: Record) -> tuple[float, float]:
     """Return the variances between and within the groups, as averages over the rows.
 
     The first is that of the location's effects, which a random slope makes differ by
-    row (Johnson, 2014). The second is infinite if the family has no variance.
+    row. The second is infinite if the family has no variance.
     """
     design, groups, family = record.design, record.groups, record.family
     random = design.random

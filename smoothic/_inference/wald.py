@@ -146,34 +146,52 @@ def term_tests(record: Record, covariance: Array) -> dict[tuple[str, str], WaldT
     }
 
 
-def type_two_tests(
-    record: Record, covariance: Array
-) -> dict[tuple[str, str], WaldTest]:
-    """Test each term as if the interactions that contain it were absent.
+def term_table(record: Record, typ: int) -> pd.DataFrame:
+    """Tabulate the tests of the terms, of type II or type III.
 
-    As in R's ``car::Anova``, the statistic is that of the term together with those
+    A type II test treats a term as if the interactions that contain it were absent. As
+    in R's ``car::Anova``, its statistic is that of the term together with those
     interactions, less theirs alone. Neither depends on the coding of any factor.
     """
     values, columns = record.coefficients[record.is_estimated], term_columns(record)
+    covariance = record.reportable(record.covariance)
     variables = {
         (name, term.group): {variable.expression for variable in term.variables}
         for name, part in record.design.parts.items()
         for term in part.terms
     }
 
-    def statistic(keys: list[tuple[str, str]]) -> float:
-        if not keys:
-            return 0.0
-        at = np.concatenate([columns[key] for key in keys])
+    def statistic(at: Array) -> float:
         block = covariance[np.ix_(at, at)]
         return joint_test(values[at], block, _joint_df(record, at)).statistic
 
-    tests = {}
-    for key, at in columns.items():
+    rows = []
+    for key, own in columns.items():
         above = [k for k in columns if k[0] == key[0] and variables[k] > variables[key]]
-        rise = np.maximum(statistic([key, *above]) - statistic(above), 0.0)
-        tests[key] = _referred(float(rise), len(at), _joint_df(record, at))
-    return tests
+        if typ == 2 and above:
+            outer = np.concatenate([columns[k] for k in above])
+            rise = np.maximum(statistic(np.r_[own, outer]) - statistic(outer), 0.0)
+            df = _adjusted_df(record, own, outer)
+        else:
+            rise, df = statistic(own), _joint_df(record, own)
+        rows.append([*_referred(float(rise), len(own), df), df])
+    index = pd.MultiIndex.from_tuples(list(columns), names=["component", "term"])
+    table = pd.DataFrame(rows, index, [*WaldTest._fields, "df_denominator"])
+    return table if record.groups else table.drop(columns="df_denominator")
+
+
+def _adjusted_df(record: Record, own: Array, outer: Array) -> float:
+    """Return the df of some coefficients, less their regression on the outer ones."""
+    if not record.groups:
+        return record.wald_df
+    block = record.covariance[np.ix_(outer, outer)]
+    if not np.isfinite(block).all():
+        return math.nan
+    slopes = np.linalg.lstsq(block, record.covariance[np.ix_(outer, own)], rcond=None)[
+        0
+    ]
+    contrasts = np.hstack([np.eye(len(own)), -slopes.T])
+    return _joint_df(record, np.r_[own, outer], contrasts)
 
 
 def constraint_test(record: Record, constraints: Any, component: str) -> WaldTest:

@@ -27,22 +27,26 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
     if errors.clusters and (marked := rests_on_one_cluster(problem, fit)).any():
         model = covariance(problem, fitter, fit, is_robust=False).matrix
         is_within_cluster, matrix = marked, matrix + unseen_covariance(model, marked)
-    if settings.cov_type == "small-sample":
-        size = problem.design.size
-        matrix = matrix * (size / (size - fit.view.spans[LOCATION].stop))
+    predictors, groups = problem.fitted(family, fit.theta), None
+    is_adjusted, columns = (
+        settings.cov_type == "small-sample",
+        fit.view.spans[LOCATION].stop,
+    )
+    if problem.design.random:
+        groups = group_record(problem, fitter, fit, matrix)
+        predictors[:2] += effects_by_row(problem.design, groups.means)
+    if groups and fit.view.has_effects:
+        groups = groups.with_small_sample_errors(columns) if is_adjusted else groups
+        fixed = slice(fit.view.effects.start)
+        is_unknown = np.isnan(matrix[fixed, fixed])  # as for a shape at its limit
+        matrix = np.where(is_unknown, np.nan, groups.joint_covariance[fixed, fixed])
+    elif is_adjusted:
+        matrix = matrix * (problem.design.size / (problem.design.size - columns))
     is_only = not selection.other_families
     families = () if is_only else (selection, *selection.other_families)
     is_only &= not problem.design.chooses_power  # a proof covers one family and power
     is_estimated = np.zeros(len(fit.theta), bool)
     is_estimated[fit.columns] = True
-    predictors, groups = problem.fitted(family, fit.theta), None
-    if problem.design.random:
-        groups, fixed = (
-            group_record(problem, fitter, fit, matrix),
-            fit.view.effects.start,
-        )
-        matrix = matrix[:fixed, :fixed]
-        predictors[:2] += effects_by_row(problem.design, groups.means)
     return Record(
         problem.design,
         settings,

@@ -32,14 +32,15 @@ def fitted(rows: LinearPredictors) -> Distribution:
 def with_drawn_effects(record: Record, rng: Any = 0) -> Distribution:
     """Return the family on the fitted rows, given a posterior draw of any effects.
 
-    Residuals from it follow the family independently (Waagepetersen, 2006). Those from
-    the predicted effects do not, as each row has drawn its group's effects to itself.
+    Residuals from it follow the family independently. Those from the predicted
+    effects do not, as each row has drawn its group's effects to itself.
     """
     rows = LinearPredictors(record).only(record.family.parts)
     own = fitted(rows).given_effects()
     if not record.groups:
         return own
-    draws = record.groups.drawn_errors(np.random.default_rng(rng))
+    sizes = np.bincount(record.design.groups.codes)
+    draws = record.groups.drawn_errors(sizes, np.random.default_rng(rng))
     return own.given_effects(*effects_by_row(record.design, draws))
 
 

@@ -24,7 +24,10 @@ def errors_in_full(record: Record) -> str:
     if record.groups and settings.cov_type == "robust":
         return f"robust (a sandwich over the groups); {tests}"
     if record.groups:
-        tests = "tests use t with Satterthwaite's df"
+        kind = "by maximum likelihood, not REML"
+        if settings.cov_type == "small-sample":
+            kind = "small-sample (each stratum's variance times n / (n - k))"
+        return f"{kind}; tests use t with Satterthwaite's df"
     if settings.has_design_effects:
         return (
             f"{sampling_design(record)}; {tests}, and delta BIC multiplies each term's "
@@ -32,8 +35,6 @@ def errors_in_full(record: Record) -> str:
         )
     if settings.cov_type == "small-sample":
         return f"small-sample (the model's variances times n / (n - k)); {tests}"
-    if record.groups:
-        return f"by maximum likelihood, not REML; {tests}"
     return "robust (HC3 sandwich)" if settings.cov_type == "robust" else ""
 
 

@@ -14,8 +14,7 @@ from smoothic._inference.wald import (
     WaldTest,
     coefficient_tests,
     constraint_test,
-    term_tests,
-    type_two_tests,
+    term_table,
 )
 from smoothic._results.fit_base import FitBase
 
@@ -302,7 +301,8 @@ class EstimateMethods(FitBase):
         DataFrame
             Indexed by (component, term), with the columns ``statistic`` (a chi-square),
             ``df`` and ``pvalue``. Where the coefficients have t tests, the p-value is
-            that of the F statistic, ``statistic / df``.
+            that of the F statistic, ``statistic / df``. With random effects,
+            ``df_denominator`` has its second degrees of freedom.
 
         Examples
         --------
@@ -316,10 +316,7 @@ class EstimateMethods(FitBase):
         """
         if typ not in (2, 3):
             raise InputError(f"typ must be 2 or 3, not {typ!r}.")
-        record, test = self._record, type_two_tests if typ == 2 else term_tests
-        tests = test(record, record.reportable(record.covariance))
-        index = pd.MultiIndex.from_tuples(list(tests), names=["component", "term"])
-        return pd.DataFrame(tests.values(), index, list(WaldTest._fields))
+        return term_table(self._record, typ)
 
     def _wald(self, alpha: float) -> pd.DataFrame:
         return coefficient_tests(self._record, self.bse, alpha)

@@ -60,9 +60,11 @@ class MeanMethods(FitBase):
 
         Notes
         -----
-        For an experiment, fit with ``search="none"`` and ``cov_type="small-sample"``.
-        In a balanced design under the normal family with a constant scale, the means
-        are then those of R's emmeans. In an unbalanced one, other factors count by
+        For an experiment, fit with ``search="none"`` and ``cov_type="small-sample"``,
+        and end the formula with ``| 1`` for a constant scale. With random effects the
+        rows count as those of new groups, and a column ``df`` is added.
+        In a balanced design under the normal family, the means
+        are those of R's emmeans. In an unbalanced one, other factors count by
         their frequencies in the data, where emmeans by default counts levels equally.
 
         An sd or a quantile is the average of each row's own. It is not that of all the

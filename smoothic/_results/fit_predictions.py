@@ -35,6 +35,9 @@ class PredictionMethods(FitBase):
     ) -> pd.Series:
         """Predict one quantity of the response's distribution, for each row.
 
+        With random effects, every prediction for a known group is given that group's
+        rows. An unseen or missing label, or no such column, means a new group.
+
         Parameters
         ----------
         data : DataFrame or dict of columns, optional

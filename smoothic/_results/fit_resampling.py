@@ -29,7 +29,9 @@ class ResamplingMethods(FitBase):
         """Repeat the whole selection in folds, and score the rows held out.
 
         A calibrated fit is calibrated afresh inside each fold, by the same ``folds``
-        and ``seed``, so ten folds then take 110 fits.
+        and ``seed``, so ten folds then take 110 fits. With random effects, a number of
+        folds holds out rows of known groups. Name the groups' column in ``folds`` to
+        score new groups.
 
         Parameters
         ----------

@@ -10,14 +10,17 @@ import pandas as pd
 
 from smoothic._core.errors import InputError, SmoothicError
 from smoothic._core.notes import hushed
+from smoothic._core.threads import numerics
 from smoothic._core.types import LOCATION
 from smoothic._core.wording import listing
 from smoothic._design.new_rows import EvaluatedRows
 from smoothic._families.base import Family
 from smoothic._families.censored import row_loglik
+from smoothic._inference.refitter import Refitter
 from smoothic._model.record import Record
 from smoothic._prediction.composition import fitted
 from smoothic._prediction.linear import LinearPredictors
+from smoothic._solver.groups.likelihood import GroupLikelihood
 from smoothic._storage.archive import read_archive, write_archive
 from smoothic._storage.design import Tree
 from smoothic._storage.migration import migrate
@@ -67,7 +70,8 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
     if own and all(name in design.scope for name in own):
         values = design.training_values()
         with hushed():
-            source = EvaluatedRows(design, values, values, design.rows.index)
+            labels = design.rows.columns[design.random.group] if design.random else None
+            source = EvaluatedRows(design, values, values, design.rows.index, labels)
             rows = fitted(LinearPredictors(record, source))
         now = np.array(np.broadcast_arrays(*rows.eta[:2], *rows.shapes))
         then = np.array(np.broadcast_arrays(*record.predictors[:2], *record.shapes))
@@ -79,11 +83,25 @@ def _check_borrowed_code(record: Record, scope: Tree) -> None:
                 "fitted values. Restore the definition that it was fitted with."
             )
     if record.family.own_code and not design.totals:
-        predictors = [*record.predictors[:2], *record.shapes]
-        logs = row_loglik(record.family, design.y, design.censoring, predictors)
-        mean = np.average(logs, weights=design.counts)
-        if not abs(mean - record.loglik / design.size) < 1e-6:
+        error = _mean_loglik(record) - record.loglik / design.size
+        if not abs(error) < (1e-4 if record.groups else 1e-6):
             raise InputError(
                 "This family does not give the saved log-likelihood. Pass the one that "
                 "the model was fitted with."
             )
+
+
+def _mean_loglik(record: Record) -> float:
+    """Compute the log-likelihood for each row afresh, from the record's own family."""
+    design = record.design
+    if record.groups and len(record.groups.entries):
+        refitter = Refitter(record)
+        fitter = refitter.fitter()
+        view = fitter.view(refitter.model)
+        with numerics():
+            likelihood = GroupLikelihood(fitter.sample, record.family, view)
+            loglik = likelihood.accurate_value(refitter.theta[view.columns])
+        return refitter.problem.loglik(loglik) / design.size
+    predictors = [*record.predictors[:2], *record.shapes]
+    logs = row_loglik(record.family, design.y, design.censoring, predictors)
+    return float(np.average(logs, weights=design.counts))

@@ -93,3 +93,8 @@ def test_only_the_logistic_can_be_skewed(tmp_path):
         quiet(TIMES, LUNG, Skewed(Extreme()))
     quiet(TIMES, LUNG, Skewed(Logistic())).save(tmp_path / "fit")
     assert load(tmp_path / "fit").family == Skewed(Logistic())
+
+
+def test_survregs_name_for_the_weibull_is_given_ours():
+    with pytest.raises(InputError, match="log of the response with family='extreme'"):
+        quiet("y ~ 1", {"y": [1.0, 2.0, 4.0]}, "weibull")

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 import dask
-from grid_features import FEATURES, REFUSALS, ROWS, UNIDENTIFIED
+from grid_features import COSTLY, FEATURES, REFUSALS, ROWS, UNIDENTIFIED
 from helpers import quiet
 
 from smoothic._partitions.problem import _design_for_all_rows
@@ -39,7 +39,7 @@ ALL_PAIRS = {
 def flaws(levels):
     """Count the reasons to reject a case, so that they can be mended one at a time."""
     count = len(pairs(levels) & REFUSALS.keys()) + (slow_features(levels) > MOST_SLOW)
-    return count + sum(each.items() <= levels.items() for each in UNIDENTIFIED)
+    return count + sum(each.items() <= levels.items() for each in UNIDENTIFIED + COSTLY)
 
 
 def covering_array(seed=0):

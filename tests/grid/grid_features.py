@@ -233,3 +233,10 @@ UNIDENTIFIED = [
     # Near its limit the shape lets the scale carry the mean, and the location is empty.
     {"family": "own", "shape": "shape", "weights": "sampling"},
 ]
+# Each of these would take minutes, so its pairs meet in other cases.
+COSTLY = [
+    {"groups": "intercepts", "family": "own", "censoring": "floor"},
+    {"groups": "intercepts", "family": "own", "censoring": "interval"},
+    {"groups": "intercepts", "location": "curve", "censoring": "floor"},
+    {"groups": "intercepts", "location": "curve", "family": "own"},
+]

@@ -50,8 +50,8 @@ def test_rows_without_a_label_are_dropped():
     [
         ("(1 | g) + (1 | h)", r"one grouping factor.*\(1 \| g\) \+ factor\(h\)"),
         ("(1 | g) | (1 | h)", "one grouping factor"),
-        ("(1 | h/g)", r"nested or crossed.*\(1 \| h\), or \(1 \| g\)"),
-        ("(1 | h:g)", "nested or crossed"),
+        ("(1 | h/g)", r"nested or crossed.*factor\(h\) \+ \(1 \| unit\)"),
+        ("(1 | h:g)", r"Join the labels.*has \(1 \| unit\)"),
         ("(x + z | g)", r"one random slope.*nearest model has \(x \| g\)"),
         ("(s(x) | g)", r"not a curve.*nearest model has \(1 \| g\)"),
         ("(k | g)", r"3 random slopes.*\(1 \| g\)"),
