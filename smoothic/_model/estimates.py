@@ -7,7 +7,7 @@ import numpy as np
 from smoothic._core.grouping import GROUPS
 from smoothic._core.types import LOCATION, Array, Labels
 from smoothic._model.covariance import covariance
-from smoothic._model.group_estimates import group_record
+from smoothic._model.group_estimates import group_record, with_accurate_information
 from smoothic._model.grouping import effects_by_row
 from smoothic._model.problem import Problem
 from smoothic._model.record import RankedFamily, RankedModel, Record
@@ -20,7 +20,8 @@ from smoothic._solver.newton import Status
 
 
 def make_record(problem: Problem, settings: Settings, selection: Selection) -> Record:
-    fitter, fit, ranking = selection.fitter, selection.fit, selection.ranking
+    fitter, ranking = selection.fitter, selection.ranking
+    fit = with_accurate_information(fitter, selection.fit)
     family, positions = fitter.family, problem.positions(fitter.family)
     errors = covariance(problem, fitter, fit, settings.cov_type == "robust")
     is_within_cluster, matrix = None, errors.matrix

@@ -1,5 +1,7 @@
 """From a fit with random effects to their covariance and each group's prediction."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from smoothic._core.grouping import cholesky_factor
@@ -13,9 +15,21 @@ from smoothic._solver.groups.derivatives import AtNodes
 from smoothic._solver.groups.likelihood import GroupLikelihood
 from smoothic._solver.groups.nodes import moments
 from smoothic._solver.groups.rows import Groups
+from smoothic._solver.newton import with_known
 
 # In standard errors. Newton's method ends this near a variance that is really zero.
 _ZERO = 1e-3
+
+
+def with_accurate_information(fitter: Fitter, fit: Fit) -> Fit:
+    """Find a fit's information anew, for the standard errors that will be reported."""
+    if not (fit.view.has_effects and fit.is_maximum) or fitter.family.is_normal:
+        return fit
+    likelihood = GroupLikelihood(fitter.sample, fit.smooth_family, fit.view)
+    information = likelihood.accurate_information(fit.smooth_theta[fit.columns])
+    better = replace(fit, information=with_known(information, fit.pinned))
+    # On a boundary the two rules can disagree on the sign of a curvature near zero.
+    return fit if better.covariance is None else better
 
 
 def group_record(

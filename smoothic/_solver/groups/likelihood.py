@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,7 +13,13 @@ from smoothic._core.types import SCALE, Array
 from smoothic._solver.groups.derivatives import AtNodes
 from smoothic._solver.groups.nodes import GroupModel, Placement
 from smoothic._solver.groups.rows import Groups, groups_of
-from smoothic._solver.groups.rules import Rule, affordable_rule, doubled, node_counts
+from smoothic._solver.groups.rules import (
+    Rule,
+    affordable_rule,
+    densest,
+    doubled,
+    node_counts,
+)
 from smoothic._solver.likelihood import Likelihood
 from smoothic._solver.newton import Expansion, NewtonResult, Status, StopRule
 
@@ -156,6 +162,16 @@ class GroupLikelihood(Likelihood):
             return float(logliks @ placed[0].counts)
 
         return sum(self._map(of_batch, list(self._placed(theta))))
+
+    def accurate_information(self, theta: Array) -> Array:
+        """Return the information from as many nodes as one pass can afford.
+
+        Under a sharp peak the curvature needs far more nodes than the value does. Its
+        errors average out over many groups, and few groups can afford the nodes.
+        """
+        dense = replace(self)
+        dense._counts = densest(self._counts, self._in_location, self.sample.row_count)
+        return dense(theta).information
 
     def _off_the_saddle(self, theta: Array) -> Array:
         """Move each standard deviation off zero, where its slope always vanishes."""

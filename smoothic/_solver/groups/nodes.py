@@ -22,9 +22,8 @@ from smoothic._solver.sample import Block, View
 _MOST_ROUNDS = 40
 # A group's nodes have settled once its standardized moments move by less than this.
 _SETTLED = 0.1
-_MOST_NARROWING = (
-    0.05  # of a variance in one round, as one node may take all the weight
-)
+# The least share of a variance that one round leaves, as one node may take all weight.
+_MOST_NARROWING = 0.05
 
 
 class Placement(NamedTuple):

@@ -14,10 +14,9 @@ EXACT_FOR_NORMAL = 3  # so many nodes give a normal posterior's moments up to th
 # The nodes for each of the location's effects, in a model with one, two or three
 # effects, and then those for the scale's effect, in which the likelihood is smooth.
 _COARSE, _FINE = ((11, 7, 5), 4), ((41, 15, 9), 7)
-_MOST_FOR_SCALE = 11
-_MOST_CELLS = (
-    2**20
-)  # rows times nodes; the posterior of so large a group is near normal
+_MOST_FOR_LOCATION, _MOST_FOR_SCALE = 161, 11
+# Rows times nodes. A group that would need more has a posterior that is nearly normal.
+_MOST_CELLS = 2**20
 # From this many nodes, a trapezoid rule on a sinh scale beats Gauss-Hermite's. It has
 # more nodes near the centre, where a sharp peak leaves kinks, and still a long reach.
 _TRAPEZOID_NODES, _REACH, _STRETCH = 12, 1.5, 0.6
@@ -51,6 +50,13 @@ def node_counts(
 def doubled(counts: list[int], in_location: int) -> list[int]:
     """Return the counts of a rule against which to check this one."""
     return [*(2 * n + 1 for n in counts[:in_location]), _MOST_FOR_SCALE][: len(counts)]
+
+
+def densest(counts: list[int], in_location: int, rows: int) -> list[int]:
+    """Return as many nodes as one pass over so many ``rows`` can afford."""
+    room = _MOST_CELLS / rows / math.prod(counts[in_location:])
+    most = min(int(room ** (1 / max(in_location, 1))), _MOST_FOR_LOCATION)
+    return [*(max(n, most) for n in counts[:in_location]), *counts[in_location:]]
 
 
 def affordable_rule(counts: list[int], rows: int) -> Rule:
