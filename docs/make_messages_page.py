@@ -1,4 +1,4 @@
-"""Write docs/warnings.md from the catalogue of messages.
+"""Write docs/reference/messages.md from the catalogue of messages.
 
 python docs/make_messages_page.py
 """
@@ -8,7 +8,7 @@ from pathlib import Path
 from smoothic._core import catalogue
 from smoothic._core.catalogue import Kind, Message
 
-PAGE = Path(__file__).with_name("warnings.md")
+PAGE = Path(__file__).parent / "reference" / "messages.md"
 
 INTRODUCTION = """\
 <!-- make_messages_page.py writes this page from smoothic/_core/catalogue.py. -->

@@ -1,8 +1,8 @@
 """Every message that the package can give, under a code that never changes.
 
 A message's own text says what happened in one fit. Its entry here decides whether it is
-a warning and of which class, and explains it in general. ``docs/warnings.md`` is made
-from these entries by ``docs/make_messages_page.py``.
+a warning and of which class, and explains it in general. ``docs/make_messages_page.py``
+makes the manual's page of messages from these entries.
 """
 
 from enum import Enum, IntEnum, auto
@@ -69,9 +69,9 @@ NOT_ESTIMATES = {
     "guard-overruled": Message(
         _DOUBT,
         Kind.GUARD,
-        "[The guard](method.md#the-guard) overruled the call. It held a shape for "
-        "which you named terms, removed a term under `search='none'`, or lowered an "
-        "inclusion probability.",
+        "[The guard](../method/selection.md#the-guard) overruled the call. It held a "
+        "shape for which you named terms, removed a term under `search='none'`, or "
+        "lowered an inclusion probability.",
         "Fix the shape yourself, name the term in `keep`, or pass "
         "`Control(guard=False)`.",
     ),
@@ -145,7 +145,7 @@ SLIPS = {
         "Without `weight_type`, weights count repeated rows, so their sum sets the BIC "
         "and the standard errors. These do not look like counts: some are not whole "
         "numbers, or all are over 5, or their mean is over 50.",
-        "Say [what they are](formulas.md#weights) with `weight_type`.",
+        "Say [what they are](../guide/weights.md) with `weight_type`.",
     ),
     "not-carried-over": Message(
         _MISTAKE,
@@ -289,16 +289,17 @@ CHECKS = {
     "oversmoothing": Message(
         _DOUBT,
         Kind.CHECK,
-        "How many more degrees of freedom a [score test](method.md#curves) calls for "
-        "in a curve. What the location misses may pass for a changing scale.",
+        "How many more degrees of freedom a [score "
+        "test](../method/selection.md#curves) calls for in a curve. What the location "
+        "misses may pass for a changing scale.",
         "Raise `k` in `s()`, or offer the curve to the location too.",
     ),
     "refused-term": Message(
         _DOUBT,
         Kind.CHECK,
-        "The largest fall in the criterion that [the guard](method.md#the-guard) "
-        "refused, with the limit 15. It is infinite where a scale term has no finite "
-        "estimate.",
+        "The largest fall in the criterion that [the "
+        "guard](../method/selection.md#the-guard) refused, with the limit 15. It is "
+        "infinite where a scale term has no finite estimate.",
         "Read the guard's note. `keep=` or `Control(guard=False)` overrules it.",
     ),
 }
@@ -321,9 +322,9 @@ REMARKS = {
     "guard": Message(
         _REMARK,
         Kind.GUARD,
-        "[The guard](method.md#the-guard) held a shape fixed or refused a term, "
-        "because the rows cannot support an estimate. A held shape has no interval and "
-        "is not counted in the BIC.",
+        "[The guard](../method/selection.md#the-guard) held a shape fixed or refused a "
+        "term, because the rows cannot support an estimate. A held shape has no "
+        "interval and is not counted in the BIC.",
         "Fix the shape yourself, name the term in `keep`, or pass "
         "`Control(guard=False)`.",
     ),
@@ -331,17 +332,17 @@ REMARKS = {
         _REMARK,
         Kind.SEARCH,
         "How the model was found: by forward selection where the full model could not "
-        "be fitted, by the [extended BIC](method.md#wide-data), or by an exact search, "
-        "with its verdict. It also names a better model that was not chosen: one "
-        "with the power -1, or without a term whose delta BIC is negative.",
+        "be fitted, by the [extended BIC](../method/selection.md#wide-data), or by an "
+        "exact search, with its verdict. It also names a better model that was not "
+        "chosen: one with the power -1, or without a term whose delta BIC is negative.",
         "",
     ),
     "wald-errors": Message(
         _REMARK,
         Kind.WALD_ERRORS,
-        "The [standard errors](method.md#standard-errors) are approximate, because "
-        "there are few rows for each coefficient, the density has a sharp peak, or "
-        "some rows' tails have reached the normal limit.",
+        "The [standard errors](../method/inference.md#standard-errors) are "
+        "approximate, because there are few rows for each coefficient, the density has "
+        "a sharp peak, or some rows' tails have reached the normal limit.",
         "Use `summary(selective=True)`, `cov_type='robust'` or `bootstrap()`. For few "
         "rows and `search='none'`, use `cov_type='small-sample'`.",
     ),

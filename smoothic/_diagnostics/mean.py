@@ -21,7 +21,7 @@ from smoothic._model.record import Record
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.linalg import SINGULAR, weighted_gram
 
-# These two least sizes of effect were set by held-out error (docs/performance.md).
+# These two least sizes of effect were set by held-out error, with benchmarks/checks.py.
 _LEAST_EXCESS = 0.3  # of the squared error of least squares
 _LEAST_SLOPE_BIAS = 1 / 6  # of the spread of its fitted values
 # Within these limits the columns that were not selected take part too, because a wrong

@@ -23,7 +23,7 @@ from smoothic._solver.fitter import Fitter
 from smoothic._solver.newton import Status
 
 # The fewest rows with which each is worth estimating. These and the hurdle below were
-# set by the held-out loss on small real data sets (docs/performance.md).
+# set by the held-out loss on small real data sets (docs/reference/performance.md).
 ROWS_FOR_SHAPE = 50
 ROWS_PER_SCALE_TERM = 10
 ROWS_PER_LOCATION_COLUMN = 2

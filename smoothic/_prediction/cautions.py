@@ -18,7 +18,7 @@ from smoothic._prediction.distribution import Distribution
 from smoothic._prediction.smearing import SmearedMoment
 
 # Plain prediction intervals run narrow below the first of these, and in a small sample
-# below the second too (docs/performance.md).
+# below the second too (docs/reference/performance.md).
 _ROWS_PER_PARAMETER, _SMALL_SAMPLE = (8, 40), 150
 _ROUNDING = 1e-9  # of the largest response: undoing a transform may leave so much
 _BACK = "pass back_transform=True"
