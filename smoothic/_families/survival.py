@@ -56,7 +56,10 @@ class Extreme(Law):
         return gumbel_l(loc=location, scale=scale)
 
     def describe(self) -> str:
-        return f"{self.name} (Weibull on a log); the location is the mode, not the mean"
+        return (
+            f"{self.name} (the Weibull only if the response is a log); the location is "
+            "the mode, not the mean"
+        )
 
     def mean(self, shapes: Predictors) -> Any:
         return -np.euler_gamma
