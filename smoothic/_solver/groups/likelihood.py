@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from smoothic._core.threads import in_threads, keep_freed_memory
+from smoothic._core.threads import keep_freed_memory
 from smoothic._core.types import SCALE, Array
 from smoothic._solver.groups.derivatives import AtNodes
 from smoothic._solver.groups.nodes import GroupModel, Placement
@@ -204,8 +204,9 @@ class GroupLikelihood(Likelihood):
     def _map(
         self, function: Callable[[Any], _Result], batches: list[Any]
     ) -> list[_Result]:
+        """Work through the batches. Their steps are too short for threads to pay."""
         keep_freed_memory()
-        return in_threads(function, batches, self.sample.row_count)
+        return [function(batch) for batch in batches]
 
     @cached_property
     def _diagonal(self) -> Array:
