@@ -15,6 +15,7 @@ from smoothic._solver.groups.derivatives import AtNodes
 from smoothic._solver.groups.likelihood import GroupLikelihood
 from smoothic._solver.groups.nodes import moments
 from smoothic._solver.groups.rows import Groups
+from smoothic._solver.maximizer import rounded
 from smoothic._solver.newton import with_known
 
 # In standard errors. Newton's method ends this near a variance that is really zero.
@@ -23,13 +24,16 @@ _ZERO = 1e-3
 
 def with_accurate_information(fitter: Fitter, fit: Fit) -> Fit:
     """Find a fit's information anew, for the standard errors that will be reported."""
-    if not (fit.view.has_effects and fit.is_maximum) or fitter.family.is_normal:
+    if not (fit.view.has_effects and fit.is_maximum):
         return fit
+    if rounded(fitter.sample, fitter.family, fitter.shapes(fit), 1) is fitter.family:
+        return fit  # the peak is smooth, so the fit's own nodes were enough
     likelihood = GroupLikelihood(fitter.sample, fit.smooth_family, fit.view)
     information = likelihood.accurate_information(fit.smooth_theta[fit.columns])
     better = replace(fit, information=with_known(information, fit.pinned))
     # On a boundary the two rules can disagree on the sign of a curvature near zero.
-    return fit if better.covariance is None else better
+    is_usable = np.isfinite(information).all() and better.covariance is not None
+    return better if is_usable else fit
 
 
 def group_record(
