@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from unittest.mock import patch
 
 import dask
-from grid_features import COSTLY, FEATURES, REFUSALS, ROWS, UNIDENTIFIED
+from grid_features import COSTLY, FEATURES, NEEDS, REFUSALS, ROWS, UNIDENTIFIED
 from helpers import quiet
 
 from smoothic._partitions.problem import _design_for_all_rows
@@ -60,6 +60,9 @@ def covering_array(seed=0):
             levels = max((levels | {factor: to} for to in FEATURES[factor]), key=merit)
         cases.append(levels)
         left -= pairs(levels)
+    for levels, (features, needed) in itertools.product(cases, NEEDS):
+        if features.items() <= levels.items():
+            levels |= needed
     return cases
 
 

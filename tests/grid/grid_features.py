@@ -233,6 +233,9 @@ UNIDENTIFIED = [
     # Near its limit the shape lets the scale carry the mean, and the location is empty.
     {"family": "own", "shape": "shape", "weights": "sampling"},
 ]
+# The family of one's own is skewed enough to need no transform, unless the location is
+# curved. So a case with these features is given these others too.
+NEEDS = [({"family": "own", "response": "boxcox"}, {"location": "curve"})]
 # Each of these would take minutes, so its pairs meet in other cases.
 COSTLY = [
     {"groups": "intercepts", "family": "own", "censoring": "floor"},
