@@ -30,6 +30,7 @@ from smoothic._results.compare import compare
 from smoothic._results.cross_validation import CrossValidationResult
 from smoothic._results.fit import SmoothicResult
 from smoothic._solver.control import Control
+from smoothic._storage.former_names import register_former_names as _register
 
 if TYPE_CHECKING:
     from smoothic._families.sgnd_scipy import sgnd
@@ -63,6 +64,8 @@ __all__ = [
     "sgnd",
     "smoothic",
 ]
+
+_register()
 
 
 def __getattr__(name: str) -> Any:

@@ -33,10 +33,10 @@ def frozen(distribution: Distribution) -> Any:
     low, high = np.nextafter(transform.domain, [-np.inf, np.inf])
     steps = family, distribution.widening, transform, len(distribution.variances)
     name, shapes_text = f"predicted {family.name}", ", ".join(names)
-    return _Predicted(steps, a=low, b=high, name=name, shapes=shapes_text)(*arguments)
+    return Predicted(steps, a=low, b=high, name=name, shapes=shapes_text)(*arguments)
 
 
-class _Predicted(Derived):
+class Predicted(Derived):
     """It takes the shapes, location and scale, and then any variances and limits."""
 
     def _composed(self, arguments: Sequence[Any]) -> Distribution:
@@ -78,7 +78,8 @@ class _Predicted(Derived):
 
     def _stats(self, *arguments: Array, moments: str = "mv") -> tuple[Any, ...]:
         order = max("mvsk".index(letter) for letter in moments) + 1
-        return _summaries(self._composed(np.atleast_1d(*arguments)), order)
+        rows = [np.atleast_1d(argument) for argument in arguments]
+        return _summaries(self._composed(rows), order)
 
     def moment(self, order: int, *arguments: Any, **options: Any) -> Any:
         """Return a raw moment. SciPy's arithmetic would turn an infinite one to NaN."""

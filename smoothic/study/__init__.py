@@ -8,7 +8,6 @@ fifth rival is ``smoothic(..., search="stepwise", tau=0)``.
 ``run_simulation`` runs one cell of the study, and ``python -m smoothic.study`` all.
 """
 
-from smoothic.study import _old_pickles  # noqa: F401
 from smoothic.study._boosting import boosting
 from smoothic.study._distributional_lasso import distributional_lasso
 from smoothic.study._generator import simulate

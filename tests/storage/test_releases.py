@@ -59,6 +59,20 @@ def test_a_rival_that_release_3_pickled_can_be_compared():
     assert f"{recorded('release-0.3.0')['rival_bic']:.2f}" in str(compare({"a": rival}))
 
 
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_pickled_distributions_give_their_numbers(release):
+    path = FIXTURES / f"release-{release}-distributions.pickle"
+    kept = pickle.loads(path.read_bytes())
+    for name, opened in kept["distributions"].items():
+        expected = kept["answers"][name]
+        for each in (opened, pickle.loads(pickle.dumps(opened))):
+            assert each.ppf(0.8) == approx(expected["quantile"]), name
+            assert each.cdf(1.2) == approx(expected["cdf"]), name
+            assert each.pdf(1.2) == approx(expected["pdf"]), name
+            assert each.mean() == approx(expected["mean"]), name
+            assert each.moment(1) == approx(expected["mean"]), name
+
+
 def test_a_version_2_fit_updates_but_never_on_its_cluster_codes(tmp_path):
     fit = unpickled("fit")
     updated = fit.update()
