@@ -7,6 +7,10 @@ from smoothic._solver.fit import Model
 from smoothic._solver.newton import Expansion
 from smoothic._solver.terms import Terms
 
+# A term whose mean square lies between these multiples of epsilon^2 may yet go either
+# way. A larger one hardly feels the penalty.
+_SMALL, _LARGE = 0.1, 50
+
 
 class Penalty:
     """Half the cost times the sum over terms of ``width * q / (q + epsilon^2)``.
@@ -50,6 +54,21 @@ class Penalty:
             fallback - (spread.T * (4 * slope / widened)).dot(spread),
             fallback,
         )
+
+    def limit(self, theta: Array, epsilon: float, curvatures: Array) -> Array | None:
+        """Return ``theta`` with zeros for the dropped terms, if no term is in doubt.
+
+        A small term is in doubt until the penalty bends more than the log-likelihood,
+        whose ``curvatures`` are given. From then on it shrinks faster than epsilon.
+        """
+        q = self._members.dot(theta * theta) / epsilon**2
+        if ((q > _SMALL) & (q < _LARGE)).any():
+            return None
+        ridge = (self._prices * (q < 1)).dot(self._members) * (2 / epsilon**2)
+        is_dropped = ridge > 0
+        if (ridge < curvatures)[is_dropped].any():
+            return None
+        return np.where(is_dropped, 0.0, theta)
 
     def dropped(self, theta: Array, epsilon: float) -> Model:
         q = self._members @ (theta * theta)

@@ -10,7 +10,7 @@ from smoothic._solver.control import epsilons
 from smoothic._solver.fit import Fit, Model
 from smoothic._solver.fitter import Fitter
 from smoothic._solver.likelihood import Likelihood
-from smoothic._solver.newton import Expansion, Status, maximize
+from smoothic._solver.newton import Expansion, NewtonResult, Status, maximize
 
 # The squared distance, per row and in the information's metric, over which a quadratic
 # expansion stands in for the likelihood.
@@ -63,9 +63,9 @@ def telescope(fitter: Fitter, full: Fit, magnification: float) -> tuple[Model, A
     trusted = math.sqrt(control.telescope_tolerance) if control.shortcuts else 0.0
     curved_from = full.view.spans[LOCATION].stop
 
-    def solve(theta: Array, epsilon: float, on_rows: bool) -> tuple[Array, Status]:
+    def climb(theta: Array, epsilon: float, on_rows: bool) -> NewtonResult:
         surface = quadratic.renew if on_rows else quadratic
-        theta, _, status, _ = maximize(
+        return maximize(
             lambda point: penalty.subtract_from(surface(point), point, epsilon),
             theta,
             tolerance=control.telescope_tolerance,
@@ -75,18 +75,29 @@ def telescope(fitter: Fitter, full: Fit, magnification: float) -> tuple[Model, A
             stop=None if on_rows else lambda *_: quadratic.distance > reach,
             trusted=trusted,
         )
-        return theta, status
 
-    path = np.zeros((control.steps, fitter.size))
+    def solve(theta: Array, epsilon: float) -> Array:
+        if control.shortcuts:
+            theta, _, status, _ = climb(theta, epsilon, on_rows=False)
+            if status is not Status.STOPPED:
+                return theta
+        return climb(theta, epsilon, on_rows=True).theta
+
+    path, steps = np.zeros((control.steps, fitter.size)), epsilons(control)
     if full.model == fitter.terms.kept:  # nothing is penalized
         return full.model, path + full.smooth_theta
-    for step, epsilon in enumerate(epsilons(control).tolist()):
-        status = Status.STOPPED
-        if control.shortcuts:
-            theta, status = solve(theta, epsilon, on_rows=False)
-        if status is Status.STOPPED:
-            theta, _ = solve(theta, epsilon, on_rows=True)
-        path[step, columns] = theta
+    # At a cusp the least change of its start can send a refit to another maximum.
+    may_skip = control.shortcuts and full.smooth_family is fitter.family
+    for step, epsilon in enumerate(steps[:-1].tolist()):
+        path[step, columns] = theta = solve(theta, epsilon)
+        limit = penalty.limit(theta, epsilon, full.information.diagonal())
+        if may_skip and limit is not None:
+            theta = limit
+            break
+    path[-1, columns] = theta = solve(theta, control.epsilon_last)
+    # Once no term is in doubt, the coefficients are linear in the square of epsilon.
+    squares = steps[step:, None] ** 2 - steps[-1] ** 2
+    path[step:] = path[-1] + squares / squares[0] * (path[step] - path[-1])
     survivors = full.model - penalty.dropped(theta, control.epsilon_last)
     required = (fitter.terms.requires[term] for term in survivors)
     return survivors.union(*required), path

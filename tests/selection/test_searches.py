@@ -255,6 +255,18 @@ def test_shortcuts_select_what_the_plain_path_selects(seed):
     assert (fast.selected, fast.bic) == (plain.selected, approx(plain.bic, abs=1e-3))
 
 
+@pytest.mark.parametrize("steps", [2, 50])
+def test_shortcuts_follow_the_plain_telescope(steps):
+    fast, plain = (
+        quiet(
+            "Y ~ .", load_diabetes(), control=Control(steps=steps, shortcuts=on)
+        ).paths
+        for on in (True, False)
+    )
+    late = slice(steps * 3 // 5, None)
+    assert fast.iloc[late].to_numpy() == approx(plain.iloc[late], rel=0.03, abs=1e-4)
+
+
 @pytest.mark.parametrize("search", [*SEARCHES, "none"])
 def test_a_fit_that_did_not_converge_says_so(search):
     control = Control(max_iterations=1, tolerance=1e-300, time_limit=0)
