@@ -7,7 +7,7 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from smoothic._core import weighted
 from smoothic._core.types import LOCATION, SCALE, Array
 from smoothic._families.base import Family, Predictors
 
-_CACHED = ("base", "parts", "shapes")
+_CACHED = ("_recent_standard", "base", "parts", "shapes")
 _SHAPE_STEP = (
     1e-4  # of a central difference: it gives nine digits, and seven twice over
 )
@@ -177,7 +177,17 @@ class Law(Family):
 
     def standard(self, shapes: Predictors) -> Any:
         """Return the distribution at location 0 and scale 1."""
-        return self.distribution(np.array(0.0), np.array(1.0), shapes)
+        if any(map(np.ndim, shapes)):
+            return self._new_standard(*shapes)
+        return self._recent_standard(*map(np.float64, shapes))
+
+    def _new_standard(self, *shapes: Any) -> Any:
+        return self.distribution(np.array(0.0), np.array(1.0), list(shapes))
+
+    @cached_property
+    def _recent_standard(self) -> Callable[..., Any]:
+        """SciPy is slow to build a distribution, so the latest ones are kept."""
+        return lru_cache(maxsize=16)(self._new_standard)
 
     def values(self, shapes: Predictors) -> dict[str, Any]:
         """Return each shape by name, whether it is estimated or fixed."""

@@ -23,19 +23,9 @@ class _TwoPiece(Derived):
     The upper piece has the probability g^2 / (1 + g^2).
     """
 
-    _last: Any = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return super().__getstate__() | {"_last": None}
-
     def _base(self, shapes: Sequence[Any]) -> Any:
-        """Return the symmetric distribution, which is slow to build and so is kept."""
-        shapes, last = plain_shapes(shapes), self._last
-        if any(map(np.ndim, shapes)):
-            return self.source.standard(shapes)
-        if last is None or last[0] != shapes:
-            last = self._last = shapes, self.source.standard(shapes)
-        return last[1]
+        """Return the symmetric distribution."""
+        return self.source.standard(plain_shapes(shapes))
 
     def moment(self, order: int, *shapes: Any, loc: Any = 0, scale: Any = 1) -> Any:
         """Return a raw moment. SciPy's arithmetic would turn an infinite one to NaN."""

@@ -155,6 +155,16 @@ class Distribution:
         for weight, factor in zip(self.error_law.weights, FACTORS, strict=True):
             yield weight, self.stretched(factor)
 
+    def stacked_components(self, least: float) -> tuple[Array, Self]:
+        """Return the components' weights, and one distribution with all their rows.
+
+        Components whose weight is below ``least`` are left out.
+        """
+        kept = [pair for pair in self.components() if pair[0] >= least]
+        each = zip(*(component.parameters for _, component in kept), strict=True)
+        stacked = [np.concatenate(v) if np.ndim(v[0]) else v[0] for v in each]
+        return np.array([weight for weight, _ in kept]), kept[0][1].at(stacked)
+
     @property
     def is_linear(self) -> bool:
         """Whether the response is a linear function of the error."""

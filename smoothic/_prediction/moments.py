@@ -54,7 +54,8 @@ def anchored_moments(distribution: Distribution, order: int) -> list[Any]:
             unit = distribution.scale / (transform.inner[0] * transform.outer[0])
             moments = standard_moments(distribution, order)
             return [unit**k * moment for k, moment in enumerate(moments)]
-        batches = distribution.batches(BATCH)
+        count = sum(1 for _ in distribution.take(slice(1)).components())
+        batches = distribution.batches(BATCH // count)
         return [1.0, *np.hstack([_integrated(some, order) for _, some in batches])]
 
 
@@ -151,27 +152,26 @@ def _clipping_points(distribution: Distribution) -> tuple[Any, Any]:
 
 def _integrated(distribution: Distribution, order: int) -> Array:
     """Return the moments 1, ..., ``order`` about the anchor, by quadrature."""
-    totals = np.zeros((order, len(distribution.location)))
-    is_too_heavy = _outgrows_every_tail(distribution)
-    for share, component in distribution.components():
-        if share < _SHARES[0, 0]:
-            continue
-        rule = Quadrature.of(component)
-        errors = rule.errors(component)
-        weights = rule.weights(component, errors)
-        deviations = component.response(component.scale * errors) - distribution.anchor
-        ends = deviations[:, 0]
-        has_tail = weights[:, 1:].sum(axis=1) > np.finfo(float).eps
-        for k in range(1, order + 1):
-            terms = np.where(weights == 0, 0, weights * deviations**k)
-            first = (terms != 0).argmax(axis=1, keepdims=True)
-            outermost = np.abs(np.take_along_axis(terms, first, axis=1)[:, 0])
-            is_divergent = outermost > _DIVERGENT * np.abs(terms).sum(axis=(0, 1))
-            is_infinite = np.isinf(ends) & (is_too_heavy | (is_divergent & has_tail))
-            sides = terms.sum(axis=1)
-            sides = np.where(is_infinite & ~np.isnan(sides), ends**k, sides)
-            totals[k - 1] += share * sides.sum(axis=0)
-    return totals
+    shares, stacked = distribution.stacked_components(least=_SHARES[0, 0])
+    rule = Quadrature.of(stacked)
+    errors = rule.errors(stacked)
+    weights = rule.weights(stacked, errors)
+    anchor = np.tile(distribution.anchor, len(shares))
+    deviations = stacked.response(stacked.scale * errors) - anchor
+    ends = deviations[:, 0]
+    has_tail = weights[:, 1:].sum(axis=1) > np.finfo(float).eps
+    is_too_heavy = np.resize(_outgrows_every_tail(distribution), len(anchor))
+    totals = []
+    for k in range(1, order + 1):
+        terms = np.where(weights == 0, 0, weights * deviations**k)
+        first = (terms != 0).argmax(axis=1, keepdims=True)
+        outermost = np.abs(np.take_along_axis(terms, first, axis=1)[:, 0])
+        is_divergent = outermost > _DIVERGENT * np.abs(terms).sum(axis=(0, 1))
+        is_infinite = np.isinf(ends) & (is_too_heavy | (is_divergent & has_tail))
+        sides = terms.sum(axis=1)
+        sides = np.where(is_infinite & ~np.isnan(sides), ends**k, sides)
+        totals.append(shares @ sides.sum(axis=0).reshape(len(shares), -1))
+    return np.array(totals)
 
 
 def _outgrows_every_tail(distribution: Distribution) -> Any:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from smoothic._core import weighted
 from smoothic._core.censoring import is_exact
@@ -19,6 +20,7 @@ from smoothic._design.transform import Transform
 from smoothic._effects.dominance import dominant_rows, named_rows
 from smoothic._formula.response_call import read_call
 from smoothic._prediction.composition import fitted, widened
+from smoothic._prediction.distribution import Distribution
 from smoothic._resampling.folds import Fold
 
 _LEVELS = (np.arange(200) + 0.5) / 200
@@ -137,7 +139,24 @@ def _fold_scores(
 
     own = own.clipped(list(limits[:, fold.rows])).back_transformed(transform)
     # The CRPS is twice the mean pinball loss over all the quantiles.
-    misses = y - own.quantile(_LEVELS[:, None])
+    misses = y - _quantiles(own)
     crps = 2 * np.mean(misses * (_LEVELS[:, None] - (misses < 0)), axis=0)
     middle, mass = (first + second) / 2, np.abs(second - first)
     return np.column_stack([own.quantile(0.5), middle, log_loss, crps, mass])
+
+
+def _quantiles(own: Distribution) -> Array:
+    """Return each row's quantiles at all the levels.
+
+    A mixture over a group's effects must be solved for every row and level. But its
+    quantiles are smooth in the normal score, so a tenth of them give the others.
+    """
+    if not own.variances:
+        return own.quantile(_LEVELS[:, None])
+    from scipy.interpolate import make_interp_spline
+
+    scores = ndtri(_LEVELS)
+    knots = np.linspace(scores[0], scores[-1], len(scores) // 10 + 1)
+    errors = own.standard_quantile(ndtr(knots)[:, None])
+    spline = make_interp_spline(knots, np.arcsinh(errors), check_finite=False)
+    return own.response(own.scale * np.sinh(spline(scores)))

@@ -6,6 +6,7 @@ import statsmodels.formula.api as smf
 from group_cases import SLEEP, grouped
 from helpers import quiet
 from pytest import approx
+from scipy.integrate import simpson
 
 EVEN, UNEVEN = grouped(60, 8), grouped(60, 8, scale_sd=1.0)
 
@@ -100,3 +101,17 @@ def test_folds_of_rows_score_known_groups_and_folds_of_groups_score_new_ones():
         ]
         scored = fit.cross_validate(labels, progress=False)
         assert scored.log_loss == approx(np.concatenate(losses).mean())
+
+
+@pytest.mark.filterwarnings("ignore::smoothic.SmoothicWarning")
+def test_the_crps_is_the_integral_of_the_squared_error_of_the_cdf():
+    fit = quiet("Reaction ~ Days + (1 | Subject) | (1 | Subject)", SLEEP, "t")
+    labels = SLEEP.index % 2
+    rows = SLEEP[labels == 0][::19]
+    law = fit.update(data=SLEEP[labels == 1]).get_distribution(rows)
+    y = rows.Reaction.to_numpy()
+    steps = np.linspace(0, 600, 301)[:, None]
+    squares = law.cdf(y - steps) ** 2 + law.sf(y + steps) ** 2
+    expected = simpson(squares, x=steps[:, 0], axis=0)
+    found = fit.cross_validate(labels, progress=False).rows.crps[rows.index]
+    assert found.to_numpy() == approx(expected, rel=2e-3)
