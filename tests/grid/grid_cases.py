@@ -66,11 +66,18 @@ def covering_array(seed=0):
     return cases
 
 
+def rough_cost(levels):
+    """Random effects repeat each row at many nodes, so they multiply all other work."""
+    cost = 3 ** slow_features(levels)
+    changes = sum(level != PLAINEST[factor] for factor, level in levels.items())
+    return cost * 10 * changes if levels["groups"] == "intercepts" else cost
+
+
 def meeting_every_feature(cases):
     """A few of the cases, and quick ones, that have all their features among them."""
     left, chosen = {level for levels in cases for level in levels.items()}, []
     while left:
-        best = max(cases, key=lambda c: len(left & c.items()) / 3 ** slow_features(c))
+        best = max(cases, key=lambda c: len(left & c.items()) / rough_cost(c))
         chosen.append(best)
         left -= best.items()
     return chosen

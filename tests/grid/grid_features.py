@@ -242,4 +242,5 @@ COSTLY = [
     {"groups": "intercepts", "family": "own", "censoring": "interval"},
     {"groups": "intercepts", "location": "curve", "censoring": "floor"},
     {"groups": "intercepts", "location": "curve", "family": "own"},
+    {"family": "own", "search": "exact", "calibration": "calibrated"},
 ]
