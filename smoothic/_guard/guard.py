@@ -2,7 +2,8 @@
 
 A flexible scale or shape can raise the likelihood, even without limit, by fitting a
 few rows exactly. So the guard asks two things of a model: that its likelihood has a
-maximum, and that its scale terms still pay after a small-sample correction.
+maximum, and that its scale terms and its curves still pay after a small-sample
+correction.
 """
 
 import math
@@ -31,6 +32,9 @@ ROWS_PER_LOCATION_COLUMN = 2
 # that won a search predict worse than that. So a correction beyond a slight one (1, or
 # 1 for every 150 rows) is multiplied by 20, until it has added a decisive 15 to itself.
 _ROWS_PER_SLIGHT_CORRECTION, _HURDLE_SLOPE, DECISIVE_MARGIN = 150, 20, 15
+# Enough bends can follow any rows, so no gain of theirs is decisive. Their multiplier
+# is gentler, but it never ceases.
+_BENDS_HURDLE_SLOPE = 5
 _LARGEST_CORRECTION = 100  # for each coefficient, even if rows have no residual left
 _WALD_OVERSTATEMENT = 3  # the most that it is taken to exceed a likelihood ratio by
 _SMALLEST_TIED_SCALE = 0.1  # of the typical one; a smaller one has settled on ties
@@ -73,7 +77,7 @@ class Guard:
         return self._verdicts[fit.model]
 
     def trimmed(self, fit: Fit) -> Fit | None:
-        """The fit less any weak scale terms; None if there is another objection."""
+        """The fit less any weak scale terms or bends; None if there is another objection."""
         while (objection := self.objection(fit)) is Objection.FEW_ROWS:
             fit = self._simpler[fit.model]
         return None if objection else fit
@@ -187,18 +191,22 @@ class Guard:
             return Objection.COLLAPSE
         if not self._is_selecting:
             return None
-        if (over := self.over_budget(fit.model)) or not optional:
-            return over
-        return self._judge_scale(fit, optional)
+        return (
+            self.over_budget(fit.model)
+            or self._judge_scale(fit, optional)
+            or self._judge_bends(fit)
+        )
 
     def _judge_scale(self, fit: Fit, optional: Model) -> Objection | None:
         """Object to scale terms that have collapsed, or fail the small-sample
         correction.
         """
         fitter, terms = self._fitter, self._terms
+        if not optional:
+            return None
         is_tied = fitter.sample.is_heavily_tied
-        if self._hurdle(_LARGEST_CORRECTION * len(fit.columns)) <= 0 and not is_tied:
-            return None  # with this many rows, the passes below can be spared
+        if self._has_ample_rows(fit) and not is_tied:
+            return None
         support = self._support(fit)
         if support.smallest < _SMALLEST_TIED_SCALE and is_tied:
             return Objection.COLLAPSE
@@ -213,6 +221,29 @@ class Guard:
                 self._simpler[fit.model] = fitter.fit_without(fit, group)
                 return Objection.FEW_ROWS
         return None
+
+    def _judge_bends(self, fit: Fit) -> Objection | None:
+        """Object to curves that gain too little for their small-sample correction."""
+        fitter, bends = self._fitter, (fit.model & self._terms.bends) - self._terms.kept
+        if not bends or self._has_ample_rows(fit):
+            return None
+        if (excess := self._support(fit).correction - self._slight) <= 0:
+            return None
+        straight = fitter.fit_without(fit, bends)
+        gain = max(fitter.criterion(straight) - fitter.criterion(fit), 0.0)
+        if gain >= _BENDS_HURDLE_SLOPE * (excess - self._support(straight).correction):
+            return None
+        self._simpler[fit.model] = straight
+        return Objection.FEW_ROWS
+
+    def _has_ample_rows(self, fit: Fit) -> bool:
+        """Whether any correction must be slight, so that it need not be computed."""
+        return _LARGEST_CORRECTION * len(fit.columns) <= self._slight
+
+    @property
+    def _slight(self) -> float:
+        """The largest correction that asks nothing of a term."""
+        return max(1, self._fitter.informative_size / _ROWS_PER_SLIGHT_CORRECTION)
 
     def _likely_gain(self, fit: Fit, group: Model) -> float:
         """A cautious guess at how much these terms lower the criterion."""
@@ -239,8 +270,8 @@ class Guard:
 
     def _hurdle(self, correction: float) -> float:
         """How far scale terms must lower the criterion, given their correction."""
-        slight = max(1, self._fitter.informative_size / _ROWS_PER_SLIGHT_CORRECTION)
-        return min(_HURDLE_SLOPE * (correction - slight), correction + DECISIVE_MARGIN)
+        steep = _HURDLE_SLOPE * (correction - self._slight)
+        return min(steep, correction + DECISIVE_MARGIN)
 
     def _support(self, fit: Fit) -> ScaleSupport:
         if fit.model not in self._supports:
