@@ -37,7 +37,8 @@ _ROWS_PER_SLIGHT_CORRECTION, _HURDLE_SLOPE, DECISIVE_MARGIN = 150, 20, 15
 _BENDS_HURDLE_SLOPE = 5
 _LARGEST_CORRECTION = 100  # for each coefficient, even if rows have no residual left
 _WALD_OVERSTATEMENT = 3  # the most that it is taken to exceed a likelihood ratio by
-_SMALLEST_TIED_SCALE = 0.1  # of the typical one; a smaller one has settled on ties
+# Of the typical scale. A smaller one has collapsed, if it rests on ties or on few rows.
+_SUSPECT_SCALE = 0.1
 _LEAST_SHARE_IN_RANGE = 0.9  # a shape with terms may leave its range in extreme rows
 
 
@@ -153,7 +154,7 @@ class Guard:
         """Whether a scale model that was never judged rests on too few rows."""
         return (
             bool(fit.model & self._terms.by_part["scale"])
-            and self._support(fit).is_thin
+            and self._support(fit).smallest_thin < math.inf
         )
 
     def scale_hurdles(self, fit: Fit) -> dict[Model, float]:
@@ -208,7 +209,7 @@ class Guard:
         if self._has_ample_rows(fit) and not is_tied:
             return None
         support = self._support(fit)
-        if support.smallest < _SMALLEST_TIED_SCALE and is_tied:
+        if support.smallest < _SUSPECT_SCALE and is_tied:
             return Objection.COLLAPSE
         if self._hurdle(support.correction) <= 0:
             return None
@@ -223,11 +224,17 @@ class Guard:
         return None
 
     def _judge_bends(self, fit: Fit) -> Objection | None:
-        """Object to curves that gain too little for their small-sample correction."""
+        """Object to a curved scale that has closed in on a few rows, and to curves
+        that gain too little for their small-sample correction.
+        """
         fitter, bends = self._fitter, (fit.model & self._terms.bends) - self._terms.kept
         if not bends or self._has_ample_rows(fit):
             return None
-        if (excess := self._support(fit).correction - self._slight) <= 0:
+        support = self._support(fit)
+        is_curved = not bends.isdisjoint(self._terms.by_part["scale"])
+        if is_curved and support.smallest_thin < _SUSPECT_SCALE:
+            return Objection.COLLAPSE
+        if (excess := support.correction - self._slight) <= 0:
             return None
         straight = fitter.fit_without(fit, bends)
         gain = max(fitter.criterion(straight) - fitter.criterion(fit), 0.0)

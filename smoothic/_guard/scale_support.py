@@ -42,19 +42,20 @@ class ScaleSupport(NamedTuple):
     # first-order part of that, and this is the rest, summed over the rows. With a
     # constant scale it is exactly AICc less AIC.
     correction: float
-    # Whether b + 2g reaches 1 in some row, as it does for a level with three rows.
-    is_thin: bool
     # The smallest scale, as a share of the geometric mean of them all.
     smallest: float
+    # The same among the thin rows, or infinity if there are none. In those b + 2g
+    # reaches 1, as it does for a level with three rows.
+    smallest_thin: float
 
 
 def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
     gram_x, gram_z, log_sum, depth = sample.total(view, _grams, theta)
     if not np.isfinite(gram_x).all():
-        return ScaleSupport(math.inf, True, 0.0)
+        return ScaleSupport(math.inf, 0.0, 0.0)
     inverses = inverse_gram(gram_x), inverse_gram(gram_z)
     (pull,) = sample.total(view, _leverage_moments, theta, inverses[0])
-    correction, used = sample.total(
+    correction, thin_depth = sample.total(
         view,
         _correction,
         theta,
@@ -62,9 +63,11 @@ def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
         inverses[1] @ pull,
         _effects_leverage(sample, view, theta),
     )
-    dip = log_sum / sample.size + depth.value
+    mean = log_sum / sample.size
     return ScaleSupport(
-        correction, bool(used.value > FULL_LEVERAGE), math.exp(-dip / 2)
+        correction,
+        math.exp(-(mean + depth.value) / 2),
+        math.exp(-(mean + thin_depth.value) / 2),
     )
 
 
@@ -127,7 +130,8 @@ def _correction(
     if (shares := _shares(block, view, theta)) is not None:
         used *= shares
     error = (1 + h) / np.maximum(1 - used, _LEAST_SHARE)
-    return block.sum(error - 1 - h - used), Greatest(used.max())
+    depths = -theta[view.spans[SCALE]] @ z[:, used > FULL_LEVERAGE]
+    return block.sum(error - 1 - h - used), Greatest(depths.max(initial=-np.inf))
 
 
 @once_per_sample
