@@ -249,6 +249,11 @@ class Law(Family):
         """Whether the location is known to have a single maximum."""
         return False
 
+    @property
+    def can_be_sharp(self) -> bool:
+        """Whether some shapes give it a sharp peak, which ``rounded`` rounds off."""
+        return False
+
     def is_cusped(self, shapes: Predictors) -> bool:
         """Whether the peak is too sharp for its second derivative to be of use."""
         return False

@@ -233,6 +233,10 @@ class SGND(Law):
     def is_log_concave(self, shapes: Predictors) -> bool:
         return self._least_kappa(shapes) >= 1
 
+    @property
+    def can_be_sharp(self) -> bool:
+        return True
+
     def is_cusped(self, shapes: Predictors) -> bool:
         # At the peak the loss is a power of |u|. Below 1.5 its second derivative has
         # infinite variance. A tiny tau smooths too few residuals to count.

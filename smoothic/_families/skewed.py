@@ -237,6 +237,10 @@ class Skewed(Law):
     def is_log_concave(self, shapes: Predictors) -> bool:
         return self.base.is_log_concave(self._split(shapes)[0])
 
+    @property
+    def can_be_sharp(self) -> bool:
+        return self.base.can_be_sharp
+
     def is_cusped(self, shapes: Predictors) -> bool:
         return self.base.is_cusped(self._split(shapes)[0])
 

@@ -12,8 +12,7 @@ from smoothic._model.problem import Problem
 from smoothic._solver.cluster_sums import ClusterSums
 from smoothic._solver.fit import Fit
 from smoothic._solver.fitter import Fitter
-from smoothic._solver.likelihood import row_derivatives
-from smoothic._solver.maximizer import rounded
+from smoothic._solver.likelihood import row_scores
 from smoothic._solver.sample import Block, Sums, View
 
 # As a share of its variance, what rounding leaves of the influences on a coefficient
@@ -52,11 +51,10 @@ class Support(NamedTuple):
 
 
 def covariances(problem: Problem, fitter: Fitter, fit: Fit) -> Covariances:
-    size, family = fitter.informative_size, fitter.family
+    size = fitter.informative_size
     model = covariance(problem, fitter, fit, is_robust=False)
     sandwiches = [covariance(problem, fitter, fit, is_robust=True).matrix]
-    has_peak = rounded(fitter.sample, family, fitter.shapes(fit), 1) is not family
-    if has_peak and not model.has_kernel_errors:
+    if fitter.family.can_be_sharp and not model.has_kernel_errors:
         kernel = covariance(problem, fitter, fit, is_robust=True, is_kernel=True)
         sandwiches.append(kernel.matrix)
     return Covariances(model.matrix * size / residual_df(fitter, fit), sandwiches)
@@ -138,8 +136,7 @@ class _ClusterScores:
 def _influence_sums(
     block: Block, view: View, family: Law, theta: Array, influence: Groups
 ) -> Sums:
-    score = row_derivatives(block, view, family, view.predictors(block, theta)).score
-    scores = np.vstack([x * own for x, own in zip(block.matrices, score, strict=True)])
+    scores = row_scores(block, view, family, theta)
     if block.clusters is not None:
         return (_ClusterScores(ClusterSums.of(block.clusters, block.counted(scores))),)
     squares = influence.squared_lengths(scores)

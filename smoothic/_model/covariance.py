@@ -22,6 +22,7 @@ from smoothic._solver.likelihood import (
     location_gram,
     precisions,
     row_derivatives,
+    row_scores,
 )
 from smoothic._solver.linalg import (
     inverse_gram,
@@ -186,9 +187,7 @@ def _kernel(
 
 
 def _score_products(block: Block, view: View, family: Law, theta: Array) -> Sums:
-    score = row_derivatives(block, view, family, view.predictors(block, theta)).score
-    scores = np.vstack([x * own for x, own in zip(block.matrices, score, strict=True)])
-    return (weighted_gram(scores, block.counts),)
+    return (weighted_gram(row_scores(block, view, family, theta), block.counts),)
 
 
 def _standardized(block: Block, view: View, family: Law, theta: Array) -> Derivatives:

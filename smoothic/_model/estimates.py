@@ -8,6 +8,7 @@ from smoothic._core.grouping import GROUPS
 from smoothic._core.types import LOCATION, Array, Labels
 from smoothic._model.covariance import covariance
 from smoothic._model.group_estimates import group_record, with_accurate_information
+from smoothic._model.group_record import GroupRecord
 from smoothic._model.grouping import effects_by_row
 from smoothic._model.problem import Problem
 from smoothic._model.record import RankedFamily, RankedModel, Record
@@ -29,20 +30,15 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
         model = covariance(problem, fitter, fit, is_robust=False).matrix
         is_within_cluster, matrix = marked, matrix + unseen_covariance(model, marked)
     predictors, groups = problem.fitted(family, fit.theta), None
-    is_adjusted, columns = (
-        settings.cov_type == "small-sample",
-        fit.view.spans[LOCATION].stop,
-    )
     if problem.design.random:
         groups = group_record(problem, fitter, fit, matrix)
         predictors[:2] += effects_by_row(problem.design, groups.means)
+    if settings.cov_type == "small-sample":
+        matrix, groups = _with_small_sample_errors(problem, fit, matrix, groups)
     if groups and fit.view.has_effects:
-        groups = groups.with_small_sample_errors(columns) if is_adjusted else groups
         fixed = slice(fit.view.effects.start)
         is_unknown = np.isnan(matrix[fixed, fixed])  # as for a shape at its limit
         matrix = np.where(is_unknown, np.nan, groups.joint_covariance[fixed, fixed])
-    elif is_adjusted:
-        matrix = matrix * (problem.design.size / (problem.design.size - columns))
     is_only = not selection.other_families
     families = () if is_only else (selection, *selection.other_families)
     is_only &= not problem.design.chooses_power  # a proof covers one family and power
@@ -72,6 +68,16 @@ def make_record(problem: Problem, settings: Settings, selection: Selection) -> R
         optimality_gap=float(ranking.gap) if ranking else math.nan,
         ranked_families=tuple(_ranked_family(problem, each) for each in families),
     )
+
+
+def _with_small_sample_errors(
+    problem: Problem, fit: Fit, matrix: Array, groups: GroupRecord | None
+) -> tuple[Array, GroupRecord | None]:
+    """Allow for the degrees of freedom that the location's columns use."""
+    size, columns = problem.design.size, fit.view.spans[LOCATION].stop
+    if groups and fit.view.has_effects:
+        return matrix, groups.with_small_sample_errors(columns)
+    return matrix * (size / (size - columns)), groups
 
 
 def _criterion(problem: Problem, fitter: Fitter, fit: Fit) -> float:

@@ -15,7 +15,6 @@ from smoothic._solver.groups.derivatives import AtNodes
 from smoothic._solver.groups.likelihood import GroupLikelihood
 from smoothic._solver.groups.nodes import moments
 from smoothic._solver.groups.rows import Groups
-from smoothic._solver.maximizer import rounded
 from smoothic._solver.newton import with_known
 
 # In standard errors. Newton's method ends this near a variance that is really zero.
@@ -24,10 +23,9 @@ _ZERO = 1e-3
 
 def with_accurate_information(fitter: Fitter, fit: Fit) -> Fit:
     """Find a fit's information anew, for the standard errors that will be reported."""
-    if not (fit.view.has_effects and fit.is_maximum):
+    # Under a smooth peak, the fit's own nodes were enough.
+    if not (fit.view.has_effects and fit.is_maximum and fitter.family.can_be_sharp):
         return fit
-    if rounded(fitter.sample, fitter.family, fitter.shapes(fit), 1) is fitter.family:
-        return fit  # the peak is smooth, so the fit's own nodes were enough
     likelihood = GroupLikelihood(fitter.sample, fit.smooth_family, fit.view)
     information = likelihood.accurate_information(fit.smooth_theta[fit.columns])
     better = replace(fit, information=with_known(information, fit.pinned))

@@ -80,6 +80,12 @@ def row_derivatives(
     )
 
 
+def row_scores(block: Block, view: View, family: Law, theta: Array) -> Array:
+    """Return each row's score in the coefficients, as a column."""
+    score = row_derivatives(block, view, family, view.predictors(block, theta)).score
+    return np.vstack([x * own for x, own in zip(block.matrices, score, strict=True)])
+
+
 def precisions(block: Block, view: View, theta: Array) -> Array:
     """1 / s^2, or for a censored row the share of that which it carries."""
     location, log_variance, *_ = view.predictors(block, theta)

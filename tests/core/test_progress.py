@@ -2,7 +2,7 @@ import io
 import sys
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from smoothic import Normal, smoothic
 
@@ -43,8 +43,9 @@ def test_an_interrupt_stops_the_fit_and_restores_the_threads(data, search):
                 raise KeyboardInterrupt
             return super().loglik(y, eta)
 
-    before = [pool["num_threads"] for pool in threadpool_info()]
-    with pytest.raises(KeyboardInterrupt):
-        smoothic("y ~ .", data, Interrupted(), search=search, progress=True)
-    assert [pool["num_threads"] for pool in threadpool_info()] == before
+    with threadpool_limits(2):
+        before = [pool["num_threads"] for pool in threadpool_info()]
+        with pytest.raises(KeyboardInterrupt):
+            smoothic("y ~ .", data, Interrupted(), search=search, progress=True)
+        assert [pool["num_threads"] for pool in threadpool_info()] == before
     assert smoothic("y ~ .", data).converged
