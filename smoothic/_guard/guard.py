@@ -78,7 +78,7 @@ class Guard:
         return self._verdicts[fit.model]
 
     def trimmed(self, fit: Fit) -> Fit | None:
-        """The fit less any weak scale terms or bends; None if there is another objection."""
+        """The fit less any weak scale terms or bends, or None if that is no cure."""
         while (objection := self.objection(fit)) is Objection.FEW_ROWS:
             fit = self._simpler[fit.model]
         return None if objection else fit
