@@ -264,7 +264,8 @@ CHECKS = {
         "if the largest would be over ten times the response's range. The scale is "
         "exponential in its covariates, so a skewed one can make it absurd in some "
         "rows. It may also have collapsed onto a few rows or tied ones.",
-        "Take logs of skewed covariates, or offer the scale fewer terms and no curves.",
+        "Take logs of a skewed response and skewed covariates, or offer the scale "
+        "fewer terms and no curves.",
     ),
     "sharp-peak": Message(
         _DOUBT,
@@ -300,7 +301,7 @@ CHECKS = {
         "The largest fall in the criterion that [the "
         "guard](../method/selection.md#the-guard) refused, with the limit 15. It is "
         "infinite where a scale term has no finite estimate.",
-        "Read the guard's note. `keep=` or `Control(guard=False)` overrules it.",
+        "Read the guard's note, which says how to overrule it.",
     ),
 }
 

@@ -41,6 +41,7 @@ def guard_notes(
         if shape.name in selection.held:
             yield _held_shape(record, selection, shape)
     yield from _refused_terms(record, problem, selection)
+    yield from _refused_bends(record, problem, selection)
     if selection.fragile:
         yield note(
             "guard",
@@ -66,14 +67,35 @@ def refusal_check(selection: Selection) -> Check:
         gain,
         guard.DECISIVE_MARGIN,
         f"The guard refused a change of terms that would lower the criterion {size}.",
-        f"The notes give the reason. To see that fit, pass {_NO_GUARD}.",
+        "The guard's note gives the reason, and how to overrule it.",
     )
 
 
 def _refusals(selection: Selection) -> dict[int, Refusal]:
-    """Leave out the bends of curves, which are for the search to settle."""
+    """Leave out bends that have no maximum, as some of a curve's many often do."""
     bends = selection.fitter.terms.bends
-    return {t: refusal for t, refusal in selection.refused.items() if t not in bends}
+    return {
+        term: refusal
+        for term, refusal in selection.refused.items()
+        if term not in bends or refusal.objection is Objection.FEW_ROWS
+    }
+
+
+def _refused_bends(
+    record: Record, problem: Problem, selection: Selection
+) -> Iterator[Note]:
+    bends = selection.fitter.terms.bends - selection.fit.model
+    for part, labels in problem.named(bends.intersection(_refusals(selection))).items():
+        terms = record.design.part(part).terms
+        if curves := dict.fromkeys(t.group for t in terms if t.label in labels):
+            yield note(
+                "guard",
+                f"The guard kept {listing(curves)} smoother in the {part} than the "
+                "criterion would, as the gain from more bends does not survive a "
+                "small-sample correction.",
+                "To overrule this, give ns() the degrees of freedom that you want, and "
+                "name it in keep=.",
+            )
 
 
 def _held_shape(record: Record, selection: Selection, shape: Shape) -> Note:
@@ -110,8 +132,11 @@ def _refused_terms(
     record: Record, problem: Problem, selection: Selection
 ) -> Iterator[Note]:
     refusals, model = _refusals(selection), selection.fit.model
+    # Without the guard a held shape would be free too, and seldom has a maximum.
+    other_cure = "" if selection.held else f", or pass {_NO_GUARD}"
     for objection, reason in _REASONS.items():
         refused = {t for t, each in refusals.items() if each.objection is objection}
+        refused -= selection.fitter.terms.bends
         actions = [
             f"{verb} {listing(labels)} {preposition} the {component}"
             for verb, preposition, terms in (
@@ -129,5 +154,5 @@ def _refused_terms(
         yield note(
             "guard-overruled" if record.settings.search == "none" else "guard",
             f"The guard {' and '.join(actions)}: {reason}.",
-            f"To overrule this, {cure}, or pass {_NO_GUARD}.",
+            f"To overrule this, {cure}{other_cure}.",
         )
