@@ -181,6 +181,13 @@ class Record:
     def bic(self) -> float:
         return self.criterion(math.log(self.nobs))
 
+    @property
+    def search_charge(self) -> float:
+        """What the search's criterion added for curves or for a design, if anything."""
+        charge = self.minimized - self.criterion(self.settings.cost(self.design))
+        is_charged = abs(round(charge, 2)) > 0 and self.settings.search != "none"
+        return charge if is_charged else 0.0
+
     @cached_property
     def spans(self) -> dict[str, slice]:
         """Where the coefficients of each of the family's parts lie."""

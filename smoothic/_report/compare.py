@@ -31,6 +31,10 @@ _AS_FREQUENCIES = (
     "The log-likelihood, the BIC and the scale all take the weights as frequencies, so "
     "they can be compared. The standard errors are each fit's own."
 )
+_WITH_CHARGES = (
+    "The criterion is the BIC with any charge for curves, clusters or a sampling "
+    "design. The search minimizes it, among fits that are offered the same terms."
+)
 _WITH_JACOBIANS = (
     "The log-likelihood and the BIC are all for the untransformed response, so they "
     "can be compared. The estimates are on each fit's own scale."
@@ -64,6 +68,7 @@ class ComparedFit(NamedTuple):
     power: float = math.nan  # of boxcox()
     rows: float | None = None  # if they are not the sum of the weights
     random: Sequence[Entry] = ()  # the groups, and their effects' sds and correlations
+    search_charge: float = 0.0  # what the search's criterion added to the BIC
 
 
 def design_entries(
@@ -124,6 +129,9 @@ def comparison(
         "BIC": [rounded(bic, 2) for bic in bics],
         "BIC - best": [rounded(bic - min(bics), 2) for bic in bics],
     }
+    if is_charged := any(fit.search_charge for fit in every):
+        pairs = zip(bics, every, strict=True)
+        overall["Criterion"] = [rounded(bic + f.search_charge, 2) for bic, f in pairs]
     for shape in dict.fromkeys(shape for fit in every for shape in fit.shapes):
         overall[shape.capitalize()] = [
             rounded(f.shapes.get(shape, math.nan), 2) + " (held)" * (shape in f.held)
@@ -140,6 +148,8 @@ def comparison(
     pieces: list[Piece] = [Table(title, ["Term", *map(str, fits)], rows, True)]
     if any(jacobians):
         pieces.append(Paragraph(_WITH_JACOBIANS))
+    if is_charged:
+        pieces.append(Paragraph(_WITH_CHARGES))
     if {"precision", "frequency"} <= {fit.weights for fit in every}:
         pieces.append(Paragraph(_AS_FREQUENCIES))
     return Summary("Comparison of fits", pieces + note_lists(_notes(fits)))

@@ -97,13 +97,12 @@ def _criterion(record: Record) -> Iterator[tuple[str, str]]:
     """Yield the criterion that the search minimized, where that is not the BIC."""
     settings, criterion = record.settings, record.settings.criterion_for(record.design)
     name = {"aic": "AIC", "ebic": "Extended BIC"}.get(str(criterion), "Criterion")
-    plain = record.criterion(settings.cost(record.design))
-    if abs(round(record.minimized - plain, 2)) > 0 and settings.search != "none":
+    if record.search_charge:
         cause = "clustering" if record.cluster_count else "search among curves"
         cause = "sampling design" if record.design.is_sampled else cause
         yield name, f"{record.minimized:.2f}, with its charge for the {cause}"
     elif criterion != "bic":
-        yield name, f"{plain:.2f}"
+        yield name, f"{record.criterion(settings.cost(record.design)):.2f}"
 
 
 def _censored_in_words(design: Design) -> str:

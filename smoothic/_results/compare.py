@@ -110,4 +110,7 @@ def _(fit: SmoothicResult, name: str) -> ComparedFit:
         fit.power,
         fit.nobs,
         random_entries(record),
+        record.search_charge
+        if record.settings.criterion_for(record.design) == "bic"
+        else 0.0,
     )
