@@ -127,6 +127,8 @@ def _are_significant(slopes: Array, variance: Array, units: float, size: float) 
 def _cure(record: Record) -> str:
     has_intercept = record.design.part("location").intercept
     missing = "curve or transform" if has_intercept else "intercept"
+    if record.labels["scale"]:
+        missing += ", which terms in the scale can hide"
     return (
         f"Look for a missing {missing}, or compare family='normal' with model='spr', "
         "which follows the mean."

@@ -31,7 +31,8 @@ def scale_range_check(record: Record) -> Check:
         np.clip(widest - orders.min(), 0, _MOST_ORDERS),
         f"The fitted scales span {span:.1f} orders of magnitude, so the predictions "
         "for some rows may be far too narrow or far too wide.",
-        "Take logs of skewed covariates, or offer the scale fewer terms and no curves.",
+        "Take logs of a skewed response and skewed covariates, or offer the scale "
+        "fewer terms and no curves.",
     )
 
 

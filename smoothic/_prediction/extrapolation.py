@@ -8,6 +8,7 @@ import numpy as np
 from smoothic._core import weighted
 from smoothic._core.notes import hushed, is_hushed, issue, note
 from smoothic._core.types import Array
+from smoothic._design.design import Design
 from smoothic._design.parts import Term
 from smoothic._formula.curves import REACH, phases
 from smoothic._formula.tokens import quoted
@@ -121,7 +122,9 @@ def _explained(rows: LinearPredictors, is_far: Array, what: str, part: str) -> s
     text = f"{_which(rows, is_far)}, {what}."
     if (term := _culprit_term(rows, row, part)) is None:
         return f"{text} Distrust those predictions."
-    if (cure := _cure(term, part, seen)) == _CHECK and _is_ordinary(rows, row, term):
+    if (cure := _cure(term, part, rows.record.design)) == _CHECK and _is_ordinary(
+        rows, row, term
+    ):
         return (
             f"{text} That row lies within the data, so the cause is the model itself. "
             "Distrust those predictions, or try another family or another transform "
@@ -154,17 +157,28 @@ def _described(name: str, value: Any, seen: Any) -> str:
     return f"{name} is {value:.4g} (fitted from {seen.min():.4g} to {seen.max():.4g})"
 
 
-def _cure(term: Term, part: str, seen: Any) -> str:
+def _cure(term: Term, part: str, design: Design) -> str:
+    response = design.response.expression
     for expression in (variable.expression for variable in term.variables):
-        x = seen[expression.columns[0]]
-        is_plain = is_float(x) and expression.is_plain
-        if is_plain and x.min() >= 0 and x.max() > 3 * np.median(x):  # a long tail
-            name = quoted(expression.columns[0])
-            logged = f"{'log' if x.min() > 0 else 'log1p'}({name})"
-            return f"refit with {logged} in place of {name}"
+        x = design.rows.columns[expression.columns[0]]
+        if expression.is_plain and _has_long_tail(x):
+            logs = _with_log(expression.columns[0], x)
+            # If both have long tails, the log of only one can fit worse than neither.
+            if response.is_column and _has_long_tail(design.y):
+                logs += f", and {_with_log(response.columns[0], design.y)}"
+            return f"refit with {logs}"
     if part == "location":
         return _CHECK
     return f"refit without {term.group!r} in the {part}"
+
+
+def _has_long_tail(x: Any) -> bool:
+    return bool(is_float(x) and x.min() >= 0 and x.max() > 3 * np.median(x))
+
+
+def _with_log(name: str, x: Array) -> str:
+    function = "log" if x.min() > 0 else "log1p"
+    return f"{function}({quoted(name)}) in place of {quoted(name)}"
 
 
 class Outside(NamedTuple):

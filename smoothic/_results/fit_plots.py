@@ -27,6 +27,8 @@ class PlotMethods(SelectionMethods):
     def plot_paths(self, axes: Any = None) -> "Figure":
         """Plot the telescope's paths against epsilon, with dots for the final fit.
 
+        A curve is bent after the telescope, so its bends stay at zero until the dots.
+
         Parameters
         ----------
         axes : sequence of matplotlib Axes, optional

@@ -42,7 +42,8 @@ class SelectionMethods(FitBase):
 
         A DataFrame with a row for each epsilon and a column for each (component, term).
         The slopes precede the closing add-or-drop moves, so the last row may differ
-        from the final fit. A search without a telescope has no rows here.
+        from the final fit. Those moves are also what bends a curve, so only its
+        straight line has a path. A search without a telescope has no rows here.
         """
         return paths_and_final(self._record)[0]
 
@@ -52,7 +53,9 @@ class SelectionMethods(FitBase):
         Each figure is from a refit under the fit's own family and guard, made on first
         use. Interactions that require a term leave with it. A term that another one
         determines, as a subject does its sex, has 0. With ``cluster=`` each term's cost
-        is multiplied by its design effect, as it is in the search.
+        is multiplied by its design effect, as it is in the search. No other term enters
+        or bends to take the place of the one that leaves, so a new search may lose
+        less.
 
         Returns
         -------
