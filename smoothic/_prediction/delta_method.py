@@ -93,9 +93,13 @@ class Quantity:
         self, distribution: Distribution, matrices: Sequence[Array], summed: Sum
     ) -> Total:
         """Return the values, with the gradient of their weighted sum."""
-        slopes = self.slopes(distribution)
-        gradient = summed_gradient(slopes * summed.shares, matrices)
-        return Total(self.values(distribution), slopes, gradient)
+        if isinstance(self.which, str):
+            values, slopes = self.values(distribution), self.slopes(distribution)
+        else:  # its one node is the quantile, which may be costly to solve for
+            with np.errstate(all="ignore"):
+                nodes = self._nodes(distribution)
+                values, slopes = nodes.responses[0], nodes.slopes
+        return Total(values, slopes, summed_gradient(slopes * summed.shares, matrices))
 
     def variances(self, gradients: Array) -> Array:
         """Return a variance for each column of gradients, like those of ``total``."""
