@@ -63,12 +63,8 @@ def scale_support(sample: Sample, view: View, theta: Array) -> ScaleSupport:
         inverses[1] @ pull,
         _effects_leverage(sample, view, theta),
     )
-    mean = log_sum / sample.size
-    return ScaleSupport(
-        correction,
-        math.exp(-(mean + depth.value) / 2),
-        math.exp(-(mean + thin_depth.value) / 2),
-    )
+    dips = log_sum / sample.size + np.array([depth.value, thin_depth.value])
+    return ScaleSupport(correction, *np.exp(-dips / 2).tolist())
 
 
 def _effects_leverage(sample: Sample, view: View, theta: Array) -> float:

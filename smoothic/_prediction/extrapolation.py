@@ -122,9 +122,8 @@ def _explained(rows: LinearPredictors, is_far: Array, what: str, part: str) -> s
     text = f"{_which(rows, is_far)}, {what}."
     if (term := _culprit_term(rows, row, part)) is None:
         return f"{text} Distrust those predictions."
-    if (cure := _cure(term, part, rows.record.design)) == _CHECK and _is_ordinary(
-        rows, row, term
-    ):
+    cure = _cure(term, part, rows.record.design)
+    if cure == _CHECK and _is_ordinary(rows, row, term):
         return (
             f"{text} That row lies within the data, so the cause is the model itself. "
             "Distrust those predictions, or try another family or another transform "
