@@ -21,7 +21,7 @@ from smoothic._formula.learnt import State, check_width, floats
 
 FIRST_CEILING = 10  # degrees of freedom; enough for nearly every real effect, and quick
 _LAST_CEILING = 80  # unless k= asks for more. The time grows with its cube.
-_ROWS_PER_DF = 8  # but half as many up to the first ceiling, as for a dose and response
+_ROWS_PER_DF = 8
 # A value is well outside some rows if it lies this share of their range beyond them.
 # New rows like the fitted ones seldom do.
 REACH = 0.25
@@ -58,7 +58,11 @@ def curve(
 
 
 def highest_ceiling(rows: float) -> int:
-    """The most degrees of freedom that a curve gets unless ``k`` asks for more."""
+    """The most degrees of freedom that a curve gets unless ``k`` asks for more.
+
+    Up to the first ceiling each needs only half the usual rows, since a small
+    experiment, such as a dose-response study, can show a curve precisely.
+    """
     least = np.clip(2 * rows // _ROWS_PER_DF, 2, FIRST_CEILING)
     return int(np.clip(rows // _ROWS_PER_DF, least, _LAST_CEILING))
 

@@ -32,8 +32,8 @@ ROWS_PER_LOCATION_COLUMN = 2
 # that won a search predict worse than that. So a correction beyond a slight one (1, or
 # 1 for every 150 rows) is multiplied by 20, until it has added a decisive 15 to itself.
 _ROWS_PER_SLIGHT_CORRECTION, _HURDLE_SLOPE, DECISIVE_MARGIN = 150, 20, 15
-# Enough bends can follow any rows, so no gain of theirs is decisive. Their multiplier
-# is gentler, but it never ceases.
+# The correction that curves add is multiplied by this instead. Their hurdle has no cap,
+# since a curve with enough degrees of freedom can gain any amount by interpolating.
 _BENDS_HURDLE_SLOPE = 5
 _LARGEST_CORRECTION = 100  # for each coefficient, even if rows have no residual left
 _WALD_OVERSTATEMENT = 3  # the most that it is taken to exceed a likelihood ratio by

@@ -53,9 +53,9 @@ class SelectionMethods(FitBase):
         Each figure is from a refit under the fit's own family and guard, made on first
         use. Interactions that require a term leave with it. A term that another one
         determines, as a subject does its sex, has 0. With ``cluster=`` each term's cost
-        is multiplied by its design effect, as it is in the search. No other term enters
-        or bends to take the place of the one that leaves, so a new search may lose
-        less.
+        is multiplied by its design effect, as it is in the search. The refit adds no
+        term, and the other curves keep their degrees of freedom. So a term that others
+        could replace may have a large figure.
 
         Returns
         -------

@@ -86,12 +86,14 @@ def telescope(fitter: Fitter, full: Fit, magnification: float) -> tuple[Model, A
     path, steps = np.zeros((control.steps, fitter.size)), epsilons(control)
     if full.model == fitter.terms.kept:  # nothing is penalized
         return full.model, path + full.smooth_theta
-    # At a cusp the least change of its start can send a refit to another maximum.
+    curvatures = full.information.diagonal()
+    # No epsilon is skipped at a cusp. The path's end starts the next fit, and there the
+    # slightest change in a start can lead to another maximum.
     may_skip = control.shortcuts and full.smooth_family is fitter.family
     for step, epsilon in enumerate(steps[:-1].tolist()):
         path[step, columns] = theta = solve(theta, epsilon)
-        limit = penalty.limit(theta, epsilon, full.information.diagonal())
-        if may_skip and limit is not None:
+        limit = penalty.limit(theta, epsilon, curvatures) if may_skip else None
+        if limit is not None:
             theta = limit
             break
     path[-1, columns] = theta = solve(theta, control.epsilon_last)
